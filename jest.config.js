@@ -1,0 +1,30 @@
+// Jest's ESM mode cannot load Fastify on Node 20, so everything, dependencies too, is compiled to CommonJS.
+const swc = {
+  jsc: {
+    target: 'es2022',
+    parser: { syntax: 'typescript', decorators: true },
+    transform: { legacyDecorator: true, decoratorMetadata: true },
+  },
+  module: { type: 'commonjs' },
+};
+
+const project = (displayName, testMatch) => ({
+  displayName,
+  testMatch,
+  transform: { '\\.(ts|m?js)$': ['@swc/jest', swc] },
+  transformIgnorePatterns: [],
+  modulePathIgnorePatterns: ['<rootDir>/\\.keymesh/'],
+  moduleNameMapper: {
+    '^@keymesh/guard/(.+)$': '<rootDir>/libs/guard/src/$1/index.ts',
+    '^@keymesh/([^/]+)$': '<rootDir>/libs/$1/src/index.ts',
+    '^(\\.{1,2}/.*)\\.js$': ['$1.js', '$1'],
+  },
+});
+
+export default {
+  testTimeout: 60_000,
+  projects: [
+    project('unit', ['<rootDir>/{apps,libs}/*/src/**/*.spec.ts']),
+    project('e2e', ['<rootDir>/test/e2e/**/*.spec.ts']),
+  ],
+};

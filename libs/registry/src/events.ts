@@ -1,0 +1,33 @@
+import { isUuid } from '@keymesh/token';
+
+export type RegistryEvent =
+  | { readonly type: 'key'; readonly iss: string }
+  | { readonly type: 'revoked'; readonly ids: readonly string[]; readonly until: number }
+  | { readonly type: 'alive' };
+
+/** Undefined for a type from a later version. Throws an Error that says what is wrong with a malformed one. */
+export function parseEvent(json: string): RegistryEvent | undefined {
+  let event: Record<string, unknown> | null;
+  try {
+    event = JSON.parse(json) as typeof event;
+  } catch {
+    throw new Error('it is not JSON');
+  }
+  const { type, iss, ids, until } = event ?? {};
+  switch (type) {
+    case 'alive':
+      return { type };
+    case 'key':
+      if (!isUuid(iss)) throw new Error('its iss is not a UUID');
+      return { type, iss };
+    case 'revoked':
+      if (!Array.isArray(ids) || !ids.every((id) => typeof id === 'string')) {
+        throw new Error('its ids are not a list of texts');
+      }
+      if (typeof until !== 'number') throw new Error('its until is not Unix seconds');
+      return { type, ids, until };
+    default:
+      if (typeof type !== 'string') throw new Error('it has no type');
+      return undefined;
+  }
+}

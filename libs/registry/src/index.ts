@@ -1,0 +1,8 @@
+export type { KeyEntry, PublicJwk, RegistryKey } from './key-entry.js';
+export type { RegistryLogger } from './logger.js';
+export { Mirror, type MirrorOptions } from './mirror.js';
+export { DEFAULT_PREFIX, HEARTBEAT_MS, REGISTRY_FORMAT, type RegistryNames, registryNames } from './names.js';
+export { RedisLink, type RedisLinkOptions } from './redis-link.js';
+export { parseRedisTarget, type RedisClientLike, type RedisTarget } from './redis-target.js';
+export type { RegistryHealth, RegistrySource } from './source.js';
+export { publishKey, REGISTRY_LUA, type RegistryWriter, revoke } from './writes.js';

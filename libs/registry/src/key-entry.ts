@@ -1,0 +1,51 @@
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { isUuid } from '@keymesh/token';
+
+export interface PublicJwk {
+  readonly kty: 'EC';
+  readonly crv: 'P-256';
+  readonly x: string;
+  readonly y: string;
+}
+
+/** One value of the `keys` hash. */
+export interface KeyEntry {
+  readonly jwk: PublicJwk;
+  /** Unix seconds. No token of this key may expire later. */
+  readonly expiresAt: number;
+  readonly instance: string;
+}
+
+export interface RegistryKey extends KeyEntry {
+  readonly iss: string;
+  readonly publicKey: KeyObject;
+}
+
+/** Throws an Error that says what is wrong with the entry, without quoting it. */
+export function parseKeyEntry(iss: string, json: string): RegistryKey {
+  if (!isUuid(iss)) throw new Error('its name is not a UUID');
+  let entry: { jwk?: Record<string, unknown> | null; expiresAt?: unknown; instance?: unknown } | null;
+  try {
+    entry = JSON.parse(json) as typeof entry;
+  } catch {
+    throw new Error('it is not JSON');
+  }
+  const { kty, crv, x, y, d } = entry?.jwk ?? {};
+  if (kty !== 'EC' || crv !== 'P-256' || typeof x !== 'string' || typeof y !== 'string') {
+    throw new Error('its jwk is not a P-256 public key');
+  }
+  // Every service can read the registry, so any of them could sign with this key.
+  if (d !== undefined) throw new Error('its jwk holds the private key (d)');
+  const expiresAt = entry?.expiresAt;
+  if (typeof expiresAt !== 'number' || !Number.isFinite(expiresAt)) {
+    throw new Error('its expiresAt is not Unix seconds');
+  }
+
+  const jwk: PublicJwk = { kty, crv, x, y };
+  const instance = typeof entry?.instance === 'string' ? entry.instance : '';
+  try {
+    return { iss, jwk, expiresAt, instance, publicKey: createPublicKey({ key: { ...jwk }, format: 'jwk' }) };
+  } catch {
+    throw new Error('its jwk is not a point on P-256');
+  }
+}

@@ -1,0 +1,281 @@
+import { isUuid, KeymeshError } from '@keymesh/token';
+import type { Redis } from 'ioredis';
+import { parseEvent, type RegistryEvent } from './events.js';
+import { Holdings } from './holdings.js';
+import type { RegistryKey } from './key-entry.js';
+import { KeyLookup } from './key-lookup.js';
+import type { RegistryLogger } from './logger.js';
+import { DEFAULT_PREFIX, HEARTBEAT_MS, REGISTRY_FORMAT, type RegistryNames, registryNames } from './names.js';
+import { RedisLink } from './redis-link.js';
+import type { RedisClientLike } from './redis-target.js';
+import { PAGE_SIZE, scanPairs } from './scan.js';
+import type { RegistryHealth, RegistrySource } from './source.js';
+
+export interface MirrorOptions {
+  /** A Redis URL, or an ioredis client whose options are copied. */
+  readonly redis: string | RedisClientLike;
+  readonly prefix?: string;
+  /** Seconds without a heartbeat after which no token passes. Five minutes by default. */
+  readonly maxStaleness?: number;
+  readonly logger?: RegistryLogger;
+}
+
+const KNOWN_FORMAT = String(REGISTRY_FORMAT);
+const PING_MS = 1000;
+const PINGS_PER_REVIEW = 5;
+/** Three heartbeats missed in a row: this server may be a deposed primary. */
+const SILENCE_MS = 3 * HEARTBEAT_MS;
+const MAX_WARNINGS_PER_REVIEW = 20;
+
+/** The registry in memory: loaded once for each connection, then kept current by events. */
+export class Mirror implements RegistrySource {
+  private readonly holdings = new Holdings();
+  private readonly listeners = new Set<() => void>();
+  private readonly lookup = new KeyLookup((ids) => this.fetchKeys(ids));
+  private readonly names: RegistryNames;
+  private readonly logger: RegistryLogger;
+  private readonly maxStalenessMs: number;
+  private readonly link: RedisLink;
+  private timer: NodeJS.Timeout | undefined;
+  private warningsLeft = MAX_WARNINGS_PER_REVIEW;
+
+  /** The last format seen. A flush does not unset it: what was loaded before still holds. */
+  private format: string | undefined;
+  /** On the monotonic clock. Unset until the first load that saw a format. */
+  private lastHeartbeat: number | undefined;
+  private lastLoad = 0;
+  private loads = 0;
+  private onLoad: (() => void) | undefined;
+
+  constructor({ redis, prefix = DEFAULT_PREFIX, maxStaleness = 300, logger = console }: MirrorOptions) {
+    this.names = registryNames(prefix);
+    this.logger = logger;
+    this.maxStalenessMs = maxStaleness * 1000;
+    this.link = new RedisLink({ redis, prefix, logger, prepare: (client) => this.subscribeAndLoad(client) });
+  }
+
+  get keys(): ReadonlyMap<string, RegistryKey> {
+    return this.holdings.keys;
+  }
+
+  /** Id → the Unix second after which it no longer matters. */
+  get revocations(): ReadonlyMap<string, number> {
+    return this.holdings.revocations;
+  }
+
+  /**
+   * Starts to connect, and never stops trying. Resolves after the first load, or after `patience` seconds
+   * without one, so that a process can start, and say that it is not ready, while Redis is down.
+   */
+  async open(patience = 2): Promise<void> {
+    if (this.timer) return;
+    let pings = 0;
+    this.timer = setInterval(() => {
+      this.watch(++pings % PINGS_PER_REVIEW === 0).catch((error: unknown) => {
+        this.link.redial((error as Error).message);
+      });
+    }, PING_MS);
+    this.link.open();
+    await new Promise<void>((resolve) => {
+      const impatience = setTimeout(resolve, patience * 1000);
+      this.onLoad = () => {
+        clearTimeout(impatience);
+        // The link hands out its connection only after the load has returned.
+        setImmediate(resolve);
+      };
+    });
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.timer);
+    this.onLoad?.();
+    await this.link.close();
+  }
+
+  assertReady(): void {
+    const reason = this.whyNotReady();
+    if (reason !== undefined) throw unavailable(reason);
+  }
+
+  knownKey(iss: string): RegistryKey | undefined {
+    return this.holdings.keys.get(iss);
+  }
+
+  async findKey(iss: string): Promise<RegistryKey | undefined> {
+    if (this.keys.has(iss) || !isUuid(iss)) return this.knownKey(iss);
+    await this.lookup.request(iss).catch(() => {
+      throw unavailable('its key is not known here, and Redis cannot be asked');
+    });
+    const key = this.knownKey(iss);
+    if (!key && this.ageMs() > SILENCE_MS) {
+      throw unavailable('its key is not known here, and the registry may be out of date');
+    }
+    return key;
+  }
+
+  isRevoked(id: string): boolean {
+    return this.holdings.revocations.has(id);
+  }
+
+  /** Lets whoever stored a revocation honour it at once, ahead of the event. */
+  addRevocations(ids: readonly string[], until: number): void {
+    let anyNew = false;
+    for (const id of ids) anyNew = this.holdings.addRevocation(id, until) || anyNew;
+    if (anyNew) this.notify();
+  }
+
+  onRevoked(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  health(): RegistryHealth {
+    const reason = this.whyNotReady();
+    return {
+      ready: reason === undefined,
+      ...(reason !== undefined && { reason }),
+      connected: this.link.current !== undefined,
+      ...(this.lastHeartbeat !== undefined && { age: Math.round(this.ageMs()) / 1000 }),
+      keys: this.keys.size,
+      revocations: this.revocations.size,
+    };
+  }
+
+  private ageMs(): number {
+    return performance.now() - (this.lastHeartbeat ?? -Infinity);
+  }
+
+  private whyNotReady(): string | undefined {
+    if (this.format !== undefined && this.format !== KNOWN_FORMAT) {
+      return `the registry's format is not ${KNOWN_FORMAT}, the one that this version reads; upgrade Keymesh here`;
+    }
+    if (this.lastHeartbeat === undefined) {
+      return this.link.current
+        ? 'no issuer has set up the registry; check that one runs with the same Redis and prefix'
+        : 'the registry has not been loaded from Redis yet';
+    }
+    if (this.ageMs() > this.maxStalenessMs) {
+      return `no issuer's heartbeat has come through Redis for ${Math.round(this.ageMs() / 1000)} s`;
+    }
+    return undefined;
+  }
+
+  // Subscribing first leaves no gap: what the scan misses arrives as an event.
+  private async subscribeAndLoad(client: Redis): Promise<void> {
+    client.on('message', (_channel: string, message: string) => this.receive(client, message));
+    await client.subscribe(this.names.events);
+    await this.load(client);
+  }
+
+  private async load(client: Redis): Promise<void> {
+    const { keys, revoked } = this.names;
+    this.loads++;
+    try {
+      // Issuers restore the format last, so a format seen before the scan vouches for what the scan finds.
+      const format = await this.readFormat(client);
+      if (format === null || format === KNOWN_FORMAT) {
+        await scanPairs(
+          (cursor) => client.zscan(revoked, cursor, 'COUNT', PAGE_SIZE),
+          (id, until) => this.holdings.addRevocation(id, Number(until.replace('inf', 'Infinity'))),
+        );
+        await scanPairs(
+          (cursor) => client.hscan(keys, cursor, 'COUNT', PAGE_SIZE / 10),
+          (iss, json) => this.addKey(iss, json),
+        );
+      }
+      this.lastLoad = performance.now();
+      if (format === KNOWN_FORMAT) {
+        this.format = format;
+        // Only the first load starts the clock: a deposed primary can be reloaded for ever.
+        this.lastHeartbeat ??= this.lastLoad;
+      }
+      this.onLoad?.();
+    } finally {
+      this.loads--;
+      this.notify();
+    }
+  }
+
+  /** An unknown format takes effect at once. The known one does only after a load. */
+  private async readFormat(client: Redis): Promise<string | null> {
+    const format = await client.get(this.names.format);
+    if (format !== null && format !== KNOWN_FORMAT) this.format = format;
+    return format;
+  }
+
+  private async loadIfSetUp(client: Redis): Promise<void> {
+    if ((await this.readFormat(client)) === KNOWN_FORMAT && this.needsLoad()) await this.load(client);
+  }
+
+  private needsLoad(): boolean {
+    return this.format !== KNOWN_FORMAT && this.loads === 0;
+  }
+
+  private async watch(review: boolean): Promise<void> {
+    if (review) {
+      this.holdings.prune(Date.now() / 1000);
+      this.warningsLeft = MAX_WARNINGS_PER_REVIEW;
+      const reason = this.link.current && this.whyNotReady();
+      if (reason) this.logger.warn(`Not ready: ${reason}.`);
+    }
+    const client = this.link.current;
+    if (!client) return;
+    // Either command fails when the link has gone silent.
+    await (review || this.needsLoad() ? this.loadIfSetUp(client) : client.ping());
+    if (this.ageMs() > SILENCE_MS && performance.now() - this.lastLoad > SILENCE_MS && this.loads === 0) {
+      this.link.redial("no issuer's heartbeat is coming through");
+    }
+  }
+
+  private receive(client: Redis, message: string): void {
+    let event: RegistryEvent | undefined;
+    try {
+      event = parseEvent(message);
+    } catch (error) {
+      this.warnSkipped('an event', error);
+    }
+    // A failed lookup or load is made up for by the next token or ping that needs it.
+    const ignore = (): void => undefined;
+    if (event?.type === 'revoked') this.addRevocations(event.ids, event.until);
+    else if (event?.type === 'key' && !this.keys.has(event.iss)) this.fetchKeyAnnounced(client, event.iss);
+    else if (event?.type === 'alive' && client === this.link.current) {
+      if (this.needsLoad()) this.loadIfSetUp(client).catch(ignore);
+      else if (this.lastHeartbeat !== undefined) this.lastHeartbeat = performance.now();
+    }
+  }
+
+  private fetchKeyAnnounced(client: Redis, iss: string): void {
+    const fetched = client === this.link.current ? this.lookup.request(iss) : this.fetchKeys([iss], client);
+    fetched.catch(() => undefined);
+  }
+
+  private async fetchKeys(ids: string[], client = this.link.current): Promise<void> {
+    if (!client) throw new Error('not connected');
+    const entries = await client.hmget(this.names.keys, ...ids);
+    ids.forEach((iss, index) => {
+      const json = entries[index];
+      if (typeof json === 'string') this.addKey(iss, json);
+    });
+  }
+
+  private addKey(iss: string, json: string): void {
+    try {
+      this.holdings.addKey(iss, json);
+    } catch (error) {
+      this.warnSkipped(isUuid(iss) ? `the key ${iss}` : 'a key', error);
+    }
+  }
+
+  private warnSkipped(what: string, error: unknown): void {
+    if (this.warningsLeft-- > 0)
+      this.logger.warn(`Skipped ${what} in the registry: ${(error as Error).message}.`);
+  }
+
+  private notify(): void {
+    for (const listener of this.listeners) listener();
+  }
+}
+
+function unavailable(reason: string): KeymeshError {
+  return new KeymeshError('unavailable', `The token cannot be checked now: ${reason}. Try again shortly.`, 1);
+}

@@ -1,0 +1,22 @@
+/** The braces keep every name in one Cluster slot, so one script can touch them all. */
+export const DEFAULT_PREFIX = '{keymesh}:';
+/** The version of the registry's layout that this code reads and writes. */
+export const REGISTRY_FORMAT = 1;
+/** How often every issuer announces that it is alive. */
+export const HEARTBEAT_MS = 2000;
+
+export interface RegistryNames {
+  readonly keys: string;
+  readonly revoked: string;
+  readonly events: string;
+  readonly format: string;
+}
+
+export function registryNames(prefix: string = DEFAULT_PREFIX): RegistryNames {
+  return {
+    keys: `${prefix}keys`,
+    revoked: `${prefix}revoked`,
+    events: `${prefix}events`,
+    format: `${prefix}format`,
+  };
+}

@@ -1,0 +1,27 @@
+import type { Revocations } from '@keymesh/token';
+import type { RegistryKey } from './key-entry.js';
+
+export interface RegistryHealth {
+  /** Whether tokens can be checked. Use this for a readiness probe. */
+  readonly ready: boolean;
+  /** Why not, when not ready. */
+  readonly reason?: string;
+  readonly connected: boolean;
+  /** Seconds since the last heartbeat. Absent before the first load. */
+  readonly age?: number;
+  readonly keys: number;
+  readonly revocations: number;
+}
+
+/** All that a verifier needs from the registry. */
+export interface RegistrySource extends Revocations {
+  /** Throws `unavailable` when the keys and revocations cannot be trusted to be current. */
+  assertReady(): void;
+  /** From memory alone. */
+  knownKey(iss: string): RegistryKey | undefined;
+  /** Asks Redis about an unknown key. Undefined: there is none. Rejects with `unavailable` if it cannot tell. */
+  findKey(iss: string): Promise<RegistryKey | undefined>;
+  /** Calls the listener after new ids are revoked. Returns a function that stops that. */
+  onRevoked(listener: () => void): () => void;
+  health(): RegistryHealth;
+}

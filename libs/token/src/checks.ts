@@ -1,0 +1,46 @@
+import { type Claims, namesAudience } from './claims.js';
+import { KeymeshError } from './errors.js';
+
+/** `now` and `skew` are in seconds. */
+export function checkTime(claims: Claims, now: number, skew: number): void {
+  if (now >= claims.exp + skew) {
+    throw new KeymeshError('expired_token', 'The token has expired. Refresh it or log in again.');
+  }
+  if (claims.nbf !== undefined && now < claims.nbf - skew) {
+    throw new KeymeshError('invalid_token', 'The token is not valid yet (nbf).');
+  }
+}
+
+/** Bounds what a stolen key is worth, and how long its revocation must be kept. */
+export function checkKeyLife(claims: Claims, keyExpiresAt: number): void {
+  if (claims.exp > keyExpiresAt) {
+    throw new KeymeshError('invalid_token', 'The token expires after the key that signed it.');
+  }
+}
+
+/** A token without `aud` is good anywhere. One with it is good only at a service that it names. */
+export function checkAudience(claims: Claims, audience: string | undefined): void {
+  if (claims.aud === undefined || (audience !== undefined && namesAudience(claims, audience))) return;
+  throw new KeymeshError(
+    'invalid_token',
+    audience === undefined
+      ? 'The token is meant for a named audience, and this service has none.'
+      : `The token is meant for another audience, not for "${audience}".`,
+  );
+}
+
+export interface Revocations {
+  isRevoked(id: string): boolean;
+}
+
+export function checkRevocation({ iss, sid, jti, via }: Claims, revocations: Revocations): void {
+  let reason: string | undefined;
+  if (revocations.isRevoked(iss)) reason = 'The key that signed the token was revoked.';
+  else if (sid !== undefined && revocations.isRevoked(sid))
+    reason = "The token's login has ended or changed.";
+  else if (jti !== undefined && revocations.isRevoked(jti)) reason = 'The token was revoked.';
+  else if (via?.some((id) => revocations.isRevoked(id))) {
+    reason = 'The token came from a token or a service that was revoked.';
+  }
+  if (reason !== undefined) throw new KeymeshError('revoked_token', `${reason} Refresh it or log in again.`);
+}

@@ -1,0 +1,50 @@
+/** The issuer's own audience. No resource service accepts a token that names it. */
+export const ISSUER_AUDIENCE = 'keymesh';
+/** Starts the `sub` of a service. A username never holds a colon. */
+export const SERVICE_PREFIX = 'service:';
+export const MAX_TOKEN_BYTES = 8192;
+/** How many times one user's token can be exchanged in a row. */
+export const MAX_HOPS = 4;
+/** The most clock skew that can be configured, in seconds. Keys and revocations outlast tokens by this. */
+export const MAX_CLOCK_SKEW = 60;
+
+/** The service that acts for the user, and inside it the one that did before (RFC 8693 §4.1). */
+export interface Actor {
+  readonly sub: string;
+  readonly act?: Actor;
+}
+
+/** Times are Unix seconds. */
+export interface Claims {
+  readonly sub: string;
+  readonly role: string;
+  readonly exp: number;
+  readonly iss: string;
+  readonly iat?: number;
+  readonly nbf?: number;
+  readonly jti?: string;
+  readonly sid?: string;
+  readonly aud?: string | readonly string[];
+  readonly act?: Actor;
+  /** Further ids whose revocation ends this token. */
+  readonly via?: readonly string[];
+}
+
+const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
+
+export function isUuid(value: unknown): value is string {
+  return typeof value === 'string' && UUID.test(value);
+}
+
+/** A person's own token: not a service's, and not one that a service holds for them. */
+export function isUserToken(claims: Pick<Claims, 'sub' | 'act'>): boolean {
+  return claims.act === undefined && !claims.sub.startsWith(SERVICE_PREFIX);
+}
+
+export function namesAudience({ aud }: Pick<Claims, 'aud'>, audience: string): boolean {
+  return typeof aud === 'string' ? aud === audience : aud !== undefined && aud.includes(audience);
+}
+
+export function countHops({ act }: Pick<Claims, 'act'>): number {
+  return act === undefined ? 0 : 1 + countHops(act);
+}

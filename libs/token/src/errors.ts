@@ -1,0 +1,31 @@
+/** Every error code, with the HTTP status that carries it. */
+export const ERROR_STATUS = {
+  invalid_request: 400,
+  invalid_credentials: 401,
+  missing_token: 401,
+  invalid_token: 401,
+  expired_token: 401,
+  revoked_token: 401,
+  forbidden: 403,
+  not_found: 404,
+  conflict: 409,
+  too_large: 413,
+  too_many_requests: 429,
+  unavailable: 503,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+/** A refusal. Its message is safe to show to the caller: it never holds a token, password or secret. */
+export class KeymeshError extends Error {
+  override readonly name: string = 'KeymeshError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    /** Seconds after which trying again may succeed. */
+    readonly retryAfter?: number,
+  ) {
+    super(message);
+  }
+}

@@ -1,0 +1,17 @@
+export { checkAudience, checkKeyLife, checkRevocation, checkTime, type Revocations } from './checks.js';
+export {
+  type Actor,
+  type Claims,
+  countHops,
+  ISSUER_AUDIENCE,
+  isUserToken,
+  isUuid,
+  MAX_CLOCK_SKEW,
+  MAX_HOPS,
+  MAX_TOKEN_BYTES,
+  namesAudience,
+  SERVICE_PREFIX,
+} from './claims.js';
+export { decodeUnverified } from './decode.js';
+export { parseDuration } from './duration.js';
+export { ERROR_STATUS, type ErrorCode, KeymeshError } from './errors.js';
