@@ -8,7 +8,7 @@ import type { Address, RedisTarget } from './redis-target.js';
 const ONE_CONNECTION: RedisOptions = {
   lazyConnect: true,
   retryStrategy: null,
-  sentinelRetryStrategy: null,
+  sentinelRetryStrategy: () => null,
   sentinelReconnectStrategy: () => 1000,
   failoverDetector: true,
   enableOfflineQueue: false,
