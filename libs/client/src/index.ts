@@ -1,1 +1,3 @@
-export {};
+export { KeymeshError } from '@keymesh/token';
+export { type Fetch, KeymeshClient } from './client.js';
+export type { KeymeshClientOptions } from './options.js';

@@ -1,0 +1,9 @@
+/** How many milliseconds a 429 or 503 asks us to wait (RFC 9110 §10.2.3). Undefined if it does not ask. */
+export function retryAfterMs({ status, headers }: Response): number | undefined {
+  if (status !== 429 && status !== 503) return undefined;
+  const value = headers.get('retry-after') ?? '';
+  if (/^\d+$/.test(value)) return Number(value) * 1000;
+  // Date.parse finds a date in nearly anything, such as "-1".
+  const date = value.endsWith(' GMT') ? Date.parse(value) : NaN;
+  return Number.isNaN(date) ? undefined : Math.max(0, date - Date.now());
+}

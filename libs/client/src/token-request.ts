@@ -1,0 +1,96 @@
+import { KeymeshError, MAX_TOKEN_BYTES } from '@keymesh/token';
+import { networkFailure } from './network-failure.js';
+import type { CheckedOptions } from './options.js';
+import { retryAfterMs } from './retry-after.js';
+
+export interface Grant {
+  readonly token: string;
+  readonly lifeMs: number;
+}
+
+/** One issuer could not help, though another may. */
+export interface Outage {
+  readonly problem: string;
+  readonly retryAfterMs?: number;
+}
+
+const MAX_ISSUER_TIMEOUT_MS = 2500;
+const BEARER_TOKEN = new RegExp(`^[\\w.~+/=-]{1,${MAX_TOKEN_BYTES}}$`);
+
+// The issuer's own words are never repeated: whatever answers at that URL could echo the secret.
+const CLIENT_FAULTS = new Map([
+  ['invalid_client', 'the client id or secret is wrong, or the client is disabled'],
+  ['unauthorized_client', 'the client may not exchange tokens'],
+  ['invalid_target', "the audience is not on the client's list"],
+]);
+
+function grantForm(audience: string, userToken: string | undefined): URLSearchParams {
+  if (userToken === undefined) return new URLSearchParams({ grant_type: 'client_credentials', audience });
+  return new URLSearchParams({
+    grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
+    subject_token: userToken,
+    subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
+    audience,
+  });
+}
+
+function parseObject(text: string): Record<string, unknown> {
+  try {
+    return { ...(JSON.parse(text) as object) };
+  } catch {
+    return {};
+  }
+}
+
+/** An error's code is what this service should tell its own caller, so a fault in its set-up is no 401. */
+function throwIfRefused(error: unknown, audience: string, forUser: boolean): void {
+  const fault = CLIENT_FAULTS.get(error as string);
+  if (fault !== undefined) {
+    throw new KeymeshError('unavailable', `No token for "${audience}": ${fault} (${error as string}).`);
+  }
+  if (forUser && (error === 'invalid_request' || error === 'invalid_grant')) {
+    throw new KeymeshError(
+      'invalid_token',
+      "The issuer will not exchange the user's token: it is expired, revoked, or not meant for this service.",
+    );
+  }
+}
+
+/** Asks one issuer, once. Throws a refusal, which every other issuer would repeat. */
+export async function requestToken(
+  issuer: string,
+  { clientId, clientSecret, audience, timeoutMs }: CheckedOptions,
+  userToken?: string,
+): Promise<Grant | Outage> {
+  // RFC 6749 §2.3.1: both parts are form-encoded first.
+  const credentials = btoa(`${encodeURIComponent(clientId)}:${encodeURIComponent(clientSecret)}`);
+  // Leaves the call time for another issuer, and for the service.
+  const limitMs = Math.min(MAX_ISSUER_TIMEOUT_MS, Math.ceil(timeoutMs / 3));
+  const signal = AbortSignal.timeout(limitMs);
+  let response: Response;
+  let answer: Record<string, unknown>;
+  try {
+    response = await fetch(`${issuer}/oauth/token`, {
+      method: 'POST',
+      headers: { authorization: `Basic ${credentials}`, accept: 'application/json' },
+      body: grantForm(audience, userToken),
+      // A redirect would carry the user's token along in the body.
+      redirect: 'manual',
+      signal,
+    });
+    answer = parseObject(await response.text());
+  } catch (error) {
+    return { problem: signal.aborted ? `no answer in ${limitMs} ms` : (networkFailure(error) ?? 'failed') };
+  }
+
+  const { status } = response;
+  if (status === 400 || status === 401 || status === 403) {
+    throwIfRefused(answer.error, audience, userToken !== undefined);
+  }
+  if (status !== 200) return { problem: `HTTP ${status}`, retryAfterMs: retryAfterMs(response) };
+  const { access_token: token, expires_in: life } = answer;
+  if (typeof token !== 'string' || !BEARER_TOKEN.test(token) || typeof life !== 'number') {
+    return { problem: 'the answer is not a token' };
+  }
+  return { token, lifeMs: life * 1000 };
+}
