@@ -11,6 +11,7 @@ const swc = {
 const project = (displayName, testMatch) => ({
   displayName,
   testMatch,
+  testEnvironment: '<rootDir>/test/support/environment.js',
   transform: { '\\.(ts|m?js)$': ['@swc/jest', swc] },
   transformIgnorePatterns: [],
   modulePathIgnorePatterns: ['<rootDir>/\\.keymesh/'],

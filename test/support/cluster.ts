@@ -1,0 +1,85 @@
+import { type App, startApp } from './app.js';
+import { ADMIN, IssuerApi } from './issuer-api.js';
+import type { Env } from './process.js';
+import { startRedis, type TestRedis } from './redis.js';
+
+export interface ClusterOptions {
+  issuers?: number;
+  /** `orders` brings inventory with it. */
+  services?: ('inventory' | 'orders')[];
+  /** For every process. A KEYMESH_REDIS_URL here, say a proxy's, wins over that of `redis`. */
+  env?: Env;
+  /** For the services alone, over `env`. */
+  serviceEnv?: Env;
+  /** By default a new one, which `stop` ends. */
+  redis?: TestRedis;
+}
+
+export class Cluster extends IssuerApi {
+  readonly issuers: App[];
+  /** Set if it was asked for. */
+  inventory!: App;
+  orders!: App;
+  private readonly env: Env;
+
+  constructor(
+    readonly redis: TestRedis,
+    private readonly options: ClusterOptions,
+  ) {
+    const issuers: App[] = [];
+    const admin = {
+      username: options.env?.KEYMESH_ADMIN_USERNAME ?? ADMIN.username,
+      password: options.env?.KEYMESH_ADMIN_PASSWORD ?? ADMIN.password,
+    };
+    super(() => (issuers.find((issuer) => issuer.process.running) ?? issuers[0]!).url, admin);
+    this.issuers = issuers;
+    this.env = { KEYMESH_REDIS_URL: redis.url, ...options.env };
+  }
+
+  /** The first issuer. */
+  get issuer() {
+    return this.issuers[0]!;
+  }
+
+  async addIssuer(env: Env = {}) {
+    const issuer = await startApp('issuer', { KEYMESH_ADMIN_PASSWORD: ADMIN.password, ...this.env, ...env });
+    this.issuers.push(issuer);
+    return issuer;
+  }
+
+  startInventory(env: Env = {}) {
+    return startApp('inventory', { ...this.env, ...this.options.serviceEnv, ...env });
+  }
+
+  /** Creates the client `orders` too. */
+  async startOrders() {
+    const client = await this.createClient({ client_id: 'orders', may_exchange: true });
+    return startApp('orders', {
+      KEYMESH_ISSUER_URLS: this.issuers.map(({ url }) => url).join(','),
+      KEYMESH_CLIENT_ID: client.client_id,
+      KEYMESH_CLIENT_SECRET: client.client_secret,
+      KEYMESH_INVENTORY_URL: this.inventory.url,
+      ...this.env,
+      ...this.options.serviceEnv,
+    });
+  }
+
+  /** Only needed to end it before the test file does. */
+  async stop() {
+    const apps: (App | undefined)[] = [...this.issuers, this.inventory, this.orders];
+    await Promise.all(apps.map(async (app) => app?.kill()));
+    if (!this.options.redis) await this.redis.stop();
+  }
+}
+
+/** Resolves once every process is ready. */
+export async function startCluster(options: ClusterOptions = {}) {
+  const { issuers = 1, services = [] } = options;
+  const cluster = new Cluster(options.redis ?? (await startRedis()), options);
+  await Promise.all([
+    ...Array.from({ length: issuers }, () => cluster.addIssuer()),
+    services.length > 0 && cluster.startInventory().then((app) => (cluster.inventory = app)),
+  ]);
+  if (services.includes('orders')) cluster.orders = await cluster.startOrders();
+  return cluster;
+}

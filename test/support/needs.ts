@@ -1,0 +1,36 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { findProgram } from '../../apps/cli/src/demo/programs.js';
+
+const firstFile = (...paths: (string | undefined)[]) => paths.find((path) => path && existsSync(path));
+
+const FINDERS = {
+  chromium: () =>
+    firstFile(
+      process.env.CHROMIUM_PATH,
+      findProgram('chromium', 'chromium-browser', 'google-chrome'),
+      '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome',
+    ),
+  // Debian keeps it off an ordinary user's PATH.
+  nginx: () => firstFile(findProgram('nginx'), '/usr/sbin/nginx'),
+  docker: () => (spawnSync('docker', ['version']).status === 0 ? findProgram('docker') : undefined),
+  curl: () => findProgram('curl'),
+  openssl: () => findProgram('openssl'),
+};
+
+/**
+ * A `describe` whose body gets the path of a program that not everyone has. Without the program the suite is
+ * skipped and says so; where TEST_REQUIRE_TOOLS is set, as in CI, it fails.
+ */
+export function describeWith(tool: keyof typeof FINDERS, name: string, body: (path: string) => void) {
+  const path = FINDERS[tool]();
+  const problem = tool === 'docker' ? 'no Docker engine answers' : `${tool} is not installed`;
+  if (path) {
+    describe(name, () => body(path));
+  } else if (process.env.TEST_REQUIRE_TOOLS) {
+    test(name, () => Promise.reject(new Error(`This suite cannot run: ${problem}.`)));
+  } else {
+    process.stderr.write(`Skipped "${name}": ${problem}.\n`);
+    describe.skip(name, () => body(tool));
+  }
+}
