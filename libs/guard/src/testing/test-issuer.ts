@@ -1,0 +1,74 @@
+import { generateKeyPairSync, randomUUID, sign } from 'node:crypto';
+import type { PublicJwk, RegistrySource } from '@keymesh/registry';
+import { type Claims, decodeUnverified, MAX_CLOCK_SKEW } from '@keymesh/token';
+import { TEST_SOURCE } from '../module/keymesh-options.js';
+import { MemorySource } from './memory-source.js';
+
+/** Claims to set in place of the defaults. */
+export type TestClaims = Partial<Omit<Claims, 'role'>>;
+
+interface ModuleBuilder<Builder> {
+  overrideProvider(token: unknown): { useValue(value: unknown): Builder };
+}
+
+const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
+const now = (): number => Math.floor(Date.now() / 1000);
+
+/** Signs real tokens for the real guard, with no Redis and no issuer. Its key is made afresh, in memory. */
+export class TestIssuer {
+  private readonly iss = randomUUID();
+  private readonly keys = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  private readonly registry = new MemorySource({
+    iss: this.iss,
+    publicKey: this.keys.publicKey,
+    jwk: this.keys.publicKey.export({ format: 'jwk' }) as PublicJwk,
+    expiresAt: Number.MAX_SAFE_INTEGER,
+    instance: 'test',
+  });
+
+  /** For the `source` option of a module or verifier that the test makes itself. */
+  get source(): RegistrySource {
+    return this.registry;
+  }
+
+  /** Makes the app of `Test.createTestingModule(…)` trust this issuer, and leave Redis alone. */
+  attach<Builder>(builder: ModuleBuilder<Builder>): Builder {
+    return builder.overrideProvider(TEST_SOURCE).useValue(this.registry);
+  }
+
+  /** Valid for ten minutes, for the user `test-user`, unless the claims say otherwise. */
+  token(role: string, claims: TestClaims = {}): string {
+    const ids = { iss: this.iss, jti: randomUUID(), sid: randomUUID() };
+    const payload = { sub: 'test-user', role, iat: now(), exp: now() + 600, ...ids, ...claims };
+    const signed = `${encode({ alg: 'ES256', typ: 'JWT' })}.${encode(payload)}`;
+    const signature = sign('sha256', Buffer.from(signed), {
+      key: this.keys.privateKey,
+      dsaEncoding: 'ieee-p1363',
+    });
+    return `${signed}.${signature.toString('base64url')}`;
+  }
+
+  expiredToken(role: string, claims: TestClaims = {}): string {
+    const exp = now() - MAX_CLOCK_SKEW - 1;
+    return this.token(role, { iat: exp - 600, ...claims, exp });
+  }
+
+  revokedToken(role: string, claims: TestClaims = {}): string {
+    const token = this.token(role, claims);
+    this.revoke(token);
+    return token;
+  }
+
+  /** Refuses the token from now on, and closes its sockets and subscriptions. */
+  revoke(token: string): void {
+    const { jti, sid } = decodeUnverified(token);
+    const id = jti ?? sid;
+    if (id === undefined) throw new Error('A token needs a jti or a sid to be revoked.');
+    this.registry.revoke(id);
+  }
+
+  /** False stands for a long outage of Redis: the guard answers 503. */
+  setAvailable(available: boolean): void {
+    this.registry.available = available;
+  }
+}

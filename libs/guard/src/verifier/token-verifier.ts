@@ -1,0 +1,126 @@
+import { Mirror, type RegistryHealth, type RegistryKey, type RegistrySource } from '@keymesh/registry';
+import {
+  checkAudience,
+  checkKeyLife,
+  checkRevocation,
+  checkTime,
+  type Claims,
+  decodeUnverified,
+  KeymeshError,
+} from '@keymesh/token';
+import { Logger } from '@nestjs/common';
+import { createPrincipal, type Principal } from './principal.js';
+import { SignatureStrategy } from './signature-strategy.js';
+import { TokenCache } from './token-cache.js';
+import { badOption, checkOptions, type VerifierOptions } from './verifier-options.js';
+
+/** Checks tokens against the registry. Inject it, or construct it and call `open` and `close`. */
+export class TokenVerifier {
+  /** @internal */
+  readonly source: RegistrySource;
+  /** @internal */
+  readonly cache: TokenCache;
+  /** @internal */
+  readonly clockSkew: number;
+  private readonly audience: string | undefined;
+  private readonly ownMirror: Mirror | undefined;
+  private readonly strategy = new SignatureStrategy();
+
+  constructor(options: VerifierOptions) {
+    const { redis, source, prefix, audience, logger = new Logger('Keymesh') } = options;
+    const { clockSkew, maxStaleness, cacheSize } = checkOptions(options);
+    if (source) this.source = source;
+    else if (redis) this.source = this.ownMirror = new Mirror({ redis, prefix, maxStaleness, logger });
+    else throw badOption('redis', 'is missing. Give the URL of the Redis that the issuers use');
+    this.cache = new TokenCache(cacheSize);
+    this.clockSkew = clockSkew;
+    this.audience = audience;
+  }
+
+  /** Loads the registry. If Redis is down it resolves after 2 s, not ready, and keeps trying. */
+  async open(): Promise<void> {
+    await this.ownMirror?.open();
+  }
+
+  async close(): Promise<void> {
+    await this.ownMirror?.close();
+  }
+
+  /** For a readiness probe. */
+  health(): RegistryHealth {
+    return this.source.health();
+  }
+
+  /** Makes every check. Rejects with a `KeymeshError`. */
+  async verify(token: string): Promise<Principal> {
+    return this.check(token);
+  }
+
+  /** Makes every check but that of the audience, which is then the caller's to make. */
+  async verifyForAnyAudience(token: string): Promise<Principal> {
+    return this.check(token, true);
+  }
+
+  /** @internal */
+  onModuleInit(): Promise<void> {
+    return this.open();
+  }
+
+  /**
+   * The last hook: requests that are draining still need the mirror.
+   * @internal
+   */
+  onApplicationShutdown(): Promise<void> {
+    return this.close();
+  }
+
+  /**
+   * Returns or throws at once for a token that was seen before.
+   * @internal
+   */
+  check(token: string, anyAudience = false): Principal | Promise<Principal> {
+    if (typeof token !== 'string' || token === '')
+      throw new KeymeshError('missing_token', 'There is no token.');
+    const principal = this.cache.get(token);
+    if (!principal) return this.checkNew(token, anyAudience);
+    this.checkStanding(principal, anyAudience);
+    return principal;
+  }
+
+  /**
+   * Everything that can change after a signature was checked.
+   * @internal
+   */
+  checkStanding(claims: Claims, anyAudience = false): void {
+    this.checkReadyAndTimely(claims);
+    checkKeyLife(claims, (this.source.knownKey(claims.iss) ?? noSuchKey()).expiresAt);
+    if (!anyAudience) checkAudience(claims, this.audience);
+    checkRevocation(claims, this.source);
+  }
+
+  private checkReadyAndTimely(claims: Claims): void {
+    this.source.assertReady();
+    checkTime(claims, Date.now() / 1000, this.clockSkew);
+  }
+
+  private async checkNew(token: string, anyAudience: boolean): Promise<Principal> {
+    const claims = decodeUnverified(token);
+    // Unverified claims may refuse a token but never pass one. So an expired token needs no key, and no Redis.
+    this.checkReadyAndTimely(claims);
+    const key: RegistryKey =
+      this.source.knownKey(claims.iss) ?? (await this.source.findKey(claims.iss)) ?? noSuchKey();
+    if (!(await this.strategy.isSignedBy(token, key.publicKey))) {
+      throw new KeymeshError('invalid_token', "The token's signature does not match. Was it altered?");
+    }
+    // A slice would keep alive the whole header that it was cut from.
+    const copy = Buffer.from(token, 'latin1').toString('latin1');
+    const principal = createPrincipal(claims, copy);
+    this.cache.set(copy, principal);
+    this.checkStanding(principal, anyAudience);
+    return principal;
+  }
+}
+
+function noSuchKey(): never {
+  throw new KeymeshError('invalid_token', "The registry has no key for the token's iss. Log in again.");
+}

@@ -1,0 +1,72 @@
+import type { RedisClientLike, RegistryLogger, RegistrySource } from '@keymesh/registry';
+import { ISSUER_AUDIENCE, MAX_CLOCK_SKEW, parseDuration } from '@keymesh/token';
+
+/** Seconds, or text such as `90s`, `10m` or `1h`. */
+export type Duration = number | string;
+
+export interface VerifierOptions {
+  /** A Redis URL, or an ioredis client whose options are copied. The client itself is never used or closed. */
+  readonly redis?: string | RedisClientLike;
+  /** In place of `redis`: a registry source that its owner opens and closes. */
+  readonly source?: RegistrySource;
+  /** Starts every Redis name. `{keymesh}:` by default. */
+  readonly prefix?: string;
+  /** This service's name. Without one, only tokens that have no `aud` pass. */
+  readonly audience?: string;
+  /** How far this clock may differ from an issuer's. 10 s by default, 60 s at most. */
+  readonly clockSkew?: Duration;
+  /** How long known keys keep working without Redis. 5 minutes by default. */
+  readonly maxStaleness?: Duration;
+  /** How many verified tokens to remember. 10,000 by default. */
+  readonly cacheSize?: number;
+  readonly logger?: RegistryLogger;
+}
+
+/** Durations are in seconds. */
+export interface VerifierLimits {
+  readonly clockSkew: number;
+  readonly maxStaleness: number;
+  readonly cacheSize: number;
+}
+
+export function badOption(name: string, problem: string): Error {
+  return new Error(`The Keymesh option "${name}" ${problem}.`);
+}
+
+function readDuration(name: string, value: Duration, min: number, max: number): number {
+  const seconds = ['string', 'number'].includes(typeof value) ? parseDuration(value) : undefined;
+  if (seconds === undefined)
+    throw badOption(name, 'must be a duration: 90s, 10m, 1h, or a number of seconds');
+  if (seconds < min || seconds > max) throw badOption(name, `must be from ${min} to ${max} seconds`);
+  return seconds;
+}
+
+export function checkServiceAudience({ audience, source }: VerifierOptions): void {
+  if (audience === undefined) return;
+  if (typeof audience !== 'string' || !/^\S+$/.test(audience)) {
+    throw badOption('audience', "must be this service's name, with no spaces");
+  }
+  // The issuer brings its own source. A service that took admin tokens could replay them at the issuer.
+  if (audience === ISSUER_AUDIENCE && !source) {
+    throw badOption(
+      'audience',
+      `cannot be "${ISSUER_AUDIENCE}", which is the issuer's. Use this service's name`,
+    );
+  }
+}
+
+/** Throws an Error that names the bad option. */
+export function checkOptions(options: VerifierOptions): VerifierLimits {
+  const { clockSkew = 10, maxStaleness = 300, cacheSize = 10_000 } = options;
+  checkServiceAudience(options);
+  if (options.redis && options.source) throw badOption('source', 'cannot be given together with "redis"');
+  if (!Number.isInteger(cacheSize) || cacheSize < 1 || cacheSize > 1_000_000) {
+    throw badOption('cacheSize', 'must be a whole number from 1 to 1000000');
+  }
+  return {
+    clockSkew: readDuration('clockSkew', clockSkew, 0, MAX_CLOCK_SKEW),
+    // Heartbeats are two seconds apart.
+    maxStaleness: readDuration('maxStaleness', maxStaleness, 3, 30 * 86_400),
+    cacheSize,
+  };
+}
