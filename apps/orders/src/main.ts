@@ -1,1 +1,31 @@
-export {};
+import { guardSettings, listenSettings, SettingError, Settings } from '@keymesh/guard/settings';
+import { ConsoleLogger } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
+import { inventorySettings } from './inventory-settings.js';
+import { OrdersModule } from './orders.module.js';
+
+async function start(): Promise<void> {
+  const settings = Settings.load();
+  const { host, port } = listenSettings(settings);
+  const origins = settings.urls('CORS_ORIGINS')?.map((url) => new URL(url).origin);
+
+  const app = await NestFactory.create<NestFastifyApplication>(
+    OrdersModule.register(guardSettings(settings), inventorySettings(settings)),
+    new FastifyAdapter({
+      bodyLimit: 16 * 1024,
+      requestTimeout: 10_000,
+      http: { headersTimeout: 10_000, connectionsCheckingInterval: 1000 },
+      return503OnClosing: false,
+    }),
+    { logger: new ConsoleLogger({ json: true }) },
+  );
+  if (origins) app.enableCors({ origin: origins, exposedHeaders: ['WWW-Authenticate', 'Retry-After'] });
+  app.enableShutdownHooks(['SIGTERM', 'SIGINT'], { useProcessExit: true });
+  await app.listen(port, host);
+}
+
+start().catch((error: unknown) => {
+  console.error(error instanceof SettingError ? error.message : `Orders cannot start. ${String(error)}`);
+  process.exit(1);
+});

@@ -1,0 +1,23 @@
+import { KeymeshClient, type KeymeshClientOptions } from '@keymesh/client';
+import { KeymeshModule } from '@keymesh/guard';
+import type { GuardSettings } from '@keymesh/guard/settings';
+import { type DynamicModule, Module } from '@nestjs/common';
+import { APP_FILTER } from '@nestjs/core';
+import { ErrorFilter } from './error.filter.js';
+import { HealthController } from './health.controller.js';
+import { Inventory } from './inventory.js';
+import { OrdersController } from './orders.controller.js';
+
+@Module({
+  controllers: [OrdersController, HealthController],
+  providers: [Inventory, { provide: APP_FILTER, useClass: ErrorFilter }],
+})
+export class OrdersModule {
+  static register(guard: GuardSettings, inventory: KeymeshClientOptions): DynamicModule {
+    return {
+      module: OrdersModule,
+      imports: [KeymeshModule.forRoot({ ...guard, audience: 'orders' })],
+      providers: [{ provide: KeymeshClient, useValue: new KeymeshClient(inventory) }],
+    };
+  }
+}
