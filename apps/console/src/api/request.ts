@@ -1,0 +1,65 @@
+const DEADLINE_MS = 15_000;
+
+/** A refusal by the issuer, or a failure to reach it (status 0). The message is fit to show. */
+export class ApiError extends Error {
+  constructor(
+    readonly status: number,
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export interface RequestOptions {
+  readonly token?: string;
+  readonly body?: object;
+}
+
+export type Method = 'GET' | 'POST' | 'PATCH' | 'DELETE';
+export type Send = (method: Method, path: string, options?: RequestOptions) => Promise<unknown>;
+
+export const hasStatus = (error: unknown, ...statuses: number[]): error is ApiError =>
+  error instanceof ApiError && statuses.includes(error.status);
+
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** One call to a path under /api/v1. Throws `ApiError`. */
+export const send: Send = async (method, path, { token, body } = {}) => {
+  const headers = new Headers();
+  if (token !== undefined) headers.set('authorization', `Bearer ${token}`);
+  if (body !== undefined) headers.set('content-type', 'application/json');
+
+  let response: Response;
+  let text: string;
+  try {
+    response = await fetch(`/api/v1${path}`, {
+      method,
+      headers,
+      body: body && JSON.stringify(body),
+      cache: 'no-store',
+      redirect: 'error',
+      signal: AbortSignal.timeout(DEADLINE_MS),
+    });
+    text = await response.text();
+  } catch {
+    throw new ApiError(0, 'unreachable', 'The issuer did not answer. Check your connection.');
+  }
+
+  const answer = parseJson(text);
+  if (response.ok && (answer !== undefined || text === '')) return answer;
+  const { error, message } = (answer ?? {}) as { error?: unknown; message?: unknown };
+  if (typeof error === 'string' && typeof message === 'string') {
+    throw new ApiError(response.status, error, message);
+  }
+  // A gateway's own page says nothing about the token, whatever its status.
+  throw new ApiError(0, 'unreachable', `Something other than the issuer answered (HTTP ${response.status}).`);
+};

@@ -1,0 +1,105 @@
+import { decodeToken } from '../token/decode.js';
+import { ApiError, hasStatus, messageOf, type Method, type Send } from './request.js';
+
+export type SessionState =
+  | { readonly status: 'resuming' }
+  | { readonly status: 'unreachable'; readonly reason: string }
+  | { readonly status: 'signed-out'; readonly reason?: string }
+  | { readonly status: 'signed-in'; readonly username: string };
+
+const ADMIN_COOKIE = { cookie: true, audience: 'keymesh' };
+/** An issuer may sign once more with a key before it hears that the key was revoked. */
+const RENEWAL_PAUSES_MS = [0, 250, 1000];
+const ENDED = 'Your login has ended. Sign in again to continue.';
+
+/**
+ * The admin's login. The access token lives in this object alone, and the refresh token in a cookie that
+ * scripts cannot read. Only a refused refresh ends the login: an outage never does.
+ */
+export class Session {
+  state: SessionState = { status: 'resuming' };
+  onChange: ((state: SessionState) => void) | undefined;
+  #token: string | undefined;
+  #renewal: Promise<void> | undefined;
+
+  constructor(private readonly send: Send) {}
+
+  /** Picks up the login that the cookie holds, if there is one. */
+  async resume(): Promise<void> {
+    try {
+      await this.#renew();
+    } catch (error) {
+      if (this.state.status !== 'signed-out')
+        this.#enter({ status: 'unreachable', reason: messageOf(error) });
+    }
+  }
+
+  async signIn(username: string, password: string): Promise<void> {
+    try {
+      this.#accept(await this.send('POST', '/login', { body: { username, password, ...ADMIN_COOKIE } }));
+    } catch (error) {
+      if (!hasStatus(error, 403)) throw error;
+      throw new ApiError(403, error.code, 'This account is not an admin. Only admins can use the console.');
+    }
+  }
+
+  /** Throws if the issuer could not end the login, because the cookie would then still open it. */
+  async signOut(): Promise<void> {
+    await this.call('POST', '/logout', {});
+    await this.#renewal?.catch(() => undefined);
+    this.#end(undefined);
+  }
+
+  /** Calls the API as the admin. A 401 means that the route did not run, so any method is safe to repeat. */
+  async call<Answer = void>(method: Method, path: string, body?: object): Promise<Answer> {
+    for (let attempt = 0; ; attempt++) {
+      const token = this.#token;
+      if (token === undefined) throw new ApiError(401, 'missing_token', ENDED);
+      try {
+        return (await this.send(method, path, { token, body })) as Answer;
+      } catch (error) {
+        const pause = RENEWAL_PAUSES_MS[attempt];
+        if (!hasStatus(error, 401) || pause === undefined) throw error;
+        if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
+        if (this.#token === token) await this.#renew();
+      }
+    }
+  }
+
+  #renew(): Promise<void> {
+    return (this.#renewal ??= this.#refresh().finally(() => (this.#renewal = undefined)));
+  }
+
+  async #refresh(): Promise<void> {
+    const request = (): Promise<unknown> => this.send('POST', '/refresh', { body: ADMIN_COOKIE });
+    try {
+      // A lost answer may have spent the refresh token, and only a prompt retry gets its successor.
+      this.#accept(
+        await request().catch((error: unknown) => {
+          if (hasStatus(error, 0)) return request();
+          throw error;
+        }),
+      );
+    } catch (error) {
+      if (hasStatus(error, 400, 401, 403)) this.#end(this.state.status === 'signed-in' ? ENDED : undefined);
+      throw error;
+    }
+  }
+
+  #accept(answer: unknown): void {
+    const { token } = answer as { token: string };
+    this.#token = token;
+    // Tabs share the cookie, so a refresh can come back as whoever signed in last.
+    this.#enter({ status: 'signed-in', username: String(decodeToken(token)?.claims.sub) });
+  }
+
+  #end(reason: string | undefined): void {
+    this.#token = undefined;
+    this.#enter({ status: 'signed-out', reason });
+  }
+
+  #enter(state: SessionState): void {
+    this.state = state;
+    this.onChange?.(state);
+  }
+}

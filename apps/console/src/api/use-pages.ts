@@ -1,0 +1,47 @@
+import { useEffect, useState } from 'preact/hooks';
+import { type Page, withQuery } from './admin.js';
+import { type Resource, useResource } from './use-resource.js';
+
+const PAGE_SIZE = 25;
+
+export interface Pages<Item> extends Resource<Page<Item>> {
+  /** Counts from 1. */
+  readonly number: number;
+  readonly previous?: () => void;
+  readonly next?: () => void;
+}
+
+interface Options {
+  readonly prefix?: string;
+  /** Keeps the first page current. */
+  readonly pollMs?: number;
+}
+
+/** The API pages forwards only, so the way back is the trail of cursors that led here. */
+export function usePages<Item>(base: string, { prefix = '', pollMs }: Options = {}): Pages<Item> {
+  const [trail, setTrail] = useState({ prefix, cursors: [] as string[] });
+  const cursors = trail.prefix === prefix ? trail.cursors : [];
+  const resource = useResource<Page<Item>>(
+    withQuery(base, { prefix, limit: PAGE_SIZE, cursor: cursors.at(-1) }),
+    cursors.length === 0 ? pollMs : undefined,
+  );
+  const follow = (next: string[]) => (): void => {
+    if (!resource.outdated) setTrail({ prefix, cursors: next });
+  };
+  const previous = cursors.length === 0 ? undefined : follow(cursors.slice(0, -1));
+  const nextCursor = resource.data?.next_cursor ?? undefined;
+
+  useEffect(() => setTrail({ prefix, cursors: [] }), [prefix]);
+
+  const emptied = !resource.outdated && resource.data?.items.length === 0 && nextCursor === undefined;
+  useEffect(() => {
+    if (emptied) previous?.();
+  }, [emptied]);
+
+  return {
+    ...resource,
+    number: cursors.length + 1,
+    previous,
+    next: nextCursor === undefined ? undefined : follow([...cursors, nextCursor]),
+  };
+}

@@ -1,0 +1,83 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { usePages } from '../api/use-pages.js';
+import { Badge } from '../ui/badge.js';
+import { Live } from '../ui/live.js';
+import { Empty } from '../ui/loaded.js';
+import { type Column, PagedTable } from '../ui/paged-table.js';
+import { Screen } from '../ui/screen.js';
+import { Time } from '../ui/time.js';
+
+const POLL_MS = 2000;
+const SUSPICIOUS = /\.(failed|throttled|reused)$/;
+
+interface AuditEvent {
+  readonly id: string;
+  readonly time: string;
+  readonly event: string;
+  readonly actor?: string;
+  readonly target?: string;
+  readonly address?: string;
+  readonly instance: string;
+  readonly detail?: Record<string, unknown>;
+}
+
+function EventName({ event, detail = {} }: AuditEvent): VNode {
+  const facts = Object.entries(detail).map(
+    ([name, value]) => `${name}: ${typeof value === 'string' ? value : JSON.stringify(value)}`,
+  );
+  return (
+    <>
+      <Badge
+        tone={SUSPICIOUS.test(event) ? 'warn' : 'plain'}
+        icon={SUSPICIOUS.test(event) ? 'alert' : undefined}
+      >
+        {event}
+      </Badge>
+      {facts.length > 0 && <small class="below">{facts.join(' · ')}</small>}
+    </>
+  );
+}
+
+// Anyone can put a name here by failing to log in: <bdi> keeps its direction marks from reordering the row.
+const COLUMNS: Column<AuditEvent>[] = [
+  { label: 'Event', kind: 'lead', cell: EventName },
+  { label: 'By', cell: ({ actor }) => actor && <bdi>{actor}</bdi> },
+  { label: 'Target', cell: ({ target }) => target && <bdi>{target}</bdi> },
+  { label: 'From', kind: 'tight', cell: ({ address }) => address && <code>{address}</code> },
+  { label: 'Issuer', kind: 'tight', cell: ({ instance }) => instance },
+  { label: 'Time', kind: 'tight', cell: ({ time }) => <Time at={Date.parse(time) / 1000} precise /> },
+];
+
+export function AuditScreen(): VNode {
+  const [paused, setPaused] = useState(false);
+  const pages = usePages<AuditEvent>('/audit', { pollMs: paused ? undefined : POLL_MS });
+  const following = !paused && pages.number === 1;
+
+  return (
+    <Screen
+      title="Audit"
+      summary="Logins, failures and changes at every issuer, newest first."
+      actions={
+        pages.data && (
+          <div class="buttons">
+            <Live state={pages.error !== undefined ? 'failing' : following ? 'live' : 'paused'} />
+            {pages.number === 1 && (
+              <button class="small" onClick={() => setPaused(!paused)}>
+                {paused ? 'Resume' : 'Pause'}
+              </button>
+            )}
+          </div>
+        )
+      }
+    >
+      <PagedTable
+        pages={pages}
+        what="the audit trail"
+        keyOf={(event) => event.id}
+        columns={COLUMNS}
+        empty={<Empty title="Nothing has happened yet">Logins and changes appear here as they happen.</Empty>}
+      />
+    </Screen>
+  );
+}

@@ -1,0 +1,131 @@
+import type { VNode } from 'preact';
+import { path, session } from '../api/admin.js';
+import { linkTo } from '../shell/route.js';
+import { ActionDialog } from '../ui/dialog.js';
+import { Field, TextField } from '../ui/fields.js';
+import { toast } from '../ui/toast.js';
+import { ClientFields, readClientFields } from './client-fields.js';
+import type { Client, SavedClient } from './client.js';
+
+interface Props {
+  readonly client: Client;
+  readonly onSaved: (client: SavedClient) => void;
+  readonly onClose: () => void;
+}
+
+async function change({ client, onSaved }: Props, changes: object, outcome: string): Promise<void> {
+  onSaved(await session.call<SavedClient>('PATCH', path`/clients/${client.client_id}`, changes));
+  toast(outcome);
+}
+
+export function CreateClient({ onSaved, onClose }: Omit<Props, 'client'>): VNode {
+  return (
+    <ActionDialog
+      title="New client"
+      confirm="Create client"
+      onClose={onClose}
+      action={async (values) => {
+        const body = { client_id: values.text('client_id').trim(), ...readClientFields(values) };
+        onSaved(await session.call<SavedClient>('POST', '/clients', body));
+      }}
+    >
+      <TextField
+        label="Client id"
+        name="client_id"
+        hint="Letters, digits, dots, hyphens and underscores."
+        required
+      />
+      <ClientFields />
+    </ActionDialog>
+  );
+}
+
+export function EditClient(props: Props): VNode {
+  const { client } = props;
+  return (
+    <ActionDialog
+      title={`Edit ${client.client_id}`}
+      description="Saving a change revokes the client's current tokens. It then asks for new ones."
+      confirm="Save and revoke tokens"
+      onClose={props.onClose}
+      action={async (values) => {
+        const fields = Object.entries(readClientFields(values)).filter(
+          ([name, value]) => JSON.stringify(value) !== JSON.stringify(client[name as keyof Client]),
+        );
+        if (fields.length === 0) throw new Error('Nothing is changed.');
+        const changes = Object.fromEntries(fields.map(([name, value]) => [name, value ?? null]));
+        await change(props, changes, 'The client is saved.');
+      }}
+    >
+      <ClientFields client={client} />
+    </ActionDialog>
+  );
+}
+
+export function RotateSecret({ client, onSaved, onClose }: Props): VNode {
+  return (
+    <ActionDialog
+      title={`Rotate the secret of ${client.client_id}?`}
+      description="You get a new secret, shown once. Deploy it before the old one stops working. If the old one has leaked, stop it now."
+      confirm="Rotate secret"
+      danger
+      onClose={onClose}
+      action={async (values) => {
+        const url = path`/clients/${client.client_id}/secret`;
+        onSaved(await session.call<SavedClient>('POST', url, { overlap: values.text('overlap') }));
+      }}
+    >
+      <Field label="The old secret stops working" name="overlap">
+        {(control) => (
+          <select {...control}>
+            <option value="1h">In an hour</option>
+            <option value="1d">In a day</option>
+            <option value="0">Now, and its tokens are revoked</option>
+          </select>
+        )}
+      </Field>
+    </ActionDialog>
+  );
+}
+
+export function DisableClient(props: Props): VNode {
+  return (
+    <ActionDialog
+      title={`Disable ${props.client.client_id}?`}
+      description="Its tokens are refused at once, with those that it holds for users. It gets no new ones until an admin enables it."
+      confirm="Disable client"
+      danger
+      onClose={props.onClose}
+      action={() => change(props, { disabled: true }, 'The client is disabled.')}
+    />
+  );
+}
+
+export function EnableClient(props: Props): VNode {
+  return (
+    <ActionDialog
+      title={`Enable ${props.client.client_id}?`}
+      description="It can get tokens again with its current credential."
+      confirm="Enable client"
+      onClose={props.onClose}
+      action={() => change(props, { disabled: false }, 'The client is enabled.')}
+    />
+  );
+}
+
+export function DeleteClient({ client, onClose }: Props): VNode {
+  return (
+    <ActionDialog
+      title={`Delete ${client.client_id}?`}
+      description="Its credential stops working, and its tokens are refused at once, with those that it holds for users. This cannot be undone."
+      confirm="Delete client"
+      danger
+      onClose={onClose}
+      action={async () => {
+        await session.call('DELETE', path`/clients/${client.client_id}`);
+        toast('The client is deleted.');
+        location.replace(linkTo('clients'));
+      }}
+    />
+  );
+}

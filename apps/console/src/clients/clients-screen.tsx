@@ -1,0 +1,63 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { usePages } from '../api/use-pages.js';
+import { linkTo } from '../shell/route.js';
+import { AccountStatus } from '../ui/badge.js';
+import { Empty } from '../ui/loaded.js';
+import { type Column, PagedTable } from '../ui/paged-table.js';
+import { Screen } from '../ui/screen.js';
+import { Search } from '../ui/search.js';
+import { toast } from '../ui/toast.js';
+import { CreateClient } from './client-dialogs.js';
+import type { Client, SavedClient } from './client.js';
+import { SecretDialog } from './secret-dialog.js';
+
+const COLUMNS: Column<Client>[] = [
+  { label: 'Client', kind: 'lead', cell: ({ client_id: id }) => <a href={linkTo('clients', id)}>{id}</a> },
+  { label: 'Role', kind: 'tight', cell: (client) => <code>{client.role}</code> },
+  { label: 'Audiences', cell: (client) => client.audiences.join(', ') },
+  { label: 'Acts for users', cell: (client) => (client.may_exchange ? 'Yes' : 'No') },
+  { label: 'Status', cell: (client) => <AccountStatus disabled={client.disabled} /> },
+];
+
+function open({ client_id: id }: Client): void {
+  toast('The client is created.');
+  location.hash = linkTo('clients', id);
+}
+
+export function ClientsScreen({ search }: { search: string }): VNode {
+  const pages = usePages<Client>('/clients', { prefix: search });
+  const [creating, setCreating] = useState(false);
+  const [created, setCreated] = useState<SavedClient | undefined>(undefined);
+
+  return (
+    <Screen
+      title="Clients"
+      summary="The services that get tokens of their own."
+      actions={
+        <button class="primary" onClick={() => setCreating(true)}>
+          New client
+        </button>
+      }
+    >
+      <Search screen="clients" label="Client id starts with" search={search} />
+      <PagedTable
+        pages={pages}
+        what="the clients"
+        keyOf={(client) => client.client_id}
+        columns={COLUMNS}
+        empty={
+          search === '' ? (
+            <Empty title="No clients yet">Create one for each service that calls another.</Empty>
+          ) : (
+            <Empty title="No client matches">No client id starts with “{search}”.</Empty>
+          )
+        }
+      />
+      {creating && <CreateClient onSaved={setCreated} onClose={() => setCreating(false)} />}
+      {!creating && created?.client_secret !== undefined && (
+        <SecretDialog id={created.client_id} secret={created.client_secret} onClose={() => open(created)} />
+      )}
+    </Screen>
+  );
+}

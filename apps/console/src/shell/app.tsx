@@ -1,0 +1,43 @@
+import type { VNode } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { session } from '../api/admin.js';
+import { Brand } from './brand.js';
+import { Frame } from './frame.js';
+import { SignIn } from './sign-in.js';
+
+const RETRY_MS = 3000;
+
+export function App(): VNode {
+  const [state, setState] = useState(session.state);
+
+  useEffect(() => {
+    session.onChange = setState;
+    void session.resume();
+  }, []);
+
+  useEffect(() => {
+    if (state.status !== 'unreachable') return;
+    const timer = setTimeout(() => void session.resume(), RETRY_MS);
+    return () => clearTimeout(timer);
+  }, [state]);
+
+  if (state.status === 'signed-in') return <Frame key={state.username} username={state.username} />;
+  return (
+    <main class="gate">
+      <Brand />
+      {state.status === 'signed-out' && <SignIn reason={state.reason} />}
+      {state.status === 'resuming' && (
+        <p class="muted" role="status">
+          Loading…
+        </p>
+      )}
+      {state.status === 'unreachable' && (
+        <div class="card padded stack" role="alert">
+          <h1>Keymesh is unavailable</h1>
+          <p>{state.reason}</p>
+          <p class="muted">If you were signed in, you still are. This page keeps trying.</p>
+        </div>
+      )}
+    </main>
+  );
+}

@@ -1,0 +1,21 @@
+import type { ComponentChildren, VNode } from 'preact';
+import { Icon, type IconName } from './icon.js';
+
+export type Tone = 'good' | 'info' | 'plain' | 'warn' | 'bad';
+
+export function Badge(props: { tone: Tone; icon?: IconName; children: ComponentChildren }): VNode {
+  return (
+    <span class={`badge ${props.tone}`}>
+      {props.icon && <Icon name={props.icon} />}
+      {props.children}
+    </span>
+  );
+}
+
+export function AccountStatus({ disabled }: { disabled: boolean }): VNode {
+  return (
+    <Badge tone={disabled ? 'warn' : 'good'} icon={disabled ? 'ban' : 'check'}>
+      {disabled ? 'Disabled' : 'Active'}
+    </Badge>
+  );
+}

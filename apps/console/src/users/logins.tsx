@@ -1,0 +1,99 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { path, session } from '../api/admin.js';
+import { usePages } from '../api/use-pages.js';
+import { Badge } from '../ui/badge.js';
+import { ActionDialog } from '../ui/dialog.js';
+import { Empty } from '../ui/loaded.js';
+import { PagedTable } from '../ui/paged-table.js';
+import { Time } from '../ui/time.js';
+import { toast } from '../ui/toast.js';
+
+interface Login {
+  readonly id: string;
+  readonly created_at: number;
+  readonly last_used_at: number;
+  readonly expires_at: number;
+  readonly address: string;
+  readonly user_agent: string;
+  readonly audience?: string;
+  readonly current: boolean;
+}
+
+function Origin({ login }: { login: Login }): VNode {
+  return (
+    <>
+      <code>{login.address}</code> {login.current && <Badge tone="info">This browser</Badge>}{' '}
+      {login.audience === 'keymesh' && <Badge tone="plain">Admin login</Badge>}
+      <small class="below">{login.user_agent || 'No user agent'}</small>
+    </>
+  );
+}
+
+export function Logins({ username, own }: { username: string; own: boolean }): VNode {
+  const base = path`/users/${username}/sessions`;
+  const pages = usePages<Login>(base);
+  const [ending, setEnding] = useState<Login | 'all' | undefined>(undefined);
+  const all = ending === 'all';
+
+  return (
+    <section class="stack">
+      <div class="heading section">
+        <h2>Logins</h2>
+        {Boolean(pages.data?.items.length) && (
+          <button class="small danger" onClick={() => setEnding('all')}>
+            End all logins
+          </button>
+        )}
+      </div>
+      <PagedTable
+        pages={pages}
+        what="the logins"
+        keyOf={(login) => login.id}
+        columns={[
+          { label: 'From', kind: 'lead', cell: (login) => <Origin login={login} /> },
+          { label: 'Started', kind: 'tight', cell: (login) => <Time at={login.created_at} /> },
+          { label: 'Last used', kind: 'tight', cell: (login) => <Time at={login.last_used_at} /> },
+          { label: 'Expires', kind: 'tight', cell: (login) => <Time at={login.expires_at} /> },
+          {
+            label: 'Action',
+            kind: 'action',
+            cell: (login) => (
+              <button
+                class="small"
+                aria-label={`End the login from ${login.address}`}
+                onClick={() => setEnding(login)}
+              >
+                End
+              </button>
+            ),
+          },
+        ]}
+        empty={<Empty title="No logins">This user is not logged in anywhere.</Empty>}
+      />
+      {ending && (
+        <ActionDialog
+          title={all ? `End all logins of ${username}?` : `End the login from ${ending.address}?`}
+          description={
+            <>
+              <p>
+                {all ? 'Their' : 'Its'} tokens are refused at once and cannot be refreshed. The password still
+                works, so reset it too if someone else may know it.
+              </p>
+              {(all ? own : ending.current) && <strong>You will be signed out of the console.</strong>}
+            </>
+          }
+          confirm={all ? 'End all logins' : 'End login'}
+          danger
+          removesOpener
+          onClose={() => setEnding(undefined)}
+          action={async () => {
+            await session.call('DELETE', all ? base : base + path`/${ending.id}`);
+            toast(all ? 'All logins are ended.' : 'The login is ended.');
+            pages.reload();
+          }}
+        />
+      )}
+    </section>
+  );
+}

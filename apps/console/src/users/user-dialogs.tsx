@@ -1,0 +1,166 @@
+import type { VNode } from 'preact';
+import { path, session } from '../api/admin.js';
+import { linkTo } from '../shell/route.js';
+import { ActionDialog } from '../ui/dialog.js';
+import { TextField } from '../ui/fields.js';
+import { RoleField } from '../ui/role-field.js';
+import { toast } from '../ui/toast.js';
+import type { FormValues } from '../ui/use-submit.js';
+import type { User } from './user.js';
+
+export interface UserDialogProps {
+  readonly user: User;
+  /** The admin is changing their own account. */
+  readonly own: boolean;
+  readonly onDone: () => void;
+  readonly onClose: () => void;
+}
+
+const NEW_PASSWORD = { type: 'password', autocomplete: 'new-password', required: true } as const;
+
+function PasswordFields(): VNode {
+  return (
+    <>
+      <TextField label="New password" name="password" hint="At least 12 characters." {...NEW_PASSWORD} />
+      <TextField label="Repeat the password" name="repeated" {...NEW_PASSWORD} />
+    </>
+  );
+}
+
+function readPassword(values: FormValues): string {
+  if (values.text('password') !== values.text('repeated')) throw new Error('The two passwords differ.');
+  return values.text('password');
+}
+
+async function change({ user, onDone }: UserDialogProps, changes: object, outcome: string): Promise<void> {
+  await session.call('PATCH', path`/users/${user.username}`, changes);
+  toast(outcome);
+  onDone();
+}
+
+function Effects({ own, children }: { own: boolean; children: string }): VNode {
+  return (
+    <>
+      <p>{children}</p>
+      {own && <strong>This is your own account, so you will be signed out of the console.</strong>}
+    </>
+  );
+}
+
+export function CreateUser({ onClose }: { onClose: () => void }): VNode {
+  return (
+    <ActionDialog
+      title="New user"
+      confirm="Create user"
+      onClose={onClose}
+      action={async (values) => {
+        const { username } = await session.call<User>('POST', '/users', {
+          username: values.text('username'),
+          role: values.text('role'),
+          password: readPassword(values),
+        });
+        toast('The user is created.');
+        location.hash = linkTo('users', username);
+      }}
+    >
+      <TextField label="Username" name="username" hint="Stored in lower case." required />
+      <RoleField />
+      <PasswordFields />
+    </ActionDialog>
+  );
+}
+
+export function ChangeRole(props: UserDialogProps): VNode {
+  return (
+    <ActionDialog
+      title={`Change the role of ${props.user.username}?`}
+      description={
+        <Effects own={props.own}>
+          Their current tokens are refused at once. They stay logged in, and their next token has the new
+          role.
+        </Effects>
+      }
+      confirm="Change role"
+      onClose={props.onClose}
+      action={async (values) => {
+        const role = values.text('role');
+        if (role === props.user.role) throw new Error('That is their role already. Choose another.');
+        await change(props, { role }, `The role is now ${role}.`);
+      }}
+    >
+      <RoleField current={props.user.role} />
+    </ActionDialog>
+  );
+}
+
+export function ResetPassword(props: UserDialogProps): VNode {
+  return (
+    <ActionDialog
+      title={`Reset the password of ${props.user.username}?`}
+      description={
+        <Effects own={props.own}>
+          All their logins end, and their tokens are refused at once. Keymesh does not send them the new
+          password.
+        </Effects>
+      }
+      confirm="Reset password"
+      danger
+      onClose={props.onClose}
+      action={async (values) => change(props, { password: readPassword(values) }, 'The password is reset.')}
+    >
+      <PasswordFields />
+    </ActionDialog>
+  );
+}
+
+export function DisableUser(props: UserDialogProps): VNode {
+  return (
+    <ActionDialog
+      title={`Disable ${props.user.username}?`}
+      description={
+        <Effects own={props.own}>
+          All their logins end, and their tokens are refused at once. They cannot log in until an admin
+          enables them.
+        </Effects>
+      }
+      confirm="Disable user"
+      danger
+      onClose={props.onClose}
+      action={() => change(props, { disabled: true }, 'The user is disabled.')}
+    />
+  );
+}
+
+export function EnableUser(props: UserDialogProps): VNode {
+  return (
+    <ActionDialog
+      title={`Enable ${props.user.username}?`}
+      description="They can log in again with their current password. Logins that were ended stay ended."
+      confirm="Enable user"
+      onClose={props.onClose}
+      action={() => change(props, { disabled: false }, 'The user is enabled.')}
+    />
+  );
+}
+
+export function DeleteUser({ user, own, onClose }: UserDialogProps): VNode {
+  return (
+    <ActionDialog
+      title={`Delete ${user.username}?`}
+      description={
+        <Effects own={own}>
+          The account is removed, all its logins end, and its tokens are refused at once. This cannot be
+          undone.
+        </Effects>
+      }
+      confirm="Delete user"
+      danger
+      onClose={onClose}
+      action={async () => {
+        await session.call('DELETE', path`/users/${user.username}`);
+        toast('The user is deleted.');
+        location.replace(linkTo('users'));
+      }}
+    />
+  );
+}
