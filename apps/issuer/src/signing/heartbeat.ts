@@ -1,0 +1,159 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HEARTBEAT_MS, Mirror } from '@keymesh/registry';
+import { Injectable } from '@nestjs/common';
+import { Config } from '../runtime/config.js';
+import { Log } from '../runtime/log.js';
+import { unavailable } from '../store/failures.js';
+import { SharedRun } from '../store/shared-run.js';
+import { Store } from '../store/store.js';
+import { FirstAdmin } from '../users/first-admin.js';
+import { type BeatResult, heartbeat } from './heartbeat.lua.js';
+import { KeyRing, type OwnKey } from './key-ring.js';
+import { restoreRevocations } from './restore-revocations.js';
+
+const nowSeconds = (): number => Date.now() / 1000;
+
+/** Keeps this issuer's keys in the registry, and the registry whole. */
+@Injectable()
+export class Heartbeat {
+  readonly ring: KeyRing;
+  /** Why the last beat failed. Undefined if it did not. */
+  problem: string | undefined = 'The signing key is not published yet.';
+
+  private readonly beats = new SharedRun(() => this.beat());
+  private timer: NodeJS.Timeout | undefined;
+  private stopped = false;
+  /** A new connection may be to a server that has lost some revocations and gained as many others. */
+  private mustCompareAll = false;
+  private redisAheadMs = 0;
+
+  constructor(
+    private readonly config: Config,
+    private readonly store: Store,
+    private readonly mirror: Mirror,
+    private readonly firstAdmin: FirstAdmin,
+    private readonly log: Log,
+  ) {
+    this.ring = new KeyRing(config, mirror);
+  }
+
+  /** Waits for Redis as long as it takes. Rejects if Redis holds data of a newer version. */
+  async start(): Promise<void> {
+    await this.store.open();
+    await this.letOthersRestore();
+    await this.mirror.open();
+    if (this.stopped) return;
+
+    this.timer = setInterval(() => this.beatSoon(), HEARTBEAT_MS);
+    this.store.on('revoked', (ids, until) => this.mirror.addRevocations(ids, until));
+    this.store.on('connected', () => {
+      this.mustCompareAll = true;
+      this.beatSoon();
+    });
+    this.mirror.onRevoked(() => {
+      if (!this.ring.signing(nowSeconds())) this.beatSoon();
+    });
+    this.beatSoon();
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.ring.stop(nowSeconds());
+    clearInterval(this.timer);
+    await this.beatNow().catch(() => undefined);
+  }
+
+  /** Resolves once every key that the ring holds now is published. */
+  async beatNow(): Promise<void> {
+    if (!this.timer) throw unavailable('The issuer is starting and has not reached Redis yet.');
+    await this.beats.request();
+  }
+
+  private beatSoon(): void {
+    if (this.stopped) return;
+    this.beatNow().catch(() => undefined);
+  }
+
+  /**
+   * A new issuer holds no revocations. If Redis is empty and yet has listeners, it was flushed, and an older
+   * issuer may be about to restore them: declaring the registry whole before that would revive revoked tokens.
+   */
+  private async letOthersRestore(): Promise<void> {
+    const { format, events } = this.store.names.registry;
+    const isEmptyButWatched = (): Promise<boolean> =>
+      this.store.read(async (redis) => {
+        if (await redis.exists(format)) return false;
+        const [, listeners] = await redis.pubsub('NUMSUB', events);
+        return Number(listeners) > 0;
+      });
+    const deadline = performance.now() + HEARTBEAT_MS + 500;
+    while (performance.now() < deadline && (await isEmptyButWatched().catch(() => false))) await sleep(50);
+  }
+
+  private async beat(): Promise<void> {
+    try {
+      let result: BeatResult = this.mustCompareAll ? { status: 'lost' } : await this.send(this.countHeld());
+      if (result.status === 'lost') {
+        this.mustCompareAll = false;
+        const restored = await restoreRevocations(this.store, this.mirror.revocations);
+        if (restored > 0) this.log.warn(`Restored ${restored} revocations that Redis had lost.`);
+        result = await this.send(undefined);
+      }
+      if (result.status !== 'done') {
+        this.store.redial('Redis holds data of a newer version');
+        throw unavailable('Redis holds data of a newer version than this issuer knows.');
+      }
+      this.takeIn(result);
+      if (!result.hasAdmin) await this.firstAdmin.create();
+      this.problem = undefined;
+    } catch (error) {
+      this.problem = (error as Error).message;
+      // A server that refuses even a heartbeat may have been deposed without knowing it.
+      this.store.redial('it refused a heartbeat');
+      throw error;
+    }
+  }
+
+  private countHeld(): { count: number; after: number } {
+    // Leaves out what Redis may be about to prune.
+    const after = Math.ceil((Date.now() + this.redisAheadMs) / 1000) + 5;
+    let count = 0;
+    for (const until of this.mirror.revocations.values()) if (until >= after) count++;
+    return { count, after };
+  }
+
+  private async send(held: { count: number; after: number } | undefined): Promise<BeatResult> {
+    const { names } = this.store;
+    const { instance, adminRole } = this.config;
+    const own: readonly OwnKey[] = [...this.ring.keys(nowSeconds())];
+    const result = await this.store.run(heartbeat, {
+      keys: {
+        keys: names.registry.keys,
+        format: names.registry.format,
+        data_version: names.dataVersion,
+        signers: names.signers,
+        pulse: names.pulse,
+        role_holders: names.roleHolders,
+      },
+      args: {
+        held,
+        own: own.map(({ iss, jwk, expiresAt, signsFrom, signsUntil, state }) => ({
+          iss,
+          entry: JSON.stringify({ jwk, expiresAt, instance }),
+          record: { signsFrom, signsUntil, state, stopped: this.stopped },
+        })),
+        clockMs: Date.now(),
+        adminRole,
+      },
+    });
+    if (result.status === 'done') for (const key of own) key.published = true;
+    return result;
+  }
+
+  private takeIn({ nowMs, keys, revoked }: Extract<BeatResult, { status: 'done' }>): void {
+    this.redisAheadMs = nowMs - Date.now();
+    for (const [iss, until] of Object.entries(revoked)) this.mirror.addRevocations([iss], until);
+    // Another program may publish a key without announcing it. The JWKS must still come to list it.
+    for (const iss of Object.keys(keys)) this.mirror.findKey(iss).catch(() => undefined);
+  }
+}

@@ -1,0 +1,62 @@
+import { randomUUID, sign } from 'node:crypto';
+import type { Claims } from '@keymesh/token';
+import { Injectable } from '@nestjs/common';
+import { Config } from '../runtime/config.js';
+import { unavailable } from '../store/failures.js';
+import { Heartbeat } from './heartbeat.js';
+
+const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
+const HEADER = { alg: 'ES256', typ: 'JWT' };
+const ENCODED_HEADER = encode(HEADER);
+
+export interface SignedToken {
+  readonly token: string;
+  readonly expiresIn: number;
+}
+
+/** A token whose key and expiry are settled, and whose subject is not yet. */
+export interface TokenDraft {
+  readonly exp: number;
+  /** `notAfter` can only shorten the token's life. */
+  sign(claims: Pick<Claims, 'sub' | 'role' | 'sid' | 'aud' | 'act' | 'via'>, notAfter?: number): SignedToken;
+}
+
+@Injectable()
+export class TokenSigner {
+  constructor(
+    private readonly config: Config,
+    private readonly heartbeat: Heartbeat,
+  ) {}
+
+  /**
+   * Take the draft before reading the `sid` from Redis. A revocation that comes after the read then knows of
+   * this key and this expiry, and outlasts the token.
+   */
+  async draft(): Promise<TokenDraft> {
+    // A second try, for a key that is revoked or runs out while it is being published.
+    for (let beats = 0; ; beats++) {
+      const now = Date.now() / 1000;
+      const signing = this.heartbeat.ring.signing(now);
+      if (signing) {
+        const { iss } = signing.key;
+        const iat = Math.floor(now);
+        const fullExp = iat + this.config.tokenTtl;
+        const header = this.config.tokenKid ? encode({ ...HEADER, kid: iss }) : ENCODED_HEADER;
+        return {
+          exp: fullExp,
+          sign: ({ sub, role, ...rest }, notAfter = fullExp) => {
+            const exp = Math.min(fullExp, Math.floor(notAfter));
+            const signed = `${header}.${encode({ sub, role, exp, iss, iat, jti: randomUUID(), ...rest })}`;
+            const signature = sign('sha256', Buffer.from(signed), {
+              key: signing.privateKey,
+              dsaEncoding: 'ieee-p1363',
+            });
+            return { token: `${signed}.${signature.toString('base64url')}`, expiresIn: Math.max(0, exp - iat) };
+          },
+        };
+      }
+      if (beats === 2) throw unavailable('The issuer has no published key to sign with.');
+      await this.heartbeat.beatNow();
+    }
+  }
+}
