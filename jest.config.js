@@ -27,5 +27,6 @@ export default {
   projects: [
     project('unit', ['<rootDir>/{apps,libs}/*/src/**/*.spec.ts']),
     project('e2e', ['<rootDir>/test/e2e/**/*.spec.ts']),
+    project('containers', ['<rootDir>/test/containers/**/*.spec.ts']),
   ],
 };

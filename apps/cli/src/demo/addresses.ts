@@ -1,0 +1,55 @@
+import { createServer, isIPv6 } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export interface Address {
+  readonly name: string;
+  readonly host: string;
+  readonly port: number;
+  readonly url: string;
+}
+
+export interface Addresses {
+  readonly issuers: readonly [Address, Address, Address];
+  readonly inventory: Address;
+  readonly orders: Address;
+  readonly redis: Address;
+}
+
+export function planAddresses(host: string, basePort: number): Addresses {
+  const reachable = ['0.0.0.0', '::'].includes(host) ? '127.0.0.1' : host;
+  const at = (name: string, offset: number): Address => {
+    const port = basePort + offset;
+    return { name, host, port, url: `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}` };
+  };
+  return {
+    issuers: [at('issuer-1', 1), at('issuer-2', 2), at('issuer-3', 3)],
+    inventory: at('inventory', 10),
+    orders: at('orders', 20),
+    redis: { ...at('redis', 79), host: '127.0.0.1', url: `redis://127.0.0.1:${basePort + 79}` },
+  };
+}
+
+function tryToListen({ host, port }: Address): Promise<NodeJS.ErrnoException | undefined> {
+  return new Promise((resolve) => {
+    const server = createServer((socket) => socket.destroy()).once('error', resolve);
+    server.listen(port, host, () => server.close(() => resolve(undefined)));
+  });
+}
+
+export async function requireFreePorts(addresses: readonly Address[], patienceMs: number): Promise<void> {
+  const deadline = Date.now() + patienceMs;
+  for (const address of addresses) {
+    for (let error; (error = await tryToListen(address)); await sleep(100)) {
+      if (error.code !== 'EADDRINUSE') {
+        throw new Error(
+          `Cannot listen on ${address.host}, port ${address.port} (${error.code ?? 'error'}). Check KEYMESH_HOST.`,
+        );
+      }
+      if (Date.now() < deadline) continue;
+      const command = process.env.npm_lifecycle_event === 'start' ? 'npm start --' : 'keymesh demo';
+      throw new Error(
+        `Port ${address.port}, which ${address.name} needs, is already in use. Stop the program that has it, or choose other ports: ${command} --base-port ${address.port < 4000 || address.port > 4100 ? 4000 : 5000}`,
+      );
+    }
+  }
+}

@@ -1,0 +1,165 @@
+import { fileURLToPath } from 'node:url';
+import type { Settings } from '@keymesh/guard/settings';
+import { run } from './programs.js';
+import type { SecretFolder } from './secret-folder.js';
+
+export interface Account {
+  readonly username: string;
+  readonly password: string;
+  readonly role: string;
+}
+
+export interface SeededAccount extends Account {
+  /** False once somebody has changed its password or disabled it. The demo does not undo that. */
+  readonly works: boolean;
+}
+
+export interface SeedOptions {
+  readonly issuerUrl: string;
+  readonly settings: Settings;
+  readonly admin: Account;
+  /** By username, the passwords that the demo last gave out. */
+  readonly passwords: SecretFolder;
+  /** Holds `client-secret`, with which orders logs in. */
+  readonly ordersSecrets: SecretFolder;
+  /** The issuers' Redis. In one that is not the demo's own, an admin whom we do not know is left alone. */
+  readonly redis: { readonly url: string; readonly isOwn: boolean };
+  readonly report: (line: string) => void;
+}
+
+interface Answer {
+  readonly status: number;
+  readonly body: Partial<Record<string, string>>;
+}
+
+const SERVICE_ROLE = 'service';
+const DEFAULT_ROLES = ['local_client', 'local_admin', 'global_admin', SERVICE_ROLE];
+const RECOVER_ADMIN = fileURLToPath(new URL('../../../issuer/dist/recover-admin.js', import.meta.url));
+
+/** The admin that the settings ask for, with a generated password if they give none. */
+export function chooseAdmin(settings: Settings, passwords: SecretFolder): Account {
+  const username = settings.text('ADMIN_USERNAME') ?? 'admin';
+  const password = settings.secret('ADMIN_PASSWORD') ?? passwords.readOrGenerate(username);
+  return { username, password, role: settings.text('ADMIN_ROLE') ?? 'global_admin' };
+}
+
+/** Creates what is missing of a user for each human role and the client `orders`. Safe to run again. */
+export class DemoAccounts {
+  private adminToken: string | undefined;
+
+  constructor(private readonly options: SeedOptions) {}
+
+  async seed(): Promise<SeededAccount[]> {
+    const { admin, settings } = this.options;
+    await this.logInAsAdmin();
+    const accounts = [{ ...admin, works: this.adminToken !== undefined }];
+    for (const role of settings.list('ROLES') ?? DEFAULT_ROLES) {
+      if (role !== SERVICE_ROLE && role !== admin.role) accounts.push(await this.ensureUser(role));
+    }
+    await this.ensureOrdersClient();
+    if (this.adminToken) await this.send('/api/v1/logout', {}, this.adminToken);
+    return accounts;
+  }
+
+  private async logInAsAdmin(): Promise<void> {
+    const { admin, passwords, redis, report } = this.options;
+    const earlier = passwords.read(admin.username);
+    this.adminToken = await this.logIn(admin, 'keymesh');
+    if (!this.adminToken && (earlier !== admin.password || !this.wasSeeded())) {
+      const isOurs =
+        redis.isOwn ||
+        (earlier !== undefined &&
+          earlier !== admin.password &&
+          (await this.canLogIn({ ...admin, password: earlier })));
+      if (!isOurs) {
+        throw new Error(
+          `That Redis already has an admin, and "${admin.username}" cannot log in. Set KEYMESH_ADMIN_USERNAME and KEYMESH_ADMIN_PASSWORD to that admin's.`,
+        );
+      }
+      report(`Giving ${admin.username} the new password…`);
+      await this.resetAdmin();
+      this.adminToken = await this.logIn(admin, 'keymesh');
+    }
+    if (this.adminToken) passwords.write(admin.username, admin.password);
+  }
+
+  private wasSeeded(): boolean {
+    return this.options.ordersSecrets.read('client-secret') !== undefined;
+  }
+
+  private async resetAdmin(): Promise<void> {
+    const { admin, redis } = this.options;
+    const env = { ...process.env, KEYMESH_REDIS_URL: redis.url, KEYMESH_REDIS_URL_FILE: ' ' };
+    const reset = run(process.execPath, [RECOVER_ADMIN, admin.username], { env });
+    reset.child.stdin?.end(admin.password);
+    await reset.catch((error: unknown) => {
+      throw new Error(
+        `KEYMESH_ADMIN_PASSWORD was not applied. ${(error as { stderr: string }).stderr.trim()}`,
+      );
+    });
+  }
+
+  private async ensureUser(role: string): Promise<SeededAccount> {
+    const { passwords } = this.options;
+    const username = `demo_${role}`.toLowerCase();
+    const isNew = passwords.read(username) === undefined;
+    const account = { username, role, password: passwords.readOrGenerate(username) };
+    if (this.adminToken) {
+      const { status } = await this.asAdmin('/api/v1/users', account, [201, 409]);
+      if (status === 201) return { ...account, works: true };
+      // Left by a demo whose passwords we do not have.
+      if (isNew)
+        await this.asAdmin(`/api/v1/users/${username}`, { password: account.password }, [200], 'PATCH');
+    }
+    return { ...account, works: await this.canLogIn(account) };
+  }
+
+  private async ensureOrdersClient(): Promise<void> {
+    const { ordersSecrets, report } = this.options;
+    const secret = ordersSecrets.read('client-secret');
+    if (secret !== undefined) {
+      const grant = { grant_type: 'client_credentials', client_id: 'orders', client_secret: secret };
+      if ((await this.send('/oauth/token', grant)).status === 200) return;
+    }
+    if (!this.adminToken)
+      return report('The client "orders" cannot log in, and only an admin can mend that.');
+
+    const client = { client_id: 'orders', role: SERVICE_ROLE, audiences: ['inventory'], may_exchange: true };
+    let answer = await this.asAdmin('/api/v1/clients', client, [201, 409]);
+    if (answer.status === 409) {
+      report('Giving the client "orders" a new secret…');
+      answer = await this.asAdmin('/api/v1/clients/orders/secret', {}, [200]);
+    }
+    ordersSecrets.write('client-secret', answer.body.client_secret ?? '');
+  }
+
+  private async canLogIn(account: Account): Promise<boolean> {
+    const token = await this.logIn(account);
+    if (token) await this.send('/api/v1/logout', {}, token);
+    return token !== undefined;
+  }
+
+  private async logIn({ username, password }: Account, audience?: string): Promise<string | undefined> {
+    const { status, body } = await this.send('/api/v1/login', { username, password, audience });
+    if (status >= 500) throw new Error(`The issuer cannot log anybody in: ${body.message ?? String(status)}`);
+    return body.token;
+  }
+
+  private async asAdmin(path: string, json: object, expected: number[], method?: string): Promise<Answer> {
+    const answer = await this.send(path, json, this.adminToken, method);
+    if (expected.includes(answer.status)) return answer;
+    throw new Error(
+      `Setting up the demo's accounts failed at ${path}: ${answer.body.message ?? String(answer.status)}`,
+    );
+  }
+
+  private async send(path: string, json: object, token?: string, method = 'POST'): Promise<Answer> {
+    const response = await fetch(this.options.issuerUrl + path, {
+      method,
+      headers: { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) },
+      body: JSON.stringify(json),
+      signal: AbortSignal.timeout(30_000),
+    });
+    return { status: response.status, body: (await response.json().catch(() => ({}))) as Answer['body'] };
+  }
+}

@@ -1,0 +1,110 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { guardSettings, Settings } from '@keymesh/guard/settings';
+import { RedisLink } from '@keymesh/registry';
+import { type Address, planAddresses, requireFreePorts } from './addresses.js';
+import { chooseAdmin, DemoAccounts } from './demo-accounts.js';
+import { startLocalRedis } from './local-redis.js';
+import { SecretFolder } from './secret-folder.js';
+import type { StateFolder } from './state-folder.js';
+import type { Program, Supervisor } from './supervisor.js';
+import { welcome } from './welcome.js';
+
+export interface DemoContext {
+  readonly basePort: number;
+  readonly state: StateFolder;
+  readonly supervisor: Supervisor;
+  readonly signal: AbortSignal;
+  readonly report: (line: string) => void;
+}
+
+function app(name: string, address: Address, settings: Record<string, string>): Program {
+  const env: NodeJS.ProcessEnv = { ...process.env, KEYMESH_ADMIN_PASSWORD: undefined };
+  for (const [setting, value] of Object.entries({ ...settings, PORT: String(address.port) })) {
+    env[`KEYMESH_${setting}`] = value;
+    // The app reads the same .env file. A blank hides a _FILE form there, which would clash with our value.
+    env[`KEYMESH_${setting}_FILE`] = ' ';
+  }
+  return {
+    name: address.name,
+    command: process.execPath,
+    args: [fileURLToPath(new URL(`../../../${name}/dist/main.js`, import.meta.url))],
+    env,
+    isReady: () =>
+      fetch(`${address.url}/readyz`, { signal: AbortSignal.timeout(2000) }).then(
+        (response) => response.text().then(() => response.ok),
+        () => false,
+      ),
+  };
+}
+
+/** Starts everything in order, and resolves to the text that says how to use it. */
+export async function startDemoCluster(context: DemoContext): Promise<string> {
+  const { basePort, state, supervisor, report } = context;
+  const settings = Settings.load();
+  const { prefix } = guardSettings(settings);
+  const givenRedis = settings.secret('REDIS_URL');
+  const isOwn = givenRedis === undefined;
+  const addresses = planAddresses(settings.text('HOST') ?? '127.0.0.1', basePort);
+  const { issuers, inventory, orders } = addresses;
+  if (settings.text('PORT')) report('KEYMESH_PORT does not apply to the demo: --base-port moves its ports.');
+  await requireFreePorts(
+    [...issuers, inventory, orders, ...(isOwn ? [addresses.redis] : [])],
+    state.wasAbandoned ? 6000 : 0,
+  );
+
+  const passwords = new SecretFolder(join(state.path, 'passwords'));
+  const ordersSecrets = new SecretFolder(join(state.path, 'orders'));
+  const admin = chooseAdmin(settings, passwords);
+  if (!isOwn) await requireRedis(givenRedis, prefix, context);
+  const issuerRedis =
+    givenRedis ??
+    (await startLocalRedis({ ...context, stateFolder: state.path, address: addresses.redis, prefix }));
+  const serviceRedis = givenRedis ?? addresses.redis.url;
+
+  report('Starting three issuers and the inventory service…');
+  const issuerSettings = { REDIS_URL: issuerRedis, ADMIN_PASSWORD: admin.password };
+  await Promise.all([
+    ...issuers.map((at) => supervisor.start(app('issuer', at, { ...issuerSettings, INSTANCE: at.name }))),
+    supervisor.start(app('inventory', inventory, { REDIS_URL: serviceRedis })),
+  ]);
+
+  report('Setting up the demo users and starting the orders service…');
+  const accounts = await new DemoAccounts({
+    issuerUrl: issuers[0].url,
+    redis: { url: issuerRedis, isOwn },
+    ...{ settings, admin, passwords, ordersSecrets, report },
+  }).seed();
+  await supervisor.start(
+    app('orders', orders, {
+      REDIS_URL: serviceRedis,
+      ISSUER_URLS: issuers.map(({ url }) => url).join(','),
+      INVENTORY_URL: inventory.url,
+      CLIENT_ID: 'orders',
+      CLIENT_SECRET: ordersSecrets.read('client-secret') ?? '',
+    }),
+  );
+  return welcome(addresses, isOwn, accounts, passwords);
+}
+
+/** The issuers would wait for it for ever, and say why only in their logs. */
+async function requireRedis(redis: string, prefix: string, { signal, report }: DemoContext): Promise<void> {
+  report('Using the Redis that KEYMESH_REDIS_URL names…');
+  const logger = { log: () => undefined, warn: () => undefined };
+  const link = new RedisLink({
+    redis,
+    prefix,
+    logger,
+    prepare: async (client) => void (await client.ping()),
+  });
+  link.open();
+  try {
+    for (const deadline = Date.now() + 5000; !link.current; await sleep(50, undefined, { signal })) {
+      if (Date.now() > deadline)
+        throw new Error(`The Redis in KEYMESH_REDIS_URL cannot be used: ${link.problem}`);
+    }
+  } finally {
+    await link.close();
+  }
+}

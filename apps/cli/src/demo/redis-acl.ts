@@ -1,0 +1,27 @@
+import { createHash } from 'node:crypto';
+import { registryNames } from '@keymesh/registry';
+
+/** Keeps a name from being read as a pattern, or from ending the rule. */
+const literal = (name: string): string => name.replace(/[*?[\]\\]/g, '\\$&').replace(/\s/g, '?');
+
+const CONNECT = '+hello +ping +select +cluster|keyslot +cluster|slots';
+
+/** Reads the registry's four names, and nothing else. */
+export function serviceRules(prefix: string): string {
+  const { keys, revoked, format, events } = registryNames(literal(prefix));
+  return `%R~${keys} %R~${revoked} %R~${format} resetchannels &${events} -@all ${CONNECT} +subscribe +get +hmget +hscan +zscan`;
+}
+
+/** Reads and writes under the prefix, and cannot flush, configure or replicate the server. */
+export function issuerRules(prefix: string): string {
+  const names = `${literal(prefix)}*`;
+  const data = '+@read +@write +@transaction +@pubsub -@dangerous -function';
+  const scripts = '+eval +evalsha +eval_ro +evalsha_ro +script|load';
+  return `~${names} resetchannels &${names} -@all ${data} ${scripts} ${CONNECT} +time +wait +info`;
+}
+
+/** One line of an ACL file. It holds the password's hash alone. */
+export function aclUser(name: string, password: string | undefined, rules: string): string {
+  const proof = password === undefined ? 'nopass' : `#${createHash('sha256').update(password).digest('hex')}`;
+  return `user ${name} on ${proof} ${rules}\n`;
+}

@@ -1,0 +1,21 @@
+// node scripts/test.js <Jest projects, with commas> [arguments for Jest]
+import { join } from 'node:path';
+import { ROOT, setUp } from './set-up.js';
+
+setUp();
+const [projects, ...rest] = process.argv.slice(2);
+
+if (projects !== 'containers') {
+  // Fetched once here, where the test files would race to.
+  const { findInstalledRedis } = await import('../apps/cli/dist/demo/redis-binary.js');
+  const { unpackDebianRedis } = await import('../apps/cli/dist/demo/debian-redis.js');
+  if (!findInstalledRedis(console.log)) {
+    await unpackDebianRedis(join(ROOT, '.keymesh/redis-package'), console.log).catch((error) =>
+      console.log(`apt gave no Redis: ${error.message}`),
+    );
+  }
+}
+
+process.env.NODE_ENV = 'test';
+const { run } = await import('jest');
+await run([...rest, '--selectProjects', ...projects.split(',')], ROOT);
