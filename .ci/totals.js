@@ -1,0 +1,37 @@
+// Adds up the steps that .ci/run recorded: name, exit status, seconds and Jest's report if any, with tabs between.
+import { readFileSync } from 'node:fs';
+
+function readReport(path) {
+  try {
+    return JSON.parse(readFileSync(path, 'utf8'));
+  } catch {
+    return undefined;
+  }
+}
+
+function count(succeeded, reportPath) {
+  if (!reportPath) return { passed: Number(succeeded), failed: Number(!succeeded), skipped: 0 };
+  const report = readReport(reportPath);
+  if (!report) return { passed: 0, failed: 1, skipped: 0 };
+  // A file that crashes, or a run that ends badly or finds nothing, has no failed test to show for it.
+  const failed = report.numFailedTests + report.numRuntimeErrorTestSuites;
+  const wentWrong = !succeeded || report.numPassedTests === 0;
+  return {
+    passed: report.numPassedTests,
+    failed: Math.max(failed, Number(wentWrong)),
+    skipped: report.numPendingTests + report.numTodoTests,
+  };
+}
+
+const total = { passed: 0, failed: 0 };
+console.log();
+for (const line of readFileSync(process.argv[2], 'utf8').split('\n').filter(Boolean)) {
+  const [name, status, seconds, reportPath] = line.split('\t');
+  const { passed, failed, skipped } = count(status === '0', reportPath);
+  total.passed += passed;
+  total.failed += failed;
+  const counts = `passed ${passed}, failed ${failed}, skipped ${skipped}`;
+  console.log(`${failed > 0 ? 'FAIL' : 'ok  '}  ${name}: ${counts}, in ${seconds} s`);
+}
+console.log(`${total.passed} passed, ${total.failed} failed`);
+process.exitCode = total.failed > 0 ? 1 : 0;

@@ -1,0 +1,11 @@
+import { SecretFolder } from '../secret-folder.js';
+
+/** As docker-compose.yml mounts them in the two set-up jobs. Every other container gets only its own. */
+export function volume(name: 'passwords' | 'generated' | 'issuer' | 'inventory' | 'orders'): SecretFolder {
+  return new SecretFolder(`/run/keymesh/${name}`);
+}
+
+/** These servers run as another user than the job that writes their files. */
+export function serverVolume(name: 'redis' | 'sentinel'): SecretFolder {
+  return new SecretFolder(`/run/keymesh/${name}`, 0o644);
+}
