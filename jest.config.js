@@ -27,6 +27,8 @@ export default {
   projects: [
     project('unit', ['<rootDir>/{apps,libs}/*/src/**/*.spec.ts']),
     project('e2e', ['<rootDir>/test/e2e/**/*.spec.ts']),
+    project('packaging', ['<rootDir>/test/packaging/*.spec.ts']),
+    project('docs', ['<rootDir>/test/docs/*.spec.ts']),
     project('containers', ['<rootDir>/test/containers/**/*.spec.ts']),
   ],
 };
