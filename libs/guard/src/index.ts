@@ -3,6 +3,7 @@ export { type ErrorCode, KeymeshError } from '@keymesh/token';
 export type { Policy } from './access/access-rules.js';
 export { CurrentToken, CurrentUser } from './access/current-user.js';
 export { Operation, OptionalAuth, Public, Roles } from './access/decorators.js';
+export { type GuardedRoute, RouteCatalog } from './handlers/route-catalog.js';
 export { KeymeshModule } from './module/keymesh-module.js';
 export type { KeymeshAsyncOptions, KeymeshOptions } from './module/keymesh-options.js';
 export type { Principal } from './verifier/principal.js';

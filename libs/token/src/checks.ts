@@ -1,4 +1,4 @@
-import { type Claims, namesAudience } from './claims.js';
+import { type Claims, ISSUER_AUDIENCE, namesAudience } from './claims.js';
 import { KeymeshError } from './errors.js';
 
 /** `now` and `skew` are in seconds. */
@@ -20,7 +20,15 @@ export function checkKeyLife(claims: Claims, keyExpiresAt: number): void {
 
 /** A token without `aud` is good anywhere. One with it is good only at a service that it names. */
 export function checkAudience(claims: Claims, audience: string | undefined): void {
-  if (claims.aud === undefined || (audience !== undefined && namesAudience(claims, audience))) return;
+  if (claims.aud === undefined) return;
+  // Whatever else it names: a service that held such a token could replay it at the issuer.
+  if (audience !== ISSUER_AUDIENCE && namesAudience(claims, ISSUER_AUDIENCE)) {
+    throw new KeymeshError(
+      'invalid_token',
+      `The token's audience is "${ISSUER_AUDIENCE}", so only the issuer accepts it. Get one without that audience.`,
+    );
+  }
+  if (audience !== undefined && namesAudience(claims, audience)) return;
   throw new KeymeshError(
     'invalid_token',
     audience === undefined

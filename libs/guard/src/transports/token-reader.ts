@@ -28,3 +28,10 @@ export function createTokenReader(extractor: TokenExtractor | undefined): TokenR
     }
   };
 }
+
+/** Browsers cannot set a WebSocket's headers, so their clients send the token among connection parameters. */
+export function readParameters(parameters: unknown): string | undefined {
+  const { authorization, Authorization, token } = Object(parameters) as Record<string, unknown>;
+  const value = authorization ?? Authorization ?? token;
+  return typeof value === 'string' ? (parseBearer(value) ?? (value.trim() || undefined)) : undefined;
+}

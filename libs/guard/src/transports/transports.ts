@@ -1,9 +1,12 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { type Principal, tokenOf } from '../verifier/principal.js';
+import { graphql } from './graphql.js';
 import { http } from './http.js';
+import { rpc } from './rpc.js';
 import { dig, type Transport } from './transport.js';
+import { ws } from './ws.js';
 
-const TRANSPORTS = new Map<string, Transport>([['http', http]]);
+const TRANSPORTS = new Map<string, Transport>(Object.entries({ http, graphql, ws, rpc }));
 
 export function transportOf(context: ExecutionContext): Transport | undefined {
   return TRANSPORTS.get(context.getType());

@@ -2,19 +2,13 @@ import type { KeyObject } from 'node:crypto';
 import { PassportStrategy } from '@nestjs/passport';
 import passport from 'passport';
 import { Strategy } from 'passport-jwt';
+import { SIGNATURE_ONLY } from './passport-options.js';
 
 /** Stands in for Passport's request, so that every transport can use the one strategy. */
 interface Attempt {
   readonly token: string;
   readonly publicKey: KeyObject;
 }
-
-/** Claims are left to @keymesh/token, which also judges them on a cache hit. */
-export const SIGNATURE_ONLY = {
-  algorithms: ['ES256' as const],
-  ignoreExpiration: true,
-  jsonWebTokenOptions: { ignoreNotBefore: true },
-};
 
 /** The only code that checks a signature. */
 export class SignatureStrategy extends PassportStrategy(Strategy, 'keymesh') {

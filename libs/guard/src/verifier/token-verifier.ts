@@ -9,6 +9,7 @@ import {
   KeymeshError,
 } from '@keymesh/token';
 import { Logger } from '@nestjs/common';
+import { type PassportOptions, passportOptions } from './passport-options.js';
 import { createPrincipal, type Principal } from './principal.js';
 import { SignatureStrategy } from './signature-strategy.js';
 import { TokenCache } from './token-cache.js';
@@ -61,6 +62,11 @@ export class TokenVerifier {
     return this.check(token, true);
   }
 
+  /** Spread these into the options of your own `passport-jwt` strategy, in place of its secret. */
+  passportOptions(): PassportOptions {
+    return passportOptions(async (token) => this.keyOf(await this.verify(token)).publicKey);
+  }
+
   /** @internal */
   onModuleInit(): Promise<void> {
     return this.open();
@@ -93,9 +99,13 @@ export class TokenVerifier {
    */
   checkStanding(claims: Claims, anyAudience = false): void {
     this.checkReadyAndTimely(claims);
-    checkKeyLife(claims, (this.source.knownKey(claims.iss) ?? noSuchKey()).expiresAt);
+    checkKeyLife(claims, this.keyOf(claims).expiresAt);
     if (!anyAudience) checkAudience(claims, this.audience);
     checkRevocation(claims, this.source);
+  }
+
+  private keyOf({ iss }: Claims): RegistryKey {
+    return this.source.knownKey(iss) ?? noSuchKey();
   }
 
   private checkReadyAndTimely(claims: Claims): void {

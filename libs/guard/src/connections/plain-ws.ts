@@ -1,0 +1,60 @@
+import { ERROR_STATUS, KeymeshError } from '@keymesh/token';
+import { refusalBody, refusalHeaders } from '../transports/refusal.js';
+import { dig } from '../transports/transport.js';
+import { upgradeRequests } from '../transports/ws.js';
+import type { Principal } from '../verifier/principal.js';
+import type { SocketLibrary } from './socket-library.js';
+
+type Verdict = (accepted: boolean, status?: number, body?: string, headers?: Record<string, string>) => void;
+/** `ws` tells the two forms apart by the number of parameters. */
+type VerifyClient = (info: { req: object }, verdict: Verdict) => unknown;
+
+interface Socket {
+  user?: Principal;
+  once(event: 'close', listener: () => void): void;
+  close(code: number, reason: string): void;
+}
+
+interface Server {
+  readonly options: { verifyClient?: VerifyClient | null };
+  prependListener(event: 'connection', listener: (socket: Socket, request: object) => void): void;
+}
+
+/** RFC 6455 §7.4.2 leaves the codes from here up to applications. */
+const PRIVATE_CLOSE_CODES = 4000;
+
+function turnAway(error: unknown, verdict: Verdict): void {
+  if (!(error instanceof KeymeshError)) return verdict(false, 500);
+  const headers = { ...refusalHeaders(error), 'Content-Type': 'application/json' };
+  verdict(false, ERROR_STATUS[error.code], JSON.stringify(refusalBody(error)), headers);
+}
+
+export const plainWs: SocketLibrary = {
+  ownsServer: (server) =>
+    ['handleUpgrade', 'shouldHandle'].every((name) => typeof dig(server, name) === 'function'),
+  ownsSocket: (socket) => upgradeRequests.has(socket as object),
+
+  guard(server: Server, admit, onConnected) {
+    const users = new WeakMap<object, Principal | undefined>();
+    server.prependListener('connection', (socket, request) => {
+      upgradeRequests.set(socket, request);
+      const user = users.get(request);
+      if (user) socket.user = user;
+      onConnected(socket, user);
+    });
+    if (!admit) return;
+
+    const appsOwn = server.options.verifyClient;
+    server.options.verifyClient = (info, verdict) =>
+      admit({ request: info.req })
+        .then((user) => {
+          users.set(info.req, user);
+          if (appsOwn?.length === 2) appsOwn(info, verdict);
+          else verdict(!appsOwn || Boolean(appsOwn(info, verdict)));
+        })
+        .catch((error: unknown) => turnAway(error, verdict));
+  },
+
+  onClose: (socket: Socket, listener) => socket.once('close', listener),
+  close: (socket: Socket, { code }) => socket.close(PRIVATE_CLOSE_CODES + ERROR_STATUS[code], code),
+};

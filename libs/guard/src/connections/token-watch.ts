@@ -1,0 +1,85 @@
+import type { KeymeshError } from '@keymesh/token';
+import { Logger, type OnApplicationShutdown } from '@nestjs/common';
+import type { Principal } from '../verifier/principal.js';
+import type { TokenVerifier } from '../verifier/token-verifier.js';
+
+const READINESS_POLL_MS = 250;
+/** Timers ignore changes of the wall clock, and overflow after 24 days. */
+const LONGEST_WAIT_MS = 30_000;
+
+interface Watched {
+  readonly principal: Principal;
+  readonly end: (reason: KeymeshError) => void;
+  expiry?: NodeJS.Timeout;
+}
+
+/** Tells whatever outlives a request when its token expires, is revoked, or can no longer be checked. */
+export class TokenWatch implements OnApplicationShutdown {
+  private readonly watched = new Set<Watched>();
+  private stopListening: (() => void) | undefined;
+
+  constructor(private readonly verifier: TokenVerifier) {}
+
+  /** Calls `end` at most once: before it returns, if the token is bad already. Returns a way to stop. */
+  watch(principal: Principal, end: (reason: KeymeshError) => void): () => void {
+    const entry: Watched = { principal, end };
+    this.stopListening ??= this.listen();
+    this.watched.add(entry);
+    this.awaitExpiry(entry);
+    return () => this.forget(entry);
+  }
+
+  /** Why the token would be refused at this moment. */
+  objection(principal: Principal): KeymeshError | undefined {
+    try {
+      this.verifier.checkStanding(principal);
+      return undefined;
+    } catch (error) {
+      return error as KeymeshError;
+    }
+  }
+
+  onApplicationShutdown(): void {
+    this.watched.forEach((entry) => this.forget(entry));
+  }
+
+  private listen(): () => void {
+    const { source } = this.verifier;
+    const reviewAll = (): void => this.watched.forEach((entry) => this.review(entry));
+    const poll = setInterval(() => {
+      if (!source.health().ready) reviewAll();
+    }, READINESS_POLL_MS).unref();
+    const unsubscribe = source.onRevoked(reviewAll);
+    return () => {
+      clearInterval(poll);
+      unsubscribe();
+    };
+  }
+
+  private awaitExpiry(entry: Watched): void {
+    const msLeft = (entry.principal.exp + this.verifier.clockSkew) * 1000 - Date.now();
+    const wait = Math.min(Math.max(msLeft, 1), LONGEST_WAIT_MS);
+    entry.expiry = setTimeout(() => this.awaitExpiry(entry), wait).unref();
+    this.review(entry);
+  }
+
+  private review(entry: Watched): void {
+    const reason = this.objection(entry.principal);
+    if (!reason) return;
+    this.forget(entry);
+    try {
+      entry.end(reason);
+    } catch (error) {
+      // Ending a socket runs the app's own listeners. One that throws must not leave the other sockets open.
+      new Logger('Keymesh').error(error);
+    }
+  }
+
+  private forget(entry: Watched): void {
+    clearTimeout(entry.expiry);
+    this.watched.delete(entry);
+    if (this.watched.size > 0) return;
+    this.stopListening?.();
+    this.stopListening = undefined;
+  }
+}
