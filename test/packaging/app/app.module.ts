@@ -1,0 +1,37 @@
+import { KeymeshClient } from '@keymesh/client';
+import { CurrentUser, KeymeshModule, type Principal, Roles } from '@keymesh/guard';
+import { guardSettings } from '@keymesh/guard/settings';
+import { Controller, Get, Module } from '@nestjs/common';
+
+export class InventoryClient extends KeymeshClient {}
+
+@Controller()
+export class ReportsController {
+  constructor(private readonly inventory: InventoryClient) {}
+
+  @Roles('local_admin')
+  @Get('reports')
+  reports(@CurrentUser() user: Principal) {
+    return { for: user.sub };
+  }
+
+  @Get('stock')
+  async stock() {
+    return (await this.inventory.fetch('/api/v1/stock')).json();
+  }
+}
+
+const inventory = new InventoryClient({
+  issuers: [process.env.ISSUER_URL ?? 'http://127.0.0.1:3001'],
+  clientId: 'reports',
+  clientSecret: process.env.CLIENT_SECRET ?? 'unused',
+  audience: 'inventory',
+  baseUrl: process.env.INVENTORY_URL ?? 'http://127.0.0.1:3010',
+});
+
+@Module({
+  imports: [KeymeshModule.forRoot({ ...guardSettings(), audience: 'reports' })],
+  controllers: [ReportsController],
+  providers: [{ provide: InventoryClient, useValue: inventory }],
+})
+export class AppModule {}

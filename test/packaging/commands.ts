@@ -1,0 +1,35 @@
+import { writeFileSync } from 'node:fs';
+import { delimiter, dirname, join } from 'node:path';
+import { type Env, runProcess, tempFolder } from '../support/index.js';
+
+/** Installs take minutes on a busy machine. */
+export const SLOW = 900_000;
+
+/** The oldest Node that we support, and the newest long-term release. */
+export const NODE_VERSIONS = ['20.19.0', '24'];
+
+/** Runs a command that must succeed, and gives its standard output. */
+export async function run(cwd: string, command: string, args: string[], env?: Env) {
+  const { code, stdout, output } = await runProcess(command, args, { cwd, env });
+  if (code !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${output.slice(-6000)}`);
+  return stdout;
+}
+
+export function newProject(manifest: object = {}) {
+  const folder = tempFolder('keymesh app ');
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, ...manifest }));
+  return folder;
+}
+
+export const install = (cwd: string, ...packages: string[]) =>
+  run(cwd, 'npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...packages]);
+
+/** That version of Node, from npm's `node` package, and an environment in which `node` means it. */
+export async function installNode(version: string) {
+  const folder = newProject();
+  await install(folder, `node@${version}`);
+  const path = join(folder, 'node_modules/node/bin/node');
+  const env = { PATH: `${dirname(path)}${delimiter}${process.env.PATH}` };
+  expect(await run(folder, 'node', ['--version'], env)).toContain(`v${version}`);
+  return { path, env };
+}

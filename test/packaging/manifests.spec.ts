@@ -1,0 +1,40 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import ts from 'typescript';
+import { ROOT } from '../support/index.js';
+
+const manifestOf = (folder: string) => JSON.parse(readFileSync(join(ROOT, folder, 'package.json'), 'utf8'));
+
+/** The packages that the built code of these projects import. */
+function importedBy(projects: string[]) {
+  const specifiers = projects.flatMap((project) => {
+    const dist = join(ROOT, project, 'dist');
+    return readdirSync(dist, { recursive: true, encoding: 'utf8' })
+      .filter((file) => file.endsWith('.js'))
+      .flatMap((file) => ts.preProcessFile(readFileSync(join(dist, file), 'utf8')).importedFiles);
+  });
+  const names = specifiers.map(({ fileName }) => /^(@[^/]+\/)?[^/]+/.exec(fileName)![0]);
+  return [...new Set(names.filter((name) => !/^(\.|node:)/.test(name)))];
+}
+
+// Nest loads these by itself, or needs them as peers.
+const FOR_NEST = ['@fastify/static', 'fastify', 'reflect-metadata', 'rxjs'];
+const APPS = ['issuer', 'cli', 'inventory', 'orders'].map((app) => `apps/${app}`);
+const LIBS = ['token', 'registry', 'guard', 'client'].map((lib) => `libs/${lib}`);
+
+// In a checkout, hoisting hides a dependency that is not declared.
+it.each([{ folder: '.', projects: APPS }, ...LIBS.map((folder) => ({ folder, projects: [folder] }))])(
+  'the package in $folder declares what it imports, and nothing else',
+  ({ folder, projects }) => {
+    const { dependencies, peerDependencies } = manifestOf(folder);
+    const declared = Object.keys({ ...dependencies, ...peerDependencies });
+    const imported = importedBy(projects);
+    expect(imported.filter((name) => !declared.includes(name))).toEqual([]);
+    expect(declared.filter((name) => !imported.includes(name) && !FOR_NEST.includes(name))).toEqual([]);
+  },
+);
+
+it('gives every package one version and one range of Node', () => {
+  const { version, engines } = manifestOf('.');
+  for (const lib of LIBS) expect(manifestOf(lib)).toMatchObject({ version, engines });
+});
