@@ -1,14 +1,75 @@
 #!/usr/bin/env node
+import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { registerAccount } from './account/command.js';
+import { registerAudit } from './audit/command.js';
+import { registerClients } from './clients/command.js';
 import { registerDemo } from './demo/command.js';
-import { runIssuerProgram } from './local/run-issuer-program.js';
+import { registerDoctor } from './doctor/command.js';
+import { registerIssuers } from './issuers/command.js';
+import { registerIssuer, registerRecovery } from './local/command.js';
+import { registerSessions } from './sessions/command.js';
+import { note, OutputClosed } from './terminal/output.js';
+import { printable } from './terminal/printable.js';
+import { registerToken } from './token/command.js';
+import { registerUsers } from './users/command.js';
 
-const program = new Command('keymesh').description('Run and operate a Keymesh cluster.');
-program
-  .command('issuer')
-  .description('run one issuer in the foreground')
-  .action(async () => {
-    process.exitCode = await runIssuerProgram('main.js');
-  });
+const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')) as {
+  version: string;
+};
+
+// Each write to standard output meets its own failure, and a closed standard error has nobody left to tell.
+process.stdout.on('error', () => undefined);
+process.stderr.on('error', () => undefined);
+
+const program = new Command('keymesh')
+  .description('Run and operate a Keymesh cluster.')
+  .version(version)
+  .option('--json', 'print JSON, for scripts')
+  .configureHelp({ showGlobalOptions: true })
+  .showHelpAfterError('Add --help for usage.')
+  .configureOutput({
+    // The value of an option that we do not have, such as --password=…, may be a secret.
+    outputError: (message, write) =>
+      write(
+        message
+          .replace(/(unknown option '[^=]*)=[^]*'/, "$1'")
+          .split('\n')
+          .map(printable)
+          .join('\n'),
+      ),
+  })
+  .addHelpText(
+    'after',
+    `
+Environment:
+  KEYMESH_URL    the issuer, in place of that of the last login
+  KEYMESH_TOKEN  a token, in place of the saved login`,
+  );
+
+program.commandsGroup('Run:');
 registerDemo(program);
-await program.parseAsync();
+registerIssuer(program);
+program.commandsGroup('Your login:');
+registerAccount(program);
+program.commandsGroup('Manage:');
+registerUsers(program);
+registerClients(program);
+registerSessions(program);
+registerIssuers(program);
+program.commandsGroup('Look and repair:');
+registerAudit(program);
+registerToken(program);
+registerDoctor(program);
+registerRecovery(program);
+program.helpCommand(true);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof OutputClosed)) {
+    // The message alone: an error's other fields may hold a request, and so a password.
+    note(`error: ${(error as Error).message}`);
+    process.exitCode = 1;
+  }
+}

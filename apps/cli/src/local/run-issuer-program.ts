@@ -5,19 +5,28 @@ import { fileURLToPath } from 'node:url';
 
 const PASSED_ON = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
-/** Runs one of the issuer's entry points in the foreground, and resolves with its exit status as a shell gives it. */
-export async function runIssuerProgram(file: string, args: string[] = [], input?: string): Promise<number> {
+/**
+ * Runs one of the issuer's entry points in the foreground, and resolves with its exit status as a shell gives it.
+ * With `exchange`, its standard input and output are ours to write and read instead of the terminal's.
+ */
+export async function runIssuerProgram(
+  file: string,
+  exchange?: { args: string[]; input: string },
+): Promise<{ status: number; output: string }> {
   const path = fileURLToPath(new URL(`../../../issuer/dist/${file}`, import.meta.url));
-  const child = spawn(process.execPath, [path, ...args], {
-    stdio: [input === undefined ? 'inherit' : 'pipe', 'inherit', 'inherit'],
+  const child = spawn(process.execPath, [path, ...(exchange?.args ?? [])], {
+    stdio: exchange ? ['pipe', 'pipe', 'inherit'] : 'inherit',
   });
+  let output = '';
+  child.stdout?.setEncoding('utf8').on('data', (text: string) => (output += text));
   // A program that stops before it has read its input has said why.
-  child.stdin?.on('error', () => undefined).end(input);
+  child.stdin?.on('error', () => undefined).end(exchange?.input);
+
   const passOn = (signal: NodeJS.Signals): void => void child.kill(signal);
   for (const signal of PASSED_ON) process.on(signal, passOn);
   try {
-    const [code, signal] = (await once(child, 'exit')) as [number, null] | [null, NodeJS.Signals];
-    return code ?? 128 + constants.signals[signal];
+    const [code, signal] = (await once(child, 'close')) as [number, null] | [null, NodeJS.Signals];
+    return { status: code ?? 128 + constants.signals[signal], output };
   } finally {
     for (const signal of PASSED_ON) process.off(signal, passOn);
   }

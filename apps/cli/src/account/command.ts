@@ -1,0 +1,46 @@
+import type { Command } from 'commander';
+import { connectAsSelf, tokenFromEnvironment } from '../api/connect.js';
+import { credentialsPath } from '../api/credentials.js';
+import { fields } from '../terminal/format.js';
+import { printResult } from '../terminal/output.js';
+import { YES_OPTION } from '../terminal/prompt.js';
+import { logOut } from './logout.js';
+
+export function registerAccount(program: Command): void {
+  program
+    .command('login')
+    .description('log in, and save the login for the other commands')
+    .argument('[username]', 'asked for if left out')
+    .option('--url <url>', 'the issuer (default: KEYMESH_URL, or that of the last login)')
+    .addHelpText(
+      'after',
+      `
+The password is asked for, or read from standard input.
+
+Examples:
+  keymesh login admin --url https://auth.example.com
+  keymesh login admin < password.txt`,
+    )
+    .action(async (username: string | undefined, options: { url?: string }, command: Command) => {
+      const { logIn } = await import('./login.js');
+      await logIn(username, options, command);
+    });
+
+  program
+    .command('logout')
+    .description('end the login, and delete it from this machine')
+    .option('--all', 'end your logins on every device')
+    .option(...YES_OPTION)
+    .action(logOut);
+
+  program
+    .command('whoami')
+    .description('show who you are logged in as, and where')
+    .action(async (_options: unknown, command: Command) => {
+      const api = await connectAsSelf();
+      const { sub: username, role } = await api.call<{ sub: string; role: string }>({ path: '/me' });
+      const credentials = tokenFromEnvironment() ? 'KEYMESH_TOKEN' : credentialsPath();
+      const identity = { username, role, url: api.url, credentials };
+      await printResult(command, identity, ...fields(identity));
+    });
+}

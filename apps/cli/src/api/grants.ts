@@ -1,0 +1,30 @@
+import { CommandError } from '../command-error.js';
+import type { Grant } from './credentials.js';
+import { send } from './http.js';
+import { retrying } from './retry.js';
+
+/** Seconds before a token's end at which it is renewed, so that one printed for curl has time left. */
+const RENEW_MARGIN = 60;
+/** Shorter than the time for which the issuer repeats a refresh's answer by default. */
+const REFRESH_PATIENCE = 4;
+
+interface TokenAnswer {
+  readonly token?: unknown;
+  readonly refresh_token?: unknown;
+  readonly expires_in?: unknown;
+}
+
+export async function requestGrant(url: string, path: '/login' | '/refresh', body: object): Promise<Grant> {
+  const askedAt = Date.now();
+  const answer = await send<TokenAnswer | undefined>(url, { method: 'POST', path, body });
+  const { token, refresh_token: refreshToken, expires_in: life } = answer ?? {};
+  if (typeof token !== 'string' || typeof refreshToken !== 'string' || typeof life !== 'number') {
+    throw new CommandError(`${url} answered without a token. Is that an issuer's URL?`);
+  }
+  return { token, refreshToken, renewAt: askedAt + 1000 * (life - Math.min(RENEW_MARGIN, life / 2)) };
+}
+
+/** If an answer is lost, asking again at once is the only way to keep the login. */
+export function refreshGrant(url: string, { refreshToken }: Grant): Promise<Grant> {
+  return retrying(REFRESH_PATIENCE, () => requestGrant(url, '/refresh', { refresh_token: refreshToken }));
+}

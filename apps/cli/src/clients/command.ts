@@ -1,0 +1,139 @@
+import { type Command, Option } from 'commander';
+import { connectAsAdmin } from '../api/connect.js';
+import { route } from '../api/http.js';
+import { collectList } from '../terminal/arguments.js';
+import { fields, formatTime } from '../terminal/format.js';
+import { note, printResult } from '../terminal/output.js';
+import { confirm, YES_OPTION } from '../terminal/prompt.js';
+import { type Columns, printList } from '../terminal/table.js';
+import { readJwksFile } from './jwks-file.js';
+
+interface Client {
+  readonly client_id: string;
+  readonly role: string;
+  readonly audiences: string[];
+  readonly may_exchange: boolean;
+  readonly disabled: boolean;
+  readonly jwks?: object;
+  readonly created_at: number;
+  readonly previous_secret_expires_at?: number;
+  readonly client_secret?: string;
+}
+
+interface ClientOptions {
+  readonly role?: string;
+  readonly audience?: string[];
+  readonly exchange?: boolean;
+  /** A path, or false for `--no-jwks`. */
+  readonly jwks?: string | false;
+  readonly disable?: true;
+  readonly enable?: true;
+}
+
+const COLUMNS: Columns<Client> = {
+  CLIENT: (client) => client.client_id,
+  ROLE: (client) => client.role,
+  AUDIENCES: (client) => client.audiences.join(','),
+  EXCHANGE: (client) => (client.may_exchange ? 'yes' : 'no'),
+  JWKS: (client) => (client.jwks ? 'yes' : 'no'),
+  STATUS: (client) => (client.disabled ? 'disabled' : 'enabled'),
+  CREATED: (client) => formatTime(client.created_at),
+};
+
+async function printClient(command: Command, client: Client): Promise<void> {
+  const cells = Object.entries(COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(client)] as const);
+  const secrets = {
+    'old secret ends': formatTime(client.previous_secret_expires_at),
+    secret: client.client_secret,
+  };
+  await printResult(command, client, ...fields({ ...Object.fromEntries(cells), ...secrets }));
+  if (client.client_secret) note('Store the secret now: it is not shown again.');
+}
+
+async function toBody({ role, audience, exchange, jwks, disable, enable }: ClientOptions): Promise<object> {
+  return {
+    role,
+    audiences: audience,
+    may_exchange: exchange,
+    disabled: enable ? false : disable,
+    ...(jwks !== undefined && { jwks: jwks === false ? null : await readJwksFile(jwks) }),
+  };
+}
+
+async function list(_options: unknown, command: Command): Promise<void> {
+  const api = await connectAsAdmin();
+  await printList(command, api.pages<Client>('/clients'), COLUMNS, 'There are no clients.');
+}
+
+async function show(id: string, _options: unknown, command: Command): Promise<void> {
+  const api = await connectAsAdmin();
+  await printClient(command, await api.call<Client>({ path: route`/clients/${id}` }));
+}
+
+async function create(id: string, options: ClientOptions, command: Command): Promise<void> {
+  const api = await connectAsAdmin();
+  const body = { client_id: id, ...(await toBody(options)) };
+  await printClient(command, await api.call<Client>({ method: 'POST', path: '/clients', body }));
+}
+
+async function update(id: string, options: ClientOptions, command: Command): Promise<void> {
+  const body = await toBody(options);
+  if (Object.values(body).every((value) => value === undefined))
+    command.error('error: name something to change');
+  const api = await connectAsAdmin();
+  if (options.disable) await confirm(command, `Disable ${id} at ${api.url}, and revoke its tokens?`);
+  await printClient(command, await api.call<Client>({ method: 'PATCH', path: route`/clients/${id}`, body }));
+}
+
+async function rotateSecret(id: string, { overlap }: { overlap: string }, command: Command): Promise<void> {
+  const api = await connectAsAdmin();
+  await confirm(command, `Replace the secret of ${id} at ${api.url}, with an overlap of ${overlap}?`);
+  const path = route`/clients/${id}/secret`;
+  await printClient(command, await api.call<Client>({ method: 'POST', path, body: { overlap } }));
+}
+
+async function remove(id: string, _options: unknown, command: Command): Promise<void> {
+  const api = await connectAsAdmin();
+  await confirm(command, `Delete the client ${id} at ${api.url}, and revoke its tokens?`);
+  await api.call({ method: 'DELETE', path: route`/clients/${id}` });
+  await printResult(command, { deleted: id }, `Deleted ${id}.`);
+}
+
+export function registerClients(program: Command): void {
+  const clients = program.command('clients').description('manage the services that get tokens of their own');
+  clients.command('list').description('list clients').action(list);
+  clients.command('show <id>').description('show one client').action(show);
+  clients
+    .command('create <id>')
+    .description('create a client, and show its secret once')
+    .requiredOption('--role <role>', 'the role in its tokens')
+    .requiredOption('--audience <names>', 'the services that it may call, joined by commas', collectList)
+    .option('--exchange', "let it exchange a user's token, to act for them")
+    .option('--jwks <file>', 'its public keys, with which it can sign in without its secret')
+    .addHelpText('after', '\nExample:\n  keymesh clients create orders --role service --audience inventory')
+    .action(create);
+  clients
+    .command('update <id>')
+    .description('change a client')
+    .option('--role <role>', 'the role in its tokens')
+    .option('--audience <names>', 'all the services that it may call, joined by commas', collectList)
+    .option('--exchange', "let it exchange a user's token")
+    .option('--no-exchange', 'stop that')
+    .option('--jwks <file>', 'its public keys, with which it can sign in without its secret')
+    .option('--no-jwks', 'remove its public keys')
+    .addOption(new Option('--disable', 'revoke its tokens, and refuse new ones').conflicts('enable'))
+    .option('--enable', 'let it get tokens again')
+    .option(...YES_OPTION)
+    .action(update);
+  clients
+    .command('rotate-secret <id>')
+    .description('give a client a new secret, and show it once')
+    .option('--overlap <duration>', 'how long the old secret still works; 0 also revokes its tokens', '1h')
+    .option(...YES_OPTION)
+    .action(rotateSecret);
+  clients
+    .command('delete <id>')
+    .description('delete a client, and revoke its tokens')
+    .option(...YES_OPTION)
+    .action(remove);
+}

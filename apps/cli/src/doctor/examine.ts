@@ -1,0 +1,100 @@
+import { type GuardSettings, guardSettings, Settings } from '@keymesh/guard/settings';
+import { registryNames } from '@keymesh/registry';
+import { connectAsAdmin } from '../api/connect.js';
+import { ApiError } from '../api/http.js';
+import { CommandError } from '../command-error.js';
+import type { IssuerKey } from '../issuers/issuer-key.js';
+import { checkPassword, checkServiceUser } from './access-checks.js';
+import { checkIssuerClocks, checkOwnClock } from './clock-checks.js';
+import { failed, type Finding, ok, type Outcome, skipped, warning } from './finding.js';
+import { openRedis } from './redis-access.js';
+import { checkFormat, checkHeartbeat } from './registry-checks.js';
+import { checkEviction, checkPersistence } from './storage-checks.js';
+
+const REDIS_CHECKS = [
+  'persistence',
+  'eviction',
+  'password',
+  'acl',
+  'registry',
+  'clock',
+  'heartbeat',
+] as const;
+
+async function examineRedis({ redis, prefix, clockSkew }: GuardSettings): Promise<Finding[]> {
+  const { link, client } = await openRedis(redis, prefix);
+  try {
+    if (!client) {
+      const fix = 'Check that Redis runs, and that KEYMESH_REDIS_URL has its address, user and password.';
+      return [
+        { check: 'redis', ...failed(`Cannot use Redis: ${link.problem}`, fix) },
+        ...REDIS_CHECKS.map((check) => ({ check, ...skipped('Needs Redis.') })),
+      ];
+    }
+    const names = registryNames(prefix);
+    const checks = {
+      persistence: () => checkPersistence(client),
+      eviction: () => checkEviction(client),
+      password: () => checkPassword(client, names),
+      acl: () => checkServiceUser(client, prefix),
+      registry: () => checkFormat(client, names),
+      clock: () => checkOwnClock(client, clockSkew),
+      heartbeat: () => checkHeartbeat(client, names),
+    };
+    const { remoteAddress = '', remotePort = 0 } = client.stream;
+    const findings = [{ check: 'redis', ...ok(`Connected to ${remoteAddress} port ${remotePort}.`) }];
+    for (const check of REDIS_CHECKS) {
+      const outcome = await checks[check]().catch((error: unknown) =>
+        failed(
+          `Redis gave no usable answer: ${(error as Error).message}`,
+          'Check KEYMESH_REDIS_URL, and the log of Redis.',
+        ),
+      );
+      findings.push({ check, ...outcome });
+    }
+    return findings;
+  } finally {
+    await link.close();
+  }
+}
+
+function checkIssuers(keys: readonly IssuerKey[]): Outcome {
+  const live = keys.filter((key) => key.alive && key.status === 'signing').map((key) => key.instance);
+  if (live.length === 0) return failed('No issuer is signing.', "Look at the issuers' logs.");
+  const message = `Signing: ${live.sort().join(', ')}.`;
+  const external = keys.filter((key) => key.external && key.status !== 'revoked').map((key) => key.iss);
+  if (external.length > 0) {
+    return warning(
+      `${message} Published by another program: ${external.join(', ')}.`,
+      'If that program is not yours, run keymesh issuers revoke <iss> and change the passwords of Redis.',
+    );
+  }
+  return live.length > 1
+    ? ok(message)
+    : warning(`${message} Logins stop if it does.`, 'Run a second issuer.');
+}
+
+async function examineIssuers({ clockSkew }: GuardSettings): Promise<Finding[]> {
+  const keys: IssuerKey[] = [];
+  try {
+    const api = await connectAsAdmin();
+    for await (const page of api.pages<IssuerKey>('/issuers')) keys.push(...page);
+  } catch (error) {
+    if (!(error instanceof CommandError)) throw error;
+    const isDown = error instanceof ApiError && error.isTransient;
+    const outcome = isDown ? failed(error.message, "Look at the issuers' logs.") : skipped(error.message);
+    return [
+      { check: 'issuers', ...outcome },
+      { check: 'issuer-clocks', ...skipped("Needs an admin's login at a running issuer.") },
+    ];
+  }
+  return [
+    { check: 'issuers', ...checkIssuers(keys) },
+    { check: 'issuer-clocks', ...checkIssuerClocks(keys, clockSkew) },
+  ];
+}
+
+export async function examine(): Promise<Finding[]> {
+  const settings = guardSettings(Settings.load());
+  return (await Promise.all([examineRedis(settings), examineIssuers(settings)])).flat();
+}

@@ -1,0 +1,15 @@
+export interface Finding {
+  readonly check: string;
+  /** `skipped`: it could not be checked, and the message says why. */
+  readonly status: 'ok' | 'warning' | 'failed' | 'skipped';
+  readonly message: string;
+  /** How to mend it, or how to make the check possible. */
+  readonly fix?: string;
+}
+
+export type Outcome = Omit<Finding, 'check'>;
+
+export const ok = (message: string): Outcome => ({ status: 'ok', message });
+export const warning = (message: string, fix: string): Outcome => ({ status: 'warning', message, fix });
+export const failed = (message: string, fix: string): Outcome => ({ status: 'failed', message, fix });
+export const skipped = (message: string, fix?: string): Outcome => ({ status: 'skipped', message, fix });

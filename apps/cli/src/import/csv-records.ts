@@ -1,0 +1,84 @@
+import { CsvError, type Options, parse } from 'csv-parse';
+import { type CsvLayout, missingColumn } from './csv-layout.js';
+import { looksLikeUser, readCsvRow } from './csv-row.js';
+import { checkNames } from './field-names.js';
+import {
+  countLineBreaks,
+  type FileRecord,
+  MAX_RECORD_LENGTH,
+  type Problem,
+  skipCharacters,
+} from './record.js';
+
+interface Row {
+  readonly record: string[];
+  readonly raw: string;
+}
+
+/** Not a pipeline, which on a syntax error would drop the rows that were parsed before it. */
+async function* parseRows(text: AsyncIterable<string>, options: Options): AsyncGenerator<Row> {
+  const rows: Row[] = [];
+  const parser = parse({ ...options, raw: true, on_record: (row) => void rows.push(row as unknown as Row) });
+  parser.on('error', () => undefined);
+  let failure: Error | null | undefined;
+  for await (const chunk of text) {
+    failure = await new Promise((resolve) => parser.write(chunk, resolve));
+    yield* rows.splice(0);
+    if (failure) throw failure;
+  }
+  failure = await new Promise((resolve) => parser.end(resolve));
+  yield* rows;
+  if (failure) throw failure;
+}
+
+function checkHeader(layout: CsvLayout, ignored: Set<string>): string | undefined {
+  const missing = missingColumn(layout);
+  if (missing === undefined) return checkNames(layout.names, ignored);
+  return `the header has no ${missing} column. It has: ${layout.names.map((name) => name.trim()).join(', ')}.`;
+}
+
+export async function* readCsvRecords(
+  text: AsyncIterable<string>,
+  layout: CsvLayout,
+  ignored: Set<string>,
+): AsyncGenerator<FileRecord | Problem> {
+  const headerProblem = checkHeader(layout, ignored);
+  if (headerProblem !== undefined) {
+    yield { line: layout.line, problem: headerProblem };
+    return;
+  }
+  for (const [index, cells] of layout.above.entries()) {
+    if (!looksLikeUser(cells, layout)) continue;
+    yield {
+      line: index + 1,
+      problem: `this looks like a user, but is above the header on line ${layout.line}.`,
+    };
+  }
+
+  const rows = parseRows(skipCharacters(text, layout.offset), {
+    delimiter: layout.delimiter,
+    record_delimiter: ['\r\n', '\n', '\r'],
+    relax_column_count: true,
+    relax_quotes: true,
+    trim: layout.padded,
+    max_record_size: MAX_RECORD_LENGTH,
+  });
+  // Counted here because the parser counts a CRLF inside quotes as two lines.
+  let line = layout.line;
+  try {
+    for await (const { record, raw } of rows) {
+      const values = readCsvRow(record, raw, layout);
+      if (typeof values === 'string') yield { line, problem: values };
+      else if (values) yield { line, values };
+      line += record.reduce((lines, cell) => lines + countLineBreaks(cell), 1);
+    }
+  } catch (error) {
+    if (!(error instanceof CsvError)) throw error;
+    // The parser's own message quotes the cell.
+    const fault =
+      error.code === 'CSV_MAX_RECORD_SIZE'
+        ? 'the row is far too long, or a quote opens here and is never closed'
+        : 'a quote opens here and is not closed properly';
+    yield { line, problem: `${fault}. The rest of the file cannot be read.` };
+  }
+}

@@ -1,0 +1,52 @@
+import { createCipheriv, createDecipheriv, randomBytes, randomUUID } from 'node:crypto';
+import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileError } from '../command-error.js';
+
+const CIPHER = 'aes-256-ctr';
+const CHUNK_BYTES = 32_768;
+
+function failToCopy(error: unknown): never {
+  throw fileError(`Cannot keep a working copy in ${tmpdir()} (TMPDIR)`, error);
+}
+
+/**
+ * A private copy of the input, so that what is written is what was checked, even if the original is a pipe or
+ * is saved again meanwhile. It has no name on disk, and its key dies with the process: it holds passwords.
+ */
+export class Snapshot {
+  private readonly key = randomBytes(32);
+  private readonly iv = randomBytes(16);
+
+  private constructor(private readonly file: FileHandle) {}
+
+  static async of(input: AsyncIterable<Buffer>): Promise<Snapshot> {
+    const path = join(tmpdir(), `keymesh-${randomUUID()}`);
+    const snapshot = new Snapshot(await open(path, 'wx+', 0o600).catch(failToCopy));
+    try {
+      await unlink(path).catch(failToCopy);
+      const cipher = createCipheriv(CIPHER, snapshot.key, snapshot.iv);
+      for await (const chunk of input) await snapshot.file.writeFile(cipher.update(chunk)).catch(failToCopy);
+      return snapshot;
+    } catch (error) {
+      await snapshot.close();
+      throw error;
+    }
+  }
+
+  async *bytes(): AsyncGenerator<Buffer> {
+    const decipher = createDecipheriv(CIPHER, this.key, this.iv);
+    const buffer = Buffer.alloc(CHUNK_BYTES);
+    for (let position = 0; ;) {
+      const { bytesRead } = await this.file.read(buffer, 0, CHUNK_BYTES, position);
+      if (bytesRead === 0) return;
+      position += bytesRead;
+      yield decipher.update(buffer.subarray(0, bytesRead));
+    }
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+}

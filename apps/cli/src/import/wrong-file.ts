@@ -1,0 +1,27 @@
+const AS_CSV = 'Save it as CSV.';
+
+/** Matched against the first bytes, read as Latin-1. */
+const SIGNATURES: [start: string, description: string][] = [
+  ['PK\x03\x04', `an Excel, Numbers or OpenDocument workbook (.xlsx, .ods), or a zip archive. ${AS_CSV}`],
+  ['\xd0\xcf\x11\xe0', `an old or password-protected Excel workbook (.xls). ${AS_CSV}`],
+  ['\x1f\x8b', 'compressed with gzip. Unpack it, or pipe it in: gunzip -c FILE | keymesh users import -'],
+  ['\xfd7zXZ', 'compressed with xz. Unpack it first.'],
+  ['\x28\xb5\x2f\xfd', 'compressed with zstd. Unpack it first.'],
+  ['%PDF-', 'a PDF. Export the users as CSV or JSON.'],
+  ['SQLite format 3', 'an SQLite database. Export the users as CSV or JSON.'],
+  ['{\\rtf', 'rich text (RTF). Save it as plain text.'],
+  ['-----BEGIN PGP', 'encrypted. Pipe it in: gpg -d FILE | keymesh users import -'],
+];
+
+/** What a file is instead, if its first bytes show that it is no text to import. */
+export function describeWrongBytes(start: Buffer): string | undefined {
+  const text = start.toString('latin1', 0, 16);
+  return SIGNATURES.find(([signature]) => text.startsWith(signature))?.[1];
+}
+
+export function describeWrongText(head: string): string | undefined {
+  if (head.trim() === '') return 'empty.';
+  if (head.includes('\0')) return 'binary, not text. Give a CSV, JSON or JSON Lines file.';
+  if (/^\s*<(\?xml|!doctype|html|table)/i.test(head)) return `HTML or XML. ${AS_CSV}`;
+  return undefined;
+}

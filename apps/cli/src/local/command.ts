@@ -1,0 +1,53 @@
+import type { Command } from 'commander';
+import { printResult } from '../terminal/output.js';
+import { confirm, readPassword, YES_OPTION } from '../terminal/prompt.js';
+import { runIssuerProgram } from './run-issuer-program.js';
+
+export function registerIssuer(program: Command): void {
+  program
+    .command('issuer')
+    .description('run one issuer in the foreground')
+    .addHelpText('after', '\nIts KEYMESH_ settings come from the environment, or a .env file in this folder.')
+    .action(async () => {
+      process.exitCode = (await runIssuerProgram('main.js')).status;
+    });
+}
+
+/** Runs a program of the issuer's that works on Redis directly, and prints one line when it succeeds. */
+async function repair(command: Command, file: string, args: string[] = [], input = ''): Promise<void> {
+  const { status, output } = await runIssuerProgram(file, { args, input });
+  process.exitCode = status;
+  if (status === 0) await printResult(command, { message: output.trim() }, output.trim());
+}
+
+export function registerRecovery(program: Command): void {
+  program
+    .command('recover-admin <username>')
+    .description("get back in with Redis's credentials when no admin can log in")
+    .addHelpText(
+      'after',
+      `
+Creates the user or resets their password, enables them, gives them the admin role, ends their
+logins and lifts their throttling. The password is asked for, or read from standard input.
+Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .env file.`,
+    )
+    .action(async (username: string, _options: unknown, command: Command) => {
+      const password = await readPassword('New password', { isNew: true });
+      await repair(command, 'recover-admin.js', [username], `${password}\n`);
+    });
+
+  program
+    .command('after-restore')
+    .description('end every login and revoke every key, once Redis is restored from a backup')
+    .option(...YES_OPTION)
+    .addHelpText(
+      'after',
+      `
+A backup brings back the logins and keys that were revoked since it was made.
+Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .env file.`,
+    )
+    .action(async (_options: unknown, command: Command) => {
+      await confirm(command, 'End every login and revoke every key? Everyone will have to log in again.');
+      await repair(command, 'after-restore.js');
+    });
+}

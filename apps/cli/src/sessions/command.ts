@@ -1,0 +1,69 @@
+import type { Command } from 'commander';
+import type { Api } from '../api/api.js';
+import { connectAsAdmin, connectAsSelf } from '../api/connect.js';
+import { route } from '../api/http.js';
+import { formatTime } from '../terminal/format.js';
+import { printResult } from '../terminal/output.js';
+import { confirm, YES_OPTION } from '../terminal/prompt.js';
+import { type Columns, printList } from '../terminal/table.js';
+
+interface Session {
+  readonly id: string;
+  readonly created_at: number;
+  readonly last_used_at: number;
+  readonly address?: string;
+  readonly user_agent?: string;
+  readonly audience?: string;
+  readonly current: boolean;
+}
+
+const COLUMNS: Columns<Session> = {
+  ID: (session) => session.id,
+  CURRENT: (session) => (session.current ? 'yes' : ''),
+  STARTED: (session) => formatTime(session.created_at),
+  'LAST USED': (session) => formatTime(session.last_used_at),
+  AUDIENCE: (session) => session.audience,
+  ADDRESS: (session) => session.address,
+  PROGRAM: (session) => session.user_agent,
+};
+
+async function sessionsOf(user: string | undefined): Promise<[api: Api, path: string]> {
+  if (user === undefined) return [await connectAsSelf(), '/me/sessions'];
+  return [await connectAsAdmin(), route`/users/${user}/sessions`];
+}
+
+async function list({ user }: { user?: string }, command: Command): Promise<void> {
+  const [api, path] = await sessionsOf(user);
+  await printList(command, api.pages<Session>(path), COLUMNS, 'There are no logins.');
+}
+
+async function revoke(
+  id: string | undefined,
+  { user, all = false }: { user?: string; all?: boolean },
+  command: Command,
+): Promise<void> {
+  if (all === (id !== undefined)) command.error("error: give either a login's id or --all");
+  if (all && user === undefined)
+    command.error('error: --all needs --user; for your own, run keymesh logout --all');
+  const [api, path] = await sessionsOf(user);
+  const which = `${id === undefined ? 'every login' : `the login ${id}`}${user === undefined ? '' : ` of ${user}`}`;
+  await confirm(command, `End ${which} at ${api.url}?`);
+  await api.call({ method: 'DELETE', path: id === undefined ? path : path + route`/${id}` });
+  await printResult(command, { revoked: id ?? 'all' }, `Ended ${which}.`);
+}
+
+export function registerSessions(program: Command): void {
+  const sessions = program.command('sessions').description('list and end logins');
+  sessions
+    .command('list')
+    .description('list your logins')
+    .option('--user <username>', "that user's instead")
+    .action(list);
+  sessions
+    .command('revoke [id]')
+    .description('end a login, and revoke its tokens')
+    .option('--user <username>', 'whose login it is, if not yours')
+    .option('--all', 'every login of that user')
+    .option(...YES_OPTION)
+    .action(revoke);
+}
