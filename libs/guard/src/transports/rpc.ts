@@ -38,7 +38,9 @@ export const rpc: Transport = {
   async refusal(error, args) {
     // Nest hides any other class of error from the client. An app that has such handlers has this package.
     const { RpcException } = await import('@nestjs/microservices');
-    const grpc = grpcMetadata(args) === undefined ? {} : { code: GRPC_CODES[ERROR_STATUS[error.code]] };
-    return new RpcException({ ...refusalBody(error), ...grpc });
+    if (grpcMetadata(args) === undefined) return new RpcException(refusalBody(error));
+    // A gRPC status has room for a number and a text only.
+    const code = GRPC_CODES[ERROR_STATUS[error.code]];
+    return new RpcException({ code, message: `${error.code}: ${error.message}` });
   },
 };

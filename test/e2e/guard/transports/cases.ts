@@ -1,0 +1,98 @@
+import { randomUUID } from 'node:crypto';
+import { Operation, OptionalAuth, Public, Roles } from '@keymesh/guard';
+import { TestIssuer } from '@keymesh/guard/testing';
+
+export const issuer = new TestIssuer();
+export const policy = { admin: ['stock:read', 'stock:write'], client: ['stock:read'] };
+
+type Rule = ClassDecorator & MethodDecorator;
+
+/** Each is a class with one handler, which every transport binds in its own way. */
+export const HANDLERS = {
+  undecorated: {},
+  publicClass: { onClass: Public() },
+  optionalClass: { onClass: OptionalAuth() },
+  adminClass: { onClass: Roles('admin') },
+  writeClass: { onClass: Operation('stock:write') },
+  admin: { onMethod: Roles('admin') },
+  adminOrClient: { onMethod: Roles('admin', 'client') },
+  read: { onMethod: Operation('stock:read') },
+  write: { onMethod: Operation('stock:write') },
+  adminInPublic: { onClass: Public(), onMethod: Roles('admin') },
+  optionalInPublic: { onClass: Public(), onMethod: OptionalAuth() },
+  clientInStaff: { onClass: Roles('admin', 'client'), onMethod: Roles('client') },
+  clientInAdmin: { onClass: Roles('admin'), onMethod: Roles('client') },
+  publicInAdmin: { onClass: Roles('admin'), onMethod: Public() },
+} satisfies Record<string, { onClass?: Rule; onMethod?: Rule }>;
+
+const as = (role: string, claims = {}) => issuer.token(role, { sub: `a-${role}`, ...claims });
+const parts = (role: string) => as(role).split('.');
+
+export const TOKENS = {
+  none: () => undefined,
+  client: () => as('client'),
+  admin: () => as('admin'),
+  guest: () => as('guest'),
+  'role named constructor': () => as('constructor'),
+  'role in capitals': () => as('ADMIN'),
+  'this audience': () => as('client', { aud: ['other', 'shop'] }),
+  'another audience': () => as('admin', { aud: 'other' }),
+  "the issuer's audience": () => as('admin', { aud: 'keymesh' }),
+  expired: () => issuer.expiredToken('admin'),
+  revoked: () => issuer.revokedToken('admin'),
+  garbage: () => 'not-a-token',
+  altered: () => [...parts('admin').slice(0, 2), parts('client')[2]].join('.'),
+  unsigned: () => `${Buffer.from('{"alg":"none"}').toString('base64url')}.${parts('admin')[1]!}.`,
+  'unknown key': () => as('admin', { iss: randomUUID() }),
+};
+
+/**
+ * The result is the `sub` that the handler saw, `anonymous`, or the refusal's code. A gateway's class also decides
+ * who connects, so `overSocket` differs where the method lets in more than its class.
+ */
+type Case = [handler: keyof typeof HANDLERS, token: keyof typeof TOKENS, result: string, overSocket?: string];
+
+export const CASES: Case[] = [
+  ['undecorated', 'none', 'missing_token'],
+  ['undecorated', 'guest', 'a-guest'],
+  ['undecorated', 'this audience', 'a-client'],
+  ['undecorated', 'another audience', 'invalid_token'],
+  ['undecorated', "the issuer's audience", 'invalid_token'],
+  ['undecorated', 'expired', 'expired_token'],
+  ['undecorated', 'revoked', 'revoked_token'],
+  ['undecorated', 'garbage', 'invalid_token'],
+  ['undecorated', 'altered', 'invalid_token'],
+  ['undecorated', 'unsigned', 'invalid_token'],
+  ['undecorated', 'unknown key', 'invalid_token'],
+  ['publicClass', 'none', 'anonymous'],
+  ['publicClass', 'garbage', 'anonymous'],
+  ['optionalClass', 'none', 'anonymous'],
+  ['optionalClass', 'client', 'a-client'],
+  ['optionalClass', 'expired', 'expired_token'],
+  ['adminClass', 'client', 'forbidden'],
+  ['adminClass', 'admin', 'a-admin'],
+  ['writeClass', 'client', 'forbidden'],
+  ['writeClass', 'admin', 'a-admin'],
+  ['admin', 'none', 'missing_token'],
+  ['admin', 'client', 'forbidden'],
+  ['admin', 'role in capitals', 'forbidden'],
+  ['admin', 'admin', 'a-admin'],
+  ['adminOrClient', 'client', 'a-client'],
+  ['adminOrClient', 'guest', 'forbidden'],
+  ['read', 'client', 'a-client'],
+  ['read', 'role named constructor', 'forbidden'],
+  ['write', 'client', 'forbidden'],
+  ['write', 'admin', 'a-admin'],
+  ['adminInPublic', 'none', 'missing_token'],
+  ['adminInPublic', 'client', 'forbidden'],
+  ['adminInPublic', 'altered', 'invalid_token'],
+  ['adminInPublic', 'revoked', 'revoked_token'],
+  ['adminInPublic', 'admin', 'a-admin'],
+  ['optionalInPublic', 'none', 'anonymous'],
+  ['optionalInPublic', 'client', 'a-client'],
+  ['clientInStaff', 'admin', 'forbidden'],
+  ['clientInStaff', 'client', 'a-client'],
+  ['clientInAdmin', 'admin', 'forbidden'],
+  ['clientInAdmin', 'client', 'a-client', 'forbidden'],
+  ['publicInAdmin', 'none', 'anonymous', 'missing_token'],
+];
