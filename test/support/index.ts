@@ -11,3 +11,4 @@ export { type Env, ROOT, runProcess, TestProcess } from './process.js';
 export { startProxy, TcpProxy } from './proxy.js';
 export { startRedis, startRedisProcess, type TestRedis } from './redis.js';
 export { redisBinary } from './redis-source.js';
+export { pasteTour } from './tour.js';

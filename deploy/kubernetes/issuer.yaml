@@ -1,0 +1,92 @@
+# An example to adapt. It has not been run on a cluster. See docs/deployment.md for the image and the Secret.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: keymesh-issuer
+spec:
+  replicas: 3
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  selector:
+    matchLabels: { app.kubernetes.io/name: keymesh-issuer }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/name: keymesh-issuer }
+    spec:
+      automountServiceAccountToken: false
+      # A Service named "keymesh" would otherwise set KEYMESH_PORT to tcp://….
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 1000
+        runAsGroup: 1000
+        fsGroup: 1000
+        seccompProfile: { type: RuntimeDefault }
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app.kubernetes.io/name: keymesh-issuer }
+      containers:
+        - name: issuer
+          image: registry.example.com/keymesh:0.1.0
+          ports:
+            - { name: http, containerPort: 3000 }
+          env:
+            - { name: KEYMESH_PUBLIC_URL, value: 'https://auth.example.com' }
+            # The ingress controller's pods and no others: whoever is listed may claim any client address.
+            - { name: KEYMESH_TRUSTED_PROXIES, value: ingress-pods.ingress.svc.cluster.local }
+            - { name: KEYMESH_REDIS_URL_FILE, value: /etc/keymesh/redis-url }
+            - { name: KEYMESH_ADMIN_PASSWORD_FILE, value: /etc/keymesh/admin-password }
+            - name: KEYMESH_INSTANCE
+              valueFrom:
+                fieldRef: { fieldPath: metadata.name }
+          volumeMounts:
+            - { name: secrets, mountPath: /etc/keymesh, readOnly: true }
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 1
+            failureThreshold: 60
+          # Liveness does not depend on Redis: a restart would not mend an outage.
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            timeoutSeconds: 3
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            periodSeconds: 2
+            timeoutSeconds: 2
+          lifecycle:
+            # Keeps serving until the ingress has stopped sending.
+            preStop:
+              exec: { command: [sleep, '5'] }
+          resources:
+            requests: { cpu: 500m, memory: 256Mi }
+            limits: { memory: 1Gi }
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+      volumes:
+        - name: secrets
+          secret: { secretName: keymesh-issuer, defaultMode: 0440 }
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: keymesh-issuer
+spec:
+  selector: { app.kubernetes.io/name: keymesh-issuer }
+  ports:
+    - { name: http, port: 80, targetPort: http }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: keymesh-issuer
+spec:
+  maxUnavailable: 1
+  # A Redis outage makes every pod unready, and must not block a node's drain.
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels: { app.kubernetes.io/name: keymesh-issuer }

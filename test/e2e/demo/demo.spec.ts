@@ -1,0 +1,139 @@
+import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  claimsOf,
+  type Credentials,
+  describeWith,
+  eventually,
+  IssuerApi,
+  pasteTour,
+  request,
+  startApp,
+} from '../../support/index.js';
+import { type Demo, isAlive, newDemo } from './demo-process.js';
+
+jest.setTimeout(180_000);
+
+const CHOSEN_PASSWORD = String.raw`it's "$HOME" & 100% \ ünusual`;
+const TOUR = ['401', '201', '403', '201', '204', '401', '200'];
+
+let demo: Demo;
+let api: IssuerApi;
+
+beforeAll(async () => {
+  demo = await (await newDemo()).start();
+  api = new IssuerApi(() => demo.url(1), demo.account('admin'));
+});
+
+describe('at the first start', () => {
+  test('three issuers sign under different iss, and inventory accepts each', async () => {
+    const user = demo.account('demo_local_client');
+    const logins = await Promise.all(
+      [1, 2, 3].map((offset) => api.login(user, { at: { url: demo.url(offset) } })),
+    );
+    expect(new Set(logins.map(({ token }) => claimsOf(token).iss)).size).toBe(3);
+    for (const { token } of logins) {
+      expect((await request(`${demo.url(10)}/api/v1/stock`, { token })).status).toBe(200);
+      expect((await request(`${demo.url(20)}/api/v1/catalog`, { token })).status).toBe(200);
+    }
+  });
+
+  test('it shows a user for each human role, each with a password of its own', () => {
+    const accounts = ['admin', 'demo_local_admin', 'demo_local_client'].map((name) => demo.account(name));
+    expect(new Set(accounts.map(({ password }) => password)).size).toBe(3);
+    for (const { username, password } of accounts) {
+      expect(demo.process.stdout).toMatch(new RegExp(`^  ${username} .* ${password}$`, 'm'));
+    }
+  });
+
+  describeWith('curl', 'the printed commands', () => {
+    test('work when pasted in another folder', async () => {
+      expect(await pasteTour(demo.process.stdout)).toMatchObject({ promised: TOUR, seen: TOUR });
+    });
+  });
+
+  test('a new service joins with the printed Redis address', async () => {
+    const service = await startApp('inventory', {
+      KEYMESH_REDIS_URL: /redis:\/\/\S+/.exec(demo.process.stdout)![0],
+    });
+    const { token } = await api.login(demo.account('demo_local_client'));
+    expect((await service.request('/api/v1/stock', { token })).status).toBe(200);
+    await service.stop();
+  });
+
+  test('nobody else can read its folder', () => {
+    const state = join(demo.folder, '.keymesh');
+    const paths = ['.', ...readdirSync(state, { recursive: true, encoding: 'utf8' })];
+    expect(paths).toContain('redis-url');
+    expect(paths.filter((path) => statSync(join(state, path)).mode & 0o077)).toEqual([]);
+  });
+
+  test('a second copy in the same folder is refused, on other ports too', async () => {
+    const second = demo.spawn({}, demo.basePort + 100);
+    expect(await second.exited).toBe(1);
+    expect(second.stderr).toContain(`already running in this folder, as process ${demo.process.child.pid!}`);
+    expect(await demo.loginStatus(api.admin)).toBe(200);
+  });
+
+  test('a child that crashes is named and started again', async () => {
+    process.kill(demo.children().find(({ command }) => command.includes('inventory'))!.pid, 'SIGKILL');
+    await demo.process.waitForOutput(/inventory was ended by SIGKILL[^]*inventory is back/);
+    expect((await request(`${demo.url(10)}/readyz`)).status).toBe(200);
+  });
+});
+
+describe('across restarts', () => {
+  let created: Credentials;
+
+  test('Ctrl-C leaves no process behind', async () => {
+    created = await api.createUser();
+    await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: true } });
+    const children = demo.children().map(({ pid }) => pid);
+    expect(children.length).toBeGreaterThanOrEqual(6);
+    expect(await demo.pressCtrlC()).toBe(0);
+    await eventually(() => expect(children.filter(isAlive)).toEqual([]));
+  });
+
+  test('users, passwords and changes are kept', async () => {
+    const client = demo.account('demo_local_client');
+    await demo.start();
+    for (const user of [created, client, api.admin]) expect(await demo.loginStatus(user)).toBe(200);
+    expect(demo.process.stdout).toMatch(/demo_local_admin .*changed or disabled/);
+    await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: false } });
+  });
+
+  test('even kill -9 leaves no process behind', async () => {
+    const children = demo.children().map(({ pid }) => pid);
+    await demo.process.kill();
+    await eventually(() => expect(children.filter(isAlive)).toEqual([]));
+  });
+
+  test('an admin password that is refused is named, and not kept', async () => {
+    const refused = demo.spawn({ KEYMESH_ADMIN_PASSWORD: 'short' });
+    expect(await refused.exited).toBe(1);
+    expect(refused.stderr).toContain('KEYMESH_ADMIN_PASSWORD');
+    expect(demo.account('admin')).toEqual(api.admin);
+  });
+
+  test('a .env file is honoured, and its new admin password is applied but not shown', async () => {
+    writeFileSync(join(demo.folder, 'secret.txt'), `${CHOSEN_PASSWORD}\r\n`);
+    const lines = [
+      'KEYMESH_ADMIN_PASSWORD_FILE=secret.txt',
+      'KEYMESH_TOKEN_TTL=7m',
+      'KEYMESH_PORT=9',
+      'OTHER=1',
+    ];
+    writeFileSync(join(demo.folder, '.env'), `\uFEFF${lines.join('\r\n')}`);
+    await demo.start();
+    rmSync(join(demo.folder, '.env'));
+    expect((await api.login({ username: 'admin', password: CHOSEN_PASSWORD })).expires_in).toBe(420);
+    expect(await demo.loginStatus(api.admin)).toBe(401);
+    expect(demo.process.output).not.toContain('ünusual');
+  });
+
+  describeWith('curl', 'the printed commands, with a password that a shell would mangle', () => {
+    test('still work', async () => {
+      expect(await pasteTour(demo.process.stdout)).toMatchObject({ promised: TOUR, seen: TOUR });
+    });
+  });
+});
