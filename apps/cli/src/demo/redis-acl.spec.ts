@@ -1,0 +1,17 @@
+import { readFileSync } from 'node:fs';
+import { DEFAULT_PREFIX } from '@keymesh/registry';
+import { aclUser, issuerRules, serviceRules } from './redis-acl.js';
+
+test('the manual gives the rules that are tested', () => {
+  const manual = readFileSync(new URL('../../../../docs/deployment.md', import.meta.url), 'utf8');
+  expect(manual).toContain(`user issuer on #<sha256> ${issuerRules(DEFAULT_PREFIX)}\n`);
+  expect(manual).toContain(`user service on #<sha256> ${serviceRules(DEFAULT_PREFIX)}\n`);
+});
+
+test('a prefix can neither widen a pattern nor add a rule', () => {
+  expect(issuerRules('a* +@all').split(' ')[0]).toBe(String.raw`~a\*?+@all*`);
+});
+
+test('an ACL line holds no password', () => {
+  expect(aclUser('sam', 'abc', '+ping')).toMatch(/^user sam on #ba7816bf[\da-f]{56} \+ping\n$/);
+});

@@ -1,0 +1,29 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, runProcess, tempFolder } from '../../support/index.js';
+
+const GREEN = {
+  numPassedTests: 3,
+  numFailedTests: 0,
+  numRuntimeErrorTestSuites: 0,
+  numPendingTests: 1,
+  numTodoTests: 0,
+};
+
+// Each case follows one check that passed.
+test.each([
+  ['a green suite', 0, GREEN, '4 passed, 0 failed', 0],
+  ['failed tests', 1, { ...GREEN, numFailedTests: 2 }, '4 passed, 2 failed', 1],
+  ['a file that crashed', 1, { ...GREEN, numRuntimeErrorTestSuites: 1 }, '4 passed, 1 failed', 1],
+  ['a green report from a run that then hung', 124, GREEN, '4 passed, 1 failed', 1],
+  ['a suite that ran nothing', 0, { ...GREEN, numPassedTests: 0 }, '1 passed, 1 failed', 1],
+  ['a suite that left no report', 0, undefined, '1 passed, 1 failed', 1],
+])("CI's last line counts %s", async (_name, status, report, line, exitCode) => {
+  const cwd = tempFolder();
+  if (report) writeFileSync(join(cwd, 'report.json'), JSON.stringify(report));
+  writeFileSync(join(cwd, 'steps'), `lint\t0\t1\t\nsuite\t${status}\t1\treport.json\n`);
+  const { code, stdout } = await runProcess(process.execPath, [join(ROOT, '.ci/totals.js'), 'steps'], {
+    cwd,
+  });
+  expect([stdout.trimEnd().split('\n').at(-1), code]).toEqual([line, exitCode]);
+});
