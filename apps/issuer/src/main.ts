@@ -1,1 +1,44 @@
-export {};
+import 'reflect-metadata';
+import { SettingError, Settings } from '@keymesh/guard/settings';
+import { createServer } from './http/server.js';
+import { IssuerModule } from './issuer.module.js';
+import { Config } from './runtime/config.js';
+import { Log } from './runtime/log.js';
+import { shutDown } from './runtime/shutdown.js';
+import { Heartbeat } from './signing/heartbeat.js';
+import { IncompatibleStore } from './store/server-checks.js';
+
+async function start(): Promise<void> {
+  const config = new Config(Settings.load());
+  const log = new Log(config.logLevel, config.instance);
+  const app = await createServer(IssuerModule.with(config, log), config, log);
+
+  let stopping: Promise<never> | undefined;
+  for (const signal of ['SIGTERM', 'SIGINT']) {
+    process.on(signal, () => {
+      stopping ??= shutDown(app).then(() => {
+        log.log('Stopped.');
+        process.exit(0);
+      });
+    });
+  }
+
+  // Listening comes first, so that probes get an answer while Redis is down.
+  await app.listen(config.port, config.host).catch((error: unknown) => {
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    if (syscall === undefined) throw error;
+    const reason = code === 'EADDRINUSE' ? 'the port is taken' : code;
+    throw new SettingError(
+      `Cannot listen on ${config.host}:${config.port}: ${reason ?? ''}. Check KEYMESH_HOST and KEYMESH_PORT.`,
+    );
+  });
+  log.log(`Listening on ${config.host}:${config.port} as ${config.publicUrl}.`);
+  await app.get(Heartbeat).start();
+}
+
+try {
+  await start();
+} catch (error) {
+  console.error(error instanceof SettingError || error instanceof IncompatibleStore ? error.message : error);
+  process.exit(1);
+}

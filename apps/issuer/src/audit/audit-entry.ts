@@ -7,7 +7,7 @@ export const AUDIT_CLASS = {
   'login.throttled': 'attempt',
   'client.refused': 'attempt',
   'login.succeeded': 'activity',
-  'logout': 'activity',
+  logout: 'activity',
   'refresh.reused': 'activity',
   'password.changed': 'activity',
   'token.revoked': 'activity',

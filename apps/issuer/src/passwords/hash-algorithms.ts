@@ -27,7 +27,10 @@ function demand(holds: boolean, problem: string): void {
 }
 
 function comparing(expected: Buffer, derive: (password: string) => Promise<Buffer>): Matcher {
-  demand(expected.length >= 16 && expected.length <= 128, 'has a digest that is not 16 to 128 bytes: cut short?');
+  demand(
+    expected.length >= 16 && expected.length <= 128,
+    'has a digest that is not 16 to 128 bytes: cut short?',
+  );
   return async (password) => timingSafeEqual(await derive(password), expected);
 }
 
@@ -39,7 +42,10 @@ export function argon2Matcher(
   expected: Buffer,
 ): Matcher {
   demand(version === 16 || version === 19, 'has an argon2 version other than 16 or 19');
-  demand(passes >= 1 && lanes >= 1 && memory >= 8 * lanes, 'has argon2 parameters that are missing or too low');
+  demand(
+    passes >= 1 && lanes >= 1 && memory >= 8 * lanes,
+    'has argon2 parameters that are missing or too low',
+  );
   demand(
     memory <= MAX_ARGON2.memory && memory * passes <= MAX_ARGON2.work && lanes <= MAX_ARGON2.lanes,
     `costs too much: argon2 may have m ≤ ${MAX_ARGON2.memory}, m × t ≤ ${MAX_ARGON2.work} and p ≤ ${MAX_ARGON2.lanes}`,
@@ -57,7 +63,10 @@ export function bcryptMatcher(
   saltAndDigest: string,
   prehash = (password: string): string => password,
 ): Matcher {
-  demand(/^[./A-Za-z0-9]{53}$/.test(saltAndDigest), 'has a bcrypt salt and digest of the wrong length: cut short?');
+  demand(
+    /^[./A-Za-z0-9]{53}$/.test(saltAndDigest),
+    'has a bcrypt salt and digest of the wrong length: cut short?',
+  );
   demand(cost >= 4, 'has a bcrypt cost below 4');
   demand(cost <= MAX_BCRYPT_COST, `costs too much: bcrypt may have a cost of at most ${MAX_BCRYPT_COST}`);
   // $2a$, $2b$ and $2y$ name one algorithm.
@@ -86,5 +95,7 @@ export function pbkdf2Matcher(digest: string, iterations: number, salt: Buffer, 
     iterations * blocks <= MAX_PBKDF2_ITERATIONS,
     `costs too much: PBKDF2 may have at most ${MAX_PBKDF2_ITERATIONS} iterations`,
   );
-  return comparing(expected, (password) => promisify(pbkdf2)(password, salt, iterations, expected.length, digest));
+  return comparing(expected, (password) =>
+    promisify(pbkdf2)(password, salt, iterations, expected.length, digest),
+  );
 }

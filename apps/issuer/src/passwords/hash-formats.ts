@@ -38,7 +38,13 @@ const FORMATS: [pattern: RegExp, read: (...fields: (string | undefined)[]) => Ma
     /^(?:argon2)?\$argon2(id|i|d)(?:\$v=(\d+))?\$([^$]+)\$([^$]+)\$([^$]+)$/,
     (variant = '', version = '16', cost, salt, hash) => {
       const { m, t, p } = parameters(cost, 'm', 't', 'p');
-      return argon2Matcher(variant, Number(version), { memory: m, passes: t, lanes: p }, base64(salt), base64(hash));
+      return argon2Matcher(
+        variant,
+        Number(version),
+        { memory: m, passes: t, lanes: p },
+        base64(salt),
+        base64(hash),
+      );
     },
   ],
   // bcrypt: its own spelling, and Django's two.
@@ -78,7 +84,8 @@ const FORMATS: [pattern: RegExp, read: (...fields: (string | undefined)[]) => Ma
   // scrypt: Django, whose salts are text.
   [
     /^scrypt\$(\d+)\$([^$]+)\$(\d+)\$(\d+)\$([^$]+)$/,
-    (n, salt = '', r, p, hash) => scryptMatcher(Number(n), Number(r), Number(p), Buffer.from(salt), base64(hash)),
+    (n, salt = '', r, p, hash) =>
+      scryptMatcher(Number(n), Number(r), Number(p), Buffer.from(salt), base64(hash)),
   ],
   // PBKDF2: PHC (`i=…`) and passlib (a bare count).
   [
@@ -88,7 +95,8 @@ const FORMATS: [pattern: RegExp, read: (...fields: (string | undefined)[]) => Ma
   // PBKDF2: Django.
   [
     /^pbkdf2_(sha1|sha256|sha512)\$(\d+)\$([^$]+)\$([^$]+)$/,
-    (digest = '', count, salt = '', hash) => pbkdf2Matcher(digest, Number(count), Buffer.from(salt), base64(hash)),
+    (digest = '', count, salt = '', hash) =>
+      pbkdf2Matcher(digest, Number(count), Buffer.from(salt), base64(hash)),
   ],
 ];
 
@@ -101,7 +109,9 @@ export function parseHash(hash: string): Matcher {
       if (match) return read(...match.slice(1));
     }
   }
-  throw new BadHash('is not a whole argon2, bcrypt, scrypt or PBKDF2 hash in PHC, Django or passlib spelling');
+  throw new BadHash(
+    'is not a whole argon2, bcrypt, scrypt or PBKDF2 hash in PHC, Django or passlib spelling',
+  );
 }
 
 export function hashProblem(hash: string): string | undefined {

@@ -11,7 +11,10 @@ import { parseHash } from './hash-formats.js';
  * At least two, so that a core stays busy while the other turn waits for Redis. One thread of Node's pool is
  * left free for DNS and files.
  */
-const TURNS = Math.max(2, Math.min(availableParallelism(), (Number(process.env.UV_THREADPOOL_SIZE) || 4) - 1));
+const TURNS = Math.max(
+  2,
+  Math.min(availableParallelism(), (Number(process.env.UV_THREADPOOL_SIZE) || 4) - 1),
+);
 
 const randomField = (bytes: number): string => randomBytes(bytes).toString('base64').replace(/=+$/, '');
 

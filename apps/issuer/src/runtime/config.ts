@@ -43,10 +43,12 @@ export class Config {
 
     ({ host: this.host, port: this.port } = listenSettings(settings));
     this.publicUrl = settings.url('PUBLIC_URL') ?? `http://${hostInUrl(this.host)}:${this.port}`;
-    if (!URL.canParse(this.publicUrl)) settings.fail('HOST', 'must be a host name or an address, with no port.');
+    if (!URL.canParse(this.publicUrl))
+      settings.fail('HOST', 'must be a host name or an address, with no port.');
     this.instance = settings.text('INSTANCE') ?? `${hostname()}:${this.port}`;
     this.logLevel = settings.text('LOG_LEVEL')?.toLowerCase() ?? 'info';
-    if (!LOG_LEVELS.includes(this.logLevel)) settings.fail('LOG_LEVEL', `must be one of ${LOG_LEVELS.join(', ')}.`);
+    if (!LOG_LEVELS.includes(this.logLevel))
+      settings.fail('LOG_LEVEL', `must be one of ${LOG_LEVELS.join(', ')}.`);
     this.trustedProxies = settings.list('TRUSTED_PROXIES') ?? [];
     if (!this.trustedProxies.every(isProxyEntry)) {
       settings.fail('TRUSTED_PROXIES', 'must list addresses, ranges such as 10.0.0.0/8, or host names.');

@@ -14,7 +14,10 @@ export async function runOffline(work: (store: Store, config: Config) => Promise
     const unset = { KEYMESH_ADMIN_PASSWORD: undefined, KEYMESH_ADMIN_PASSWORD_FILE: undefined };
     const config = new Config(new Settings({ ...Settings.load().environment, ...unset }));
     store = new Store(config, new Log('silent', config.instance));
-    const connected = await Promise.race([store.open().then(() => true), sleep(CONNECT_MS, false, { ref: false })]);
+    const connected = await Promise.race([
+      store.open().then(() => true),
+      sleep(CONNECT_MS, false, { ref: false }),
+    ]);
     if (!connected) throw new Error(`Redis cannot be used: ${store.problem}. Check KEYMESH_REDIS_URL.`);
     if (!(await store.read((redis) => redis.exists(store?.names.dataVersion ?? '')))) {
       throw new Error('This Redis holds no Keymesh data. Check KEYMESH_REDIS_URL and KEYMESH_REDIS_PREFIX.');

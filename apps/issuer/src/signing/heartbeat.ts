@@ -23,8 +23,7 @@ export class Heartbeat {
   private readonly beats = new SharedRun(() => this.beat());
   private timer: NodeJS.Timeout | undefined;
   private stopped = false;
-  /** A new connection may be to a server that has lost some revocations and gained as many others. */
-  private mustCompareAll = false;
+  private newConnection = false;
   private redisAheadMs = 0;
 
   constructor(
@@ -39,15 +38,15 @@ export class Heartbeat {
 
   /** Waits for Redis as long as it takes. Rejects if Redis holds data of a newer version. */
   async start(): Promise<void> {
+    this.store.on('revoked', (ids, until) => this.mirror.addRevocations(ids, until));
     await this.store.open();
     await this.letOthersRestore();
     await this.mirror.open();
     if (this.stopped) return;
 
     this.timer = setInterval(() => this.beatSoon(), HEARTBEAT_MS);
-    this.store.on('revoked', (ids, until) => this.mirror.addRevocations(ids, until));
     this.store.on('connected', () => {
-      this.mustCompareAll = true;
+      this.newConnection = true;
       this.beatSoon();
     });
     this.mirror.onRevoked(() => {
@@ -91,25 +90,25 @@ export class Heartbeat {
   }
 
   private async beat(): Promise<void> {
+    const { newConnection } = this;
+    this.newConnection = false;
     try {
-      let result: BeatResult = this.mustCompareAll ? { status: 'lost' } : await this.send(this.countHeld());
+      // A new connection may be to a server that has lost some revocations and gained as many others.
+      let result: BeatResult = newConnection ? { status: 'lost' } : await this.send(this.countHeld());
       if (result.status === 'lost') {
-        this.mustCompareAll = false;
         const restored = await restoreRevocations(this.store, this.mirror.revocations);
         if (restored > 0) this.log.warn(`Restored ${restored} revocations that Redis had lost.`);
         result = await this.send(undefined);
       }
-      if (result.status !== 'done') {
-        this.store.redial('Redis holds data of a newer version');
+      if (result.status !== 'done')
         throw unavailable('Redis holds data of a newer version than this issuer knows.');
-      }
       this.takeIn(result);
       if (!result.hasAdmin) await this.firstAdmin.create();
       this.problem = undefined;
     } catch (error) {
       this.problem = (error as Error).message;
       // A server that refuses even a heartbeat may have been deposed without knowing it.
-      this.store.redial('it refused a heartbeat');
+      if (!newConnection) this.store.redial('it refused a heartbeat');
       throw error;
     }
   }

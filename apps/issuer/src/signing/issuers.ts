@@ -40,7 +40,11 @@ export class Issuers {
     if (found === 0) throw new KeymeshError('not_found', 'No key in the registry has this iss.');
   }
 
-  private describe({ iss, instance, expiresAt }: RegistryKey, json: string | undefined, now: number): IssuerKey {
+  private describe(
+    { iss, instance, expiresAt }: RegistryKey,
+    json: string | undefined,
+    now: number,
+  ): IssuerKey {
     const revoked = this.mirror.isRevoked(iss);
     const key = { iss, instance, expires_at: expiresAt };
     if (json === undefined) {

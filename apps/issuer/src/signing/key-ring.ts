@@ -1,4 +1,10 @@
-import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject, randomUUID } from 'node:crypto';
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  randomUUID,
+} from 'node:crypto';
 import { HEARTBEAT_MS, type PublicJwk } from '@keymesh/registry';
 import { MAX_CLOCK_SKEW, type Revocations } from '@keymesh/token';
 

@@ -12,7 +12,11 @@ export interface HeldRevocation {
  * Puts back and announces the revocations that Redis lacks. The change that went with one was lost too, so a
  * login that still has the `sid` ends, and a client gets a new one. Returns how many were missing.
  */
-export const restoreRevocations = new Script<never, { held: readonly HeldRevocation[]; nonce: string }, number>({
+export const restoreRevocations = new Script<
+  never,
+  { held: readonly HeldRevocation[]; nonce: string },
+  number
+>({
   keys: [],
   allowOom: true,
   lua: `${LOGINS_LUA}

@@ -8,7 +8,10 @@ const BATCH = 500;
 const LATEST_SCORE = 9e12;
 
 /** Offers Redis every revocation that this issuer holds. Returns how many it had lost. */
-export async function restoreRevocations(store: Store, revocations: ReadonlyMap<string, number>): Promise<number> {
+export async function restoreRevocations(
+  store: Store,
+  revocations: ReadonlyMap<string, number>,
+): Promise<number> {
   // In order of score, so that a batch is announced in few events. Lua's JSON cannot read a lone surrogate.
   const all = [...revocations].filter(([id]) => !/\p{Cs}/u.test(id)).sort(([, a], [, b]) => a - b);
   let missing = 0;
@@ -18,7 +21,9 @@ export async function restoreRevocations(store: Store, revocations: ReadonlyMap<
       const until = Math.floor(Math.max(0, Math.min(score, LATEST_SCORE)));
       const sid = parseSid(id);
       if (!sid) return { id, until };
-      const key = moreKeys.push(sid.loginId ? store.names.logins(sid.handle) : store.names.client(sid.handle));
+      const key = moreKeys.push(
+        sid.loginId ? store.names.logins(sid.handle) : store.names.client(sid.handle),
+      );
       return { id, until, owner: { ...sid, key } };
     });
     missing += await store.run(script, { keys: {}, moreKeys, args: { held, nonce: nonce() } });

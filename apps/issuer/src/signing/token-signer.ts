@@ -51,7 +51,10 @@ export class TokenSigner {
               key: signing.privateKey,
               dsaEncoding: 'ieee-p1363',
             });
-            return { token: `${signed}.${signature.toString('base64url')}`, expiresIn: Math.max(0, exp - iat) };
+            return {
+              token: `${signed}.${signature.toString('base64url')}`,
+              expiresIn: Math.max(0, exp - iat),
+            };
           },
         };
       }

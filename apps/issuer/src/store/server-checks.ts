@@ -8,7 +8,9 @@ export class IncompatibleStore extends Error {}
 function checkVersion(what: string, found: string | null | undefined, known: number): void {
   if (found === null || found === String(known)) return;
   const version = /^\d{1,9}$/.test(found ?? '') ? `version ${found ?? ''}` : 'an unreadable version';
-  throw new IncompatibleStore(`${what} has ${version}, and this issuer knows version ${known}. Upgrade Keymesh.`);
+  throw new IncompatibleStore(
+    `${what} has ${version}, and this issuer knows version ${known}. Upgrade Keymesh.`,
+  );
 }
 
 export async function checkVersions(redis: Redis, names: Names): Promise<void> {
@@ -20,7 +22,8 @@ export async function checkVersions(redis: Redis, names: Names): Promise<void> {
 /** Returns a warning if Redis may drop data. A Redis user that may not ask gets none. */
 export async function checkServer(redis: Redis): Promise<string | undefined> {
   const info = await redis.info().catch(() => '');
-  if (/^redis_version:[1-6]\./m.test(info)) throw new IncompatibleStore('Keymesh needs Redis 7 or later, or Valkey.');
+  if (/^redis_version:[1-6]\./m.test(info))
+    throw new IncompatibleStore('Keymesh needs Redis 7 or later, or Valkey.');
   const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction';
   if (policy === 'noeviction') return undefined;
   return `Redis may evict users and revocations: its maxmemory-policy is ${policy}. Set it to noeviction.`;

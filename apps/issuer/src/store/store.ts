@@ -135,7 +135,8 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
       throw error;
     }
     const { waitReplicas } = this.config;
-    if (waitReplicas > 0) this.confirmations.set(redis, new SharedRun(() => redis.wait(waitReplicas, WAIT_MS)));
+    if (waitReplicas > 0)
+      this.confirmations.set(redis, new SharedRun(() => redis.wait(waitReplicas, WAIT_MS)));
     // The link hands out the connection only after this has returned.
     setImmediate(() => this.emit('connected'));
   }

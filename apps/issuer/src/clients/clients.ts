@@ -1,0 +1,115 @@
+import { randomBytes } from 'node:crypto';
+import { KeymeshError } from '@keymesh/token';
+import { Injectable } from '@nestjs/common';
+import type { AuditEntry, Origin } from '../audit/audit-entry.js';
+import type { NamePageQuery, Page } from '../http/paging.js';
+import { Config } from '../runtime/config.js';
+import { digest, nonce } from '../store/digest.js';
+import { handleOf } from '../store/names.js';
+import { readPage } from '../store/read-page.js';
+import { Store } from '../store/store.js';
+import { assertRole } from '../users/roles.js';
+import {
+  changeClient,
+  type ClientEdit,
+  type ClientKey,
+  type ClientRecord,
+  createClient,
+} from './clients.lua.js';
+import type { ClientChange, NewClient } from './clients.schemas.js';
+
+const newSecret = (): string => randomBytes(32).toString('base64url');
+const newSid = (id: string): string => `${handleOf(id)}.${nonce()}`;
+const nowSeconds = (): number => Math.floor(Date.now() / 1000);
+
+function noSuchClient(): never {
+  throw new KeymeshError('not_found', 'No client has this id.');
+}
+
+@Injectable()
+export class Clients {
+  constructor(
+    private readonly config: Config,
+    private readonly store: Store,
+  ) {}
+
+  list(query: NamePageQuery): Promise<Page<ClientRecord>> {
+    return readPage(this.store, this.store.names.clientIds, (id) => this.keyOf(id), query);
+  }
+
+  async find(id: string): Promise<ClientRecord | undefined> {
+    const json = await this.store.read((redis) => redis.get(this.keyOf(id)));
+    return json === null ? undefined : (JSON.parse(json) as ClientRecord);
+  }
+
+  async get(id: string): Promise<ClientRecord> {
+    return (await this.find(id)) ?? noSuchClient();
+  }
+
+  async create(
+    { client_id: id, role, audiences, jwks, may_exchange }: NewClient,
+    origin: Origin,
+  ): Promise<[ClientRecord, secret: string]> {
+    assertRole(this.config, role);
+    const secret = newSecret();
+    const client: ClientRecord = {
+      id,
+      role,
+      audiences,
+      mayExchange: may_exchange,
+      disabled: false,
+      jwks: jwks ? JSON.stringify(jwks) : '',
+      createdAt: nowSeconds(),
+      sid: newSid(id),
+      secret: digest(secret),
+    };
+    const created = await this.store.run(createClient, {
+      keys: this.keysOf(id),
+      args: { client },
+      audit: { ...origin, event: 'client.created', target: id, detail: { role, audiences, may_exchange } },
+    });
+    if (!created) throw new KeymeshError('conflict', 'A client with this id exists already.');
+    return [client, secret];
+  }
+
+  update(id: string, { jwks, ...change }: ClientChange, origin: Origin): Promise<ClientRecord> {
+    const { may_exchange: mayExchange, ...plain } = change;
+    assertRole(this.config, change.role);
+    const keySet = jwks === null ? '' : jwks && JSON.stringify(jwks);
+    const detail = { ...change, jwks_changed: jwks === undefined ? undefined : true };
+    return this.change(
+      { fields: { ...plain, mayExchange, jwks: keySet } },
+      { ...origin, event: 'client.updated', target: id, detail },
+    );
+  }
+
+  async rotateSecret(id: string, overlap: number, origin: Origin): Promise<[ClientRecord, secret: string]> {
+    const secret = newSecret();
+    const overlapUntil = overlap > 0 ? Math.ceil(Date.now() / 1000 + overlap) : undefined;
+    const client = await this.change(
+      { fields: { secret: digest(secret) }, overlapUntil },
+      { ...origin, event: 'client.secret_rotated', target: id, detail: { overlap } },
+    );
+    return [client, secret];
+  }
+
+  async delete(id: string, origin: Origin): Promise<void> {
+    await this.change({}, { ...origin, event: 'client.deleted', target: id });
+  }
+
+  private async change(edit: ClientEdit, audit: AuditEntry & { target: string }): Promise<ClientRecord> {
+    const args = { ...edit, nextSid: newSid(audit.target) };
+    return (
+      (await this.store.run(changeClient, { keys: this.keysOf(audit.target), args, audit })) || noSuchClient()
+    );
+  }
+
+  private keyOf(id: string): string {
+    return this.store.names.client(handleOf(id));
+  }
+
+  private keysOf(id: string): Record<ClientKey, string> {
+    const { clientIds, registry } = this.store.names;
+    return { client: this.keyOf(id), client_ids: clientIds, keys: registry.keys };
+  }
+}

@@ -1,0 +1,69 @@
+import type { Principal } from '@keymesh/guard';
+import { ISSUER_AUDIENCE, isUserToken, KeymeshError } from '@keymesh/token';
+import {
+  applyDecorators,
+  type CanActivate,
+  type ExecutionContext,
+  Injectable,
+  UseGuards,
+} from '@nestjs/common';
+import { ApiBearerAuth } from '@nestjs/swagger';
+import { Config } from '../runtime/config.js';
+import type { Request } from './request-origin.js';
+
+/** The global guard has run by now, and has put the principal there. */
+function principalOf(context: ExecutionContext): Principal {
+  const { user } = context.switchToHttp().getRequest<Request>();
+  if (!user) throw new KeymeshError('missing_token', 'A token is needed.');
+  return user;
+}
+
+/** For the routes that check a token themselves, because its audience may be any. */
+export function bearerToken({ headers }: Request): string {
+  const token = /^Bearer\s+(.+)$/i.exec(headers.authorization ?? '')?.[1];
+  if (token) return token;
+  throw new KeymeshError('missing_token', 'A token is needed. Send it as Authorization: Bearer <token>.');
+}
+
+export function assertUser(principal: Principal): void {
+  if (isUserToken(principal)) return;
+  throw new KeymeshError(
+    'forbidden',
+    "This needs a person's own token, not a service's or an exchanged one.",
+  );
+}
+
+@Injectable()
+class UserGuard implements CanActivate {
+  canActivate(context: ExecutionContext): boolean {
+    assertUser(principalOf(context));
+    return true;
+  }
+}
+
+@Injectable()
+class AdminGuard implements CanActivate {
+  constructor(private readonly config: Config) {}
+
+  canActivate(context: ExecutionContext): boolean {
+    const { role, act, aud } = principalOf(context);
+    if (role !== this.config.adminRole) {
+      throw new KeymeshError('forbidden', `This needs the role ${this.config.adminRole}.`);
+    }
+    if (act) throw new KeymeshError('forbidden', "An exchanged token never has an admin's rights here.");
+    // A token that any other service would accept is one that such a service could replay here.
+    if (String(aud) !== ISSUER_AUDIENCE) {
+      throw new KeymeshError(
+        'forbidden',
+        `This is an ordinary token. For an admin token, log in with "audience":"${ISSUER_AUDIENCE}".`,
+      );
+    }
+    return true;
+  }
+}
+
+export const UserOnly = (): ClassDecorator & MethodDecorator =>
+  applyDecorators(UseGuards(UserGuard), ApiBearerAuth());
+
+export const AdminOnly = (): ClassDecorator & MethodDecorator =>
+  applyDecorators(UseGuards(AdminGuard), ApiBearerAuth());

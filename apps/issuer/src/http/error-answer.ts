@@ -1,0 +1,91 @@
+import { ERROR_STATUS, type ErrorCode, KeymeshError } from '@keymesh/token';
+import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { OAuthError } from '../oauth/oauth-error.js';
+import type { Log } from '../runtime/log.js';
+
+export const MAX_BODY_BYTES = 16 * 1024;
+
+/** A refusal whose answer has more fields than the usual two. */
+export class DetailedError extends KeymeshError {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    readonly fields: object,
+  ) {
+    super(code, message);
+  }
+}
+
+/** Nest's and Fastify's own messages quote the request, so they are replaced. Undefined for a bug. */
+function toKeymeshError(error: unknown): KeymeshError | undefined {
+  if (error instanceof KeymeshError) return error;
+  if (error instanceof HttpException) {
+    const { error: code = '', message = '' } = error.getResponse() as { error?: string; message?: string };
+    if (Object.hasOwn(ERROR_STATUS, code)) return new KeymeshError(code as ErrorCode, message);
+  }
+  const status =
+    error instanceof HttpException ? error.getStatus() : (error as { statusCode?: number }).statusCode;
+  if (status === undefined || status >= 500) return undefined;
+  if (status === 404) return new KeymeshError('not_found', 'No route has this method and path. See /docs.');
+  if (status === 413)
+    return new KeymeshError('too_large', `The request body is over ${MAX_BODY_BYTES} bytes.`);
+  if (status === 415) return new KeymeshError('invalid_request', 'The Content-Type header is malformed.');
+  return new KeymeshError(
+    'invalid_request',
+    "The request's path or headers are malformed, or it was cut short.",
+  );
+}
+
+/** RFC 6750 §3. */
+function challenge(code: ErrorCode): string {
+  return code.endsWith('_token') && code !== 'missing_token' ? 'Bearer error="invalid_token"' : 'Bearer';
+}
+
+/** The one place where an error becomes HTTP. */
+@Catch()
+export class ErrorAnswer implements ExceptionFilter {
+  constructor(private readonly log: Log) {}
+
+  catch(error: unknown, host: ArgumentsHost): void {
+    this.send(error, host.switchToHttp().getResponse<FastifyReply>());
+  }
+
+  send(error: unknown, reply: FastifyReply): void {
+    reply.header('cache-control', 'no-store').type('application/json');
+    if (error instanceof OAuthError) return sendOAuth(error, reply);
+    const refusal = toKeymeshError(error);
+    if (!refusal) {
+      this.log.error(error);
+      reply
+        .code(500)
+        .send({ error: 'internal_error', message: "This is a bug in Keymesh. See the issuer's log." });
+      return;
+    }
+
+    const { code, message, retryAfter = 1 } = refusal;
+    const status = ERROR_STATUS[code];
+    if (status === 429 || status === 503) reply.header('retry-after', String(retryAfter));
+    if (code !== 'not_found' && reply.request.url.startsWith('/oauth/')) {
+      const oauthCode = code === 'unavailable' ? 'temporarily_unavailable' : 'invalid_request';
+      return sendOAuth(new OAuthError(oauthCode, message), reply, status);
+    }
+    if (status === 401 && !reply.hasHeader('www-authenticate'))
+      reply.header('www-authenticate', challenge(code));
+    reply
+      .code(status)
+      .send({ error: code, message, ...(refusal instanceof DetailedError && refusal.fields) });
+  }
+}
+
+/** RFC 6749 §5.2, which also limits the description's characters. */
+function sendOAuth(
+  { code, message }: OAuthError,
+  reply: FastifyReply,
+  status = code === 'invalid_client' ? 401 : 400,
+): void {
+  if (status === 401 && reply.request.headers.authorization)
+    reply.header('www-authenticate', 'Basic realm="keymesh"');
+  const description = message.replaceAll('"', "'").replace(/[^\x20-\x5b\x5d-\x7e]/g, '');
+  reply.code(status).send({ error: code, error_description: description });
+}

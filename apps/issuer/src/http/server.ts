@@ -1,0 +1,91 @@
+import { STATUS_CODES } from 'node:http';
+import type { Socket } from 'node:net';
+import { type DynamicModule } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { Config } from '../runtime/config.js';
+import type { Log } from '../runtime/log.js';
+import { addBodyParsers } from './body-parsers.js';
+import { ErrorAnswer, MAX_BODY_BYTES } from './error-answer.js';
+import { serveOpenApi } from './openapi.js';
+import { TrustedProxies } from './trusted-proxies.js';
+import { SchemaPipe } from './validation.js';
+
+/** For a whole request to arrive. */
+const REQUEST_MS = 10_000;
+/** For a connection on which nothing moves, as when a client does not read its answer. */
+const STALL_MS = 30_000;
+/** A username of 254 characters, decomposed and percent-encoded, and no more than fits in a request line. */
+const MAX_PATH_PARAMETER = 16_384;
+
+/** What Node refuses before Fastify sees a request. */
+function refuseMalformed({ code }: { code: string }, socket: Socket): void {
+  const [status, error, message] =
+    code === 'ERR_HTTP_REQUEST_TIMEOUT'
+      ? [408, 'invalid_request', `The request took more than ${REQUEST_MS / 1000} s to arrive.`]
+      : code === 'HPE_HEADER_OVERFLOW'
+        ? [431, 'too_large', 'The request line and headers are over 16 KiB.']
+        : [400, 'invalid_request', 'The request is not valid HTTP.'];
+  const body = JSON.stringify({ error, message });
+  if (socket.writable) {
+    socket.write(
+      `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\nConnection: close\r\n` +
+        `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
+    );
+  }
+  socket.destroy();
+}
+
+function addSafeHeaders(fastify: FastifyInstance): void {
+  fastify.addHook('onRequest', (_request, reply, done) => {
+    reply.header('cache-control', 'no-store').header('x-content-type-options', 'nosniff');
+    done();
+  });
+}
+
+export async function createServer(
+  module: DynamicModule,
+  config: Config,
+  log: Log,
+): Promise<NestFastifyApplication> {
+  const errors = new ErrorAnswer(log);
+  const proxies = new TrustedProxies(config.trustedProxies);
+  const adapter = new FastifyAdapter({
+    bodyLimit: MAX_BODY_BYTES,
+    requestTimeout: REQUEST_MS,
+    connectionTimeout: STALL_MS,
+    http: { headersTimeout: REQUEST_MS, connectionsCheckingInterval: 1000 },
+    routerOptions: { maxParamLength: MAX_PATH_PARAMETER, ignoreTrailingSlash: true },
+    trustProxy: config.trustedProxies.length > 0 && ((address: string) => proxies.includes(address)),
+    // A request that is on its way at shutdown is served, not bounced.
+    return503OnClosing: false,
+    frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) => errors.send(error, reply),
+    clientErrorHandler: refuseMalformed,
+    skipMiddie: true,
+  });
+  const fastify = adapter.getInstance<FastifyInstance>();
+  addBodyParsers(fastify);
+  addSafeHeaders(fastify);
+
+  const app = await NestFactory.create<NestFastifyApplication>(module, adapter, {
+    bodyParser: false,
+    abortOnError: false,
+    // Nest's account of its own start-up is of no use to an operator.
+    logger: { log: () => undefined, warn: log.warn.bind(log), error: log.error.bind(log) },
+  });
+  app.useGlobalFilters(errors);
+  app.useGlobalPipes(new SchemaPipe());
+  if (config.corsOrigins.length > 0) {
+    app.enableCors({
+      origin: [...config.corsOrigins],
+      credentials: true,
+      methods: ['GET', 'POST', 'PATCH', 'DELETE'],
+      exposedHeaders: ['Retry-After', 'WWW-Authenticate'],
+      strictPreflight: false,
+      maxAge: 600,
+    });
+  }
+  serveOpenApi(app);
+  return app;
+}

@@ -1,0 +1,23 @@
+import 'reflect-metadata';
+import { text } from 'node:stream/consumers';
+import { validate } from './http/validation.js';
+import { PasswordHasher } from './passwords/password-hasher.js';
+import { runOffline } from './runtime/offline-command.js';
+import { Users } from './users/users.js';
+import { newUser } from './users/users.schemas.js';
+
+// `keymesh recover-admin` runs this, with the username as its argument and the new password on standard input.
+await runOffline(async (store, config) => {
+  const password = (await text(process.stdin)).replace(/\r?\n$/, '');
+  const admin = validate(
+    newUser,
+    { username: process.argv[2], password, role: config.adminRole },
+    'The admin',
+  );
+  const users = new Users(config, store, new PasswordHasher(config));
+  if ((await users.tryCreate(admin, {}, { event: 'admin.recovered' })) !== 'exists') {
+    return `Created the admin ${admin.username}.`;
+  }
+  await users.update(admin.username, { password, role: admin.role, disabled: false }, {}, 'admin.recovered');
+  return `${admin.username} is an enabled admin with the new password, and their earlier logins have ended.`;
+});

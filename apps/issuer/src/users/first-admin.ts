@@ -1,0 +1,36 @@
+import { Injectable } from '@nestjs/common';
+import { Config } from '../runtime/config.js';
+import { Log } from '../runtime/log.js';
+import { Users } from './users.js';
+
+/** Creates the admin from the settings whenever there is none: at the first start, or after Redis lost all. */
+@Injectable()
+export class FirstAdmin {
+  private lastWarning: string | undefined;
+
+  constructor(
+    private readonly config: Config,
+    private readonly users: Users,
+    private readonly log: Log,
+  ) {}
+
+  /** Never rejects. It is called again for as long as there is no admin. */
+  async create(): Promise<void> {
+    const { firstAdmin, adminRole: role } = this.config;
+    if (!firstAdmin) return this.warn('set KEYMESH_ADMIN_PASSWORD, or run `keymesh recover-admin`.');
+    try {
+      const result = await this.users.tryCreate({ ...firstAdmin, role }, {}, { onlyIfNoAdmin: true });
+      // Promoting whoever has the name would hand them the system.
+      if (result === 'exists') {
+        this.warn('KEYMESH_ADMIN_USERNAME names a user who is not one. Run `keymesh recover-admin`.');
+      }
+    } catch (error) {
+      this.warn(`creating one failed. ${(error as Error).message}`);
+    }
+  }
+
+  private warn(problem: string): void {
+    if (problem !== this.lastWarning) this.log.warn(`There is no admin: ${problem}`);
+    this.lastWarning = problem;
+  }
+}
