@@ -1,6 +1,6 @@
-import { fastifyCookie } from '@fastify/cookie';
 import { ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
+import { parse, serialize } from 'cookie';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Config } from '../runtime/config.js';
 import type { IssuedTokens } from './session-tokens.js';
@@ -44,7 +44,7 @@ export class RefreshCookie {
 
   read(request: FastifyRequest, audience: string | undefined): string {
     this.assertNotForged(request, audience);
-    const token = fastifyCookie.parse(request.headers.cookie ?? '')[this.name(audience)];
+    const token = parse(request.headers.cookie ?? '')[this.name(audience)];
     if (token) return token;
     throw new KeymeshError('missing_token', 'There is no refresh cookie. Log in with "cookie":true.');
   }
@@ -71,6 +71,6 @@ export class RefreshCookie {
     // The narrow path keeps it from the services behind the same gateway.
     const path = `${this.publicUrl.pathname.replace(/\/$/, '')}/api/v1/refresh`;
     const options = { httpOnly: true, sameSite: 'strict', secure: this.secure, path, maxAge } as const;
-    reply.header('set-cookie', fastifyCookie.serialize(this.name(audience), value, options));
+    reply.header('set-cookie', serialize(this.name(audience), value, options));
   }
 }
