@@ -1,0 +1,51 @@
+# The thresholds suit the default settings and a modest number of logins. Fit them to your own traffic.
+groups:
+  - name: keymesh
+    rules:
+      - alert: KeymeshNoIssuerReady
+        expr: absent(keymesh_issuer_ready == 1)
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: Nobody can log in or refresh. Check Redis first, then the issuers' logs.
+
+      - alert: KeymeshOneIssuerLeft
+        expr: sum(keymesh_issuer_ready) == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Logins depend on a single issuer.
+
+      - alert: KeymeshMirrorStale
+        expr: keymesh_mirror_age_seconds > 30 or keymesh_mirror_ready == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.instance }} hears of no revocations, and answers 503 past KEYMESH_MAX_STALENESS.'
+
+      - alert: KeymeshLoginsUnavailable
+        expr: sum(rate(keymesh_logins_total{outcome="unavailable"}[5m])) / sum(rate(keymesh_logins_total[5m])) > 0.05
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: Over 5% of logins get 503. Redis refuses writes, or the hash queue is full.
+
+      - alert: KeymeshHashQueueLong
+        expr: avg_over_time(keymesh_hash_queue_waiting[5m]) > 32
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Logins wait for the CPU at {{ $labels.instance }}. Add issuers, or look for a flood.'
+
+      - alert: KeymeshPasswordGuessing
+        expr: sum(rate(keymesh_logins_total{outcome=~"failed|throttled"}[5m])) > 2
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Many logins fail. "keymesh audit" shows the accounts and addresses.
+
+      - alert: KeymeshRefreshTokenReused
+        expr: sum(increase(keymesh_refreshes_total{outcome="reused"}[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A refresh token was used twice, so it may have been stolen. That login has been ended.
