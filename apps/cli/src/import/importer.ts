@@ -6,12 +6,13 @@ import { note } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
 import { type Batch, inOrder, toBatches } from './batches.js';
 import { DuplicateFinder } from './duplicates.js';
-import { describePlace, type Problem } from './record.js';
+import { describePlace, type Place, type Problem } from './record.js';
 import { canonicalUsername } from './user-row.js';
 import type { Entry, UsersFile } from './users-file.js';
 
 /** The most plain passwords that the issuer hashes for one request. */
 const MAX_PASSWORDS = 25;
+const LOOK_ALIKE = /[\u00a0\u202f\u2010-\u2015‘’“”]/;
 
 export interface Counts {
   created: number;
@@ -27,6 +28,8 @@ export interface Survey {
   readonly rows: number;
   /** The first name that would show a wrong guess at the encoding. */
   readonly accented?: { line: number; username: string };
+  /** The first name with a character that a word processor puts in place of the one on the keyboard. */
+  readonly lookAlike?: Place;
 }
 
 /** One import, in three passes over the file: survey, check, write. None holds more than a few batches. */
@@ -42,14 +45,16 @@ export class Importer {
 
   async survey(): Promise<Survey> {
     let accented: Survey['accented'];
+    let lookAlike: Survey['lookAlike'];
     for await (const entry of this.file.entries()) {
       this.rows++;
       if ('problem' in entry) continue;
       const { username } = entry.user;
       this.duplicates.survey(canonicalUsername(username));
       if (!accented && /[^ -~]/.test(username)) accented = { line: entry.line, username };
+      if (!lookAlike && LOOK_ALIKE.test(username)) lookAlike = { line: entry.line, item: entry.item };
     }
-    return { rows: this.rows, accented };
+    return { rows: this.rows, accented, lookAlike };
   }
 
   /** Has the issuer try every row without changing anything. Yields the problems in the file's order. */

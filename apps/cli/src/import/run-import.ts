@@ -26,7 +26,12 @@ async function* readInput(path: string): AsyncGenerator<Buffer> {
   }
 }
 
-function noteAssumptions({ encoding, ignored }: UsersFile, { accented }: Survey): void {
+function noteAssumptions({ encoding, ignored }: UsersFile, { accented, lookAlike }: Survey): void {
+  if (lookAlike) {
+    note(
+      `Warning: the username on ${describePlace(lookAlike)}, and perhaps later ones, has a no-break space, a curly quote or a long dash. It is kept, and must be typed so to log in.`,
+    );
+  }
   if (ignored.size > 0) note(`Ignored: ${[...ignored].map((name) => `"${name}"`).join(', ')}.`);
   if (!encoding.guessed) return;
   const example = accented ? `, which makes the name on line ${accented.line} "${accented.username}"` : '';

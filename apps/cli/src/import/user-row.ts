@@ -44,6 +44,7 @@ function checkText(field: string, value: unknown): string | undefined {
   if (value.includes('\ufffd')) {
     return `the ${field} has a character that is damaged, or not in the encoding of the rest of the file. Mend it, or give --encoding.`;
   }
+  if (value.includes('\0')) return `the ${field} holds a NUL character.`;
   if (SPREADSHEET_DAMAGE.test(value)) {
     return `a spreadsheet has turned the ${field} into a rounded number or an error. Format the column as text, and enter it again.`;
   }

@@ -21,7 +21,8 @@ export function describeWrongBytes(start: Buffer): string | undefined {
 
 export function describeWrongText(head: string): string | undefined {
   if (head.trim() === '') return 'empty.';
-  if (head.includes('\0')) return 'binary, not text. Give a CSV, JSON or JSON Lines file.';
+  if (/\0.?\0/s.test(head)) return 'binary, or a mixture of encodings. Give a CSV, JSON or JSON Lines file.';
+  if (/^\s*```/.test(head)) return 'wrapped in a Markdown code fence. Delete the lines that start with ```.';
   if (/^\s*<(\?xml|!doctype|html|table)/i.test(head)) return `HTML or XML. ${AS_CSV}`;
   return undefined;
 }
