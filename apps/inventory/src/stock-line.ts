@@ -19,6 +19,10 @@ const schema = z.object(
 
 export function parseStockLine(body: unknown): StockLine {
   const { data, error } = schema.safeParse(body);
-  if (error) throw new KeymeshError('invalid_request', error.issues.map(({ message }) => message).join(' '));
+  if (error)
+    throw new KeymeshError(
+      'invalid_request',
+      [...new Set(error.issues.map(({ message }) => message))].join(' '),
+    );
   return data;
 }

@@ -19,8 +19,9 @@ export interface RedisClientLike {
   readonly isCluster?: boolean;
 }
 
+// A password may hold an unescaped @, / or ?, and a parameter an @. So credentials end before the first parameter.
 const URL_PARTS =
-  /^redis(s?)(?:\+(sentinel|cluster))?:\/\/(?:(.*)@)?([^/?#@]+)(?:\/([^?#]*))?(?:\?([^#]*))?$/i;
+  /^redis(s?)(?:\+(sentinel|cluster))?:\/\/(?:((?:(?!\?(?:ca|cert|key|servername|sentinel\w+)=).)*)@)?([^/?#@]+)(?:\/([^?#]*))?(?:\?([^#]*))?$/i;
 const TLS_FILES = ['ca', 'cert', 'key'] as const;
 const PARAMETERS: readonly string[] = [...TLS_FILES, 'servername', 'sentinelUsername', 'sentinelPassword'];
 

@@ -15,7 +15,13 @@ export interface Listener {
 }
 
 export function connectSocketIo(url: string, token?: string, options = {}) {
-  const socket = io(url, { auth: { token }, transports: ['websocket'], forceNew: true, reconnection: false, ...options });
+  const socket = io(url, {
+    auth: { token },
+    transports: ['websocket'],
+    forceNew: true,
+    reconnection: false,
+    ...options,
+  });
   onCleanup(() => void socket.close());
   const state = { open: false, received: [] } as Listener;
   socket.on('connect', () => (state.open = true));
@@ -48,7 +54,12 @@ export function connectWs(url: string, token?: string, headers = {}) {
 }
 
 export function subscribe(url: string, field: string, token?: string) {
-  const client = createClient({ url, webSocketImpl: WebSocket, connectionParams: bearer(token), retryAttempts: 0 });
+  const client = createClient({
+    url,
+    webSocketImpl: WebSocket,
+    connectionParams: bearer(token),
+    retryAttempts: 0,
+  });
   onCleanup(() => client.terminate());
   const state = { open: true, received: [] } as Listener;
   const end = (reason: string) => void Object.assign(state, { open: false, ended: state.ended ?? reason });

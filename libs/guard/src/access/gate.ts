@@ -1,5 +1,5 @@
 import { KeymeshError } from '@keymesh/token';
-import type { Principal } from '../verifier/principal.js';
+import { isPending, type Principal } from '../verifier/principal.js';
 import type { TokenVerifier } from '../verifier/token-verifier.js';
 import type { Access } from './access-rules.js';
 
@@ -36,7 +36,7 @@ export class Gate {
         return undefined;
       }
       const checked = this.verifier.check(token);
-      return checked instanceof Promise ? this.admitNew(access, checked) : this.authorize(access, checked);
+      return isPending(checked) ? this.admitNew(access, checked) : this.authorize(access, checked);
     } catch (error) {
       throw this.count(error);
     }

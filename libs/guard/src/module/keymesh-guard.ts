@@ -7,7 +7,7 @@ import type { TokenReader } from '../transports/token-reader.js';
 import type { Transport } from '../transports/transport.js';
 import { transportOf } from '../transports/transports.js';
 import { ws } from '../transports/ws.js';
-import type { Principal } from '../verifier/principal.js';
+import { isPending, type Principal } from '../verifier/principal.js';
 
 function letIn(transport: Transport, args: unknown[], principal: Principal | undefined): true {
   const holder = principal && transport.userHolder(args);
@@ -43,7 +43,7 @@ export class KeymeshGuard implements CanActivate {
     const args = context.getArgs<unknown[]>();
     try {
       const admitted = this.gate.admit(access, transport.token(args, this.readToken));
-      if (!(admitted instanceof Promise)) return letIn(transport, args, admitted);
+      if (!isPending(admitted)) return letIn(transport, args, admitted);
       return admitted.then(
         (principal) => letIn(transport, args, principal),
         (error: unknown) => refuse(transport, args, error),

@@ -21,3 +21,10 @@ export function createPrincipal(verifiedClaims: Claims, token: string): Principa
 export function tokenOf(principal: unknown): string | undefined {
   return tokens.get(principal as object);
 }
+
+/** Not `instanceof Promise`: where a library has replaced the global, a pending check would pass for a principal. */
+export function isPending(
+  checked: Principal | undefined | Promise<Principal>,
+): checked is Promise<Principal> {
+  return typeof (checked as Partial<Promise<Principal>> | undefined)?.then === 'function';
+}

@@ -28,7 +28,12 @@ function start(resolvers: Type[]) {
     subscriptions: { 'graphql-ws': true },
     fieldResolverEnhancers: ['guards'],
   });
-  return startNestApp({ issuer, keymesh: { policy }, imports: [graphql], providers: [ShelfResolver, ...resolvers] });
+  return startNestApp({
+    issuer,
+    keymesh: { policy },
+    imports: [graphql],
+    providers: [ShelfResolver, ...resolvers],
+  });
 }
 
 async function query(url: string, text: string, token?: string) {
@@ -44,7 +49,9 @@ export async function asQuery(): Promise<Call> {
 }
 
 export async function asField(): Promise<Call> {
-  const { url } = await start(createHosts({ onClass: () => Resolver('Shelf'), onMethod: (name) => ResolveField(name) }));
+  const { url } = await start(
+    createHosts({ onClass: () => Resolver('Shelf'), onMethod: (name) => ResolveField(name) }),
+  );
   return async (handler, token) => {
     const { data, errors } = await query(url, `{ shelf { ${handler} } }`, token);
     return data.shelf[handler] ?? errors[0].extensions.error;

@@ -29,5 +29,7 @@ export async function withCookie(): Promise<Call> {
     prepare: (app: any) => app.register(cookies),
   });
   return async (handler, token) =>
-    read(await request(`${url}/${handler}`, { headers: token ? { cookie: `theme=dark; token=${token}` } : {} }));
+    read(
+      await request(`${url}/${handler}`, { headers: token ? { cookie: `theme=dark; token=${token}` } : {} }),
+    );
 }

@@ -13,7 +13,11 @@ import { type Call, createHosts } from './hosts.js';
 
 async function startAlone(controllers: Type[], options: object) {
   const module = guardedModule(issuer, { keymesh: { policy }, controllers });
-  const service = await NestFactory.createMicroservice(module, { ...options, logger: false, abortOnError: false });
+  const service = await NestFactory.createMicroservice(module, {
+    ...options,
+    logger: false,
+    abortOnError: false,
+  });
   onCleanup(() => service.close());
   await service.listen();
 }
@@ -35,7 +39,8 @@ export async function overTcp(layout: 'alone' | 'hybrid' | 'hybrid that inherits
   }
   const client = new ClientTCP(options);
   onCleanup(() => client.close());
-  return (handler, token) => firstValueFrom(client.send(handler, bearer(token))).catch((error: any) => error.error);
+  return (handler, token) =>
+    firstValueFrom(client.send(handler, bearer(token))).catch((error: any) => error.error);
 }
 
 export async function overGrpc(): Promise<Call> {

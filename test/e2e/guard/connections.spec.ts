@@ -1,0 +1,209 @@
+import { EventEmitter, on } from 'node:events';
+import { Public, Roles } from '@keymesh/guard';
+import { TestIssuer } from '@keymesh/guard/testing';
+import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
+import { Controller, Sse } from '@nestjs/common';
+import { GraphQLModule, Resolver, Subscription } from '@nestjs/graphql';
+import { WsAdapter } from '@nestjs/platform-ws';
+import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
+import { fromEvent, map, startWith } from 'rxjs';
+import { eventually, nowSeconds } from '../../support/index.js';
+import { type AppOptions, startNestApp } from './nest-app.js';
+import { bearer, connectSocketIo, connectWs, type Listener, subscribe } from './socket-clients.js';
+
+const issuer = new TestIssuer();
+const news = new EventEmitter().setMaxListeners(0);
+const start = (options: AppOptions) => startNestApp({ issuer, keymesh: { clockSkew: 0 }, ...options });
+
+/** Sends all news to a socket, whether or not it is still connected. */
+function feed(socket: any) {
+  const send = (data: string) =>
+    socket.nsp ? socket.emit('news', data) : socket.send(JSON.stringify({ data }), () => undefined);
+  news.on('news', send);
+}
+
+@WebSocketGateway()
+class NewsGateway {
+  handleConnection = feed;
+}
+
+@Public()
+@WebSocketGateway()
+class LobbyGateway {
+  @Roles('clerk')
+  @SubscribeMessage('join')
+  join(socket: unknown) {
+    feed(socket);
+  }
+}
+
+async function* newsEvents() {
+  for await (const [text] of on(news, 'news')) yield { news: text };
+}
+
+@Resolver()
+class NewsResolver {
+  @Subscription('news')
+  news() {
+    return newsEvents();
+  }
+}
+
+@Resolver()
+class FilteredResolver {
+  @Subscription('news', { filter: () => true })
+  news() {
+    return newsEvents();
+  }
+}
+
+@Controller()
+class NewsController {
+  @Sse('news')
+  news() {
+    return fromEvent(news, 'news').pipe(
+      startWith('hello'),
+      map((data) => ({ data })),
+    );
+  }
+}
+
+type Connect = (token: string) => Listener;
+
+const useWs: AppOptions['prepare'] = (app) => app.useWebSocketAdapter(new WsAdapter(app));
+
+async function sockets(gateway: any, library: 'socket.io' | 'ws'): Promise<Connect> {
+  const { url, wsUrl } = await start({ providers: [gateway], prepare: library === 'ws' ? useWs : undefined });
+  return (token) => {
+    const socket = library === 'ws' ? connectWs(wsUrl, token) : connectSocketIo(url, token);
+    if (gateway === LobbyGateway) void eventually(() => socket.open).then(() => socket.send('join'));
+    return socket;
+  };
+}
+
+async function subscriptions(resolver: any): Promise<Connect> {
+  const graphql = GraphQLModule.forRoot<ApolloDriverConfig>({
+    driver: ApolloDriver,
+    typeDefs: 'type Query { none: String } type Subscription { news: String }',
+    subscriptions: { 'graphql-ws': true },
+  });
+  const { wsUrl } = await start({ imports: [graphql], providers: [resolver] });
+  return (token) => subscribe(`${wsUrl}/graphql`, 'news', token);
+}
+
+async function serverSentEvents(platform: AppOptions['platform']): Promise<Connect> {
+  const { url } = await start({ platform, controllers: [NewsController] });
+  return (token) => {
+    const state: Listener = { open: true, received: [] };
+    const read = async () => {
+      const { body } = await fetch(`${url}/news`, { headers: bearer(token) });
+      for await (const text of body!.pipeThrough(new TextDecoderStream())) {
+        state.received.push(...[...text.matchAll(/^data: (.*)$/gm)].map((match) => match[1]));
+      }
+      state.open = false;
+    };
+    read().catch(() => undefined);
+    return state;
+  };
+}
+
+const hears = (listener: Listener, text: string) =>
+  eventually(() => {
+    news.emit('news', text);
+    return listener.received.includes(text);
+  });
+
+describe.each([
+  { name: 'a Socket.IO socket', start: () => sockets(NewsGateway, 'socket.io') },
+  { name: 'a ws socket', start: () => sockets(NewsGateway, 'ws') },
+  { name: 'a Socket.IO socket of a public gateway', start: () => sockets(LobbyGateway, 'socket.io') },
+  { name: 'a ws socket of a public gateway', start: () => sockets(LobbyGateway, 'ws') },
+  { name: 'a subscription', start: () => subscriptions(NewsResolver) },
+  { name: 'a filtered subscription', start: () => subscriptions(FilteredResolver) },
+  {
+    name: 'a subscription whose resolver comes from a factory',
+    start: () => {
+      @Resolver()
+      class Made {
+        @Subscription('news')
+        news() {
+          return newsEvents();
+        }
+      }
+      return subscriptions({ provide: 'made', useFactory: () => new Made() });
+    },
+  },
+  { name: 'server-sent events on Express', start: () => serverSentEvents('Express'), givesNoReason: true },
+  { name: 'server-sent events on Fastify', start: () => serverSentEvents('Fastify'), givesNoReason: true },
+])('$name', ({ start, givesNoReason }) => {
+  let connect: Connect;
+  beforeAll(async () => {
+    connect = await start();
+  });
+  afterEach(() => {
+    issuer.setAvailable(true);
+    jest.restoreAllMocks();
+  });
+
+  async function expectEnd(listener: Listener, code: string) {
+    await eventually(() => !listener.open);
+    expect(listener.ended).toBe(givesNoReason ? undefined : code);
+  }
+
+  test('ends when its token is revoked, gets nothing more, and leaves others open', async () => {
+    const token = issuer.token('clerk');
+    const [revoked, other] = [connect(token), connect(issuer.token('clerk'))];
+    await Promise.all([hears(revoked, 'before'), hears(other, 'before')]);
+    issuer.revoke(token);
+    await hears(other, 'after');
+    await expectEnd(revoked, 'revoked_token');
+    expect(revoked.received).not.toContain('after');
+  });
+
+  test('ends when its token expires', async () => {
+    // The clock stands just before the expiry for as long as connecting takes.
+    const exp = nowSeconds() + 1;
+    const clock = jest.spyOn(Date, 'now').mockReturnValue(exp * 1000 - 20);
+    const listener = connect(issuer.token('clerk', { exp }));
+    await hears(listener, 'before');
+    clock.mockRestore();
+    await expectEnd(listener, 'expired_token');
+  });
+
+  test('ends when the registry goes stale', async () => {
+    const listener = connect(issuer.token('clerk'));
+    await hears(listener, 'before');
+    issuer.setAvailable(false);
+    await expectEnd(listener, 'unavailable');
+  });
+});
+
+test('a Socket.IO client may send its token as a header, and over long polling', async () => {
+  const { url } = await start({ providers: [NewsGateway] });
+  const options = { transports: ['polling'], extraHeaders: bearer(issuer.token('clerk')) };
+  await hears(connectSocketIo(url, undefined, options), 'polled');
+});
+
+test("a gateway's own afterInit and verifyClient still run", async () => {
+  const afterInit = jest.fn();
+  @WebSocketGateway({ verifyClient: ({ origin }: any) => origin === 'https://shop.example' })
+  class Choosy {
+    afterInit = afterInit;
+  }
+  const { wsUrl } = await start({ providers: [Choosy], prepare: useWs });
+  const [welcome, stranger] = ['shop', 'other'].map((site) =>
+    connectWs(wsUrl, issuer.token('clerk'), { origin: `https://${site}.example` }),
+  );
+  await eventually(() => expect([welcome!.open, stranger!.ended]).toEqual([true, 'status 401']));
+  expect(afterInit).toHaveBeenCalledTimes(1);
+});
+
+test('two apps with the same gateway class each trust their own issuer', async () => {
+  const one = await startNestApp({ providers: [LobbyGateway] });
+  const two = await startNestApp({ providers: [LobbyGateway] });
+  const token = one.issuer.token('clerk');
+  const [atOne, atTwo] = [connectSocketIo(one.url, token), connectSocketIo(two.url, token)];
+  for (const socket of [atOne, atTwo]) socket.send('join');
+  await hears(atOne, 'joined');
+  await eventually(() => expect(atTwo.received).toMatchObject([{ error: 'invalid_token' }]));
+});
