@@ -11,6 +11,11 @@ const ADMIN_COOKIE = { cookie: true, audience: 'keymesh' };
 /** An issuer may sign once more with a key before it hears that the key was revoked. */
 const RENEWAL_PAUSES_MS = [0, 250, 1000];
 const ENDED = 'Your login has ended. Sign in again to continue.';
+const NOT_ADMIN = 'This account is not an admin. Only admins can use the console.';
+
+interface Grant {
+  readonly token: string;
+}
 
 /**
  * The admin's login. The access token lives in this object alone, and the refresh token in a cookie that
@@ -35,12 +40,12 @@ export class Session {
   }
 
   async signIn(username: string, password: string): Promise<void> {
-    try {
-      this.#accept(await this.send('POST', '/login', { body: { username, password, ...ADMIN_COOKIE } }));
-    } catch (error) {
-      if (!hasStatus(error, 403)) throw error;
-      throw new ApiError(403, error.code, 'This account is not an admin. Only admins can use the console.');
-    }
+    const answer = await this.send('POST', '/login', { body: { username, password, ...ADMIN_COOKIE } });
+    // Anyone may log in for the issuer's audience. Only an admin's route tells whether the role is the admin role.
+    const { token } = answer as Grant;
+    const probe = await this.send('GET', '/roles', { token }).catch((error: unknown) => error);
+    if (hasStatus(probe, 403)) await this.#turnAway(token);
+    else this.#accept(answer);
   }
 
   /** Throws if the issuer could not end the login, because the cookie would then still open it. */
@@ -58,6 +63,7 @@ export class Session {
       try {
         return (await this.send(method, path, { token, body })) as Answer;
       } catch (error) {
+        if (hasStatus(error, 403)) await this.#turnAway(token);
         const pause = RENEWAL_PAUSES_MS[attempt];
         if (!hasStatus(error, 401) || pause === undefined) throw error;
         if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
@@ -81,13 +87,19 @@ export class Session {
         }),
       );
     } catch (error) {
-      if (hasStatus(error, 400, 401, 403)) this.#end(this.state.status === 'signed-in' ? ENDED : undefined);
+      if (hasStatus(error, 401)) this.#end(this.state.status === 'signed-in' ? ENDED : undefined);
       throw error;
     }
   }
 
+  async #turnAway(token: string): Promise<void> {
+    // If this fails, the next visit finds the cookie and is turned away again.
+    await this.send('POST', '/logout', { token, body: {} }).catch(() => undefined);
+    this.#end(NOT_ADMIN);
+  }
+
   #accept(answer: unknown): void {
-    const { token } = answer as { token: string };
+    const { token } = answer as Grant;
     this.#token = token;
     // Tabs share the cookie, so a refresh can come back as whoever signed in last.
     this.#enter({ status: 'signed-in', username: String(decodeToken(token)?.claims.sub) });

@@ -9,7 +9,7 @@ import { Screen } from '../ui/screen.js';
 import { Time } from '../ui/time.js';
 
 const POLL_MS = 2000;
-const SUSPICIOUS = /\.(failed|throttled|reused)$/;
+const SUSPICIOUS = /\.(failed|throttled|reused|refused)$/;
 
 interface AuditEvent {
   readonly id: string;

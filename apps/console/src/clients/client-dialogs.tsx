@@ -45,8 +45,8 @@ export function EditClient(props: Props): VNode {
   return (
     <ActionDialog
       title={`Edit ${client.client_id}`}
-      description="Saving a change revokes the client's current tokens. It then asks for new ones."
-      confirm="Save and revoke tokens"
+      description="Changing the role or the audiences, or no longer letting it act for users, revokes its current tokens. It then asks for new ones."
+      confirm="Save changes"
       onClose={props.onClose}
       action={async (values) => {
         const fields = Object.entries(readClientFields(values)).filter(
@@ -105,7 +105,7 @@ export function EnableClient(props: Props): VNode {
   return (
     <ActionDialog
       title={`Enable ${props.client.client_id}?`}
-      description="It can get tokens again with its current credential."
+      description="It can get tokens again with its current credentials."
       confirm="Enable client"
       onClose={props.onClose}
       action={() => change(props, { disabled: false }, 'The client is enabled.')}
@@ -117,7 +117,7 @@ export function DeleteClient({ client, onClose }: Props): VNode {
   return (
     <ActionDialog
       title={`Delete ${client.client_id}?`}
-      description="Its credential stops working, and its tokens are refused at once, with those that it holds for users. This cannot be undone."
+      description="Its credentials stop working, and its tokens are refused at once, with those that it holds for users. This cannot be undone."
       confirm="Delete client"
       danger
       onClose={onClose}

@@ -23,7 +23,7 @@ export function SignIn({ reason }: { reason?: string }): VNode {
         <p class="muted">The console is for Keymesh admins.</p>
       </div>
       {error !== undefined && <Notice tone="bad">{error}</Notice>}
-      {error === undefined && reason !== undefined && <Notice tone="warn">{reason}</Notice>}
+      {error === undefined && !busy && reason !== undefined && <Notice tone="warn">{reason}</Notice>}
       <TextField label="Username" name="username" autocomplete="username" required />
       <TextField label="Password" name="password" type="password" autocomplete="current-password" required />
       <button class="primary" aria-disabled={busy}>
