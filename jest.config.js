@@ -27,6 +27,10 @@ export default {
   projects: [
     project('unit', ['<rootDir>/{apps,libs}/*/src/**/*.spec.ts']),
     project('e2e', ['<rootDir>/test/e2e/**/*.spec.ts']),
+    {
+      ...project('faults', ['<rootDir>/test/faults/*.spec.ts']),
+      setupFilesAfterEnv: ['<rootDir>/test/faults/harness/set-up.ts'],
+    },
     project('packaging', ['<rootDir>/test/packaging/*.spec.ts']),
     project('docs', ['<rootDir>/test/docs/*.spec.ts']),
     project('containers', ['<rootDir>/test/containers/**/*.spec.ts']),

@@ -1,0 +1,97 @@
+import {
+  ADMIN,
+  type App,
+  bodyOf,
+  type Credentials,
+  type Env,
+  eventually,
+  IssuerApi,
+  startApp,
+} from '../../support/index.js';
+
+export interface FleetOptions {
+  issuers?: number;
+  /** For every process. */
+  env?: Env;
+  /** The services' Redis URL, where it is not the issuers'. */
+  serviceUrl?: string;
+}
+
+export const present = (service: App, token: string) => service.request('/api/v1/stock', { token });
+
+export const refresh = (issuer: App, refresh_token: string) =>
+  issuer.request('/api/v1/refresh', { json: { refresh_token } });
+
+export const logIn = (issuer: App, { username, password }: Credentials) =>
+  issuer.request('/api/v1/login', { json: { username, password } });
+
+export const logOut = (issuer: App, token: string) =>
+  issuer.request('/api/v1/logout', { method: 'POST', token });
+
+export const isReady = async (app: App) => (await app.request('/readyz')).status === 200;
+
+export const accepts = async (service: App, token: string) => (await present(service, token)).status === 200;
+
+export const refusesAsRevoked = async (service: App, token: string) =>
+  (await present(service, token)).body.error === 'revoked_token';
+
+/** Issuers and a service on one Redis, with a user who is no part of the traffic. */
+export class Fleet {
+  issuers: App[] = [];
+  inventory!: App;
+  adminToken!: string;
+  user!: Credentials;
+  readonly api = new IssuerApi(() => this.issuer.url);
+
+  constructor(
+    private readonly url: string,
+    private readonly options: FleetOptions,
+  ) {}
+
+  get issuer() {
+    return this.issuers[0]!;
+  }
+
+  /** It gets traffic only once it is put in `issuers`. */
+  startIssuer(env: Env = {}, wait = true) {
+    const own = { KEYMESH_ADMIN_PASSWORD: ADMIN.password, KEYMESH_ARGON2_MEMORY: '1024' };
+    return startApp('issuer', { KEYMESH_REDIS_URL: this.url, ...own, ...this.options.env, ...env }, { wait });
+  }
+
+  startService(env: Env = {}, wait = true) {
+    const url = this.options.serviceUrl ?? this.url;
+    return startApp('inventory', { KEYMESH_REDIS_URL: url, ...this.options.env, ...env }, { wait });
+  }
+
+  /** Whether a login succeeds at every issuer. */
+  async takesLogins() {
+    const answers = await Promise.all(this.issuers.map((issuer) => logIn(issuer, this.user)));
+    return answers.every(({ status }) => status === 200);
+  }
+
+  /** A new login that the service has accepted. */
+  async liveLogin() {
+    const login = await this.api.login(this.user);
+    await eventually(() => accepts(this.inventory, login.token));
+    return login;
+  }
+
+  /** A new login that was logged out, and that the service has refused. */
+  async endedLogin() {
+    const login = await this.liveLogin();
+    await bodyOf(logOut(this.issuer, login.token), 204);
+    await eventually(() => refusesAsRevoked(this.inventory, login.token));
+    return login;
+  }
+}
+
+export async function startFleet(url: string, options: FleetOptions = {}) {
+  const fleet = new Fleet(url, options);
+  [fleet.inventory, ...fleet.issuers] = await Promise.all([
+    fleet.startService(),
+    ...Array.from({ length: options.issuers ?? 1 }, () => fleet.startIssuer()),
+  ]);
+  fleet.adminToken = await eventually(() => fleet.api.adminToken());
+  fleet.user = await fleet.api.createUser();
+  return fleet;
+}

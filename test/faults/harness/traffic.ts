@@ -1,0 +1,156 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type App, claimsOf, eventually, foreignIssuer, onCleanup } from '../../support/index.js';
+import { auditAccounts, auditTokens } from './audit.js';
+import { type Fleet, present } from './fleet.js';
+import { Account, Ledger, type Login } from './ledger.js';
+import { Operations } from './operations.js';
+import { now } from './timing.js';
+
+/** Enough that every kind of request finds a user to act on. */
+const FEWEST_USERS = 5;
+const KINDS = ['create', 'login', 'refresh', 'logout', 'change'];
+
+const canLogOut = ({ tokens, mustRetry }: Login) => !mustRetry && tokens.at(-1)!.standing === 'live';
+
+/** About 40 requests a second, of every kind, from when it is made until `finish`. */
+export class Traffic {
+  readonly ledger = new Ledger();
+  private readonly operations: Operations;
+  private readonly lanes: Promise<void>[] = [];
+  private readonly seenRefused = new Set<string>();
+  private readonly stranger = foreignIssuer();
+  private writing = true;
+  private running = true;
+  private turn = 0;
+
+  constructor(private readonly fleet: Fleet) {
+    const operations = (this.operations = new Operations(fleet, this.ledger));
+    this.write(400, () => this.create());
+    this.write(150, () => this.withUser((account) => operations.logIn(account)));
+    this.write(100, () => this.refresh());
+    this.write(400, () => this.withLogin(canLogOut, (_, login) => operations.logOut(login)));
+    this.write(500, () => this.withUser((account) => operations.changeRole(account)));
+    this.write(1000, () => this.remove());
+    this.repeat(80, () => this.useToken());
+    onCleanup(() => this.stop());
+  }
+
+  /** The requests of one kind that were sent between two moments. */
+  sent(what: string, from: number, to = now()) {
+    return this.operations.samples.filter((s) => s.what === what && s.start >= from && s.start <= to);
+  }
+
+  /** Waits until every kind of request has succeeded from now on. */
+  async flows(times = 1) {
+    const from = now();
+    const isMade = (what: string) =>
+      this.sent(what, from).filter((s) => s.outcome === 'made').length >= times;
+    await eventually(() => expect(KINDS.filter((what) => !isMade(what))).toEqual([]), { timeout: 30_000 });
+  }
+
+  /** Guarded requests go on. */
+  async stopWriting() {
+    this.writing = false;
+    await eventually(() => this.ledger.accounts.every(({ busy }) => !busy));
+  }
+
+  /** Lets traffic flow once more, stops it, and holds the issuers and these services to the whole ledger. */
+  async finish(services: App[] = [this.fleet.inventory]) {
+    if (this.writing) await this.flows();
+    await this.stop();
+    await auditAccounts(this.ledger, this.fleet);
+    await this.finishTokens(services);
+  }
+
+  /** For a fault that is meant to lose the accounts. */
+  async finishTokens(services: App[]) {
+    await this.stop();
+    for (const service of services) await auditTokens(this.ledger, service);
+    expect(this.ledger.violations).toEqual([]);
+  }
+
+  private async stop() {
+    this.running = false;
+    await Promise.all(this.lanes);
+  }
+
+  private repeat(pause: number, step: () => Promise<void>) {
+    const lane = async () => {
+      for (; this.running; await sleep(pause)) await step();
+    };
+    this.lanes.push(lane().catch((error: unknown) => void this.ledger.violations.push(String(error))));
+  }
+
+  private write(pause: number, step: () => Promise<void>) {
+    this.repeat(pause, async () => (this.writing ? step() : undefined));
+  }
+
+  private pick<T>(list: T[]) {
+    return list[this.turn++ % list.length];
+  }
+
+  private async hold(account: Account | undefined, act: (account: Account) => Promise<void>) {
+    if (!account) return;
+    account.busy = true;
+    await act(account).finally(() => (account.busy = false));
+  }
+
+  private get freeUsers() {
+    return this.ledger.accounts.filter(({ role, busy }) => role && !busy);
+  }
+
+  private withUser(act: (account: Account) => Promise<void>) {
+    return this.hold(this.pick(this.freeUsers), act);
+  }
+
+  private withLogin(
+    suits: (login: Login) => boolean,
+    act: (account: Account, login: Login) => Promise<void>,
+  ) {
+    const account = this.pick(this.freeUsers.filter(({ liveLogins }) => liveLogins.some(suits)));
+    return this.hold(account, (held) => act(held, this.pick(held.liveLogins.filter(suits))!));
+  }
+
+  private create() {
+    const account = new Account();
+    this.ledger.accounts.push(account);
+    return this.hold(account, () => this.operations.create(account));
+  }
+
+  private async remove() {
+    if (this.freeUsers.length < FEWEST_USERS) return;
+    await this.withUser((account) => this.operations[this.turn % 2 ? 'disable' : 'delete'](account));
+  }
+
+  /** Retries go first, as a client's would, even for a user whose last change is undecided. */
+  private refresh() {
+    const waits = ({ mustRetry }: Login) => mustRetry;
+    const owner = this.pick(this.ledger.accounts.filter((it) => !it.busy && it.liveLogins.some(waits)));
+    if (owner) return this.hold(owner, () => this.operations.refresh(owner, owner.liveLogins.find(waits)!));
+    return this.withLogin(Boolean, (account, login) => this.operations.refresh(account, login));
+  }
+
+  /** A service that is cut off may not know of a revocation yet, but it never forgets one. */
+  private async useToken() {
+    const { ledger, fleet } = this;
+    const account = this.pick(ledger.accounts.filter(({ busy, logins }) => !busy && logins.length > 0));
+    await this.hold(account, async ({ logins }) => {
+      const { text, standing } = this.pick(logins.flatMap(({ tokens }) => tokens))!;
+      const answer = await present(fleet.inventory, text);
+      const allowed =
+        standing === 'live' ? [200, 503] : this.seenRefused.has(text) ? [401, 503] : [200, 401, 503];
+      ledger.require(allowed.includes(answer.status), `A token that is ${standing} was misjudged`, answer);
+      if (answer.status === 401) this.seenRefused.add(text);
+
+      const forged = await present(fleet.inventory, this.stranger.sign(this.turn % 2 ? claimsOf(text) : {}));
+      ledger.require([401, 503].includes(forged.status), 'A forged token was not refused', forged);
+    });
+  }
+}
+
+/** Resolves once the ledger holds some of everything. */
+export async function startTraffic(fleet: Fleet) {
+  const traffic = new Traffic(fleet);
+  await traffic.flows(2);
+  return traffic;
+}

@@ -1,0 +1,77 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ADMIN, claimsOf, eventually, onCleanup, startProxy } from '../support/index.js';
+import { logIn, present, refusesAsRevoked, startFleet } from './harness/fleet.js';
+import { stopwatch } from './harness/timing.js';
+import { startTraffic } from './harness/traffic.js';
+import { PREFIX, type Server, startServer, urlsOf } from './topologies/server.js';
+
+async function registryOf({ client }: Server) {
+  return {
+    format: await client.get(`${PREFIX}format`),
+    keys: await client.hgetall(`${PREFIX}keys`),
+    revoked: (await client.zrange(`${PREFIX}revoked`, 0, '-1')).sort(),
+  };
+}
+
+async function nextHeartbeat({ client }: Server) {
+  const listener = client.duplicate();
+  onCleanup(() => listener.disconnect());
+  await listener.subscribe(`${PREFIX}events`);
+  while (!(await once(listener, 'message'))[1].includes('alive'));
+  listener.disconnect();
+}
+
+test.each([
+  // Just after a heartbeat, so that the wait for the next is as long as it can be.
+  ['Redis is flushed', (redis: Server) => nextHeartbeat(redis).then(() => redis.client.flushall())],
+  ['Redis comes back empty', (redis: Server) => redis.kill().then(redis.start)],
+])('%s: keys and revocations are back within 5 s', async (fault, empty) => {
+  const redis = await startServer();
+  const fleet = await startFleet(redis.url, { serviceUrl: redis.serviceUrl, issuers: 2 });
+  const traffic = await startTraffic(fleet);
+  await traffic.stopWriting();
+  const before = await registryOf(redis);
+
+  await empty(redis);
+  await stopwatch(fault).until(
+    'Keys and revocations are back',
+    async () => expect(await registryOf(redis)).toEqual(before),
+    5000,
+  );
+
+  await traffic.finishTokens([fleet.inventory, await fleet.startService()]);
+  await eventually(async () => (await logIn(fleet.issuer, ADMIN)).status === 200);
+});
+
+test('an issuer that starts just after a flush leaves it to an older one to call the registry whole', async () => {
+  const redis = await startServer();
+  const fleet = await startFleet(redis.url, { serviceUrl: redis.serviceUrl });
+  const [live, ended] = [await fleet.liveLogin(), await fleet.endedLogin()];
+  // Both have started, and wait at a closed door, so they reach Redis well before the next heartbeat.
+  const door = await startProxy(redis);
+  door.cut();
+  const { url, serviceUrl } = urlsOf([door]);
+  const [issuer, service] = await Promise.all([
+    fleet.startIssuer({ KEYMESH_REDIS_URL: url }, false),
+    fleet.startService({ KEYMESH_REDIS_URL: serviceUrl }, false),
+  ]);
+  for (const app of [issuer, service]) {
+    await app.process.waitUntil(async () => (await app.request('/healthz')).status === 200);
+  }
+
+  await nextHeartbeat(redis);
+  await redis.client.flushall();
+  door.resume();
+
+  for (let isWhole = false; !isWhole; await sleep(25)) {
+    const { format, revoked } = await registryOf(redis);
+    if (format) expect(revoked).toContain(claimsOf(ended.token).sid);
+    expect([401, 503]).toContain((await present(service, ended.token)).status);
+    const { status } = await present(service, live.token);
+    expect([200, 503]).toContain(status);
+    isWhole = status === 200;
+  }
+  await issuer.ready();
+  expect(await refusesAsRevoked(service, ended.token)).toBe(true);
+});

@@ -1,0 +1,77 @@
+import { eventually } from '../../support/index.js';
+import type { Certificates } from './certificates.js';
+import { PREFIX, replicated, ROOT_PASSWORD, type Server, startServer, urlsOf } from './server.js';
+
+const SLOTS = 16_384;
+
+const idOf = ({ client }: Server) => client.cluster('MYID');
+
+/** Primaries that share the slots, and replicas of the primary that has Keymesh's slot. */
+export async function startRedisCluster({
+  primaries = 3,
+  replicas = 0,
+  tls,
+}: { primaries?: number; replicas?: number; tls?: Certificates } = {}) {
+  const config = ['cluster-enabled yes', 'cluster-node-timeout 2000'];
+  const count = primaries + replicas;
+  const nodes = await Promise.all(Array.from({ length: count }, () => startServer({ config, tls })));
+  const share = Math.ceil(SLOTS / primaries);
+  for (const [index, { client }] of nodes.entries()) {
+    await client.cluster('SET-CONFIG-EPOCH', index + 1);
+    if (index >= primaries) continue;
+    await client.cluster('ADDSLOTSRANGE', index * share, Math.min((index + 1) * share, SLOTS) - 1);
+  }
+  for (const [index, { client }] of nodes.entries()) {
+    for (const { port } of nodes.slice(0, index))
+      await client.call('CLUSTER', 'MEET', '127.0.0.1', port, port + 1);
+  }
+  for (const { client } of nodes) {
+    await eventually(async () => (await client.cluster('INFO')).includes('cluster_state:ok'));
+  }
+
+  const slot = await nodes[0]!.client.cluster('KEYSLOT', PREFIX);
+  const owner = nodes[Math.floor(slot / share)]!;
+  const others = nodes.slice(0, primaries).filter((node) => node !== owner);
+  for (const { client } of nodes.slice(primaries)) {
+    await eventually(async () => client.cluster('REPLICATE', await idOf(owner)));
+  }
+  await replicated(owner, replicas);
+  for (const { client } of nodes) {
+    await eventually(async () => String(await client.cluster('NODES')).split('slave').length > replicas);
+  }
+  const scheme = tls ? 'rediss+cluster' : 'redis+cluster';
+  return {
+    slot,
+    owner,
+    others,
+    urlsOf: (seeds: Server[]) => urlsOf(seeds, { scheme, rest: tls && `?${tls.query}` }),
+  };
+}
+
+/** Moves a slot as `redis-cli --cluster reshard` does, and calls `halfway` with its keys on both nodes. */
+export async function migrateSlot(slot: number, from: Server, to: Server, halfway: () => Promise<void>) {
+  const move = async (count: number) => {
+    const keys = await from.client.cluster('GETKEYSINSLOT', slot, count);
+    if (keys.length > 0) {
+      await from.client.call(
+        'MIGRATE',
+        '127.0.0.1',
+        to.port,
+        '',
+        0,
+        5000,
+        'AUTH',
+        ROOT_PASSWORD,
+        'KEYS',
+        ...keys,
+      );
+    }
+    return keys.length;
+  };
+  await to.client.cluster('SETSLOT', slot, 'IMPORTING', await idOf(from));
+  await from.client.cluster('SETSLOT', slot, 'MIGRATING', await idOf(to));
+  await move(Math.ceil((await from.client.cluster('COUNTKEYSINSLOT', slot)) / 2));
+  await halfway();
+  while ((await move(100)) > 0);
+  for (const { client } of [to, from]) await client.cluster('SETSLOT', slot, 'NODE', await idOf(to));
+}

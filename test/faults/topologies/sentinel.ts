@@ -1,0 +1,51 @@
+import { eventually } from '../../support/index.js';
+import type { Certificates } from './certificates.js';
+import {
+  DURABLE,
+  NEEDS_A_REPLICA,
+  replicated,
+  ROOT_PASSWORD,
+  type Server,
+  startReplica,
+  startServer,
+  urlsOf,
+} from './server.js';
+
+export const REPLICATED = [...DURABLE, ...NEEDS_A_REPLICA];
+
+/** With the timing of deploy/redis/start-sentinel.sh. */
+export function startSentinel(primary: { port: number }, tls?: Certificates) {
+  const config = [
+    `sentinel monitor keymesh 127.0.0.1 ${primary.port} 2`,
+    `sentinel auth-pass keymesh ${ROOT_PASSWORD}`,
+    'sentinel down-after-milliseconds keymesh 2000',
+    'sentinel failover-timeout keymesh 5000',
+  ];
+  return startServer({ config, tls, sentinel: true });
+}
+
+export function sentinelUrls(sentinels: Server[], tls?: Certificates) {
+  return urlsOf(sentinels, {
+    scheme: tls ? 'rediss+sentinel' : 'redis+sentinel',
+    rest: `/keymesh?sentinelUsername=default&sentinelPassword=${ROOT_PASSWORD}${tls ? `&${tls.query}` : ''}`,
+  });
+}
+
+/** Adds two replicas and three Sentinels, which all reach the primary at `address`. */
+export async function superviseWithSentinels(primary: Server, address: { port: number } = primary) {
+  const replicas = await Promise.all([1, 2].map(() => startReplica(address, { config: REPLICATED })));
+  await replicated(primary, 2);
+  const sentinels = await Promise.all([1, 2, 3].map(() => startSentinel(address)));
+  return {
+    replicas,
+    sentinels,
+    ...sentinelUrls(sentinels),
+
+    /** Waits until each Sentinel knows the others and the replicas, and so could lead a failover. */
+    async settled() {
+      for (const { client } of sentinels) {
+        await eventually(async () => (await client.info('sentinel')).includes('slaves=2,sentinels=3'));
+      }
+    },
+  };
+}
