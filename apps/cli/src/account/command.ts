@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
-import { connectAsSelf, tokenFromEnvironment } from '../api/connect.js';
+import { connect, tokenFromEnvironment } from '../api/connect.js';
 import { credentialsPath } from '../api/credentials.js';
 import { fields } from '../terminal/format.js';
 import { printResult } from '../terminal/output.js';
 import { YES_OPTION } from '../terminal/prompt.js';
+import { logIn } from './login.js';
 import { logOut } from './logout.js';
 
 export function registerAccount(program: Command): void {
@@ -21,10 +22,7 @@ Examples:
   keymesh login admin --url https://auth.example.com
   keymesh login admin < password.txt`,
     )
-    .action(async (username: string | undefined, options: { url?: string }, command: Command) => {
-      const { logIn } = await import('./login.js');
-      await logIn(username, options, command);
-    });
+    .action(logIn);
 
   program
     .command('logout')
@@ -37,7 +35,7 @@ Examples:
     .command('whoami')
     .description('show who you are logged in as, and where')
     .action(async (_options: unknown, command: Command) => {
-      const api = await connectAsSelf();
+      const api = await connect();
       const { sub: username, role } = await api.call<{ sub: string; role: string }>({ path: '/me' });
       const credentials = tokenFromEnvironment() ? 'KEYMESH_TOKEN' : credentialsPath();
       const identity = { username, role, url: api.url, credentials };

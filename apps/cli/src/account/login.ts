@@ -1,9 +1,8 @@
-import { decodeUnverified, ISSUER_AUDIENCE } from '@keymesh/token';
+import { type Claims, decodeUnverified, ISSUER_AUDIENCE } from '@keymesh/token';
 import type { Command } from 'commander';
 import { findIssuerUrl, tokenFromEnvironment } from '../api/connect.js';
 import { readCredentials, updateCredentials } from '../api/credentials.js';
 import { requestGrant } from '../api/grants.js';
-import { isRefusal } from '../api/http.js';
 import { crossesNetworkInClear, parseIssuerUrl, urlFromEnvironment } from '../api/issuer-url.js';
 import { CommandError } from '../command-error.js';
 import { note, printResult } from '../terminal/output.js';
@@ -25,6 +24,26 @@ async function askUsername(): Promise<string> {
   throw new CommandError('Name the user, as in: keymesh login admin');
 }
 
+/** Logs in, saves that in place of any earlier login at this issuer, and returns who it is. */
+export async function startLogin(url: string, username: string, password: string): Promise<Claims> {
+  // The password is not kept, so both kinds of token are asked for now.
+  const ordinary = await requestGrant(url, '/login', { username, password });
+  const issuer = await requestGrant(url, '/login', { username, password, audience: ISSUER_AUDIENCE });
+  const claims = decodeUnverified(ordinary.token);
+  const replaced = await updateCredentials((credentials) => {
+    const before = credentials.logins[url];
+    credentials.url = url;
+    credentials.logins[url] = { username: claims.sub, ordinary, issuer };
+    return before;
+  });
+  if (replaced) {
+    await endLogin(url, replaced).catch(() =>
+      note('Warning: the login that this one replaces could not be ended.'),
+    );
+  }
+  return claims;
+}
+
 export async function logIn(
   name: string | undefined,
   options: { url?: string },
@@ -34,35 +53,14 @@ export async function logIn(
   // Finds a damaged file before there is a login to lose.
   await readCredentials();
   if (process.stdin.isTTY) note(`Logging in at ${url}`);
-  const body = { username: name ?? (await askUsername()), password: await readPassword('Password') };
-
-  // The password is not kept, so an admin gets both kinds of token now.
-  const ordinary = await requestGrant(url, '/login', body);
-  const { sub: username, role } = decodeUnverified(ordinary.token);
-  const admin = await requestGrant(url, '/login', { ...body, audience: ISSUER_AUDIENCE }).catch(
-    (error: unknown) => {
-      if (isRefusal(error, 403)) return undefined;
-      throw error;
-    },
+  const { sub: username, role } = await startLogin(
+    url,
+    name ?? (await askUsername()),
+    await readPassword('Password'),
   );
-  const replaced = await updateCredentials((credentials) => {
-    const before = credentials.logins[url];
-    credentials.url = url;
-    credentials.logins[url] = { username, ordinary, admin };
-    return before;
-  });
-  if (replaced) {
-    await endLogin(url, replaced).catch(() =>
-      note('Warning: the login that this one replaces could not be ended.'),
-    );
-  }
 
   if (tokenFromEnvironment()) note('Warning: KEYMESH_TOKEN is set, and overrides this login.');
   if ((urlFromEnvironment() ?? url) !== url)
     note('Warning: KEYMESH_URL names another issuer, and overrides this one.');
-  await printResult(
-    command,
-    { url, username, role, admin: admin !== undefined },
-    `Logged in at ${url} as ${username} (${role}).`,
-  );
+  await printResult(command, { url, username, role }, `Logged in at ${url} as ${username} (${role}).`);
 }

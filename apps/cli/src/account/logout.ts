@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { connectAsSelf, requireIssuerUrl, tokenFromEnvironment } from '../api/connect.js';
+import { connect, requireIssuerUrl, tokenFromEnvironment } from '../api/connect.js';
 import { type Grant, type SavedLogin, updateCredentials } from '../api/credentials.js';
 import { refreshGrant } from '../api/grants.js';
 import { isRefusal, send } from '../api/http.js';
@@ -21,15 +21,15 @@ async function endGrant(url: string, grant: Grant): Promise<void> {
 }
 
 /** Ends, at the issuer, a login that is no longer in the file. */
-export async function endLogin(url: string, { admin, ordinary }: SavedLogin): Promise<void> {
-  for (const grant of [admin, ordinary]) if (grant) await endGrant(url, grant);
+export async function endLogin(url: string, { issuer, ordinary }: SavedLogin): Promise<void> {
+  for (const grant of [issuer, ordinary]) await endGrant(url, grant);
 }
 
 export async function logOut({ all = false }: { all?: boolean }, command: Command): Promise<void> {
   const url = await requireIssuerUrl();
   const usesEnvironment = tokenFromEnvironment() !== undefined;
   if (all || usesEnvironment) {
-    const api = await connectAsSelf();
+    const api = await connect();
     if (all) await confirm(command, `End all of your logins at ${url}, on every device?`);
     await api.call({ method: 'POST', path: '/logout', body: { all } });
   }

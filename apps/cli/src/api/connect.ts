@@ -21,22 +21,13 @@ export function tokenFromEnvironment(): string | undefined {
   return token || undefined;
 }
 
-/** The API under KEYMESH_TOKEN, or else under the saved login's first token of the given kinds. */
-export async function connect(...kinds: TokenKind[]): Promise<Api> {
+/** The API under KEYMESH_TOKEN, or else under the saved login's token of that kind. */
+export async function connect(kind: TokenKind = 'issuer'): Promise<Api> {
   const url = await requireIssuerUrl();
   const token = tokenFromEnvironment();
   if (token !== undefined) return new Api(url, environmentToken(token));
 
   const login = (await readCredentials()).logins[url];
   if (!login) throw new CommandError(`You are not logged in at ${url}. Run keymesh login.`);
-  for (const kind of kinds) {
-    const grant = login[kind];
-    if (grant) return new Api(url, new SavedToken(url, login.username, kind, grant));
-  }
-  throw new CommandError(
-    `This needs an admin, and ${login.username} was not one at login. Run keymesh login as an admin.`,
-  );
+  return new Api(url, new SavedToken(url, login.username, kind, login[kind]));
 }
-
-export const connectAsAdmin = (): Promise<Api> => connect('admin');
-export const connectAsSelf = (): Promise<Api> => connect('admin', 'ordinary');

@@ -4,8 +4,8 @@ import { dirname, isAbsolute, join } from 'node:path';
 import { CommandError, fileError } from '../command-error.js';
 import { writePrivateFile } from '../files/private-file.js';
 
-/** An admin token opens the issuer's admin routes and no service. An ordinary one does the opposite. */
-export type TokenKind = 'admin' | 'ordinary';
+/** An issuer token opens the issuer's own routes, for an admin all of them, and no service accepts it. */
+export type TokenKind = 'issuer' | 'ordinary';
 
 export interface Grant {
   readonly token: string;
@@ -14,7 +14,7 @@ export interface Grant {
   readonly renewAt: number;
 }
 
-export type SavedLogin = { readonly username: string } & Partial<Record<TokenKind, Grant>>;
+export type SavedLogin = { readonly username: string } & Record<TokenKind, Grant>;
 
 export interface Credentials {
   /** The issuer of the latest login. */

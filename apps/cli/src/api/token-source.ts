@@ -44,9 +44,9 @@ export class SavedToken implements TokenSource {
     const ended = new CommandError(`Your login at ${url} has ended. Run keymesh login.`);
     return updateCredentials(async ({ logins }) => {
       const login = logins[url];
-      const saved = login?.[kind];
       // A running command must not carry on as whoever logged in since.
-      if (login?.username !== username || !saved) throw ended;
+      if (login?.username !== username) throw ended;
+      const saved = login[kind];
       const renewedByAnother = saved.token !== spent && Date.now() < saved.renewAt;
       if (renewedByAnother) return saved;
       return (login[kind] = await refreshGrant(url, saved).catch((error: unknown) => {

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { type Api, MAX_PAGE, type Page } from '../api/api.js';
-import { connectAsAdmin } from '../api/connect.js';
+import { connect } from '../api/connect.js';
 import { retrying } from '../api/retry.js';
 import { parseLimit } from '../terminal/arguments.js';
 import { note, wantsJson, write } from '../terminal/output.js';
@@ -9,6 +9,7 @@ import { printableJson } from '../terminal/printable.js';
 import { type Columns, printList, printTable } from '../terminal/table.js';
 
 const POLL_MS = 1000;
+const MAX_DETAIL = 120;
 
 interface AuditEvent {
   readonly id: string;
@@ -21,6 +22,11 @@ interface AuditEvent {
   readonly detail?: object;
 }
 
+/** An import's detail lists every name. `--json` has them all. */
+function abridge(detail: string): string {
+  return detail.length > MAX_DETAIL ? `${detail.slice(0, MAX_DETAIL)}…` : detail;
+}
+
 const COLUMNS: Columns<AuditEvent> = {
   TIME: (event) => event.time.replace(/\.\d+/, ''),
   EVENT: (event) => event.event,
@@ -28,7 +34,7 @@ const COLUMNS: Columns<AuditEvent> = {
   TARGET: (event) => event.target,
   ADDRESS: (event) => event.address,
   ISSUER: (event) => event.instance,
-  DETAIL: (event) => event.detail && JSON.stringify(event.detail),
+  DETAIL: (event) => event.detail && abridge(JSON.stringify(event.detail)),
 };
 
 async function readLatest(api: Api, limit: number): Promise<AuditEvent[]> {
@@ -54,7 +60,7 @@ async function* follow(api: Api, latest: AuditEvent[]): AsyncGenerator<AuditEven
 }
 
 async function audit(options: { limit: number; follow?: boolean }, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   const latest = await readLatest(api, options.limit);
   if (!options.follow) await printList(command, [latest], COLUMNS, 'There are no events.');
   else if (!wantsJson(command)) await printTable(follow(api, latest), COLUMNS);

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import { connectAsAdmin } from '../api/connect.js';
+import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';
 import { collectList } from '../terminal/arguments.js';
 import { fields, formatTime } from '../terminal/format.js';
@@ -61,17 +61,17 @@ async function toBody({ role, audience, exchange, jwks, disable, enable }: Clien
 }
 
 async function list(_options: unknown, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await printList(command, api.pages<Client>('/clients'), COLUMNS, 'There are no clients.');
 }
 
 async function show(id: string, _options: unknown, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await printClient(command, await api.call<Client>({ path: route`/clients/${id}` }));
 }
 
 async function create(id: string, options: ClientOptions, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   const body = { client_id: id, ...(await toBody(options)) };
   await printClient(command, await api.call<Client>({ method: 'POST', path: '/clients', body }));
 }
@@ -80,20 +80,20 @@ async function update(id: string, options: ClientOptions, command: Command): Pro
   const body = await toBody(options);
   if (Object.values(body).every((value) => value === undefined))
     command.error('error: name something to change');
-  const api = await connectAsAdmin();
+  const api = await connect();
   if (options.disable) await confirm(command, `Disable ${id} at ${api.url}, and revoke its tokens?`);
   await printClient(command, await api.call<Client>({ method: 'PATCH', path: route`/clients/${id}`, body }));
 }
 
 async function rotateSecret(id: string, { overlap }: { overlap: string }, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await confirm(command, `Replace the secret of ${id} at ${api.url}, with an overlap of ${overlap}?`);
   const path = route`/clients/${id}/secret`;
   await printClient(command, await api.call<Client>({ method: 'POST', path, body: { overlap } }));
 }
 
 async function remove(id: string, _options: unknown, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await confirm(command, `Delete the client ${id} at ${api.url}, and revoke its tokens?`);
   await api.call({ method: 'DELETE', path: route`/clients/${id}` });
   await printResult(command, { deleted: id }, `Deleted ${id}.`);

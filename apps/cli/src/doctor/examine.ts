@@ -1,6 +1,6 @@
 import { type GuardSettings, guardSettings, Settings } from '@keymesh/guard/settings';
 import { registryNames } from '@keymesh/registry';
-import { connectAsAdmin } from '../api/connect.js';
+import { connect } from '../api/connect.js';
 import { ApiError } from '../api/http.js';
 import { CommandError } from '../command-error.js';
 import type { IssuerKey } from '../issuers/issuer-key.js';
@@ -77,7 +77,7 @@ function checkIssuers(keys: readonly IssuerKey[]): Outcome {
 async function examineIssuers({ clockSkew }: GuardSettings): Promise<Finding[]> {
   const keys: IssuerKey[] = [];
   try {
-    const api = await connectAsAdmin();
+    const api = await connect();
     for await (const page of api.pages<IssuerKey>('/issuers')) keys.push(...page);
   } catch (error) {
     if (!(error instanceof CommandError)) throw error;

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type Command, Option } from 'commander';
-import { connectAsAdmin } from '../api/connect.js';
+import { connect } from '../api/connect.js';
 import { CommandError } from '../command-error.js';
 import { writePrivateFile } from '../files/private-file.js';
 import { count } from '../terminal/format.js';
@@ -17,7 +17,7 @@ function formatOf(path: string): Format {
 }
 
 async function exportUsers(path: string, { format }: { format?: Format }, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   let exported = 0;
   async function* pages(): AsyncGenerator<ExportedUser[]> {
     for await (const users of api.pages<ExportedUser>('/user-exports')) {

@@ -14,7 +14,7 @@ export function registerImport(users: Command): void {
     .addHelpText(
       'after',
       `
-Columns: username, role, password or password_hash (argon2 or bcrypt), and optionally disabled.
+Columns: username, role, password or password_hash, and optionally disabled.
 The whole file is checked first, and one bad row means that nothing changes.
 After an interruption, run the same command again.`,
     )

@@ -9,13 +9,17 @@ type Values = Partial<Record<Field, string>>;
 const isBlank = (cell: string): boolean => cell.trim() === '';
 /** How databases write a missing value. Too short to be a password. */
 const SQL_NULL = /^(NULL|\\N)$/;
-const ARGON2_START = /^\s*\$argon2\w+\$(v=\d+\$)?[mtp]=\d+$/;
+/** A hash up to its first comma, and from there to the end of its parameters. */
+const HASH_START = /^\s*(argon2)?\$[\w-]+\$(v=\d+\$)?([a-z]+=\d+|2[ab])$/;
+const HASH_REST = /^([a-z]+=\w+,)*([a-z]+=)?\d+\$/;
 
-/** An argon2 hash has two commas, and whoever wrote the file by hand did not quote it. */
-function rejoinArgon2(cells: string[], { delimiter }: CsvLayout): string[] {
-  const at = delimiter === ',' ? cells.findIndex((cell) => ARGON2_START.test(cell)) : -1;
-  if (at < 0 || !/^[mtp]=\d+,[mtp]=\d+\$/.test(cells.slice(at + 1, at + 3).join())) return cells;
-  return cells.toSpliced(at, 3, cells.slice(at, at + 3).join());
+/** A hash such as argon2's holds commas, and whoever wrote the file by hand did not quote it. */
+function rejoinHash(cells: string[], { delimiter }: CsvLayout): string[] {
+  const at = delimiter === ',' ? cells.findIndex((cell) => HASH_START.test(cell)) : -1;
+  const rest = at < 0 ? undefined : HASH_REST.exec(cells.slice(at + 1).join())?.[0];
+  if (rest === undefined) return cells;
+  const pieces = 1 + rest.split(',').length;
+  return cells.toSpliced(at, pieces, cells.slice(at, at + pieces).join());
 }
 
 function toValues(cells: readonly string[], { fields }: CsvLayout): Values {
@@ -30,12 +34,7 @@ function toValues(cells: readonly string[], { fields }: CsvLayout): Values {
 
 /** Tells a user from a title or a comment. */
 export function looksLikeUser(cells: string[], layout: CsvLayout): boolean {
-  const {
-    username,
-    role = '',
-    password,
-    password_hash: hash,
-  } = toValues(rejoinArgon2(cells, layout), layout);
+  const { username, role = '', password, password_hash: hash } = toValues(rejoinHash(cells, layout), layout);
   return Boolean(username) && /^[a-z][\w.:-]*$/i.test(role) && (hash || password || '').length >= 12;
 }
 
@@ -72,7 +71,7 @@ export function readCsvRow(split: string[], raw: string, layout: CsvLayout): Val
       : undefined;
   }
 
-  const cells = rejoinArgon2(split, layout);
+  const cells = rejoinHash(split, layout);
   const separator = delimiter === '\t' ? 'a tab' : `"${delimiter}"`;
   if (hasSlipped(cells, layout)) {
     return `the row has ${cells.length} cells, but the header has ${fields.length}. Quote a cell that holds ${separator}.`;

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import type { Command } from 'commander';
 import type { Api } from '../api/api.js';
-import { connectAsAdmin } from '../api/connect.js';
+import { connect } from '../api/connect.js';
 import { CommandError, fileError } from '../command-error.js';
 import { count } from '../terminal/format.js';
 import { note, printResult, wantsJson, write } from '../terminal/output.js';
@@ -92,7 +92,7 @@ async function importFile(
 }
 
 export async function runImport(path: string, options: ImportOptions, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   const snapshot = await Snapshot.of(readInput(path));
   try {
     const name = path === '-' ? 'Standard input' : path;

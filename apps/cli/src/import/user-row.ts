@@ -14,8 +14,9 @@ export interface UserRow {
 const YES = /^(true|t|yes|y|on|1|1\.0|x|disabled|wahr|vrai|verdadero|verdadeiro|vero|waar)$/i;
 const NO = /^(false|f|no|n|off|0|0\.0||enabled|falsch|faux|falso|onwaar)$/i;
 
+/** The crypt and PHC spelling, Django's, and that of Spring and LDAP. */
 const HASH =
-  /^(\$(argon2\w+|2[abxy]?|[1567]|y|apr1|scrypt|pbkdf2[\w-]*|P|H)\$|(pbkdf2_\w+|argon2|bcrypt\w*)\$|\{(bcrypt|argon2|S?SHA\d*)\})/;
+  /^(\$(argon2\w+|2[abxy]?|[1567]|y|apr1|[bs]crypt[\w-]*|pbkdf2[\w-]*|P|H)\$|(pbkdf2_\w+|argon2|[bs]crypt\w*)\$|\{(bcrypt|argon2|S?SHA\d*)\})/;
 /** What a spreadsheet leaves of a long number, or of text that it took for a formula. */
 const SPREADSHEET_DAMAGE = /^(\d([.,]\d+)?E\+\d\d|#(NAME\?|VALUE!|REF!|DIV\/0!|N\/A))$/;
 /** UTF-8 that was opened as Windows-1252 and saved again. */
@@ -25,7 +26,7 @@ const MAX_VALUE_LENGTH = 1024;
 
 /** The name under which the issuer files a user. */
 export function canonicalUsername(username: string): string {
-  return username.trim().toLowerCase().normalize('NFC');
+  return username.trim().normalize('NFC').toLowerCase().normalize('NFC');
 }
 
 /** Null if the value is neither yes nor no. */

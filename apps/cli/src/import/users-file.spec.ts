@@ -98,6 +98,17 @@ test('keeps the spaces of a quoted password, and names the columns that it ignor
   expect([...file.ignored]).toEqual(['E-mail']);
 });
 
+test.each([
+  `argon2${ARGON2}`,
+  '$scrypt$ln=14,r=8,p=1$c2FsdA$aGFzaA',
+  '$pbkdf2-sha256$i=600000,l=32$c2FsdA$aGFzaA',
+  '$bcrypt-sha256$2b,12$c2FsdA$aGFzaA',
+  '$bcrypt-sha256$v=2,t=2b,r=12$c2FsdA$aGFzaA',
+])('reads %s without quotes', async (hash) => {
+  const { users } = await read(`username,password_hash,role\nsam,${hash},r`);
+  expect(users).toEqual([{ username: 'sam', role: 'r', password_hash: hash }]);
+});
+
 const HEADER = 'username,role,password,disabled\n';
 const GOOD = JSON.stringify({ username: 'sam', role: 'r', password: SECRET });
 

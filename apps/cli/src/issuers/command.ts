@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { connectAsAdmin } from '../api/connect.js';
+import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';
 import { formatTime } from '../terminal/format.js';
 import { printResult } from '../terminal/output.js';
@@ -16,12 +16,12 @@ const COLUMNS: Columns<IssuerKey> = {
 };
 
 async function list(_options: unknown, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await printList(command, api.pages<IssuerKey>('/issuers'), COLUMNS, 'There are no keys.');
 }
 
 async function revoke(iss: string, _options: unknown, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await confirm(command, `Revoke the key ${iss} at ${api.url}? Every token that it signed will be refused.`);
   await api.call({ method: 'POST', path: route`/issuers/${iss}/revoke` });
   await printResult(command, { revoked: iss }, `Revoked ${iss}.`);

@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
-import type { Api } from '../api/api.js';
-import { connectAsAdmin, connectAsSelf } from '../api/connect.js';
+import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';
 import { formatTime } from '../terminal/format.js';
 import { printResult } from '../terminal/output.js';
@@ -27,13 +26,13 @@ const COLUMNS: Columns<Session> = {
   PROGRAM: (session) => session.user_agent,
 };
 
-async function sessionsOf(user: string | undefined): Promise<[api: Api, path: string]> {
-  if (user === undefined) return [await connectAsSelf(), '/me/sessions'];
-  return [await connectAsAdmin(), route`/users/${user}/sessions`];
+function sessionsOf(user: string | undefined): string {
+  return user === undefined ? '/me/sessions' : route`/users/${user}/sessions`;
 }
 
 async function list({ user }: { user?: string }, command: Command): Promise<void> {
-  const [api, path] = await sessionsOf(user);
+  const path = sessionsOf(user);
+  const api = await connect();
   await printList(command, api.pages<Session>(path), COLUMNS, 'There are no logins.');
 }
 
@@ -45,7 +44,8 @@ async function revoke(
   if (all === (id !== undefined)) command.error("error: give either a login's id or --all");
   if (all && user === undefined)
     command.error('error: --all needs --user; for your own, run keymesh logout --all');
-  const [api, path] = await sessionsOf(user);
+  const path = sessionsOf(user);
+  const api = await connect();
   const which = `${id === undefined ? 'every login' : `the login ${id}`}${user === undefined ? '' : ` of ${user}`}`;
   await confirm(command, `End ${which} at ${api.url}?`);
   await api.call({ method: 'DELETE', path: id === undefined ? path : path + route`/${id}` });

@@ -12,7 +12,7 @@ export function registerToken(program: Command): void {
     .option('--admin', "the token for the issuer's admin routes, which no service accepts")
     .addHelpText('after', '\nExample:\n  curl -H "Authorization: Bearer $(keymesh token print)" <url>')
     .action(async ({ admin }: { admin?: boolean }, command: Command) => {
-      const api = await connect(admin ? 'admin' : 'ordinary');
+      const api = await connect(admin ? 'issuer' : 'ordinary');
       // Replaces a token that was revoked since it was saved.
       await api.call({ path: '/me' });
       const current = await api.tokens.current();

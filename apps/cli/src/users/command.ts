@@ -1,11 +1,12 @@
 import { type Command, Option } from 'commander';
-import { connectAsAdmin, connectAsSelf } from '../api/connect.js';
+import { startLogin } from '../account/login.js';
+import { connect, tokenFromEnvironment } from '../api/connect.js';
 import { route } from '../api/http.js';
 import { registerExport } from '../export/command.js';
 import { registerImport } from '../import/command.js';
 import { parseLimit } from '../terminal/arguments.js';
 import { fields, formatTime } from '../terminal/format.js';
-import { printResult } from '../terminal/output.js';
+import { note, printResult } from '../terminal/output.js';
 import { confirm, readPassword, readPasswords, YES_OPTION } from '../terminal/prompt.js';
 import { type Columns, printList } from '../terminal/table.js';
 
@@ -29,17 +30,17 @@ function printUser(command: Command, user: User): Promise<void> {
 }
 
 async function list({ prefix, limit }: { prefix?: string; limit?: number }, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await printList(command, api.pages<User>('/users', { prefix }, limit), COLUMNS, 'No user matches.');
 }
 
 async function show(username: string, _options: unknown, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await printUser(command, await api.call<User>({ path: route`/users/${username}` }));
 }
 
 async function create(username: string, { role }: { role: string }, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   const body = { username, role, password: await readPassword('Password', { isNew: true }) };
   const user = await api.call<User>({ method: 'POST', path: '/users', body });
   await printResult(command, user, `Created ${user.username} (${user.role}).`);
@@ -53,27 +54,34 @@ interface Changes {
 
 async function update(username: string, { role, disable, enable }: Changes, command: Command): Promise<void> {
   if (role === undefined && !disable && !enable) command.error('error: give --role, --disable or --enable');
-  const api = await connectAsAdmin();
+  const api = await connect();
   if (disable) await confirm(command, `Disable ${username} at ${api.url}, and end their logins?`);
   const body = { role, disabled: enable ? false : disable };
   await printUser(command, await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body }));
 }
 
-async function setPassword(username: string | undefined, _options: unknown, command: Command): Promise<void> {
-  if (username === undefined) {
-    const api = await connectAsSelf();
-    const [current, next] = await readPasswords(
-      { label: 'Current password' },
-      { label: 'New password', isNew: true },
-    );
-    await api.call({
-      method: 'POST',
-      path: '/me/password',
-      body: { current_password: current, new_password: next },
-    });
-    return printResult(command, { changed: true }, 'Changed your password, and ended your other logins.');
+async function changeOwnPassword(command: Command): Promise<void> {
+  const api = await connect();
+  const { sub: username } = await api.call<{ sub: string }>({ path: '/me' });
+  const [current, next = ''] = await readPasswords(
+    { label: 'Current password' },
+    { label: 'New password', isNew: true },
+  );
+  await api.call({
+    method: 'POST',
+    path: '/me/password',
+    body: { current_password: current, new_password: next },
+  });
+  // The change has ended the saved login's ordinary half.
+  if (!tokenFromEnvironment()) {
+    await startLogin(api.url, username, next).catch(() => note('Warning: run keymesh login to go on.'));
   }
-  const api = await connectAsAdmin();
+  await printResult(command, { changed: true }, 'Changed your password, and ended your other logins.');
+}
+
+async function setPassword(username: string | undefined, _options: unknown, command: Command): Promise<void> {
+  if (username === undefined) return changeOwnPassword(command);
+  const api = await connect();
   const body = { password: await readPassword('New password', { isNew: true }) };
   const user = await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body });
   await printResult(
@@ -84,7 +92,7 @@ async function setPassword(username: string | undefined, _options: unknown, comm
 }
 
 async function remove(username: string, _options: unknown, command: Command): Promise<void> {
-  const api = await connectAsAdmin();
+  const api = await connect();
   await confirm(command, `Delete the user ${username} at ${api.url}?`);
   await api.call({ method: 'DELETE', path: route`/users/${username}` });
   await printResult(command, { deleted: username }, `Deleted ${username}.`);

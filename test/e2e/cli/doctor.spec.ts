@@ -1,0 +1,105 @@
+import { issuerRules, serviceRules } from '../../../apps/cli/src/demo/redis-acl.js';
+import { type Cluster, freePort, startCluster, startRedis, type TestRedis } from '../../support/index.js';
+import { Operator } from './operator.js';
+
+async function doctor(operator: Operator, redisUrl: string) {
+  const { code, stdout } = await operator.run(['doctor', '--json'], { env: { KEYMESH_REDIS_URL: redisUrl } });
+  const findings: { check: string; status: string; message: string; fix?: string }[] = JSON.parse(stdout);
+  const withStatus = (status: string) =>
+    findings.filter((one) => one.status === status).map(({ check }) => check);
+  return {
+    code,
+    stdout,
+    findings,
+    failed: withStatus('failed'),
+    warning: withStatus('warning'),
+    skipped: withStatus('skipped'),
+  };
+}
+
+describe('a well-kept cluster', () => {
+  let redis: TestRedis;
+  let cluster: Cluster;
+  let admin: Operator;
+  const as = (user: string) => `redis://${user}:hunter2@${redis.host}:${redis.port}`;
+
+  beforeAll(async () => {
+    redis = await startRedis({ args: ['--appendonly', 'yes', '--appendfsync', 'always'] });
+    const users = {
+      root: '~* &* +@all',
+      issuer: issuerRules('{keymesh}:'),
+      service: serviceRules('{keymesh}:'),
+    };
+    for (const [name, rules] of Object.entries(users)) {
+      await redis.client.call('ACL', 'SETUSER', name, 'on', '>hunter2', ...rules.split(' '));
+    }
+    await redis.client.call('ACL', 'SETUSER', 'default', 'off');
+    cluster = await startCluster({ issuers: 2, redis, env: { KEYMESH_REDIS_URL: as('issuer') } });
+    admin = await Operator.loggedIn(cluster.issuer.url);
+  });
+
+  test('passes every check', async () => {
+    const result = await doctor(admin, as('root'));
+    expect(result).toMatchObject({ code: 0, failed: [], warning: [], skipped: [] });
+    expect(result.stdout).toContain(
+      'Read-only, for services: service. Can write to the registry: issuer, root.',
+    );
+    expect(result.stdout).not.toContain('hunter2');
+  });
+
+  test("says what the issuer's Redis user may not check", async () => {
+    expect(await doctor(admin, as('issuer'))).toMatchObject({
+      code: 0,
+      failed: [],
+      skipped: ['persistence', 'acl'],
+    });
+  });
+
+  test("says what a service's Redis user may not check, with no login", async () => {
+    expect(await doctor(new Operator(), as('service'))).toMatchObject({
+      code: 0,
+      failed: [],
+      skipped: ['persistence', 'eviction', 'acl', 'clock', 'issuers', 'issuer-clocks'],
+    });
+  });
+
+  test('names a wrong password without showing it', async () => {
+    const result = await doctor(admin, as('nobody'));
+    expect(result).toMatchObject({
+      code: 1,
+      failed: ['redis'],
+      stdout: expect.stringContaining('WRONGPASS'),
+    });
+    expect(result.stdout).not.toContain('hunter2');
+  });
+
+  test('notices when the issuers go', async () => {
+    await cluster.issuers[1]!.stop();
+    expect(await doctor(admin, as('root'))).toMatchObject({ code: 0, warning: ['issuers'] });
+    await cluster.issuer.stop();
+    expect(await doctor(admin, as('root'))).toMatchObject({ code: 1, failed: ['heartbeat', 'issuers'] });
+  });
+});
+
+test('a cache that is open to all fails, with a fix for each fault, and is not changed', async () => {
+  const redis = await startRedis({ args: ['--maxmemory-policy', 'allkeys-lru'] });
+  const result = await doctor(new Operator(), redis.url);
+  expect(result).toMatchObject({
+    code: 1,
+    failed: ['persistence', 'eviction', 'registry', 'heartbeat'],
+    warning: ['password', 'acl'],
+  });
+  expect(result.findings.filter(({ status, fix }) => ['failed', 'warning'].includes(status) && !fix)).toEqual(
+    [],
+  );
+  expect(await redis.client.dbsize()).toBe(0);
+});
+
+test('a Redis that is down fails, as named by a .env file from Windows', async () => {
+  const operator = new Operator();
+  const port = await freePort();
+  operator.write('.env', Buffer.from(`\ufeffKEYMESH_REDIS_URL="redis://127.0.0.1:${port}"\r\n`, 'utf16le'));
+  const { code, stdout } = await operator.run(['doctor']);
+  expect(stdout).toMatch(new RegExp(`^failed +redis +.*ECONNREFUSED.*${port}\n +-> Check that Redis runs`));
+  expect(code).toBe(1);
+});
