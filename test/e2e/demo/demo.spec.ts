@@ -1,11 +1,13 @@
 import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Redis } from 'ioredis';
 import {
   claimsOf,
   type Credentials,
   describeWith,
   eventually,
   IssuerApi,
+  onCleanup,
   pasteTour,
   request,
   startApp,
@@ -59,6 +61,17 @@ describe('at the first start', () => {
     const { token } = await api.login(demo.account('demo_local_client'));
     expect((await service.request('/api/v1/stock', { token })).status).toBe(200);
     await service.stop();
+  });
+
+  test('that address cannot write, or read a user', async () => {
+    const redis = new Redis(demo.basePort + 79, '127.0.0.1', {
+      enableReadyCheck: false,
+      disableClientInfo: true,
+    });
+    onCleanup(() => redis.disconnect());
+    await expect(redis.hset('{keymesh}:keys', 'iss', '{}')).rejects.toThrow(/^NOPERM/);
+    await expect(redis.hscan('{keymesh}:users', 0)).rejects.toThrow(/^NOPERM/);
+    redis.disconnect();
   });
 
   test('nobody else can read its folder', () => {

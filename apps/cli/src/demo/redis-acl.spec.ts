@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { DEFAULT_PREFIX } from '@keymesh/registry';
-import { aclUser, issuerRules, serviceRules } from './redis-acl.js';
+import { aclUser, issuerRules, LOCKED_DEFAULT_USER, serviceRules } from './redis-acl.js';
 
 test('the manual gives the rules that are tested', () => {
   const manual = readFileSync(new URL('../../../../docs/deployment.md', import.meta.url), 'utf8');
+  expect(manual).toContain(LOCKED_DEFAULT_USER);
   expect(manual).toContain(`user issuer on #<sha256> ${issuerRules(DEFAULT_PREFIX)}\n`);
   expect(manual).toContain(`user service on #<sha256> ${serviceRules(DEFAULT_PREFIX)}\n`);
 });

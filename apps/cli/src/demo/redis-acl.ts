@@ -6,6 +6,12 @@ const literal = (name: string): string => name.replace(/[*?[\]\\]/g, '\\$&').rep
 
 const CONNECT = '+hello +ping +select +cluster|keyslot +cluster|slots';
 
+/**
+ * Nobody can log in as this user, but it must keep its permissions: Redis and Valkey replay a script's writes
+ * from the append-only file under them, and drop those that they forbid.
+ */
+export const LOCKED_DEFAULT_USER = 'user default off resetpass ~* &* +@all\n';
+
 /** Reads the registry's four names, and nothing else. */
 export function serviceRules(prefix: string): string {
   const { keys, revoked, format, events } = registryNames(literal(prefix));

@@ -2,7 +2,7 @@
 import { Settings } from '@keymesh/guard/settings';
 import { DEFAULT_PREFIX } from '@keymesh/registry';
 import { chooseAdmin } from '../demo-accounts.js';
-import { aclUser, issuerRules, serviceRules } from '../redis-acl.js';
+import { aclUser, issuerRules, LOCKED_DEFAULT_USER, serviceRules } from '../redis-acl.js';
 import { serverVolume, volume } from './volumes.js';
 
 const REPLICA_RULES = '-@all +psync +replconf +ping';
@@ -26,7 +26,7 @@ function redisUrl(name: string): string {
 }
 
 const redisUsers = [
-  'user default off\n',
+  LOCKED_DEFAULT_USER,
   aclUser('probe', undefined, '-@all +ping +role'),
   user('issuer', issuerRules(DEFAULT_PREFIX)),
   user('service', serviceRules(DEFAULT_PREFIX)),
