@@ -5,13 +5,13 @@ import { ROOT } from '../support/index.js';
 
 const manifestOf = (folder: string) => JSON.parse(readFileSync(join(ROOT, folder, 'package.json'), 'utf8'));
 
-/** The packages that the built code of these projects import. */
+/** The packages that the sources of these projects import. */
 function importedBy(projects: string[]) {
   const specifiers = projects.flatMap((project) => {
-    const dist = join(ROOT, project, 'dist');
-    return readdirSync(dist, { recursive: true, encoding: 'utf8' })
-      .filter((file) => file.endsWith('.js'))
-      .flatMap((file) => ts.preProcessFile(readFileSync(join(dist, file), 'utf8')).importedFiles);
+    const sources = join(ROOT, project, 'src');
+    return readdirSync(sources, { recursive: true, encoding: 'utf8' })
+      .filter((file) => /(?<!\.spec)\.ts$/.test(file))
+      .flatMap((file) => ts.preProcessFile(readFileSync(join(sources, file), 'utf8')).importedFiles);
   });
   const names = specifiers.map(({ fileName }) => /^(@[^/]+\/)?[^/]+/.exec(fileName)![0]);
   return [...new Set(names.filter((name) => !/^(\.|node:)/.test(name)))];

@@ -1,7 +1,8 @@
 import { guardSettings, listenSettings, SettingError, Settings } from '@keymesh/guard/settings';
 import { ConsoleLogger } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { createHttpServer } from './http-server.js';
 import { inventorySettings } from './inventory-settings.js';
 import { OrdersModule } from './orders.module.js';
 
@@ -12,12 +13,7 @@ async function start(): Promise<void> {
 
   const app = await NestFactory.create<NestFastifyApplication>(
     OrdersModule.register(guardSettings(settings), inventorySettings(settings)),
-    new FastifyAdapter({
-      bodyLimit: 16 * 1024,
-      requestTimeout: 10_000,
-      http: { headersTimeout: 10_000, connectionsCheckingInterval: 1000 },
-      return503OnClosing: false,
-    }),
+    createHttpServer(),
     { logger: new ConsoleLogger({ json: true }) },
   );
   if (origins) app.enableCors({ origin: origins, exposedHeaders: ['WWW-Authenticate', 'Retry-After'] });

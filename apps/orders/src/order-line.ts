@@ -23,6 +23,7 @@ const schema = z.object(
 
 export function parseOrderLine(body: unknown): OrderLine {
   const { data, error } = schema.safeParse(body);
-  if (error) throw new KeymeshError('invalid_request', error.issues.map(({ message }) => message).join(' '));
-  return data;
+  if (!error) return data;
+  const problems = new Set(error.issues.map(({ message }) => message));
+  throw new KeymeshError('invalid_request', [...problems].join(' '));
 }
