@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { existsSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { findProgram } from '../../../apps/cli/src/demo/programs.js';
 import {
   eventually,
   freePort,

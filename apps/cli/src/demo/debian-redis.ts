@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { findProgram, run } from './programs.js';
+import { findProgram, run, stderrOf } from './programs.js';
 import { checkRedisBinary, type RedisBinary } from './redis-binary.js';
 
 const PACKAGES = ['redis-server', 'redis-tools'];
@@ -25,15 +25,14 @@ async function download(work: string, signal?: AbortSignal): Promise<void> {
     return (await run('apt-get', all, { cwd: work, env: { ...process.env, LC_ALL: 'C' }, signal })).stdout;
   };
   // One broken third-party source fails the update, though the lists that we need have arrived.
-  const updateError = await apt('update').then(
-    () => undefined,
-    (error: unknown) => error as Error,
-  );
-  const plan = await apt('install', '--simulate', '--no-install-recommends', ...PACKAGES).catch(
-    (error: unknown) => Promise.reject(updateError ?? (error as Error)),
-  );
-  const missingLibraries = plan.match(/(?<=^Inst )lib\S+/gm) ?? [];
-  await apt('download', ...PACKAGES, ...missingLibraries);
+  const updateProblem = await apt('update').then(() => '', stderrOf);
+  try {
+    const plan = await apt('install', '--simulate', '--no-install-recommends', ...PACKAGES);
+    const missingLibraries = plan.match(/(?<=^Inst )lib\S+/gm) ?? [];
+    await apt('download', ...PACKAGES, ...missingLibraries);
+  } catch (cause) {
+    throw new Error(updateProblem || stderrOf(cause), { cause });
+  }
 }
 
 /**

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import type { Settings } from '@keymesh/guard/settings';
-import { run } from './programs.js';
+import { run, stderrOf } from './programs.js';
 import type { SecretFolder } from './secret-folder.js';
 
 export interface Account {
@@ -93,9 +93,7 @@ export class DemoAccounts {
     const reset = run(process.execPath, [RECOVER_ADMIN, admin.username], { env });
     reset.child.stdin?.end(admin.password);
     await reset.catch((error: unknown) => {
-      throw new Error(
-        `KEYMESH_ADMIN_PASSWORD was not applied. ${(error as { stderr: string }).stderr.trim()}`,
-      );
+      throw new Error(`KEYMESH_ADMIN_PASSWORD was not applied. ${stderrOf(error)}`);
     });
   }
 

@@ -5,6 +5,12 @@ import { promisify } from 'node:util';
 
 export const run = promisify(execFile);
 
+/** Why a `run` failed, in the program's own words. */
+export function stderrOf(error: unknown): string {
+  const { stderr, message } = error as Error & { stderr?: string };
+  return stderr?.trim() || message;
+}
+
 function isExecutable(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);
