@@ -45,7 +45,7 @@ const COLUMNS: Column<AuditEvent>[] = [
   { label: 'By', cell: ({ actor }) => actor && <bdi>{actor}</bdi> },
   { label: 'Target', cell: ({ target }) => target && <bdi>{target}</bdi> },
   { label: 'From', kind: 'tight', cell: ({ address }) => address && <code>{address}</code> },
-  { label: 'Issuer', kind: 'tight', cell: ({ instance }) => instance },
+  { label: 'Issuer', cell: ({ instance }) => instance },
   { label: 'Time', kind: 'tight', cell: ({ time }) => <Time at={Date.parse(time) / 1000} precise /> },
 ];
 

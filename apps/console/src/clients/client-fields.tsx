@@ -24,7 +24,7 @@ export function ClientFields({ client }: { client?: Client }): VNode {
       <Checkbox
         label="May act for users"
         name="may_exchange"
-        hint="It can exchange a user's token for one to call its audiences with."
+        hint="It can call its audiences on a user's behalf."
         initial={client?.may_exchange}
       />
     </>

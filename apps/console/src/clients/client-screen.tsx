@@ -35,7 +35,7 @@ export function ClientScreen({ id }: { id: string }): VNode {
   const OpenDialog = open && DIALOGS[open];
 
   const opener = (dialog: keyof typeof DIALOGS, label: string): VNode => (
-    <button class={dialog === 'DeleteClient' ? 'small danger' : 'small'} onClick={() => setOpen(dialog)}>
+    <button class="small" onClick={() => setOpen(dialog)}>
       {label}
     </button>
   );
@@ -44,7 +44,16 @@ export function ClientScreen({ id }: { id: string }): VNode {
     <Screen
       title={id}
       parent={{ label: 'All clients', href: linkTo('clients') }}
-      actions={resource.data && <button onClick={() => setOpen('EditClient')}>Edit</button>}
+      actions={
+        resource.data && (
+          <div class="buttons">
+            <button onClick={() => setOpen('EditClient')}>Edit</button>
+            <button class="danger" onClick={() => setOpen('DeleteClient')}>
+              Delete client
+            </button>
+          </div>
+        )
+      }
     >
       <Loaded resource={resource} what="the client">
         {(client) => (
@@ -64,7 +73,7 @@ export function ClientScreen({ id }: { id: string }): VNode {
             >
               <AccountStatus disabled={client.disabled} />
             </Setting>
-            <Setting label="Created" action={opener('DeleteClient', 'Delete client')}>
+            <Setting label="Created">
               <Time at={client.created_at} />
             </Setting>
           </dl>

@@ -4,7 +4,7 @@ import type { IconName } from '../ui/icon.js';
 import type { KeyStatus } from './key.js';
 
 const LOOKS: Record<KeyStatus, { label: string; tone: Tone; icon: IconName; meaning: string }> = {
-  upcoming: { label: 'Upcoming', tone: 'info', icon: 'clock', meaning: 'Published, not yet in use' },
+  upcoming: { label: 'Upcoming', tone: 'info', icon: 'clock', meaning: 'Not yet in use' },
   signing: { label: 'Signing', tone: 'good', icon: 'pen', meaning: 'Signs new tokens' },
   retired: { label: 'Retired', tone: 'plain', icon: 'archive', meaning: 'Its tokens still work' },
   revoked: { label: 'Revoked', tone: 'bad', icon: 'ban', meaning: 'Its tokens are refused' },

@@ -20,9 +20,7 @@ function Track({ of: key, scale, now }: { of: Key; scale: Scale; now: number }):
     right: `${100 - scale.percent(to)}%`,
   });
   const from = key.signs_from ?? -Infinity;
-  const planned = key.signs_until ?? key.expires_at;
-  // A key stops signing early when its issuer stops.
-  const until = key.status === 'retired' ? Math.max(from, Math.min(planned, now)) : planned;
+  const until = key.signs_until ?? key.expires_at;
   return (
     <div class="track" aria-hidden="true">
       {scale.ticks.map((tick) => (
@@ -32,8 +30,8 @@ function Track({ of: key, scale, now }: { of: Key; scale: Scale; now: number }):
           style={{ left: `${scale.percent(now + tick)}%` }}
         />
       ))}
-      {key.status !== 'revoked' && <i class={`tail ${key.status}`} style={span(until, key.expires_at)} />}
-      <i class={`bar ${key.status}`} style={span(from, key.status === 'revoked' ? key.expires_at : until)} />
+      <i class={`tail ${key.status}`} style={span(until, key.expires_at)} />
+      <i class={`bar ${key.status}`} style={span(from, until)} />
     </div>
   );
 }

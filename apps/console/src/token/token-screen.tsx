@@ -47,7 +47,7 @@ function Result({ question, verdict, at }: Inspection): VNode {
       </div>
       {token && <Claims token={token} now={at} />}
       {token && verdict.outcome !== 'accepted' && (
-        <small>These are the token's own claims. Anyone can write a token that makes them.</small>
+        <small>Shown as written. Do not trust the claims of a token that was not accepted.</small>
       )}
     </>
   );
@@ -85,7 +85,7 @@ export function TokenScreen(): VNode {
             required
           />
           <TextField label="Audience" name="audience" hint="The service that receives it. Optional." />
-          <TextField label="Roles" name="roles" hint="The roles that the route allows. Empty allows any." />
+          <TextField label="Roles" name="roles" hint="Those that the route allows. Optional." />
           {error !== undefined && <Notice tone="bad">{error}</Notice>}
           <button class="primary" aria-disabled={busy}>
             {busy ? 'Checking…' : 'Inspect'}

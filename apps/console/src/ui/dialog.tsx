@@ -1,5 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useId, useLayoutEffect, useRef } from 'preact/hooks';
+import { hasStatus } from '../api/request.js';
 import { Notice } from './notice.js';
 import { focusHeading } from './screen.js';
 import { type FormValues, useSubmit } from './use-submit.js';
@@ -64,7 +65,10 @@ interface ActionProps extends Omit<DialogProps, 'held'> {
 export function ActionDialog(props: ActionProps): VNode {
   const { confirm, danger, removesOpener, action, children, ...dialog } = props;
   const { busy, error, onSubmit } = useSubmit(async (values) => {
-    await action(values);
+    await action(values).catch((failure: unknown) => {
+      if (!hasStatus(failure, 0)) throw failure;
+      throw new Error(`${failure.message} The change may still have been made: look before you try again.`);
+    });
     dialog.onClose();
     if (removesOpener) setTimeout(focusHeading);
   });

@@ -34,9 +34,9 @@ export function Screen({ title, summary, parent, actions, children }: Props): VN
           <h1 tabIndex={-1}>
             <bdi>{title}</bdi>
           </h1>
-          {summary && <p class="muted">{summary}</p>}
         </div>
         {actions}
+        {summary && <p class="muted">{summary}</p>}
       </div>
       {children}
     </>

@@ -24,7 +24,7 @@ function Origin({ login }: { login: Login }): VNode {
   return (
     <>
       <code>{login.address}</code> {login.current && <Badge tone="info">This browser</Badge>}{' '}
-      {login.audience === 'keymesh' && <Badge tone="plain">Admin login</Badge>}
+      {login.audience && <Badge tone="plain">For {login.audience}</Badge>}
       <small class="below">{login.user_agent || 'No user agent'}</small>
     </>
   );

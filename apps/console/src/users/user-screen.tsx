@@ -21,13 +21,23 @@ export function UserScreen({ username, admin }: { username: string; admin: strin
   const OpenDialog = open && DIALOGS[open];
 
   const opener = (dialog: keyof typeof DIALOGS, label: string): VNode => (
-    <button class={dialog === 'DeleteUser' ? 'small danger' : 'small'} onClick={() => setOpen(dialog)}>
+    <button class="small" onClick={() => setOpen(dialog)}>
       {label}
     </button>
   );
 
   return (
-    <Screen title={username} parent={{ label: 'All users', href: linkTo('users') }}>
+    <Screen
+      title={username}
+      parent={{ label: 'All users', href: linkTo('users') }}
+      actions={
+        resource.data && (
+          <button class="danger" onClick={() => setOpen('DeleteUser')}>
+            Delete user
+          </button>
+        )
+      }
+    >
       <Loaded resource={resource} what="the user">
         {(user) => (
           <>
@@ -44,7 +54,7 @@ export function UserScreen({ username, admin }: { username: string; admin: strin
               <Setting label="Password" action={opener('ResetPassword', 'Reset password')}>
                 Stored as a hash
               </Setting>
-              <Setting label="Created" action={opener('DeleteUser', 'Delete user')}>
+              <Setting label="Created">
                 <Time at={user.created_at} />
               </Setting>
             </dl>
