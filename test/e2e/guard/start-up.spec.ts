@@ -2,6 +2,7 @@ import { KeymeshModule, Operation, Public, Roles, RouteCatalog } from '@keymesh/
 import { TestIssuer } from '@keymesh/guard/testing';
 import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import { Controller, Get, Post, VersioningType } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
 import { GraphQLModule, Query, ResolveField, ResolveReference, Resolver } from '@nestjs/graphql';
 import { MessagePattern } from '@nestjs/microservices';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
@@ -64,6 +65,7 @@ const useOtherLibrary: AppOptions['prepare'] = (app) =>
     bindClientConnect: none,
     bindMessageHandlers: none,
     close: none,
+    dispose: none,
   });
 
 test.each<[string, () => AppOptions, string]>([
@@ -97,10 +99,16 @@ test.each<[string, () => AppOptions, string]>([
 
 test.each<[string, () => AppOptions]>([
   ['a field behind guarded queries', () => resolver(none, none)],
+  ['a plain import beside forRoot', () => ({ imports: [KeymeshModule] })],
   ['a public field', () => resolver(Public(), Public())],
   ['a public gateway of an unknown library', () => gateway(Public(), {}, useOtherLibrary)],
 ])('%s starts', async (_name, options) => {
   await expect(startNestApp(options())).resolves.toHaveProperty('url');
+});
+
+test('importing the module without forRoot stops start-up', async () => {
+  const app = NestFactory.create(KeymeshModule, { logger: false, abortOnError: false });
+  await expect(app).rejects.toThrow('Import KeymeshModule.forRoot');
 });
 
 test('lists every handler with who may call it', async () => {
