@@ -6,7 +6,8 @@ import { type Key, shortId } from './key.js';
 
 function effectOnIssuer({ external, alive, status, instance }: Key): string {
   if (external) return 'The program that published it must publish a new key before its tokens work again.';
-  if (alive && status === 'signing') return `${instance} switches to a new key at once.`;
+  if (alive && status === 'signing')
+    return `${instance} switches to a new key at once, and revokes its upcoming key if it has one.`;
   if (alive && status === 'upcoming') return `${instance} publishes another key in its place.`;
   return 'It no longer signs, so no issuer changes its key.';
 }
