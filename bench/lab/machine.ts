@@ -1,0 +1,92 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { cpus, loadavg, release, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { findProgram } from '../../apps/cli/src/demo/programs.js';
+import { ROOT, STATE } from './paths.js';
+
+export interface Cores {
+  /** For what is measured. */
+  readonly server: number;
+  /** For wrk, Redis, this program and whatever else a scenario needs. */
+  readonly load: number;
+}
+
+export interface Runtime {
+  readonly name: string;
+  readonly path: string;
+  readonly version: string;
+}
+
+const DEBIAN_PACKAGES = { wrk: 'wrk', taskset: 'util-linux', 'redis-server': 'redis-server' };
+
+const outputOf = (program: string, ...args: string[]): string =>
+  spawnSync(program, args, { cwd: ROOT, encoding: 'utf8' }).output?.join('').trim() ?? '';
+
+export function requireTools(): void {
+  if (process.platform !== 'linux') throw new Error('The benchmark needs Linux, for taskset and /proc.');
+  const missing = Object.entries(DEBIAN_PACKAGES).filter(([program]) => !findProgram(program));
+  if (missing.length === 0) return;
+  throw new Error(
+    `The benchmark needs ${missing.map(([program]) => program).join(', ')} on the PATH. ` +
+      `On Debian or Ubuntu: sudo apt-get install ${missing.map(([, name]) => name).join(' ')}`,
+  );
+}
+
+/** Takes the first and last core that this process may use, and moves it to the last. */
+export function claimCores(): Cores {
+  const allowed = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '';
+  const [server, ...others] = allowed.split(/[,-]/).map(Number);
+  const load = others.at(-1);
+  if (server === undefined || load === undefined) throw new Error('The benchmark needs two cores.');
+  execFileSync('taskset', ['--all-tasks', '--cpu-list', '--pid', String(load), String(process.pid)]);
+  return { server, load };
+}
+
+function runtimeAt(path: string): Runtime {
+  const version = outputOf(path, '--version').slice(1);
+  return { name: `Node ${parseInt(version)}`, path, version };
+}
+
+export const OWN_NODE = runtimeAt(process.execPath);
+
+/** The running Node if it has this major version, else the binary behind npm's `node` package. */
+export function nodeRuntime(major: number): Runtime {
+  if (parseInt(OWN_NODE.version) === major) return OWN_NODE;
+  const name = `node-linux-${process.arch}`;
+  const folder = join(STATE, `node-${major}`);
+  const path = join(folder, 'node_modules', name, 'bin/node');
+  if (!existsSync(path)) {
+    const options = ['--prefix', folder, '--ignore-scripts', '--no-save', '--no-audit', '--loglevel=error'];
+    execFileSync('npm', ['install', ...options, `${name}@${major}`], { stdio: 'inherit' });
+  }
+  return runtimeAt(path);
+}
+
+function versionOf(name: string): string {
+  const manifest = readFileSync(join(ROOT, 'node_modules', name, 'package.json'), 'utf8');
+  return (JSON.parse(manifest) as { version: string }).version;
+}
+
+export function describeMachine(): Record<string, string> {
+  const packages = [
+    '@nestjs/core',
+    'fastify',
+    '@nestjs/passport',
+    'passport-jwt',
+    'jwks-rsa',
+    'oidc-provider',
+  ];
+  return {
+    date: new Date().toISOString(),
+    commit: outputOf('git', 'describe', '--always', '--dirty'),
+    processor: `${cpus().length} × ${cpus()[0]?.model ?? 'unknown'}`,
+    memory: `${Math.round(totalmem() / 2 ** 30)} GiB`,
+    kernel: `Linux ${release()}`,
+    'load average before': (loadavg()[0] ?? 0).toFixed(2),
+    node: OWN_NODE.version,
+    redis: /v=(\S+)/.exec(outputOf('redis-server', '--version'))?.[1] ?? 'unknown',
+    wrk: outputOf('wrk', '--version').split(' ')[1] ?? 'unknown',
+    ...Object.fromEntries(packages.map((name) => [name, versionOf(name)])),
+  };
+}

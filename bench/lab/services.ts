@@ -1,0 +1,43 @@
+import type { RegistryHealth } from '@keymesh/registry';
+import type { Lab, NodeOptions, Server } from './lab.js';
+import { appPath, serverPath } from './paths.js';
+
+export const ROUTE = '/api/v1/stock';
+
+/** What servers/guarded.ts says about itself. */
+export interface Probe extends RegistryHealth {
+  readonly hits: number;
+  readonly misses: number;
+}
+
+export interface GuardedService extends Server {
+  probe(): Promise<Probe>;
+}
+
+export async function startGuarded(
+  lab: Lab,
+  redisUrl: string,
+  options: NodeOptions = {},
+): Promise<GuardedService> {
+  const env = { KEYMESH_REDIS_URL: redisUrl };
+  const server = await lab.serve('guarded', serverPath('guarded'), { ...options, env });
+  await expectRefusals(server);
+  return { ...server, probe: async () => (await (await fetch(`${server.url}/probe`)).json()) as Probe };
+}
+
+export function startInventory(lab: Lab, redisUrl: string): Promise<Server> {
+  return lab.serve('inventory', appPath('inventory'), { env: { KEYMESH_REDIS_URL: redisUrl } });
+}
+
+export async function callRoute({ url }: Server, token: string): Promise<{ status: number; text: string }> {
+  const response = await fetch(url + ROUTE, { headers: { authorization: `Bearer ${token}` } });
+  return { status: response.status, text: await response.text() };
+}
+
+/** A contender that let everything through would win. */
+export async function expectRefusals(server: Server, ...tokens: string[]): Promise<void> {
+  for (const token of ['not-a-token', ...tokens]) {
+    const { status } = await callRoute(server, token);
+    if (status !== 401) throw new Error(`A guarded route answered ${status} to a bad token.`);
+  }
+}

@@ -1,0 +1,55 @@
+import type { Server } from '../lab/lab.js';
+import type { DurableRedis } from '../lab/redis.js';
+import type { Plan } from '../plan.js';
+import type { Workload } from './workloads.js';
+
+export interface Round {
+  readonly perSecond: number;
+  /** CPU time for each request. Times the rate, it shows whether the server's core was the limit. */
+  readonly serverMicros: number;
+  readonly redisMicros?: number;
+}
+
+export type Contender = (seconds: number) => Promise<Round>;
+
+export function contender({ program }: Server, workload: Workload, redis?: DurableRedis): Contender {
+  return async (duration) => {
+    const [serverBefore, redisBefore = 0] = [program.cpuSeconds(), redis?.program.cpuSeconds()];
+    const { answered, seconds } = await workload(duration);
+    const microsEach = (cpuSeconds: number): number => (cpuSeconds * 1e6) / answered;
+    const round = {
+      perSecond: answered / seconds,
+      serverMicros: microsEach(program.cpuSeconds() - serverBefore),
+      redisMicros: redis && microsEach(redis.program.cpuSeconds() - redisBefore),
+    };
+    await program.settle();
+    return round;
+  };
+}
+
+/** Gives everyone a turn in each round. Who goes first moves on by one each time. */
+export async function alternate<Name extends string, Result>(
+  rounds: number,
+  turns: Record<Name, () => Promise<Result>>,
+): Promise<Record<Name, Result[]>> {
+  const names = Object.keys(turns) as Name[];
+  const results = Object.fromEntries(names.map((name) => [name, [] as Result[]])) as Record<Name, Result[]>;
+  for (let round = 0; round < rounds; round++) {
+    const first = round % names.length;
+    for (const name of [...names.slice(first), ...names.slice(0, first)]) {
+      results[name].push(await turns[name]());
+    }
+  }
+  return results;
+}
+
+/** Warms everyone up, then alternates them. */
+export async function race<Name extends string>(
+  plan: Plan,
+  contenders: Record<Name, Contender>,
+): Promise<Record<Name, Round[]>> {
+  const entries = Object.entries<Contender>(contenders);
+  for (const [, run] of entries) await run(plan.warmUpSeconds);
+  const turns = Object.fromEntries(entries.map(([name, run]) => [name, () => run(plan.roundSeconds)]));
+  return alternate(plan.rounds, turns as Record<Name, () => Promise<Round>>);
+}

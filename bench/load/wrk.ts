@@ -1,0 +1,66 @@
+import { spawn } from 'node:child_process';
+import { join } from 'node:path';
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { reapOnExit } from '../../apps/cli/src/demo/reaper.js';
+import { ROOT } from '../lab/paths.js';
+
+/** requests.lua explains `place`, `template` and `mode`. */
+export interface Requests {
+  readonly url: string;
+  readonly method: 'GET' | 'POST';
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly place: 'header' | 'body';
+  readonly template: string;
+  readonly mode: 'cycle' | 'rotate' | 'stream';
+  readonly connections: number;
+}
+
+export interface Outcome {
+  /** Lines used, which includes those of requests that were under way at the end. */
+  readonly sent: number;
+  readonly answered: number;
+  readonly seconds: number;
+  readonly longestMs: number;
+  readonly successors: string[];
+}
+
+interface Printed extends Omit<Outcome, 'successors'> {
+  readonly broken: number;
+  readonly refused: number;
+  readonly firstRefusal: string;
+}
+
+function* inChunks(lines: Iterable<string>): Generator<string> {
+  let chunk = '';
+  for (const line of lines) {
+    chunk += `${line}\n`;
+    if (chunk.length < 16_384) continue;
+    yield chunk;
+    chunk = '';
+  }
+  yield chunk;
+}
+
+/** Runs on this process's core. Rejects if any answer was not 2xx, or any connection broke or timed out. */
+export async function wrk(requests: Requests, lines: Iterable<string>, seconds: number): Promise<Outcome> {
+  const { url, method, headers = {}, place, template, mode, connections } = requests;
+  const child = spawn('wrk', [
+    ...['--threads=1', `--connections=${connections}`, `--duration=${seconds}s`, '--timeout=10s'],
+    ...Object.entries(headers).map(([name, value]) => `--header=${name}: ${value}`),
+    `--script=${join(ROOT, 'bench/load/requests.lua')}`,
+    ...[url, '--', method, place, template, mode],
+  ]);
+  reapOnExit(child);
+  // A stream of lines outlasts wrk, and ends in a broken pipe.
+  Readable.from(inChunks(lines)).pipe(child.stdin.on('error', () => undefined));
+  const [output, errors] = await Promise.all([text(child.stdout), text(child.stderr)]);
+
+  const [, json, rest = ''] = /^result (.*)\n([^]*)/m.exec(output) ?? [];
+  if (json === undefined) throw new Error(`wrk failed: ${errors || output}`);
+  const { broken, refused, firstRefusal, ...outcome } = JSON.parse(json) as Printed;
+  if (refused > 0) throw new Error(`${url} refused ${refused} requests, the first with ${firstRefusal}`);
+  if (broken > 0) throw new Error(`${broken} requests to ${url} broke off or timed out.`);
+  if (outcome.answered === 0) throw new Error(`${url} answered no request.`);
+  return { ...outcome, successors: rest.split('\n').filter(Boolean) };
+}

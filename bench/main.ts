@@ -1,0 +1,80 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { Argument, Command, Option } from 'commander';
+import { Lab } from './lab/lab.js';
+import { claimCores, describeMachine, nodeRuntime, requireTools } from './lab/machine.js';
+import { ROOT, STATE } from './lab/paths.js';
+import { FULL, SMOKE } from './plan.js';
+import { drawChart } from './report/chart.js';
+import { type Figure, Figures, meetsTarget } from './report/figures.js';
+import { formatTable } from './report/table.js';
+import { SCENARIOS } from './scenarios/index.js';
+
+interface Options {
+  readonly smoke?: boolean;
+  readonly profile?: boolean;
+  readonly record?: boolean;
+}
+
+function save(path: string, content: string): void {
+  writeFileSync(path, content);
+  console.log(`Wrote ${relative(ROOT, path)}`);
+}
+
+async function run(chosen: string[], { smoke, profile, record }: Options): Promise<void> {
+  if (record && chosen.length > 0) throw new Error('--record runs every scenario, so name none.');
+  requireTools();
+  mkdirSync(STATE, { recursive: true });
+  const machine = describeMachine();
+  if (chosen.length === 0) machine['node 24'] = nodeRuntime(24).version;
+  const cores = claimCores();
+  const results: Record<string, Figure[]> = {};
+  const failed: string[] = [];
+
+  for (const [name, scenario] of SCENARIOS) {
+    if (chosen.length > 0 && !chosen.includes(name)) continue;
+    console.log(`\n## ${name}\n`);
+    const started = performance.now();
+    const profiles = profile ? join(STATE, 'profiles', name) : undefined;
+    const lab = new Lab({ ...(smoke ? SMOKE : FULL), profiles }, cores);
+    const figures = new Figures();
+    try {
+      await scenario(lab, figures);
+      results[name] = figures.all;
+      console.log(formatTable(figures.all));
+    } catch (error) {
+      failed.push(name);
+      console.error(`FAILED: ${(error as Error).message}`);
+    }
+    await lab.close();
+    console.log(`\nTook ${Math.round((performance.now() - started) / 1000)} s.`);
+    if (profiles) console.log(`CPU profiles are in ${relative(ROOT, profiles)}`);
+  }
+
+  const json = `${JSON.stringify({ machine, results }, null, 2)}\n`;
+  save(join(STATE, 'results.json'), json);
+  if (failed.length > 0) throw new Error(`These scenarios failed: ${failed.join(', ')}.`);
+  const figures = Object.values(results).flat();
+  if (record) {
+    save(join(ROOT, 'bench/results.json'), json);
+    save(join(ROOT, 'docs/performance.svg'), drawChart(figures));
+  }
+  const missed = figures.filter((figure) => !meetsTarget(figure));
+  if (smoke) console.log('A smoke run is short and small, so its figures mean nothing.');
+  else if (missed.length > 0) throw new Error(`Missed targets:\n\n${formatTable(missed)}`);
+}
+
+await new Command('npm run bench --')
+  .description('Measures Keymesh beside its peers. docs/performance.md has the method.')
+  .addArgument(new Argument('[scenario...]', 'by default, all').choices([...SCENARIOS.keys()]))
+  .option('--smoke', 'one short round on little data, to see that everything runs')
+  .option('--profile', "write each server's CPU profile")
+  .addOption(
+    new Option('--record', 'also write bench/results.json and the chart').conflicts(['smoke', 'profile']),
+  )
+  .action(run)
+  .parseAsync()
+  .catch((error: unknown) => {
+    console.error((error as Error).message);
+    process.exitCode = 1;
+  });

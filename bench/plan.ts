@@ -1,0 +1,28 @@
+/** How long and how large a run is. */
+export interface Plan {
+  readonly rounds: number;
+  readonly roundSeconds: number;
+  readonly warmUpSeconds: number;
+  readonly soakSeconds: number;
+  /** The number of users, logins, revocations or tries to use for a nominal one. */
+  size(nominal: number): number;
+  /** The folder for CPU profiles, if they are wanted. */
+  readonly profiles?: string;
+}
+
+export const FULL: Plan = {
+  rounds: 7,
+  roundSeconds: 2,
+  warmUpSeconds: 3,
+  soakSeconds: 600,
+  size: (nominal) => nominal,
+};
+
+/** Shows that the scenarios run. Its figures mean nothing. */
+export const SMOKE: Plan = {
+  rounds: 1,
+  roundSeconds: 1,
+  warmUpSeconds: 1,
+  soakSeconds: 3,
+  size: (nominal) => Math.ceil(nominal / 20),
+};

@@ -1,0 +1,28 @@
+import { KeymeshModule, Public, TokenVerifier } from '@keymesh/guard';
+import { Controller, Get } from '@nestjs/common';
+import { Counter, Gauge, register } from 'prom-client';
+import type { Probe } from '../lab/services.js';
+import { serve } from './route.js';
+
+@Public()
+@Controller('probe')
+class ProbeController {
+  constructor(private readonly verifier: TokenVerifier) {}
+
+  @Get()
+  async probe(): Promise<Probe> {
+    const lookups = await register.getSingleMetric('keymesh_guard_cache_lookups_total')?.get();
+    const count = (result: string): number =>
+      lookups?.values.find((v) => v.labels.result === result)?.value ?? 0;
+    return { ...this.verifier.health(), hits: count('hit'), misses: count('miss') };
+  }
+}
+
+const redis = process.env.KEYMESH_REDIS_URL;
+// The guard counts with or without `metrics`, which only lets the counts be read.
+const keymesh = KeymeshModule.forRoot({
+  redis,
+  audience: 'inventory',
+  metrics: { Counter, Gauge, register },
+});
+await serve({ imports: [keymesh], controllers: [ProbeController] });
