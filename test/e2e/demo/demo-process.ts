@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import {
@@ -11,17 +10,7 @@ import {
   tempFolder,
   TestProcess,
 } from '../../support/index.js';
-
-export function isAlive(pid: number) {
-  try {
-    // In a container, nobody may collect a dead orphan.
-    return !execFileSync('ps', ['-o', 'stat=', '-p', String(pid)], { encoding: 'utf8' })
-      .trim()
-      .startsWith('Z');
-  } catch {
-    return false;
-  }
-}
+import { liveProcesses } from './process-table.js';
 
 /** `keymesh demo` in a folder and on ports of its own. */
 export class Demo {
@@ -71,11 +60,7 @@ export class Demo {
   }
 
   children() {
-    return execFileSync('ps', ['-A', '-ww', '-o', 'ppid=,pid=,args='], { encoding: 'utf8' })
-      .split('\n')
-      .map((line) => line.trim().split(/\s+/))
-      .filter(([parent]) => Number(parent) === this.process.child.pid)
-      .map(([, pid, ...args]) => ({ pid: Number(pid), command: args.join(' ') }));
+    return liveProcesses().filter(({ parent }) => parent === this.process.child.pid);
   }
 }
 

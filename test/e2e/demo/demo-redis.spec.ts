@@ -10,7 +10,8 @@ import {
   startRedis,
   tempFolder,
 } from '../../support/index.js';
-import { isAlive, newDemo } from './demo-process.js';
+import { newDemo } from './demo-process.js';
+import { isAlive } from './process-table.js';
 
 jest.setTimeout(180_000);
 

@@ -12,7 +12,8 @@ import {
   request,
   startApp,
 } from '../../support/index.js';
-import { type Demo, isAlive, newDemo } from './demo-process.js';
+import { type Demo, newDemo } from './demo-process.js';
+import { isAlive } from './process-table.js';
 
 jest.setTimeout(180_000);
 
@@ -65,13 +66,14 @@ describe('at the first start', () => {
 
   test('that address cannot write, or read a user', async () => {
     const redis = new Redis(demo.basePort + 79, '127.0.0.1', {
+      retryStrategy: null,
+      disconnectTimeout: 0,
       enableReadyCheck: false,
       disableClientInfo: true,
     });
     onCleanup(() => redis.disconnect());
     await expect(redis.hset('{keymesh}:keys', 'iss', '{}')).rejects.toThrow(/^NOPERM/);
     await expect(redis.hscan('{keymesh}:users', 0)).rejects.toThrow(/^NOPERM/);
-    redis.disconnect();
   });
 
   test('nobody else can read its folder', () => {
