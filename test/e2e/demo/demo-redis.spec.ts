@@ -82,8 +82,8 @@ test("in a Redis that is not its own, it leaves another's admin alone until give
   "with only apt, it unpacks the system's Redis",
   async () => {
     const PATH = tempFolder();
-    for (const name of ['apt-get', 'apt-config', 'dpkg', 'dpkg-deb', 'tar', 'rm']) {
-      symlinkSync(findProgram(name)!, join(PATH, name));
+    for (const name of readdirSync('/usr/bin').filter((name) => !/redis|valkey|docker/.test(name))) {
+      symlinkSync(join('/usr/bin', name), join(PATH, name));
     }
     const demo = await (await newDemo()).start({ PATH });
     expect(demo.process.stdout).toContain(join(demo.folder, '.keymesh/redis-package/usr/bin/redis-server'));
