@@ -46,6 +46,7 @@ const grant: Handler = (response, { body }, count) => {
 };
 const echoToken: Handler = (response, { headers }) => response.end(headers.authorization?.slice(7));
 const hang: Handler = () => undefined;
+const stall: Handler = (response) => response.write('{');
 const reset: Handler = (response) => response.destroy();
 const firstThen =
   (first: Handler, then: Handler): Handler =>
@@ -119,7 +120,7 @@ describe('obtaining a token', () => {
 
   it.each([
     ['hangs', hang],
-    ['stalls in its body', ((response) => response.write('{')) as Handler],
+    ['stalls in its body', stall],
     ['drops the connection', reset],
     ['fails', reply(502)],
     ['is something else', reply(200, {}, { access_token: 'a\nb', expires_in: 1 })],
@@ -285,7 +286,7 @@ describe('on behalf of a user', () => {
 describe('a service that fails', () => {
   it.each([
     ['hangs', hang],
-    ['stalls in its body', ((response) => response.write('{')) as Handler],
+    ['stalls in its body', stall],
     ['drops the connection', reset],
   ])('is unavailable when it %s', async (_, broken) => {
     const { client } = await setUp([grant], broken, { timeout: 1.5 });

@@ -13,7 +13,7 @@ const SCRIPT = `
 it('keeps a script alive through a Retry-After, and no longer than its call', async () => {
   let requests = 0;
   const server = createServer((_request, response) => {
-    if (++requests === 1) response.writeHead(503, { 'retry-after': 1 });
+    if (++requests === 1) response.writeHead(503, { 'retry-after': '1' });
     response.end(JSON.stringify({ access_token: 'token', expires_in: 600 }));
   }).listen(0, '127.0.0.1');
   onCleanup(() => server.close());
