@@ -13,7 +13,7 @@ export function unconfirmed(): KeymeshError {
 /** What the caller is told about a Redis error. The detail is for the log. */
 export function explainRedisError(message: string): KeymeshError {
   if (message.startsWith('OOM')) return unavailable('Redis is out of memory, so nothing was changed.');
-  if (/^(NOREPLICAS|READONLY|MISCONF|LOADING|CLUSTERDOWN|MOVED)/.test(message)) {
+  if (/^(NOREPLICAS|READONLY|MISCONF|LOADING|CLUSTERDOWN|MOVED|ASK|TRYAGAIN|LATE)\b/.test(message)) {
     return unavailable('Redis is not taking writes now, so nothing was changed.');
   }
   return unavailable(`Redis did not complete the request. ${MAYBE_MADE}`);

@@ -68,6 +68,9 @@ export class Script<Key extends string, Args, Result> {
 local keys = { ${names.map((name, index) => `${name} = KEYS[${index + 1}]`).join(', ')} }
 local more_keys = { unpack(KEYS, ${names.length + 1}) }
 ${PRELUDE}
+-- A stalled server, or a network that has healed, may run a script long after its caller was told that it failed.
+effects.nowMs = now_ms()
+if effects.nowMs > tonumber(ARGV[5]) then return cjson.encode({ nowMs = effects.nowMs, late = true }) end
 effects.result = (function()
 ${definition.lua}
 end)()

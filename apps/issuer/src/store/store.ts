@@ -12,6 +12,8 @@ import { SharedRun } from './shared-run.js';
 
 // WAIT holds up the whole connection, and a caller may sit through another's before their own.
 const WAIT_MS = 400;
+/** No script runs later than this after it was sent. Else it could undo a change that was acknowledged since. */
+const DEADLINE_MS = 2000;
 const REPEAT_WARNING_MS = 5000;
 
 export interface ScriptCall<Key extends string, Args> {
@@ -23,6 +25,8 @@ export interface ScriptCall<Key extends string, Args> {
 
 interface Effects<Result> {
   result: Result;
+  nowMs: number;
+  late?: true;
   revoked?: { ids: string[]; until: number }[];
   audit?: AuditEntry;
 }
@@ -34,6 +38,8 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
   private readonly confirmations = new WeakMap<Redis, SharedRun<number>>();
   private refuseToOpen: ((error: Error) => void) | undefined;
   private lastWarning = -Infinity;
+  /** Redis's clock less this process's monotonic one, as of the last reply. */
+  private clockOffsetMs = 0;
 
   constructor(
     private readonly config: Config,
@@ -92,6 +98,8 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
     const { durable } = script.definition;
     const { result, replicas } = await this.read(async (redis) => {
       const effects = JSON.parse(await this.evaluate(redis, script, call)) as Effects<Result>;
+      this.clockOffsetMs = effects.nowMs - performance.now();
+      if (effects.late) throw new Error('LATE The script reached Redis after its deadline.');
       for (const { ids, until } of effects.revoked ?? []) this.emit('revoked', ids, until);
       if (effects.audit) this.log.audit(effects.audit);
       // WAIT vouches only for writes made on its own connection.
@@ -100,6 +108,12 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
     });
     if (replicas !== undefined && replicas < this.config.waitReplicas) throw unconfirmed();
     return result;
+  }
+
+  /** Whether enough replicas confirm what this connection has written so far. */
+  async isReplicated(): Promise<boolean> {
+    const replicas = await this.read(async (redis) => this.confirmations.get(redis)?.request());
+    return (replicas ?? 0) >= this.config.waitReplicas;
   }
 
   private async evaluate<Key extends string, Args>(
@@ -116,7 +130,15 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
       ...moreKeys,
     ];
     const entry = audit ? JSON.stringify({ ...audit, instance: config.instance }) : '';
-    const values = [...keyList, JSON.stringify(args), names.registry.events, entry, config.auditLimit];
+    const deadline = Math.round(performance.now() + this.clockOffsetMs + DEADLINE_MS);
+    const values = [
+      ...keyList,
+      JSON.stringify(args),
+      names.registry.events,
+      entry,
+      config.auditLimit,
+      deadline,
+    ];
     try {
       return (await redis.evalsha(sha, keyList.length, ...values)) as string;
     } catch (error) {
@@ -134,6 +156,8 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
       if (error instanceof IncompatibleStore) this.refuseToOpen?.(error);
       throw error;
     }
+    const [seconds, microseconds] = await redis.time();
+    this.clockOffsetMs = Number(seconds) * 1000 + Number(microseconds) / 1000 - performance.now();
     const { waitReplicas } = this.config;
     if (waitReplicas > 0)
       this.confirmations.set(redis, new SharedRun(() => redis.wait(waitReplicas, WAIT_MS)));
