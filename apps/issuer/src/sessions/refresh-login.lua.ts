@@ -1,4 +1,4 @@
-import { OUTAGE_MS } from '../signing/heartbeat.lua.js';
+import { OUTAGES_LUA } from '../signing/outages.lua.js';
 import { Script } from '../store/script.js';
 import { type Grant, type Lifetimes, LOGINS_LUA } from './logins.lua.js';
 
@@ -27,7 +27,7 @@ export const refreshLogin = new Script<
 >({
   keys: ['user', 'logins', 'pulse'],
   durable: true,
-  lua: `${LOGINS_LUA}
+  lua: `${LOGINS_LUA} ${OUTAGES_LUA}
 local login, now = get_login(keys.logins, args.id), now_ms()
 if not login or login.fixed ~= args.fixed then return 'unknown' end
 local lifetimes = args.lifetimes
@@ -43,11 +43,7 @@ end
 
 -- The grace time stands still during an outage: a client whose answer was lost in it could not retry sooner.
 local function within_grace(at)
-  if now - at < args.graceMs then return true end
-  local pulse = redis.call('HMGET', keys.pulse, 'last', 'outage_start', 'outage_end')
-  local last, from, to = tonumber(pulse[1]), tonumber(pulse[2]) or 0, tonumber(pulse[3]) or 0
-  if last and now - last > ${OUTAGE_MS} then from, to = last, now end
-  return now - at - math.max(0, to - math.max(from, at)) < args.graceMs
+  return now - at < args.graceMs or now - at - outage_since(at, now) < args.graceMs
 end
 
 local salt

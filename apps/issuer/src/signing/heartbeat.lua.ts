@@ -1,13 +1,11 @@
-import { HEARTBEAT_MS, REGISTRY_FORMAT } from '@keymesh/registry';
+import { REGISTRY_FORMAT } from '@keymesh/registry';
 import { MAX_CLOCK_SKEW } from '@keymesh/token';
 import { DATA_VERSION } from '../store/names.js';
 import { Script } from '../store/script.js';
 import { ADMINS_LUA } from '../users/users.lua.js';
 import { KEY_ENTRIES_LUA } from './key-entries.lua.js';
 import type { OwnKey } from './key-ring.js';
-
-/** With no heartbeat for this long, the issuers could not write: an outage. */
-export const OUTAGE_MS = HEARTBEAT_MS * 1.5;
+import { OUTAGES_LUA } from './outages.lua.js';
 
 /** One value of the `signers` hash: what an issuer last said about a key. */
 export interface SignerRecord extends Pick<OwnKey, 'signsFrom' | 'signsUntil' | 'state'> {
@@ -26,6 +24,8 @@ interface Args {
     readonly record: Omit<SignerRecord, 'seenMs' | 'clockOffsetMs'>;
   }[];
   readonly clockMs: number;
+  /** Without the replicas' word every refresh gets 503, so for the grace time that is an outage too. */
+  readonly replicated: boolean;
   readonly adminRole: string;
 }
 
@@ -53,7 +53,7 @@ export const heartbeat = new Script<
 >({
   keys: ['keys', 'format', 'data_version', 'signers', 'pulse', 'role_holders'],
   allowOom: true,
-  lua: `${KEY_ENTRIES_LUA} ${ADMINS_LUA}
+  lua: `${KEY_ENTRIES_LUA} ${ADMINS_LUA} ${OUTAGES_LUA}
 local format, version = redis.call('GET', keys.format), redis.call('GET', keys.data_version)
 if (format and format ~= '${REGISTRY_FORMAT}') or (version and version ~= '${DATA_VERSION}') then
   return { status = 'incompatible' }
@@ -86,9 +86,11 @@ for iss, expiry in pairs(expiries) do
   end
 end
 
-local last = tonumber(redis.call('HGET', keys.pulse, 'last'))
-if last and now - last > ${OUTAGE_MS} then redis.call('HSET', keys.pulse, 'outage_start', last, 'outage_end', now) end
-redis.call('HSET', keys.pulse, 'last', now)
+if args.replicated then
+  local from = outage_under_way(now)
+  if from then redis.call('HSET', keys.pulse, 'outage_start', from, 'outage_end', now) end
+  redis.call('HSET', keys.pulse, 'last', now)
+end
 redis.call('PUBLISH', events, '{"type":"alive"}')
 return { status = 'done', nowMs = now, hasAdmin = count_admins() > 0, keys = expiries, revoked = revoked }`,
 });

@@ -124,6 +124,7 @@ export class Heartbeat {
   private async send(held: { count: number; after: number } | undefined): Promise<BeatResult> {
     const { names } = this.store;
     const { instance, adminRole } = this.config;
+    const replicated = await this.store.isReplicated();
     const own: readonly OwnKey[] = [...this.ring.keys(nowSeconds())];
     const result = await this.store.run(heartbeat, {
       keys: {
@@ -142,6 +143,7 @@ export class Heartbeat {
           record: { signsFrom, signsUntil, state, stopped: this.stopped },
         })),
         clockMs: Date.now(),
+        replicated,
         adminRole,
       },
     });
