@@ -163,6 +163,7 @@ export class Mirror implements RegistrySource {
   // Subscribing first leaves no gap: what the scan misses arrives as an event.
   private async subscribeAndLoad(client: Redis): Promise<void> {
     client.on('message', (_channel: string, message: string) => this.receive(client, message));
+    await assertPrimary(client);
     await client.subscribe(this.names.events);
     await this.load(client);
   }
@@ -220,8 +221,9 @@ export class Mirror implements RegistrySource {
     }
     const client = this.link.current;
     if (!client) return;
-    // Either command fails when the link has gone silent.
-    await (review || this.needsLoad() ? this.loadIfSetUp(client) : client.ping());
+    // This is also the ping: it fails when the link has gone silent.
+    await assertPrimary(client);
+    if (review || this.needsLoad()) await this.loadIfSetUp(client);
     if (this.ageMs() > SILENCE_MS && performance.now() - this.lastLoad > SILENCE_MS && this.loads === 0) {
       this.link.redial("no issuer's heartbeat is coming through");
     }
@@ -273,6 +275,17 @@ export class Mirror implements RegistrySource {
 
   private notify(): void {
     for (const listener of this.listeners) listener();
+  }
+}
+
+/**
+ * A replica passes heartbeats on, but not the events that it skips when it takes a full copy. A mirror there
+ * would look fresh and lack revocations. HELLO names the role, and needs no right that a service lacks.
+ */
+async function assertPrimary(client: Redis): Promise<void> {
+  const reply = (await client.call('HELLO')) as unknown[];
+  if (reply[reply.indexOf('role') + 1] === 'replica') {
+    throw new Error('the server is a replica, and only the primary is sure to pass on every revocation');
   }
 }
 

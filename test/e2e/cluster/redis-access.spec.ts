@@ -102,7 +102,7 @@ test('a request with a known key causes no Redis command', async () => {
   expect(
     fromServices()
       .slice(before)
-      .filter((name) => name !== 'ping'),
+      .filter((name) => name !== 'hello'),
   ).toEqual([]);
 });
 

@@ -120,9 +120,9 @@ test('sends Redis no command for a known key, and refuses what is then revoked',
   const calls = [...(await redis.client.info('commandstats')).matchAll(/cmdstat_([a-z]+)\S*?:calls=(\d+)/g)];
   // What is left is the heartbeat and the mirror's watch, once a second.
   const others = calls.filter(([, name]) => !['config', 'publish'].includes(name!));
-  expect(others.filter(([, name, count]) => !['ping', 'get'].includes(name!) || Number(count) >= 50)).toEqual(
-    [],
-  );
+  expect(
+    others.filter(([, name, count]) => !['hello', 'get'].includes(name!) || Number(count) >= 50),
+  ).toEqual([]);
 
   await revoke(redis.client, [sid], nowSeconds() + 700);
   await eventually(async () => (await ask()).body.error === 'revoked_token');
