@@ -57,7 +57,6 @@ test('a process that starts while Redis is down waits, says why, and is not read
   const [issuer, service] = apps;
 
   for (const app of apps) {
-    await app.process.waitUntil(async () => (await app.request('/healthz')).status === 200);
     await app.process.waitForOutput(/Waiting for Redis: connect ECONNREFUSED/);
     const { status, body } = await app.request('/readyz');
     expect([status, body.message]).toEqual([503, expect.stringContaining('Redis')]);

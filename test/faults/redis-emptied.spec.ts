@@ -56,9 +56,6 @@ test('an issuer that starts just after a flush leaves it to an older one to call
     fleet.startIssuer({ KEYMESH_REDIS_URL: url }, false),
     fleet.startService({ KEYMESH_REDIS_URL: serviceUrl }, false),
   ]);
-  for (const app of [issuer, service]) {
-    await app.process.waitUntil(async () => (await app.request('/healthz')).status === 200);
-  }
 
   await nextHeartbeat(redis);
   await redis.client.flushall();

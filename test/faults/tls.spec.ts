@@ -41,7 +41,6 @@ describeWith('openssl', 'TLS with client certificates, and ACL users', (openssl)
       [await fleet.startIssuer({ KEYMESH_REDIS_URL: wrongPassword }, false), /WRONGPASS/],
     ];
     for (const [app, reason] of cases) {
-      await app.process.waitUntil(async () => (await app.request('/healthz')).status === 200);
       await app.process.waitForOutput(reason);
       expect(await isReady(app)).toBe(false);
       expect(app.output).not.toMatch(/not-the-password|ser(\?|%3F)vi/);

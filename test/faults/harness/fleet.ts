@@ -35,6 +35,14 @@ export const accepts = async (service: App, token: string) => (await present(ser
 export const refusesAsRevoked = async (service: App, token: string) =>
   (await present(service, token)).body.error === 'revoked_token';
 
+/** Start-up is slow on a busy machine, and no limit applies to it. With `ready` false it need only listen. */
+async function launch(name: 'issuer' | 'inventory', env: Env, ready: boolean) {
+  const app = await startApp(name, env, { wait: false });
+  const probe = async () => (await app.request(ready ? '/readyz' : '/healthz')).status === 200;
+  await app.process.waitUntil(probe, 120_000);
+  return app;
+}
+
 /** Issuers and a service on one Redis, with a user who is no part of the traffic. */
 export class Fleet {
   issuers: App[] = [];
@@ -53,14 +61,14 @@ export class Fleet {
   }
 
   /** It gets traffic only once it is put in `issuers`. */
-  startIssuer(env: Env = {}, wait = true) {
+  startIssuer(env: Env = {}, ready = true) {
     const own = { KEYMESH_ADMIN_PASSWORD: ADMIN.password, KEYMESH_ARGON2_MEMORY: '1024' };
-    return startApp('issuer', { KEYMESH_REDIS_URL: this.url, ...own, ...this.options.env, ...env }, { wait });
+    return launch('issuer', { KEYMESH_REDIS_URL: this.url, ...own, ...this.options.env, ...env }, ready);
   }
 
-  startService(env: Env = {}, wait = true) {
+  startService(env: Env = {}, ready = true) {
     const url = this.options.serviceUrl ?? this.url;
-    return startApp('inventory', { KEYMESH_REDIS_URL: url, ...this.options.env, ...env }, { wait });
+    return launch('inventory', { KEYMESH_REDIS_URL: url, ...this.options.env, ...env }, ready);
   }
 
   /** Whether a login succeeds at every issuer. */

@@ -1,6 +1,6 @@
 import { cleanUp } from '../../support/index.js';
 
 // Start-up on a busy machine counts towards this, and towards no limit that a scenario measures.
-jest.setTimeout(180_000);
+jest.setTimeout(300_000);
 
 afterEach(cleanUp);
