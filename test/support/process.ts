@@ -52,12 +52,15 @@ export class TestProcess {
 
   /** Polls `check`, and fails at once, with the output, if the process ends first. */
   async waitUntil(check: () => boolean | Promise<boolean>, timeout = 55_000) {
-    for (const deadline = Date.now() + timeout; ; await sleep(50)) {
+    const deadline = Date.now() + timeout;
+    for (;;) {
       const wasRunning = this.running;
       if (await (async () => check())().catch(() => false)) return;
-      if (wasRunning && Date.now() < deadline) continue;
-      const what = wasRunning ? `is not there after ${timeout} ms` : 'ended early';
-      throw new Error(`${this.child.spawnargs.join(' ')} ${what}:\n${this.output.slice(-4000)}`);
+      if (!wasRunning || Date.now() >= deadline) {
+        const what = wasRunning ? `is not there after ${timeout} ms` : 'ended early';
+        throw new Error(`${this.child.spawnargs.join(' ')} ${what}:\n${this.output.slice(-4000)}`);
+      }
+      await sleep(50);
     }
   }
 

@@ -36,20 +36,19 @@ function tryToListen({ host, port }: Address): Promise<NodeJS.ErrnoException | u
   });
 }
 
+function explain({ name, host, port }: Address, { code = 'error' }: NodeJS.ErrnoException): string {
+  if (code !== 'EADDRINUSE') return `Cannot listen on ${host}, port ${port} (${code}). Check KEYMESH_HOST.`;
+  const command = process.env.npm_lifecycle_event === 'start' ? 'npm start --' : 'keymesh demo';
+  const other = Math.floor(port / 1000) === 4 ? 5000 : 4000;
+  return `Port ${port}, which ${name} needs, is already in use. Stop the program that has it, or choose other ports: ${command} --base-port ${other}`;
+}
+
 export async function requireFreePorts(addresses: readonly Address[], patienceMs: number): Promise<void> {
   const deadline = Date.now() + patienceMs;
   for (const address of addresses) {
-    for (let error; (error = await tryToListen(address)); await sleep(100)) {
-      if (error.code !== 'EADDRINUSE') {
-        throw new Error(
-          `Cannot listen on ${address.host}, port ${address.port} (${error.code ?? 'error'}). Check KEYMESH_HOST.`,
-        );
-      }
-      if (Date.now() < deadline) continue;
-      const command = process.env.npm_lifecycle_event === 'start' ? 'npm start --' : 'keymesh demo';
-      throw new Error(
-        `Port ${address.port}, which ${address.name} needs, is already in use. Stop the program that has it, or choose other ports: ${command} --base-port ${address.port < 4000 || address.port > 4100 ? 4000 : 5000}`,
-      );
+    for (let error; (error = await tryToListen(address));) {
+      if (Date.now() >= deadline) throw new Error(explain(address, error));
+      await sleep(100);
     }
   }
 }

@@ -65,12 +65,9 @@ export class DemoAccounts {
     const { admin, passwords, redis, report } = this.options;
     const earlier = passwords.read(admin.username);
     this.adminToken = await this.logIn(admin, 'keymesh');
+    // With the password that we last gave out, a failure means that somebody has changed it, and that stands.
     if (!this.adminToken && (earlier !== admin.password || !this.wasSeeded())) {
-      const isOurs =
-        redis.isOwn ||
-        (earlier !== undefined &&
-          earlier !== admin.password &&
-          (await this.canLogIn({ ...admin, password: earlier })));
+      const isOurs = redis.isOwn || (earlier && (await this.canLogIn({ ...admin, password: earlier })));
       if (!isOurs) {
         throw new Error(
           `That Redis already has an admin, and "${admin.username}" cannot log in. Set KEYMESH_ADMIN_USERNAME and KEYMESH_ADMIN_PASSWORD to that admin's.`,
@@ -119,8 +116,10 @@ export class DemoAccounts {
       const grant = { grant_type: 'client_credentials', client_id: 'orders', client_secret: secret };
       if ((await this.send('/oauth/token', grant)).status === 200) return;
     }
-    if (!this.adminToken)
-      return report('The client "orders" cannot log in, and only an admin can mend that.');
+    if (!this.adminToken) {
+      report('The client "orders" cannot log in, and only an admin can mend that.');
+      return;
+    }
 
     const client = { client_id: 'orders', role: SERVICE_ROLE, audiences: ['inventory'], may_exchange: true };
     let answer = await this.asAdmin('/api/v1/clients', client, [201, 409]);

@@ -1,10 +1,9 @@
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { guardSettings, Settings } from '@keymesh/guard/settings';
-import { RedisLink } from '@keymesh/registry';
 import { type Address, planAddresses, requireFreePorts } from './addresses.js';
 import { chooseAdmin, DemoAccounts } from './demo-accounts.js';
+import { requireRedis } from './given-redis.js';
 import { startLocalRedis } from './local-redis.js';
 import { SecretFolder } from './secret-folder.js';
 import type { StateFolder } from './state-folder.js';
@@ -57,7 +56,10 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   const passwords = new SecretFolder(join(state.path, 'passwords'));
   const ordersSecrets = new SecretFolder(join(state.path, 'orders'));
   const admin = chooseAdmin(settings, passwords);
-  if (!isOwn) await requireRedis(givenRedis, prefix, context);
+  if (!isOwn) {
+    report('Using the Redis that KEYMESH_REDIS_URL names…');
+    await requireRedis(givenRedis, prefix, context.signal);
+  }
   const issuerRedis =
     givenRedis ??
     (await startLocalRedis({ ...context, stateFolder: state.path, address: addresses.redis, prefix }));
@@ -86,25 +88,4 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
     }),
   );
   return welcome(addresses, isOwn, accounts, passwords);
-}
-
-/** The issuers would wait for it for ever, and say why only in their logs. */
-async function requireRedis(redis: string, prefix: string, { signal, report }: DemoContext): Promise<void> {
-  report('Using the Redis that KEYMESH_REDIS_URL names…');
-  const logger = { log: () => undefined, warn: () => undefined };
-  const link = new RedisLink({
-    redis,
-    prefix,
-    logger,
-    prepare: async (client) => void (await client.ping()),
-  });
-  link.open();
-  try {
-    for (const deadline = Date.now() + 5000; !link.current; await sleep(50, undefined, { signal })) {
-      if (Date.now() > deadline)
-        throw new Error(`The Redis in KEYMESH_REDIS_URL cannot be used: ${link.problem}`);
-    }
-  } finally {
-    await link.close();
-  }
 }

@@ -1,5 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 
 // Its input closes when this process ends, however it ends: no handler of ours runs after a kill -9.
 const PROGRAM = `
@@ -30,7 +30,8 @@ function startReaper(): ChildProcess {
     stdio: ['pipe', 'ignore', 'ignore'],
   });
   started.unref();
-  (started.stdin as Socket).unref().on('error', () => undefined);
+  started.stdin.on('error', () => undefined);
+  if (started.stdin instanceof Socket) started.stdin.unref();
   return started;
 }
 
