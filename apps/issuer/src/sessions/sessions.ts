@@ -46,7 +46,7 @@ export class Sessions {
 
   async logOut({ sub, sid, jti, exp }: Principal, all: boolean, origin: Origin): Promise<void> {
     const presented = sid ?? jti;
-    if (presented === undefined && !all) {
+    if (presented === undefined) {
       throw new KeymeshError(
         'invalid_request',
         'The token has no sid or jti, so there is nothing to revoke.',
@@ -57,8 +57,7 @@ export class Sessions {
       {
         all,
         id: parseSid(sid)?.loginId,
-        presented:
-          presented === undefined ? undefined : { id: wellFormed(presented), exp: Math.min(exp, 9e12) },
+        presented: { id: wellFormed(presented), exp: Math.min(exp, 9e12) },
       },
     );
   }
