@@ -26,7 +26,10 @@ function translate(error: unknown): unknown {
 export class ErrorFilter extends BaseExceptionFilter {
   override catch(thrown: unknown, host: ArgumentsHost): void {
     const error = translate(thrown);
-    if (!(error instanceof KeymeshError)) return super.catch(error, host);
+    if (!(error instanceof KeymeshError)) {
+      super.catch(error, host);
+      return;
+    }
     if (error.retryAfter)
       void host.switchToHttp().getResponse<FastifyReply>().header('Retry-After', error.retryAfter);
     super.catch(

@@ -24,7 +24,10 @@ interface Server {
 const PRIVATE_CLOSE_CODES = 4000;
 
 function turnAway(error: unknown, verdict: Verdict): void {
-  if (!(error instanceof KeymeshError)) return verdict(false, 500);
+  if (!(error instanceof KeymeshError)) {
+    verdict(false, 500);
+    return;
+  }
   const headers = { ...refusalHeaders(error), 'Content-Type': 'application/json' };
   verdict(false, ERROR_STATUS[error.code], JSON.stringify(refusalBody(error)), headers);
 }

@@ -40,7 +40,7 @@ export async function overTcp(layout: 'alone' | 'hybrid' | 'hybrid that inherits
   const client = new ClientTCP(options);
   onCleanup(() => client.close());
   return (handler, token) =>
-    firstValueFrom(client.send(handler, bearer(token))).catch((error: any) => error.error);
+    firstValueFrom(client.send(handler, bearer(token))).catch((error: unknown) => (error as any).error);
 }
 
 export async function overGrpc(): Promise<Call> {
