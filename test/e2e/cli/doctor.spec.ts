@@ -1,5 +1,12 @@
 import { issuerRules, serviceRules } from '../../../apps/cli/src/demo/redis-acl.js';
-import { type Cluster, freePort, startCluster, startRedis, type TestRedis } from '../../support/index.js';
+import {
+  type Cluster,
+  freePort,
+  onCleanup,
+  startCluster,
+  startRedis,
+  type TestRedis,
+} from '../../support/index.js';
 import { Operator } from './operator.js';
 
 async function doctor(operator: Operator, redisUrl: string) {
@@ -51,7 +58,7 @@ describe('a well-kept cluster', () => {
     expect(await doctor(admin, as('issuer'))).toMatchObject({
       code: 0,
       failed: [],
-      skipped: ['persistence', 'acl'],
+      skipped: ['persistence', 'replay', 'acl'],
     });
   });
 
@@ -59,7 +66,7 @@ describe('a well-kept cluster', () => {
     expect(await doctor(new Operator(), as('service'))).toMatchObject({
       code: 0,
       failed: [],
-      skipped: ['persistence', 'eviction', 'acl', 'clock', 'issuers', 'issuer-clocks'],
+      skipped: ['persistence', 'replay', 'eviction', 'acl', 'clock', 'issuers', 'issuer-clocks'],
     });
   });
 
@@ -71,6 +78,14 @@ describe('a well-kept cluster', () => {
       stdout: expect.stringContaining('WRONGPASS'),
     });
     expect(result.stdout).not.toContain('hunter2');
+  });
+
+  test('notices a default user under whom a restart would lose data', async () => {
+    const root = redis.client.duplicate({ username: 'root', password: 'hunter2' });
+    onCleanup(() => root.disconnect());
+    await root.call('ACL', 'SETUSER', 'default', '-@all');
+    expect(await doctor(admin, as('root'))).toMatchObject({ code: 1, failed: ['replay'] });
+    await root.call('ACL', 'SETUSER', 'default', '+@all');
   });
 
   test('notices when the issuers go', async () => {

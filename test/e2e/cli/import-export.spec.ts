@@ -51,7 +51,7 @@ test('a file as Excel saves it in Germany gives users who can log in', async () 
 
 test('every bad row is named by its line, with no secret, and nothing changes', async () => {
   const bad = [
-    'bad-x,no_such_role,HASH',
+    'bad-x,hunter2,HASH',
     'bad-y,local_client,$2y$10$hunter2',
     'BAD-0,local_client,HASH',
     'bad:z,local_client,HASH',

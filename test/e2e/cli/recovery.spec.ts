@@ -28,9 +28,11 @@ describe('keymesh issuer', () => {
 });
 
 describe('keymesh recover-admin', () => {
-  test('makes a disabled user an admin with a new password, and is audited', async () => {
+  test('makes a disabled, throttled user an admin with a new password, and is audited', async () => {
     const { username } = await cluster.createUser();
     await cluster.asAdmin(`/api/v1/users/${username}`, { method: 'PATCH', json: { disabled: true } });
+    const guess = () => cluster.issuer.request('/api/v1/login', { json: { username, password: 'wrong' } });
+    await eventually(async () => (await guess()).status === 429);
     await operator.json(['recover-admin', username], { input: `${PASSWORD}\r\n` });
     const admin = await Operator.loggedIn(cluster.issuer.url, { username, password: PASSWORD });
     expect(await admin.json(['audit'])).toContainEqual(

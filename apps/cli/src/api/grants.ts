@@ -1,6 +1,6 @@
 import { CommandError } from '../command-error.js';
 import type { Grant } from './credentials.js';
-import { send } from './http.js';
+import { isRefusal, send } from './http.js';
 import { retrying } from './retry.js';
 
 /** Seconds before a token's end at which it is renewed, so that one printed for curl has time left. */
@@ -16,7 +16,11 @@ interface TokenAnswer {
 
 export async function requestGrant(url: string, path: '/login' | '/refresh', body: object): Promise<Grant> {
   const askedAt = Date.now();
-  const answer = await send<TokenAnswer | undefined>(url, { method: 'POST', path, body });
+  const answer = await send<TokenAnswer | undefined>(url, { method: 'POST', path, body }).catch(
+    (error: unknown) => {
+      if (!isRefusal(error, 404)) throw error;
+    },
+  );
   const { token, refresh_token: refreshToken, expires_in: life } = answer ?? {};
   if (typeof token !== 'string' || typeof refreshToken !== 'string' || typeof life !== 'number') {
     throw new CommandError(`${url} answered without a token. Is that an issuer's URL?`);

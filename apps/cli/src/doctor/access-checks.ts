@@ -1,11 +1,10 @@
 import { type RegistryNames, registryNames } from '@keymesh/registry';
 import type { Redis } from 'ioredis';
-import { serviceRules } from '../demo/redis-acl.js';
+import { LOCKED_DEFAULT_USER, serviceRules } from '../demo/redis-acl.js';
 import { failed, ok, type Outcome, skipped, warning } from './finding.js';
 import { ifAllowed } from './redis-access.js';
 
-const CLOSE_DEFAULT =
-  'Give each user a password, and turn the default one off: "user default off" in the ACL file.';
+const CLOSE_DEFAULT = `Give each user a password, and put this in the ACL file: ${LOCKED_DEFAULT_USER.trim()}`;
 const REFUSED = /^(NOAUTH|NOPERM|WRONGPASS)/;
 
 /** Tries a write that can change nothing: the removal of a key whose name no issuer has. */

@@ -9,10 +9,11 @@ import { checkIssuerClocks, checkOwnClock } from './clock-checks.js';
 import { failed, type Finding, ok, type Outcome, skipped, warning } from './finding.js';
 import { openRedis } from './redis-access.js';
 import { checkFormat, checkHeartbeat } from './registry-checks.js';
-import { checkEviction, checkPersistence } from './storage-checks.js';
+import { checkEviction, checkPersistence, checkReplay } from './storage-checks.js';
 
 const REDIS_CHECKS = [
   'persistence',
+  'replay',
   'eviction',
   'password',
   'acl',
@@ -34,6 +35,7 @@ async function examineRedis({ redis, prefix, clockSkew }: GuardSettings): Promis
     const names = registryNames(prefix);
     const checks = {
       persistence: () => checkPersistence(client),
+      replay: () => checkReplay(client, names),
       eviction: () => checkEviction(client),
       password: () => checkPassword(client, names),
       acl: () => checkServiceUser(client, prefix),

@@ -1,6 +1,8 @@
+import type { RegistryNames } from '@keymesh/registry';
 import type { Redis } from 'ioredis';
+import { LOCKED_DEFAULT_USER } from '../demo/redis-acl.js';
 import { failed, ok, type Outcome, skipped, warning } from './finding.js';
-import { readConfig, readInfo } from './redis-access.js';
+import { ifAllowed, readConfig, readInfo } from './redis-access.js';
 
 const DURABLE = 'redis.conf should say "appendonly yes" and "appendfsync always".';
 const NEARLY_FULL = 0.9;
@@ -29,6 +31,22 @@ export async function checkPersistence(client: Redis): Promise<Outcome> {
   return fsync === 'always'
     ? ok('Every change is on disk before it is answered.')
     : warning(`appendfsync is ${fsync}: a power cut can undo the latest changes.`, DURABLE);
+}
+
+/** At start-up Redis replays a script's writes with the default user's rights, and drops those that they forbid. */
+export async function checkReplay(client: Redis, names: RegistryNames): Promise<Outcome> {
+  const fix = `The ACL file should say: ${LOCKED_DEFAULT_USER.trim()}`;
+  const answer = await ifAllowed(
+    client.call('ACL', 'DRYRUN', 'default', 'HSET', names.keys, 'field', 'value'),
+  );
+  if (answer === undefined)
+    return skipped("The default user's rights cannot be tried without ACL DRYRUN.", fix);
+  if (answer === 'OK') return ok('The default user has the rights that loading the append-only file needs.');
+  const message =
+    'The default user may not write. If Redis starts so, it drops recent changes as it loads the append-only file.';
+  // One that is on may have been narrowed after the start, as in the demo.
+  const isOff = (await ifAllowed(client.acl('LIST')))?.some((rule) => rule.startsWith('user default off'));
+  return (isOff ? failed : warning)(message, fix);
 }
 
 export async function checkEviction(client: Redis): Promise<Outcome> {

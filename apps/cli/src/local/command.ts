@@ -28,7 +28,7 @@ export function registerRecovery(program: Command): void {
       'after',
       `
 Creates the user or resets their password, enables them, gives them the admin role, ends their
-logins and lifts their throttling. The password is asked for, or read from standard input.
+logins and lifts the account's throttling. The password is asked for, or read from standard input.
 Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .env file.`,
     )
     .action(async (username: string, _options: unknown, command: Command) => {

@@ -44,6 +44,7 @@ export function ask(question: string, { hidden = false, pasted = false } = {}): 
 /** Asks before something that cannot be undone. A script has no terminal, and is not asked. */
 export async function confirm(command: Command, question: string): Promise<void> {
   if (command.opts<{ yes?: boolean }>().yes || !process.stdin.isTTY) return;
+  if (process.stdin.readableEnded) throw new CommandError('Standard input has ended. Confirm with --yes.');
   if (!/^y(es)?$/i.test((await ask(`${question} [y/N] `)).trim())) {
     throw new CommandError('Cancelled. Nothing was changed.');
   }
