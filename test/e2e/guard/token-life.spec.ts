@@ -17,6 +17,6 @@ test('a token from before the token life was shortened stays revoked until it ex
   expect(logout.status).toBe(204);
   await eventually(async () => (await ask()).body.error === 'revoked_token');
   expect(Number(await cluster.redis.client.zscore('{keymesh}:revoked', sid))).toBeGreaterThanOrEqual(
-    exp + 60,
+    Number(exp) + 60,
   );
 });
