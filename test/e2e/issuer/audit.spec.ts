@@ -8,7 +8,8 @@ beforeAll(async () => {
   cluster = await startCluster({ env: { ...QUICK, ...env, KEYMESH_THROTTLE_ACCOUNT_ADDRESS: '1' } });
 });
 
-const trail = async (query = 'after=0-0&limit=1000') => bodyOf(cluster.asAdmin(`/api/v1/audit?${query}`), 200);
+const trail = async (query = 'after=0-0&limit=1000') =>
+  bodyOf(cluster.asAdmin(`/api/v1/audit?${query}`), 200);
 const secrets: string[] = [];
 
 test('the trail and the log say who did what, when, from where and at which issuer', async () => {
@@ -20,7 +21,10 @@ test('the trail and the log say who did what, when, from where and at which issu
   await refresh(issuer, first.refresh_token);
   await refresh(issuer, first.refresh_token);
   await logOut(issuer, (await cluster.login(user)).token);
-  await cluster.asAdmin(userPath(user), { method: 'PATCH', json: { role: 'local_admin', password: 'a reset password 51' } });
+  await cluster.asAdmin(userPath(user), {
+    method: 'PATCH',
+    json: { role: 'local_admin', password: 'a reset password 51' },
+  });
   const client = await cluster.createClient({ client_id: 'billing' });
   await issuer.request('/oauth/token', {
     form: { grant_type: 'client_credentials', client_id: 'billing', client_secret: 'mistyped-secret' },
@@ -50,7 +54,11 @@ test('the trail and the log say who did what, when, from where and at which issu
     `key.revoked admin ${claimsOf(first.token).iss}`,
     'login.succeeded admin admin',
   ]);
-  expect(items[4]).toMatchObject({ address: '192.0.2.2', instance: 'alpha', detail: { reason: 'wrong_password' } });
+  expect(items[4]).toMatchObject({
+    address: '192.0.2.2',
+    instance: 'alpha',
+    detail: { reason: 'wrong_password' },
+  });
   expect(Math.abs(Date.parse(items[4].time) - Date.now())).toBeLessThan(120_000);
   expect(items[10].detail).toEqual({ role: 'local_admin', password_reset: true });
 
@@ -62,7 +70,8 @@ test('the trail and the log say who did what, when, from where and at which issu
 });
 
 test('no password, token or secret reaches the trail, the log or the metrics', async () => {
-  const everything = JSON.stringify(await trail()) + cluster.issuer.output + (await cluster.issuer.request('/metrics')).text;
+  const everything =
+    JSON.stringify(await trail()) + cluster.issuer.output + (await cluster.issuer.request('/metrics')).text;
   const typed = ['mistyped-', 'wrong-field', 'a reset password', '$argon2'];
   expect(secrets).toHaveLength(5);
   expect([...secrets, ...typed].filter((secret) => everything.includes(secret))).toEqual([]);
@@ -79,12 +88,21 @@ test('the metrics count the same events', async () => {
     revoked: await read('guard_decisions_total{outcome="revoked_token"}'),
     keys: await read('mirror_keys'),
     ready: await read('issuer_ready'),
-  }).toEqual({ succeeded: 4, failed: 2, throttled: 2, reused: 1, refusedGrants: 1, revoked: 1, keys: 2, ready: 1 });
+  }).toEqual({
+    succeeded: 4,
+    failed: 2,
+    throttled: 2,
+    reused: 1,
+    refusedGrants: 1,
+    revoked: 1,
+    keys: 2,
+    ready: 1,
+  });
 });
 
 test('pages run newest first without a gap', async () => {
   const ids: string[] = [];
-  for (let cursor = ''; ; ) {
+  for (let cursor = ''; ;) {
     const page = await trail(`limit=5${cursor && `&cursor=${cursor}`}`);
     ids.push(...page.items.map(({ id }: any) => id));
     if (!(cursor = page.next_cursor)) break;
@@ -93,9 +111,12 @@ test('pages run newest first without a gap', async () => {
 });
 
 test('a flood of failed logins stays within its share, and pushes out nothing else', async () => {
-  const others = ({ items }: any) => items.filter(({ event }: any) => !/failed|throttled|refused/.test(event));
+  const others = ({ items }: any) =>
+    items.filter(({ event }: any) => !/failed|throttled|refused/.test(event));
   const before = others(await trail());
-  await Promise.all(times(5 * LIMIT, (i) => logIn(cluster.issuer, { username: `u${i}`, password: 'x' }, `10.0.0.${i}`)));
+  await Promise.all(
+    times(5 * LIMIT, (i) => logIn(cluster.issuer, { username: `u${i}`, password: 'x' }, `10.0.0.${i}`)),
+  );
 
   expect(others(await trail())).toEqual(before);
   expect(await cluster.redis.client.xlen('{keymesh}:audit')).toBe(Number(before.length) + LIMIT);

@@ -23,7 +23,12 @@ let good: Record<string, unknown>;
 beforeAll(async () => {
   const never = '1000000';
   cluster = await startCluster({
-    env: { ...QUICK, KEYMESH_THROTTLE_ADDRESS: never, KEYMESH_THROTTLE_ACCOUNT: never, KEYMESH_THROTTLE_ACCOUNT_ADDRESS: never },
+    env: {
+      ...QUICK,
+      KEYMESH_THROTTLE_ADDRESS: never,
+      KEYMESH_THROTTLE_ACCOUNT: never,
+      KEYMESH_THROTTLE_ACCOUNT_ADDRESS: never,
+    },
   });
   foreign = await publishForeignKey(cluster.redis.client);
   const { paths } = await bodyOf(cluster.issuer.request('/docs/openapi.json'), 200);
@@ -56,13 +61,44 @@ beforeAll(async () => {
 });
 
 const hostile = fc.constantFrom(
-  ...['', ' ', '\0', '\ud800', 'a\udfffb', '\r\n', '%', '..', '*', '-', '+', '(', '[', '-1', '1e999', '0-0', 'null'],
-  ...['__proto__', 'constructor', 'true', '9'.repeat(30), '18446744073709551615-18446744073709551615', 'x'.repeat(3000)],
+  ...[
+    '',
+    ' ',
+    '\0',
+    '\ud800',
+    'a\udfffb',
+    '\r\n',
+    '%',
+    '..',
+    '*',
+    '-',
+    '+',
+    '(',
+    '[',
+    '-1',
+    '1e999',
+    '0-0',
+    'null',
+  ],
+  ...[
+    '__proto__',
+    'constructor',
+    'true',
+    '9'.repeat(30),
+    '18446744073709551615-18446744073709551615',
+    'x'.repeat(3000),
+  ],
 );
 const text = fc.oneof(hostile, fc.string({ unit: 'binary' }), fc.string());
 const value = fc.oneof(text, text, fc.jsonValue({ maxDepth: 2 }), fc.array(text, { maxLength: 3 }));
-const headerText = fc.string({ unit: fc.integer({ min: 32, max: 255 }).filter((c) => c !== 127).map(String.fromCharCode) });
-const encode = (raw: unknown) => encodeURIComponent(Buffer.from(typeof raw === 'string' ? raw : JSON.stringify(raw)).toString());
+const headerText = fc.string({
+  unit: fc
+    .integer({ min: 32, max: 255 })
+    .filter((c) => c !== 127)
+    .map(String.fromCharCode),
+});
+const encode = (raw: unknown) =>
+  encodeURIComponent(Buffer.from(typeof raw === 'string' ? raw : JSON.stringify(raw)).toString());
 
 /** Not by fetch, which would tidy the path and refuse some headers. */
 function send(method: string, path: string, headers: Record<string, string>, body: string | Buffer = '') {
@@ -126,39 +162,72 @@ test('generated fields, path parameters and queries get an orderly answer at eve
 
 test('generated headers and raw bodies never pass for a token or a login', async () => {
   const guarded = routes.filter(({ needsToken, method }) => needsToken || method === 'POST');
-  const names = ['authorization', 'content-type', 'cookie', 'origin', 'x-forwarded-for', 'user-agent', 'accept'];
+  const names = [
+    'authorization',
+    'content-type',
+    'cookie',
+    'origin',
+    'x-forwarded-for',
+    'user-agent',
+    'accept',
+  ];
   const prefixed = fc.tuple(fc.constantFrom('', 'Bearer ', 'Basic ', 'application/json;'), headerText);
-  const headers = fc.dictionary(fc.constantFrom(...names), prefixed.map((parts) => parts.join('')));
-  const body = fc.oneof(fc.uint8Array().map((bytes) => Buffer.from(bytes)), fc.json(), fc.constant('{"cookie":true}'));
+  const headers = fc.dictionary(
+    fc.constantFrom(...names),
+    prefixed.map((parts) => parts.join('')),
+  );
+  const body = fc.oneof(
+    fc.uint8Array().map((bytes) => Buffer.from(bytes)),
+    fc.json(),
+    fc.constant('{"cookie":true}'),
+  );
 
   await fc.assert(
-    fc.asyncProperty(fc.constantFrom(...guarded), headers, body, async ({ method, path }, generated, bytes) => {
-      const sent = { 'content-type': 'application/json', ...generated };
-      const answer = await send(method, path.replace(/\{\w+\}/g, 'sam'), sent, bytes);
-      expectOrderly(answer, path);
-      expect(answer.status).toBeGreaterThanOrEqual(400);
-    }),
+    fc.asyncProperty(
+      fc.constantFrom(...guarded),
+      headers,
+      body,
+      async ({ method, path }, generated, bytes) => {
+        const sent = { 'content-type': 'application/json', ...generated };
+        const answer = await send(method, path.replace(/\{\w+\}/g, 'sam'), sent, bytes);
+        expectOrderly(answer, path);
+        expect(answer.status).toBeGreaterThanOrEqual(400);
+      },
+    ),
     { seed: 1618, numRuns: 600 },
   );
 }, 180_000);
 
 test('a token with one character changed never passes', async () => {
-  const edit = fc.tuple(fc.nat(adminToken.length - 1), fc.constantFrom('', '.', '=', 'A', 'B', 'z', '-', '_', '0'));
+  const edit = fc.tuple(
+    fc.nat(adminToken.length - 1),
+    fc.constantFrom('', '.', '=', 'A', 'B', 'z', '-', '_', '0'),
+  );
   await fc.assert(
-    fc.asyncProperty(fc.constantFrom(...routes.filter((route) => route.needsToken)), edit, async (route, [at, put]) => {
-      const token = adminToken.slice(0, at) + put + adminToken.slice(at + 1);
-      fc.pre(token !== adminToken);
-      const answer = await send(route.method, route.path.replace(/\{\w+\}/g, 'sam'), { authorization: `Bearer ${token}` });
-      expect(answer.status).toBe(401);
-    }),
+    fc.asyncProperty(
+      fc.constantFrom(...routes.filter((route) => route.needsToken)),
+      edit,
+      async (route, [at, put]) => {
+        const token = adminToken.slice(0, at) + put + adminToken.slice(at + 1);
+        fc.pre(token !== adminToken);
+        const answer = await send(route.method, route.path.replace(/\{\w+\}/g, 'sam'), {
+          authorization: `Bearer ${token}`,
+        });
+        expect(answer.status).toBe(401);
+      },
+    ),
     { seed: 1414, numRuns: 300 },
   );
 });
 
 test('well-signed tokens with generated claims get an orderly answer', async () => {
-  const claims = fc.dictionary(fc.constantFrom('sub', 'role', 'sid', 'jti', 'aud', 'act', 'via', 'exp'), value, {
-    maxKeys: 2,
-  });
+  const claims = fc.dictionary(
+    fc.constantFrom('sub', 'role', 'sid', 'jti', 'aud', 'act', 'via', 'exp'),
+    value,
+    {
+      maxKeys: 2,
+    },
+  );
   const client = await cluster.createClient({ may_exchange: true });
   await fc.assert(
     fc.asyncProperty(claims, async (generated) => {
@@ -168,7 +237,13 @@ test('well-signed tokens with generated claims get an orderly answer', async () 
       for (const path of ['/oauth/token', '/oauth/introspect', '/oauth/revoke']) {
         expectOrderly(await send('POST', path, json, oauth), path);
       }
-      for (const route of ['GET verify', 'GET me', 'GET me/sessions', 'DELETE me/sessions/x', 'POST logout']) {
+      for (const route of [
+        'GET verify',
+        'GET me',
+        'GET me/sessions',
+        'DELETE me/sessions/x',
+        'POST logout',
+      ]) {
         const [method, path] = route.split(' ') as [string, string];
         expectOrderly(await send(method, `/api/v1/${path}`, { authorization: `Bearer ${token}` }), path);
       }
@@ -178,18 +253,31 @@ test('well-signed tokens with generated claims get an orderly answer', async () 
 }, 180_000);
 
 test('a damaged hash is refused, or else stored and never matches another password', async () => {
-  const edit = fc.tuple(fc.nat(), fc.nat(3), fc.constantFrom('', '$', ',', '=', '0', '1', '9', 'A', '+', '.', '\0', 'é'));
+  const edit = fc.tuple(
+    fc.nat(),
+    fc.nat(3),
+    fc.constantFrom('', '$', ',', '=', '0', '1', '9', 'A', '+', '.', '\0', 'é'),
+  );
   const statuses = new Set<number>();
   let serial = 0;
   await fc.assert(
-    fc.asyncProperty(fc.constantFrom(...Object.values(FOREIGN_HASHES)), edit, async (hash, [place, cut, put]) => {
-      const at = place % hash.length;
-      const username = `damaged-${serial++}`;
-      const json = { username, role: 'service', password_hash: hash.slice(0, at) + put + hash.slice(at + cut) };
-      const { status } = await cluster.issuer.request('/api/v1/users', { token: adminToken, json });
-      statuses.add(status);
-      if (status === 201) expect((await logIn(cluster.issuer, { username, password: 'other' })).status).toBe(401);
-    }),
+    fc.asyncProperty(
+      fc.constantFrom(...Object.values(FOREIGN_HASHES)),
+      edit,
+      async (hash, [place, cut, put]) => {
+        const at = place % hash.length;
+        const username = `damaged-${serial++}`;
+        const json = {
+          username,
+          role: 'service',
+          password_hash: hash.slice(0, at) + put + hash.slice(at + cut),
+        };
+        const { status } = await cluster.issuer.request('/api/v1/users', { token: adminToken, json });
+        statuses.add(status);
+        if (status === 201)
+          expect((await logIn(cluster.issuer, { username, password: 'other' })).status).toBe(401);
+      },
+    ),
     { seed: 2236, numRuns: 300 },
   );
   expect([...statuses].sort()).toEqual([201, 400]);

@@ -19,7 +19,9 @@ beforeAll(async () => {
 const published = async (): Promise<string[]> =>
   (await bodyOf(cluster.issuer.request('/.well-known/jwks.json'), 200)).keys.map(({ kid }: any) => kid);
 const keysOf = async (instance: string): Promise<any[]> =>
-  (await bodyOf(cluster.asAdmin('/api/v1/issuers'), 200)).items.filter((key: any) => key.instance === instance);
+  (await bodyOf(cluster.asAdmin('/api/v1/issuers'), 200)).items.filter(
+    (key: any) => key.instance === instance,
+  );
 const statusesOf = async (instance: string) => (await keysOf(instance)).map(({ status }) => status);
 
 test('a key expires one token life after its signing period, and is served alone and in the set', async () => {
@@ -38,7 +40,11 @@ test('a key expires one token life after its signing period, and is served alone
 test('the next key is in the JWKS ahead of its time, and goes down with a revoked signing key', async () => {
   const issuer = await cluster.addIssuer({ KEYMESH_INSTANCE: 'ahead', KEYMESH_KEY_ROTATION: '60s' });
   const [signing, upcoming] = await keysOf('ahead');
-  expect([signing.status, upcoming.status, upcoming.signs_from]).toEqual(['signing', 'upcoming', signing.signs_until]);
+  expect([signing.status, upcoming.status, upcoming.signs_from]).toEqual([
+    'signing',
+    'upcoming',
+    signing.signs_until,
+  ]);
   expect(await published()).toEqual(expect.arrayContaining([signing.iss, upcoming.iss]));
 
   await bodyOf(cluster.asAdmin(`/api/v1/issuers/${signing.iss}/revoke`, { method: 'POST' }), 204);
@@ -53,7 +59,9 @@ test('the next key is in the JWKS ahead of its time, and goes down with a revoke
 test('the key of an issuer that stopped, or was killed, is retired and stays published', async () => {
   for (const how of ['stop', 'kill'] as const) {
     await (await cluster.addIssuer({ KEYMESH_INSTANCE: how }))[how]();
-    await eventually(async () => expect(await keysOf(how)).toMatchObject([{ status: 'retired', alive: false }]));
+    await eventually(async () =>
+      expect(await keysOf(how)).toMatchObject([{ status: 'retired', alive: false }]),
+    );
     expect(await published()).toContain((await keysOf(how))[0].iss);
   }
 });
@@ -64,7 +72,9 @@ test("another program's key reaches the JWKS unannounced, shows as external, and
   expect(await keysOf('foreign')).toMatchObject([{ iss: foreign.iss, external: true }]);
 
   await bodyOf(cluster.asAdmin(`/api/v1/issuers/${foreign.iss}/revoke`, { method: 'POST' }), 204);
-  expect(outcome(await cluster.issuer.request('/api/v1/me', { token: foreign.sign() }))).toBe('401 revoked_token');
+  expect(outcome(await cluster.issuer.request('/api/v1/me', { token: foreign.sign() }))).toBe(
+    '401 revoked_token',
+  );
   expect(outcome(await cluster.asAdmin(`/api/v1/issuers/${randomUUID()}/revoke`, { method: 'POST' }))).toBe(
     '404 not_found',
   );
@@ -99,7 +109,10 @@ describe('forward-auth', () => {
     [{}, '?roles=local_admin', '400 invalid_request'],
     [{}, '?role=local_admin&role=local_client', '400 invalid_request'],
   ])('a token with %j at /verify%s gets %s', async (claims, query, expected) => {
-    const token = (await publishForeignKey(cluster.redis.client)).sign({ sub: 'zoë\r\nx-evil: 1', ...claims });
+    const token = (await publishForeignKey(cluster.redis.client)).sign({
+      sub: 'zoë\r\nx-evil: 1',
+      ...claims,
+    });
     const answer = await cluster.issuer.request(`/api/v1/verify${query}`, { token });
 
     expect(outcome(answer)).toBe(expected);

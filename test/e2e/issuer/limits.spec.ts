@@ -18,16 +18,36 @@ const tail = `$c2FsdHNhbHRzYWx0$${'A'.repeat(43)}`;
 
 test.each<[string, number, (size: number) => Promise<any>, string]>([
   ['username', 254, (size) => create({ username: '😀'.repeat(size) }), 'username must be at most 254'],
-  ['password bytes', 1024, (size) => create({ password: `é${'x'.repeat(size - 2)}` }), 'password must be at most 1024'],
-  ['shortness of a password', -12, (size) => create({ password: `😀${'qz'.padEnd(-size - 1, 'k')}` }), 'at least 12'],
-  ['bcrypt cost', 14, (cost) => createHashed(`$2b$${cost}$${'.'.repeat(53)}`), 'password_hash costs too much'],
+  [
+    'password bytes',
+    1024,
+    (size) => create({ password: `é${'x'.repeat(size - 2)}` }),
+    'password must be at most 1024',
+  ],
+  [
+    'shortness of a password',
+    -12,
+    (size) => create({ password: `😀${'qz'.padEnd(-size - 1, 'k')}` }),
+    'at least 12',
+  ],
+  [
+    'bcrypt cost',
+    14,
+    (cost) => createHashed(`$2b$${cost}$${'.'.repeat(53)}`),
+    'password_hash costs too much',
+  ],
   ['argon2 memory', 262_144, (m) => createHashed(`$argon2id$v=19$m=${m},t=1,p=1${tail}`), 'costs too much'],
   ['argon2 passes', 16, (t) => createHashed(`$argon2id$v=19$m=65536,t=${t},p=1${tail}`), 'costs too much'],
   ['scrypt memory', 17, (ln) => createHashed(`$scrypt$ln=${ln},r=8,p=1${tail}`), 'costs too much'],
   ['PBKDF2 iterations', 2_000_000, (i) => createHashed(`$pbkdf2-sha256$i=${i}${tail}`), 'costs too much'],
   ['users in a page', 1000, (limit) => cluster.asAdmin(`/api/v1/users?limit=${limit}`), 'limit must be'],
   ['clients in a page', 1000, (limit) => cluster.asAdmin(`/api/v1/clients?limit=${limit}`), 'limit must be'],
-  ['audit entries in a page', 1000, (limit) => cluster.asAdmin(`/api/v1/audit?limit=${limit}`), 'limit must be'],
+  [
+    'audit entries in a page',
+    1000,
+    (limit) => cluster.asAdmin(`/api/v1/audit?limit=${limit}`),
+    'limit must be',
+  ],
   [
     "a client's audiences",
     20,
@@ -42,20 +62,27 @@ test.each<[string, number, (size: number) => Promise<any>, string]>([
     25,
     (count) =>
       cluster.asAdmin('/api/v1/user-imports', {
-        json: { users: times(count, (i) => ({ username: `b${i}`, role: 'service', password: 'in a batch 1209' })) },
+        json: {
+          users: times(count, (i) => ({ username: `b${i}`, role: 'service', password: 'in a batch 1209' })),
+        },
       }),
     'at most 25 plain passwords',
   ],
 ])('%s: %i passes, and one more is refused', async (_name, limit, send, message) => {
   expect((await send(limit)).status).toBeLessThan(300);
   const { status, body } = await send(limit + 1);
-  expect([status, body]).toEqual([400, { error: 'invalid_request', message: expect.stringContaining(message) }]);
+  expect([status, body]).toEqual([
+    400,
+    { error: 'invalid_request', message: expect.stringContaining(message) },
+  ]);
 });
 
 test('the longest username works in a path and in a token', async () => {
   const user = await cluster.createUser({ username: '🙂'.repeat(254) });
   expect(outcome(await cluster.asAdmin(userPath(user)))).toBe('200');
-  expect(outcome(await cluster.issuer.request('/api/v1/me', { token: (await cluster.login(user)).token }))).toBe('200');
+  expect(
+    outcome(await cluster.issuer.request('/api/v1/me', { token: (await cluster.login(user)).token })),
+  ).toBe('200');
 });
 
 test('a body of 16 KiB passes, and one byte more is too large', async () => {
@@ -85,7 +112,11 @@ test.each([
   ['application/json', '{"username":"sam","password":12345}', /^password must be one text/],
   ['application/json', Buffer.from('{"username":"zoë","password":"hunter2"}', 'latin1'), /not UTF-8/],
   ['application/x-www-form-urlencoded', 'username=sam&password=hunter2%', /literal % as %25/],
-  ['application/x-www-form-urlencoded', 'username=sam&password=hunter2&password=x', /^password must be one text/],
+  [
+    'application/x-www-form-urlencoded',
+    'username=sam&password=hunter2&password=x',
+    /^password must be one text/,
+  ],
   ['text/plain', 'username=sam&password=hunter2', /Content-Type/],
 ])('%s %s is refused with the cause, and not quoted', async (type, body, cause) => {
   const answer = await cluster.issuer.request('/api/v1/login', { body, headers: { 'content-type': type } });

@@ -12,7 +12,10 @@ const importUser = (username: string, password_hash: string) =>
   bodyOf(cluster.asAdmin('/api/v1/users', { json: { username, password_hash, role: 'local_client' } }), 201);
 
 async function storedHash(username: string) {
-  const { items } = await bodyOf(cluster.asAdmin(`/api/v1/user-exports?prefix=${encodeURIComponent(username)}`), 200);
+  const { items } = await bodyOf(
+    cluster.asAdmin(`/api/v1/user-exports?prefix=${encodeURIComponent(username)}`),
+    200,
+  );
   return items[0].password_hash;
 }
 
@@ -42,7 +45,9 @@ test('an unknown user, a disabled one and a wrong password get one answer', asyn
   const [user, disabled] = [await cluster.createUser(), await cluster.createUser()];
   await cluster.asAdmin(userPath(disabled), { method: 'PATCH', json: { disabled: true } });
   const answers = await Promise.all(
-    [{ ...user, password: 'wrong' }, { ...user, username: 'nobody' }, disabled].map((who) => logIn(cluster.issuer, who)),
+    [{ ...user, password: 'wrong' }, { ...user, username: 'nobody' }, disabled].map((who) =>
+      logIn(cluster.issuer, who),
+    ),
   );
 
   expect(answers.map(outcome)).toEqual(Array(3).fill('401 invalid_credentials'));
@@ -56,11 +61,17 @@ describe('as people type it', () => {
 
   test.each([
     ['another case and outer spaces', { json: { username: '  ZOË\t', password } }],
-    ['decomposed letters', { json: { username: 'Zoë'.normalize('NFD'), password: password.normalize('NFD') } }],
+    [
+      'decomposed letters',
+      { json: { username: 'Zoë'.normalize('NFD'), password: password.normalize('NFD') } },
+    ],
     ['a form', { form: { username: 'zoë', password } }],
     [
       'JSON with a byte order mark',
-      { body: `\ufeff${JSON.stringify({ username: 'zoë', password })}`, headers: { 'content-type': 'application/json' } },
+      {
+        body: `\ufeff${JSON.stringify({ username: 'zoë', password })}`,
+        headers: { 'content-type': 'application/json' },
+      },
     ],
     [
       'JSON that curl labels as a form',
@@ -82,7 +93,9 @@ describe('as people type it', () => {
   test('a password is neither trimmed nor cut short', async () => {
     const long = await cluster.createUser({ password: `${'ab1-x'.repeat(204)}tail` });
     expect(outcome(await logIn(cluster.issuer, long))).toBe('200');
-    expect((await logIn(cluster.issuer, { ...long, password: long.password.replace(/l$/, 'L') })).status).toBe(401);
+    expect(
+      (await logIn(cluster.issuer, { ...long, password: long.password.replace(/l$/, 'L') })).status,
+    ).toBe(401);
     expect((await logIn(cluster.issuer, { username: 'zoë', password: password.trim() })).status).toBe(401);
   });
 });
@@ -130,7 +143,9 @@ describe('while a login is being hashed', () => {
     const slowIssuer = cluster.issuers[1]!;
     await importUser(username, slowHash);
     const login = logIn(slowIssuer, { username, password });
-    await eventually(async () => (await metric(slowIssuer, 'keymesh_hash_queue_running')) === 1, { interval: 5 });
+    await eventually(async () => (await metric(slowIssuer, 'keymesh_hash_queue_running')) === 1, {
+      interval: 5,
+    });
     expect((await cluster.asAdmin(userPath({ username }), change)).status).toBeLessThan(300);
 
     expect(outcome(await login)).toBe('401 invalid_credentials');

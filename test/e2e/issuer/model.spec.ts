@@ -117,8 +117,13 @@ async function expectAgreement({ logins }: Model) {
   for (const { text } of tokens.filter(({ revoked }) => revoked).slice(-8)) {
     await eventually(
       async () => {
-        const atIssuers = cluster.issuers.map(async (at) => outcome(await at.request('/api/v1/me', { token: text })));
-        const answers = await Promise.all([...atIssuers, ...services.map((service) => atService(service, text))]);
+        const atIssuers = cluster.issuers.map(async (at) =>
+          outcome(await at.request('/api/v1/me', { token: text })),
+        );
+        const answers = await Promise.all([
+          ...atIssuers,
+          ...services.map((service) => atService(service, text)),
+        ]);
         expect(answers).toEqual(Array(4).fill('401 revoked_token'));
       },
       { timeout: 5000, interval: 5 },

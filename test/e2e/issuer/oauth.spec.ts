@@ -1,7 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { createRemoteJWKSet, exportJWK, generateKeyPair, jwtVerify, SignJWT } from 'jose';
 import * as openid from 'openid-client';
-import { ADMIN, type App, bodyOf, claimsOf, type Cluster, eventually, nowSeconds, startCluster } from '../../support/index.js';
+import {
+  ADMIN,
+  type App,
+  bodyOf,
+  claimsOf,
+  type Cluster,
+  eventually,
+  nowSeconds,
+  startCluster,
+} from '../../support/index.js';
 import { atService, logOut, outcome, QUICK, refusedAt, tally, times, userPath } from './scene.js';
 
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
@@ -22,7 +31,8 @@ beforeAll(async () => {
 
 const call = (endpoint: string, { client_id, client_secret }: Client, fields: Record<string, unknown> = {}) =>
   cluster.issuer.request(`/oauth/${endpoint}`, { json: { client_id, client_secret, ...fields } });
-const grant = (client: Client, fields = {}) => call('token', client, { grant_type: 'client_credentials', ...fields });
+const grant = (client: Client, fields = {}) =>
+  call('token', client, { grant_type: 'client_credentials', ...fields });
 const exchange = (client: Client, subject_token: string, fields = {}) =>
   call('token', client, { grant_type: EXCHANGE, subject_token, subject_token_type: ACCESS_TOKEN, ...fields });
 const exchanged = async (...args: Parameters<typeof exchange>): Promise<string> =>
@@ -32,7 +42,10 @@ const changeClient = ({ client_id }: Client, json: object) =>
 
 async function clientWithKey(algorithm = 'ES256') {
   const { publicKey, privateKey } = await generateKeyPair(algorithm);
-  const client = await cluster.createClient({ may_exchange: true, jwks: { keys: [await exportJWK(publicKey)] } });
+  const client = await cluster.createClient({
+    may_exchange: true,
+    jwks: { keys: [await exportJWK(publicKey)] },
+  });
   return { client, privateKey };
 }
 
@@ -50,11 +63,17 @@ describe('openid-client', () => {
       client_secret_post: openid.ClientSecretPost(client.client_secret),
       private_key_jwt: openid.PrivateKeyJwt(privateKey),
     }[method];
-    const config = await openid.discovery(new URL(cluster.issuer.url), client.client_id, undefined, authentication, {
-      algorithm: 'oauth2',
-      // eslint-disable-next-line @typescript-eslint/no-deprecated -- marked so only to stand out
-      execute: [openid.allowInsecureRequests],
-    });
+    const config = await openid.discovery(
+      new URL(cluster.issuer.url),
+      client.client_id,
+      undefined,
+      authentication,
+      {
+        algorithm: 'oauth2',
+        // eslint-disable-next-line @typescript-eslint/no-deprecated -- marked so only to stand out
+        execute: [openid.allowInsecureRequests],
+      },
+    );
 
     const own = await openid.clientCredentialsGrant(config, { audience: 'inventory' });
     const user = await cluster.createUser();
@@ -85,7 +104,10 @@ test("jose's remote key set and jwks-rsa verify a token that has a kid", async (
   const jwksUri = `${cluster.issuer.url}/.well-known/jwks.json`;
 
   const verified = await jwtVerify(token, createRemoteJWKSet(new URL(jwksUri)));
-  expect(verified).toMatchObject({ protectedHeader: { alg: 'ES256', typ: 'JWT', kid: iss }, payload: { sub } });
+  expect(verified).toMatchObject({
+    protectedHeader: { alg: 'ES256', typ: 'JWT', kid: iss },
+    payload: { sub },
+  });
 
   const { JwksClient } = await import('jwks-rsa');
   const { default: jsonwebtoken } = await import('jsonwebtoken');
@@ -106,7 +128,11 @@ describe('client credentials', () => {
     ['keymesh', 'keymesh'],
   ])('the audience %j gives %j', async (audience, aud) => {
     const { headers, body } = await grant(client, { audience });
-    expect(claimsOf(body.access_token)).toMatchObject({ sub: `service:${client.client_id}`, role: 'service', aud });
+    expect(claimsOf(body.access_token)).toMatchObject({
+      sub: `service:${client.client_id}`,
+      role: 'service',
+      aud,
+    });
     expect(headers.get('cache-control')).toBe('no-store');
   });
 
@@ -129,7 +155,10 @@ describe('client credentials', () => {
 
   test('a wrong Basic secret gets a Basic challenge', async () => {
     const headers = { authorization: `Basic ${btoa(`${client.client_id}:wrong`)}` };
-    const answer = await second.request('/oauth/token', { form: { grant_type: 'client_credentials' }, headers });
+    const answer = await second.request('/oauth/token', {
+      form: { grant_type: 'client_credentials' },
+      headers,
+    });
     expect([answer.status, answer.headers.get('www-authenticate')]).toEqual([401, 'Basic realm="keymesh"']);
   });
 
@@ -159,7 +188,9 @@ describe('an assertion', () => {
 
   test('works once across all issuers', async () => {
     const form = await signed();
-    const answers = await Promise.all(times(8, (i) => cluster.issuers[i % 2]!.request('/oauth/token', { form })));
+    const answers = await Promise.all(
+      times(8, (i) => cluster.issuers[i % 2]!.request('/oauth/token', { form })),
+    );
     expect(tally(answers)).toEqual({ '200': 1, '401 invalid_client': 7 });
   });
 
@@ -206,20 +237,26 @@ describe('a client', () => {
   test('that is deleted loses its tokens, even if its id is used again', async () => {
     const client = await cluster.createClient();
     const token = await cluster.clientToken(client);
-    expect(outcome(await cluster.asAdmin(`/api/v1/clients/${client.client_id}`, { method: 'DELETE' }))).toBe('204');
+    expect(outcome(await cluster.asAdmin(`/api/v1/clients/${client.client_id}`, { method: 'DELETE' }))).toBe(
+      '204',
+    );
     const again = await cluster.createClient({ client_id: client.client_id });
 
     await refusedAt(cluster.inventory, token);
     const { sid, exp } = claimsOf(token);
-    expect(Number(await cluster.redis.client.zscore('{keymesh}:revoked', sid))).toBeGreaterThanOrEqual(Number(exp) + 60);
+    expect(Number(await cluster.redis.client.zscore('{keymesh}:revoked', sid))).toBeGreaterThanOrEqual(
+      Number(exp) + 60,
+    );
     expect([(await grant(client)).status, (await grant(again)).status]).toEqual([401, 200]);
   });
 
   test('has both secrets during the overlap, and the old one no longer', async () => {
     const first = await cluster.createClient();
     const token = await cluster.clientToken(first);
-    const rotate = (json: object) => bodyOf(cluster.asAdmin(`/api/v1/clients/${first.client_id}/secret`, { json }), 200);
-    const statuses = (...clients: Client[]) => Promise.all(clients.map(async (client) => (await grant(client)).status));
+    const rotate = (json: object) =>
+      bodyOf(cluster.asAdmin(`/api/v1/clients/${first.client_id}/secret`, { json }), 200);
+    const statuses = (...clients: Client[]) =>
+      Promise.all(clients.map(async (client) => (await grant(client)).status));
 
     const next = await rotate({});
     expect(await statuses(first, next)).toEqual([200, 200]);
@@ -235,9 +272,18 @@ describe('a client', () => {
   test('shows its secret once, and Redis never holds it', async () => {
     const { client_id, client_secret } = await cluster.createClient();
     const one = await bodyOf(cluster.asAdmin(`/api/v1/clients/${client_id}`), 200);
-    expect(Object.keys(one)).toEqual(['client_id', 'role', 'audiences', 'may_exchange', 'disabled', 'created_at']);
+    expect(Object.keys(one)).toEqual([
+      'client_id',
+      'role',
+      'audiences',
+      'may_exchange',
+      'disabled',
+      'created_at',
+    ]);
     expect((await cluster.asAdmin(`/api/v1/clients?prefix=${client_id}`)).body.items).toEqual([one]);
-    const stored = (await cluster.redis.client.mget(await cluster.redis.client.keys('{keymesh}:client:*'))).join();
+    const stored = (
+      await cluster.redis.client.mget(await cluster.redis.client.keys('{keymesh}:client:*'))
+    ).join();
     expect(stored).toContain(client_id);
     expect(stored).not.toContain(client_secret);
   });
@@ -260,7 +306,11 @@ describe('token exchange', () => {
   /** Each may pass its user on to the next, and to inventory. */
   async function chainOf(length: number) {
     const ids = times(length + 1, () => `hop-${randomUUID()}`);
-    const fields = (i: number) => ({ client_id: ids[i], audiences: [ids[i + 1], 'inventory'], may_exchange: true });
+    const fields = (i: number) => ({
+      client_id: ids[i],
+      audiences: [ids[i + 1], 'inventory'],
+      may_exchange: true,
+    });
     return Promise.all(times(length, (i) => cluster.createClient(fields(i))));
   }
 
@@ -299,10 +349,14 @@ describe('token exchange', () => {
   }
   test.each<[string, (chain: Chain) => Promise<unknown>]>([
     ["the user's logout", ({ original }) => logOut(second, original)],
-    ['a role change', ({ user }) => cluster.asAdmin(userPath(user), { method: 'PATCH', json: { role: 'service' } })],
+    [
+      'a role change',
+      ({ user }) => cluster.asAdmin(userPath(user), { method: 'PATCH', json: { role: 'service' } }),
+    ],
     [
       "revoking the original's key",
-      ({ original }) => cluster.asAdmin(`/api/v1/issuers/${claimsOf(original).iss}/revoke`, { method: 'POST' }),
+      ({ original }) =>
+        cluster.asAdmin(`/api/v1/issuers/${claimsOf(original).iss}/revoke`, { method: 'POST' }),
     ],
     ['revoking the token between', ({ first, middle }) => call('revoke', first, { token: middle })],
     ['disabling the first actor', ({ first }) => changeClient(first, { disabled: true })],
@@ -349,8 +403,12 @@ test("a client can neither inspect nor revoke another's token, and junk is no er
   expect((await call('introspect', stranger, { token })).body).toEqual({ active: false });
   expect(outcome(await call('revoke', stranger, { token }))).toBe('400 unauthorized_client');
   expect(outcome(await call('revoke', stranger, { token: login.token }))).toBe('400 unauthorized_client');
-  expect(outcome(await call('revoke', stranger, { token: login.refresh_token }))).toBe('400 unsupported_token_type');
+  expect(outcome(await call('revoke', stranger, { token: login.refresh_token }))).toBe(
+    '400 unsupported_token_type',
+  );
   expect(outcome(await call('revoke', stranger, { token: 'junk' }))).toBe('200');
-  expect(outcome(await call('introspect', { ...target, client_secret: 'x' }, { token }))).toBe('401 invalid_client');
+  expect(outcome(await call('introspect', { ...target, client_secret: 'x' }, { token }))).toBe(
+    '401 invalid_client',
+  );
   expect((await call('introspect', target, { token })).body).toMatchObject({ active: true, role: 'service' });
 });

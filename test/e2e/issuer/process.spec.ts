@@ -36,14 +36,23 @@ test('a bad setting or a taken port stops the issuer with one line', async () =>
   });
 });
 
-test.each(['data-version', 'format'])('a newer %s stops the issuer before it writes anything', async (name) => {
-  const prefix = `{newer-${name}}:`;
-  await cluster.redis.client.set(prefix + name, '2');
-  const { code, stderr } = await failToStart({ KEYMESH_REDIS_PREFIX: prefix, KEYMESH_ADMIN_PASSWORD: 'never used 7731' });
+test.each(['data-version', 'format'])(
+  'a newer %s stops the issuer before it writes anything',
+  async (name) => {
+    const prefix = `{newer-${name}}:`;
+    await cluster.redis.client.set(prefix + name, '2');
+    const { code, stderr } = await failToStart({
+      KEYMESH_REDIS_PREFIX: prefix,
+      KEYMESH_ADMIN_PASSWORD: 'never used 7731',
+    });
 
-  expect([code, stderr]).toEqual([1, expect.stringMatching(/has version 2, and this issuer knows version 1/)]);
-  expect(await cluster.redis.client.keys(`${prefix}*`)).toEqual([prefix + name]);
-});
+    expect([code, stderr]).toEqual([
+      1,
+      expect.stringMatching(/has version 2, and this issuer knows version 1/),
+    ]);
+    expect(await cluster.redis.client.keys(`${prefix}*`)).toEqual([prefix + name]);
+  },
+);
 
 test('a running issuer answers 503 while the data is of a newer version', async () => {
   await cluster.redis.client.set('{keymesh}:data-version', '2');
@@ -82,7 +91,10 @@ test('SIGTERM lets a login that is under way finish, then exits', async () => {
 
 test('an allowed origin passes the preflight with no token, and can read a 401', async () => {
   const from = (origin: string, method: string) =>
-    cluster.issuer.request('/api/v1/me', { method, headers: { origin, 'access-control-request-method': 'GET' } });
+    cluster.issuer.request('/api/v1/me', {
+      method,
+      headers: { origin, 'access-control-request-method': 'GET' },
+    });
   const answers = [
     await from('https://app.example.com', 'OPTIONS'),
     await from('https://app.example.com', 'GET'),
@@ -100,6 +112,8 @@ test('the OpenAPI page and its script are served', async () => {
   const scripts = [...page.text.matchAll(/<script src=['"](.+?)['"]/g)].map(([, src]) => src!);
   expect(scripts).toHaveLength(3);
   for (const src of scripts) {
-    expect((await cluster.issuer.request(new URL(src, `${cluster.issuer.url}/docs`).pathname)).status).toBe(200);
+    expect((await cluster.issuer.request(new URL(src, `${cluster.issuer.url}/docs`).pathname)).status).toBe(
+      200,
+    );
   }
 });

@@ -27,7 +27,9 @@ test('a refresh token rotates at any issuer, and keeps the login and its audienc
 
 test('retries and parallel refreshes get one successor, also after that one was used', async () => {
   const { refresh_token } = await newLogin();
-  const answers = await Promise.all(times(20, (i) => bodyOf(refresh(cluster.issuers[i % 2]!, refresh_token), 200)));
+  const answers = await Promise.all(
+    times(20, (i) => bodyOf(refresh(cluster.issuers[i % 2]!, refresh_token), 200)),
+  );
   const successor = answers[0].refresh_token;
   expect(answers.map((answer) => answer.refresh_token)).toEqual(Array(20).fill(successor));
 
@@ -62,7 +64,11 @@ test("a made-up or damaged token ends nothing, even with the login's id in it", 
   const { token, refresh_token } = await newLogin();
   // All that a service learns from the access token.
   const [handle, id] = claimsOf(token).sid.split('.');
-  const bytes = Buffer.concat([Buffer.from(handle, 'base64url'), Buffer.from(id, 'base64url'), randomBytes(48)]);
+  const bytes = Buffer.concat([
+    Buffer.from(handle, 'base64url'),
+    Buffer.from(id, 'base64url'),
+    randomBytes(48),
+  ]);
   const madeUp = Buffer.concat([bytes, createHash('sha256').update(bytes).digest().subarray(0, 8)]);
   const damaged = times(refresh_token.length, (i) => {
     const letter = refresh_token[i] === 'A' ? 'B' : 'A';
@@ -85,7 +91,8 @@ test("Redis holds no part of a refresh token's secrets", async () => {
   expect(stored).toContain('rotating');
   for (const { refresh_token } of [first, second]) {
     const bytes = Buffer.from(refresh_token, 'base64url');
-    for (let start = 25; start < 64; start++) expect(stored).not.toContain(bytes.toString('base64url', start, start + 9));
+    for (let start = 25; start < 64; start++)
+      expect(stored).not.toContain(bytes.toString('base64url', start, start + 9));
   }
 });
 
@@ -141,12 +148,16 @@ describe('in a cookie', () => {
   test('it is out of reach of scripts and services, rotates, and goes at logout', async () => {
     const { answer, header, cookie } = await cookieLogin(other, await someone());
     expect(answer.body.refresh_token).toBeUndefined();
-    expect(header).toMatch(/^keymesh_refresh=[\w-]+; Max-Age=1209600; Path=\/api\/v1\/refresh; HttpOnly; SameSite=Strict$/);
+    expect(header).toMatch(
+      /^keymesh_refresh=[\w-]+; Max-Age=1209600; Path=\/api\/v1\/refresh; HttpOnly; SameSite=Strict$/,
+    );
 
     const next = await byCookie(cookie);
     expect([next.status, next.body.refresh_token]).toEqual([200, undefined]);
     expect(next.headers.get('set-cookie')).not.toContain(cookie);
-    expect((await logOut(other, next.body.token)).headers.get('set-cookie')).toMatch(/^keymesh_refresh=; Max-Age=0;/);
+    expect((await logOut(other, next.body.token)).headers.get('set-cookie')).toMatch(
+      /^keymesh_refresh=; Max-Age=0;/,
+    );
     expect(outcome(await byCookie(''))).toBe('401 missing_token');
   });
 

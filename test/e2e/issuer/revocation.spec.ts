@@ -29,7 +29,8 @@ interface Scene {
 }
 
 const loginId = (token: string): string => claimsOf(token).sid.split('.')[1];
-const patch = (json: object) => (scene: Scene) => cluster.asAdmin(userPath(scene.user), { method: 'PATCH', json });
+const patch = (json: object) => (scene: Scene) =>
+  cluster.asAdmin(userPath(scene.user), { method: 'PATCH', json });
 const remove = (path: (scene: Scene) => string) => (scene: Scene) =>
   cluster.asAdmin(userPath(scene.user) + path(scene), { method: 'DELETE' });
 
@@ -40,10 +41,17 @@ describe.each([
   {
     trigger: 'ending a login from another',
     pull: (s: Scene) =>
-      cluster.issuer.request(`/api/v1/me/sessions/${loginId(s.token)}`, { method: 'DELETE', token: s.siblingToken }),
+      cluster.issuer.request(`/api/v1/me/sessions/${loginId(s.token)}`, {
+        method: 'DELETE',
+        token: s.siblingToken,
+      }),
     siblingLives: true,
   },
-  { trigger: 'an admin ending a login', pull: remove((s) => `/sessions/${loginId(s.token)}`), siblingLives: true },
+  {
+    trigger: 'an admin ending a login',
+    pull: remove((s) => `/sessions/${loginId(s.token)}`),
+    siblingLives: true,
+  },
   { trigger: 'an admin ending all logins', pull: remove(() => '/sessions') },
   {
     trigger: 'a password change from another login',
@@ -60,7 +68,8 @@ describe.each([
   { trigger: 'a role change', pull: patch({ role: 'local_admin' }), carriesOnAs: 'local_admin' },
   {
     trigger: "revoking the issuer's key",
-    pull: ({ token }: Scene) => cluster.asAdmin(`/api/v1/issuers/${claimsOf(token).iss}/revoke`, { method: 'POST' }),
+    pull: ({ token }: Scene) =>
+      cluster.asAdmin(`/api/v1/issuers/${claimsOf(token).iss}/revoke`, { method: 'POST' }),
     carriesOnAs: 'local_client',
   },
 ])('$trigger', ({ pull, siblingLives = false, carriesOnAs }) => {
@@ -77,7 +86,9 @@ describe.each([
     const { sid, iss, exp } = claimsOf(uncached.token);
     const scores = await cluster.redis.client.zmscore('{keymesh}:revoked', sid, iss);
     expect(Math.max(...scores.map(Number))).toBeGreaterThanOrEqual(Number(exp) + 60);
-    expect(outcome(await cluster.issuer.request('/api/v1/me', { token: first.token }))).toBe('401 revoked_token');
+    expect(outcome(await cluster.issuer.request('/api/v1/me', { token: first.token }))).toBe(
+      '401 revoked_token',
+    );
     for (const service of services) {
       await refusedAt(service, first.token);
       expect(await atService(service, uncached.token)).toBe('401 revoked_token');
@@ -105,7 +116,12 @@ test('a service that starts later refuses them all', async () => {
 test('undoing a change brings no token back', async () => {
   const user = await cluster.createUser();
   const before = await cluster.login(user);
-  for (const json of [{ role: 'service' }, { role: 'local_client' }, { disabled: true }, { disabled: false }]) {
+  for (const json of [
+    { role: 'service' },
+    { role: 'local_client' },
+    { disabled: true },
+    { disabled: false },
+  ]) {
     await bodyOf(cluster.asAdmin(userPath(user), { method: 'PATCH', json }), 200);
   }
   await refusedAt(cluster.inventory, before.token);
@@ -146,7 +162,10 @@ test("a user's 101st login ends the oldest", async () => {
 
 test("nobody can end another user's login", async () => {
   const [victim, token] = [await cluster.tokenFor('local_client'), await cluster.tokenFor('local_client')];
-  const answer = await cluster.issuer.request(`/api/v1/me/sessions/${loginId(victim)}`, { method: 'DELETE', token });
+  const answer = await cluster.issuer.request(`/api/v1/me/sessions/${loginId(victim)}`, {
+    method: 'DELETE',
+    token,
+  });
   expect(outcome(answer)).toBe('404 not_found');
   expect(outcome(await cluster.issuer.request('/api/v1/me', { token: victim }))).toBe('200');
 });

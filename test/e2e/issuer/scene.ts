@@ -7,11 +7,16 @@ export const QUICK = { KEYMESH_ARGON2_MEMORY: '1024', KEYMESH_TRUSTED_PROXIES: '
 export const outcome = ({ status, body }: Answer) => (status < 400 ? `${status}` : `${status} ${body.error}`);
 
 export const logIn = (at: App, { username, password }: Credentials, from?: string) =>
-  at.request('/api/v1/login', { json: { username, password }, headers: from ? { 'x-forwarded-for': from } : {} });
+  at.request('/api/v1/login', {
+    json: { username, password },
+    headers: from ? { 'x-forwarded-for': from } : {},
+  });
 
-export const refresh = (at: App, refresh_token: string) => at.request('/api/v1/refresh', { json: { refresh_token } });
+export const refresh = (at: App, refresh_token: string) =>
+  at.request('/api/v1/refresh', { json: { refresh_token } });
 
-export const logOut = (at: App, token: string, json: object = {}) => at.request('/api/v1/logout', { token, json });
+export const logOut = (at: App, token: string, json: object = {}) =>
+  at.request('/api/v1/logout', { token, json });
 
 export const atService = async (service: App, token: string) =>
   outcome(await service.request('/api/v1/stock', { token }));
@@ -22,7 +27,8 @@ export const refusedAt = (service: App, token: string) =>
     interval: 5,
   });
 
-export const userPath = ({ username }: { username: string }) => `/api/v1/users/${encodeURIComponent(username)}`;
+export const userPath = ({ username }: { username: string }) =>
+  `/api/v1/users/${encodeURIComponent(username)}`;
 
 export async function metric(at: App, name: string) {
   const { text } = await at.request('/metrics');

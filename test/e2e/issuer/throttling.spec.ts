@@ -27,26 +27,44 @@ test('parallel guesses from one address stop at ten across issuers, and the owne
 });
 
 test('an unknown user is throttled alike', async () => {
-  const counts = await guess(12, () => ({ username: 'nobody', password: '' }), () => '198.51.100.3');
+  const counts = await guess(
+    12,
+    () => ({ username: 'nobody', password: '' }),
+    () => '198.51.100.3',
+  );
   expect(counts).toEqual({ '401 invalid_credentials': 10, '429 too_many_requests': 2 });
 });
 
 test('right passwords are never throttled, even in parallel with one attempt left', async () => {
   const user = await cluster.createUser();
-  await guess(9, () => user, () => '198.51.100.4');
+  await guess(
+    9,
+    () => user,
+    () => '198.51.100.4',
+  );
   const answers = await Promise.all(times(30, (i) => logIn(either(i), user, '198.51.100.4')));
   expect(tally(answers)).toEqual({ '200': 30 });
 });
 
 test('one address that tries many accounts stops at a hundred', async () => {
-  const counts = await guess(110, (i) => ({ username: `sprayed-${i}`, password: '' }), () => '198.51.100.5');
+  const counts = await guess(
+    110,
+    (i) => ({ username: `sprayed-${i}`, password: '' }),
+    () => '198.51.100.5',
+  );
   expect(counts).toEqual({ '401 invalid_credentials': 100, '429 too_many_requests': 10 });
 });
 
 test("an account's ceiling holds across addresses, spares the owner's, and lifts with a new password", async () => {
   const user = await cluster.createUser();
   await bodyOf(logIn(cluster.issuer, user, '203.0.113.200'), 200);
-  expect(await guess(60, () => user, (i) => `203.0.113.${i}`)).toEqual({
+  expect(
+    await guess(
+      60,
+      () => user,
+      (i) => `203.0.113.${i}`,
+    ),
+  ).toEqual({
     '401 invalid_credentials': 50,
     '429 too_many_requests': 10,
   });
@@ -60,12 +78,19 @@ test("an account's ceiling holds across addresses, spares the owner's, and lifts
 
 test.each([
   ['one IPv6 /64', (i: number) => `2001:db8:1:2:${i}::${i}`, '2001:db8:1:3::1'],
-  ['an IPv4 address, mapped or not', (i: number) => (i % 2 ? '::ffff:192.0.2.7' : '192.0.2.7'), '::ffff:192.0.2.8'],
+  [
+    'an IPv4 address, mapped or not',
+    (i: number) => (i % 2 ? '::ffff:192.0.2.7' : '192.0.2.7'),
+    '::ffff:192.0.2.8',
+  ],
   ['an address with changing ports', (i: number) => `192.0.2.9:${4000 + i}`, '192.0.2.10:4000'],
   ['a sender who forges earlier hops', (i: number) => `10.0.0.${i}, 192.0.2.11`, '192.0.2.11, 192.0.2.12'],
 ])('%s is one counter', async (_name, from, neighbour) => {
   const user = await cluster.createUser();
-  expect(await guess(12, () => user, from)).toEqual({ '401 invalid_credentials': 10, '429 too_many_requests': 2 });
+  expect(await guess(12, () => user, from)).toEqual({
+    '401 invalid_credentials': 10,
+    '429 too_many_requests': 2,
+  });
   expect((await logIn(cluster.issuer, user, neighbour)).status).toBe(200);
 });
 
@@ -86,7 +111,9 @@ test('guesses at the current password count too', async () => {
   const { token } = await cluster.login(user);
   const json = { current_password: 'a wrong guess', new_password: 'never to be set 77' };
   const headers = { 'x-forwarded-for': '198.51.100.6' };
-  const answers = await Promise.all(times(12, (i) => either(i).request('/api/v1/me/password', { token, json, headers })));
+  const answers = await Promise.all(
+    times(12, (i) => either(i).request('/api/v1/me/password', { token, json, headers })),
+  );
 
   expect(tally(answers)).toEqual({ '401 invalid_credentials': 10, '429 too_many_requests': 2 });
   expect((await logIn(cluster.issuer, user, '198.51.100.6')).status).toBe(429);
@@ -104,7 +131,10 @@ test('counters have names of one length, all expire, and a right password leaves
 });
 
 test('the window ends by itself', async () => {
-  const issuer = await cluster.addIssuer({ KEYMESH_THROTTLE_WINDOW: '3s', KEYMESH_THROTTLE_ACCOUNT_ADDRESS: '1' });
+  const issuer = await cluster.addIssuer({
+    KEYMESH_THROTTLE_WINDOW: '3s',
+    KEYMESH_THROTTLE_ACCOUNT_ADDRESS: '1',
+  });
   const user = await cluster.createUser();
   await logIn(issuer, wrong(user), '198.51.100.8');
   expect((await logIn(issuer, user, '198.51.100.8')).status).toBe(429);
@@ -117,7 +147,9 @@ test('of 500 logins at once the overflow gets 503, while health checks and refre
   const bystander = await cluster.login(await cluster.createUser());
   const json = { username: 'slow', role: 'local_client', password_hash: hashSync('not the guess', 13) };
   await bodyOf(cluster.asAdmin('/api/v1/users', { json }), 201);
-  const flood = Promise.all(times(500, (i) => logIn(issuer, { username: 'slow', password: 'x' }, `10.2.${i >> 8}.${i & 255}`)));
+  const flood = Promise.all(
+    times(500, (i) => logIn(issuer, { username: 'slow', password: 'x' }, `10.2.${i >> 8}.${i & 255}`)),
+  );
 
   await eventually(async () => (await metric(issuer, 'keymesh_hash_queue_waiting')) > 0, { interval: 5 });
   expect(await metric(issuer, 'keymesh_hash_queue_waiting')).toBeLessThanOrEqual(8);

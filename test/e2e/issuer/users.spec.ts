@@ -1,4 +1,11 @@
-import { ADMIN, bodyOf, type Cluster, eventually, publishForeignKey, startCluster } from '../../support/index.js';
+import {
+  ADMIN,
+  bodyOf,
+  type Cluster,
+  eventually,
+  publishForeignKey,
+  startCluster,
+} from '../../support/index.js';
 import { FOREIGN_HASHES } from './foreign-hashes.js';
 import { logIn, outcome, QUICK, tally, times, userPath } from './scene.js';
 
@@ -21,8 +28,12 @@ test('issuers that start together create one first admin', async () => {
 test('every admin route refuses all but an admin token', async () => {
   const { paths } = await bodyOf(cluster.issuer.request('/docs/openapi.json'), 200);
   const routes = Object.entries<object>(paths)
-    .filter(([path]) => /^\/api\/v1\/(user|clients|issuers|audit|roles)/.test(path) && !path.endsWith('jwks.json'))
-    .flatMap(([path, methods]) => Object.keys(methods).map((method) => [method.toUpperCase(), path] as const));
+    .filter(
+      ([path]) => /^\/api\/v1\/(user|clients|issuers|audit|roles)/.test(path) && !path.endsWith('jwks.json'),
+    )
+    .flatMap(([path, methods]) =>
+      Object.keys(methods).map((method) => [method.toUpperCase(), path] as const),
+    );
   expect(routes).toHaveLength(20);
 
   const foreign = await publishForeignKey(cluster.redis.client);
@@ -61,7 +72,9 @@ test.each(['a/b?c#d%e', '<img src=x>', '{tag}*[x]\\', 'sam@example.com', '名前
     });
     expect(outcome(await cluster.asAdmin(userPath(user), { method: 'DELETE' }))).toBe('204');
     expect(outcome(await cluster.asAdmin(userPath(user)))).toBe('404 not_found');
-    expect(names((await cluster.asAdmin(`/api/v1/users?prefix=${encodeURIComponent(username)}`)).body)).toEqual([]);
+    expect(
+      names((await cluster.asAdmin(`/api/v1/users?prefix=${encodeURIComponent(username)}`)).body),
+    ).toEqual([]);
   },
 );
 
@@ -74,12 +87,18 @@ test.each([
   [{ password: 'password1234' }, /^password is too common: /],
   [{ password: undefined }, /^password or password_hash is required/],
   [{ password_hash }, /^password and password_hash cannot both/],
-  [{ password: undefined, password_hash: '5f4dcc3b5aa765d61d8327deb882cf99' }, /^password_hash is not a whole/],
+  [
+    { password: undefined, password_hash: '5f4dcc3b5aa765d61d8327deb882cf99' },
+    /^password_hash is not a whole/,
+  ],
   [{ disable: true }, /unknown field, disable/],
 ])('creating a user with %j is refused with the cause', async (fields, message) => {
   const json = { username: 'refused', role: 'local_client', password: 'fine and long 6620', ...fields };
   const { status, body } = await cluster.asAdmin('/api/v1/users', { json });
-  expect([status, body]).toEqual([400, { error: 'invalid_request', message: expect.stringMatching(message) }]);
+  expect([status, body]).toEqual([
+    400,
+    { error: 'invalid_request', message: expect.stringMatching(message) },
+  ]);
 });
 
 test('pages cover a prefix exactly, in order, and read only their own rows', async () => {
@@ -103,7 +122,10 @@ test('a password change needs the current password, and keeps the login that mad
   const user = await cluster.createUser();
   const { token } = await cluster.login(user);
   const change = (current_password: string) =>
-    cluster.issuer.request('/api/v1/me/password', { token, json: { current_password, new_password: 'the next one 5150' } });
+    cluster.issuer.request('/api/v1/me/password', {
+      token,
+      json: { current_password, new_password: 'the next one 5150' },
+    });
 
   expect(outcome(await change('a guess'))).toBe('401 invalid_credentials');
   expect(outcome(await change(user.password))).toBe('204');
@@ -114,7 +136,9 @@ test('a password change needs the current password, and keeps the login that mad
 
 test('racing creations of one name make one user', async () => {
   const token = await cluster.adminToken();
-  const answers = times(9, (i) => cluster.issuers[i % 3]!.request('/api/v1/users', { token, json: row('twin') }));
+  const answers = times(9, (i) =>
+    cluster.issuers[i % 3]!.request('/api/v1/users', { token, json: row('twin') }),
+  );
   expect(tally(await Promise.all(answers))).toEqual({ '201': 1, '409 conflict': 8 });
 });
 
@@ -151,14 +175,19 @@ describe('the last admin', () => {
   // Its rights do not depend on any user's, so no racing request fails for lack of them.
   let token: string;
   beforeAll(async () => {
-    token = await cluster.clientToken(await cluster.createClient({ role: 'global_admin', audiences: ['keymesh'] }));
+    token = await cluster.clientToken(
+      await cluster.createClient({ role: 'global_admin', audiences: ['keymesh'] }),
+    );
   });
 
   test('cannot be deleted, disabled or demoted, and a disabled admin does not count', async () => {
     await bodyOf(importBatch([row('dormant', { role: 'global_admin', disabled: true })]), 200);
-    for (const removal of REMOVALS) expect(outcome(await cluster.asAdmin(userPath(ADMIN), removal))).toBe('409 conflict');
+    for (const removal of REMOVALS)
+      expect(outcome(await cluster.asAdmin(userPath(ADMIN), removal))).toBe('409 conflict');
     const json = { users: [row('admin')], overwrite: true };
-    expect(outcome(await cluster.issuer.request('/api/v1/user-imports', { token, json }))).toBe('409 conflict');
+    expect(outcome(await cluster.issuer.request('/api/v1/user-imports', { token, json }))).toBe(
+      '409 conflict',
+    );
   });
 
   test('survives requests that race at three issuers', async () => {

@@ -10,7 +10,10 @@ const MAX_OVERLAP = 30 * 86_400;
 const clientId = z
   .string()
   .trim()
-  .regex(/^[A-Za-z0-9][\w.-]{0,63}$/, 'must be a name of up to 64 letters, digits and . _ -')
+  .regex(
+    /^[A-Za-z0-9][\w.-]{0,63}$/,
+    'must be a name of up to 64 letters, digits, dots, dashes and underscores',
+  )
   // A client may exchange and inspect the tokens whose audience is its id.
   .refine((id) => id !== ISSUER_AUDIENCE, `cannot be ${ISSUER_AUDIENCE}, which is the issuer's own name`);
 export const ClientIdParam = (): ParameterDecorator => Param('id', { schema: clientId });

@@ -26,4 +26,7 @@ export function checkedText(
 
 export const audience = z
   .string()
-  .regex(/^[A-Za-z0-9][\w.:/-]{0,127}$/, 'must be a name of up to 128 letters, digits and . _ - : /');
+  .regex(
+    /^[A-Za-z0-9][\w.:/-]{0,127}$/,
+    'must be a name of up to 128 letters, digits and the marks _ . : / and dash',
+  );

@@ -68,7 +68,7 @@ export class PresentedTokens {
     const jti = wellFormed(claims.jti);
     await this.store.run(revokeToken, {
       keys: {},
-      args: { jti, exp: Math.min(claims.exp, 9e12) },
+      args: { jti, exp: claims.exp },
       audit: {
         event: 'token.revoked',
         actor: SERVICE_PREFIX + client.id,

@@ -18,7 +18,9 @@ test.each(['a wrong guess', 'décomposé'.normalize('NFD')])(
     const work = async (stored?: string) => {
       jest.mocked(hashRaw).mockClear();
       expect(await hasher.takeTurn((hashing) => hashing.verify(guess, stored))).toEqual({ matches: false });
-      return jest.mocked(hashRaw).mock.calls.map(([, options]) => ({ ...options, salt: options?.salt?.length }));
+      return jest
+        .mocked(hashRaw)
+        .mock.calls.map(([, options]) => ({ ...options, salt: options?.salt?.length }));
     };
     const known = await work(await hasher.hash('the right password'));
 

@@ -16,9 +16,12 @@ test.each([
   expect(passwordProblem(password)).toMatch(reason);
 });
 
-test.each(['correct horse battery staple', 'my password is long', 'dragon81736402', 'пароль для входа', 'T4k!9z_qLm2#'])(
-  '%j is fine',
-  (password) => {
-    expect(passwordProblem(password)).toBeUndefined();
-  },
-);
+test.each([
+  'correct horse battery staple',
+  'my password is long',
+  'dragon81736402',
+  'пароль для входа',
+  'T4k!9z_qLm2#',
+])('%j is fine', (password) => {
+  expect(passwordProblem(password)).toBeUndefined();
+});

@@ -57,7 +57,7 @@ export class Sessions {
       {
         all,
         id: parseSid(sid)?.loginId,
-        presented: { id: wellFormed(presented), exp: Math.min(exp, 9e12) },
+        presented: { id: wellFormed(presented), exp },
       },
     );
   }

@@ -65,7 +65,7 @@ end
 local now, revoked = now_ms(), {}
 for _, key in ipairs(args.own) do
   local score = redis.call('ZSCORE', keys.revoked, key.iss)
-  if score then revoked[key.iss] = math.min(tonumber(score), 9e12)
+  if score then revoked[key.iss] = math.min(tonumber(score), LATEST)
   elseif key.record.state == 'abandoned' then revoke({ key.iss }, expiry_of(key.entry))
   else publish_key(keys.keys, events, key.iss, key.entry) end
   if redis.call('HEXISTS', keys.keys, key.iss) == 1 then

@@ -3,8 +3,8 @@ export const KEY_ENTRIES_LUA = `
 local function expiry_of(json)
   local parsed, entry = pcall(cjson.decode, json)
   local expiry = parsed and type(entry) == 'table' and entry.expiresAt
-  -- Lua's JSON keeps 14 digits. It reads NaN and infinity, and cannot write them.
-  return type(expiry) == 'number' and expiry == expiry and math.max(0, math.min(expiry, 9e12)) or nil
+  -- Lua's JSON reads NaN and infinity, and cannot write them.
+  return type(expiry) == 'number' and expiry == expiry and math.max(0, math.min(expiry, LATEST)) or nil
 end
 
 local function key_expiries()

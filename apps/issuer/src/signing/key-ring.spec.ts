@@ -15,7 +15,11 @@ test('a key signs only once it is published', () => {
   const { publish, signer } = setUp();
   expect(signer(START)).toBeUndefined();
   publish(START);
-  expect(signer(START)).toMatchObject({ signsFrom: START, signsUntil: START + 3600, expiresAt: START + 4200 });
+  expect(signer(START)).toMatchObject({
+    signsFrom: START,
+    signsUntil: START + 3600,
+    expiresAt: START + 4200,
+  });
 });
 
 test('the next key is published a minute ahead, takes over on time, and the old one outlasts its tokens', () => {

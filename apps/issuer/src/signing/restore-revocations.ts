@@ -1,11 +1,10 @@
 import { parseSid } from '../sessions/sid.js';
 import { nonce } from '../store/digest.js';
+import { LATEST_SECOND } from '../store/script.js';
 import type { Store } from '../store/store.js';
 import { type HeldRevocation, restoreRevocations as script } from './restore-revocations.lua.js';
 
 const BATCH = 500;
-/** Stands for "never" where JSON cannot carry infinity. */
-const LATEST_SCORE = 9e12;
 
 /** Offers Redis every revocation that this issuer holds. Returns how many it had lost. */
 export async function restoreRevocations(
@@ -18,7 +17,7 @@ export async function restoreRevocations(
   for (let start = 0; start < all.length; start += BATCH) {
     const moreKeys: string[] = [];
     const held = all.slice(start, start + BATCH).map(([id, score]): HeldRevocation => {
-      const until = Math.floor(Math.max(0, Math.min(score, LATEST_SCORE)));
+      const until = Math.floor(Math.max(0, Math.min(score, LATEST_SECOND)));
       const sid = parseSid(id);
       if (!sid) return { id, until };
       const key = moreKeys.push(

@@ -18,7 +18,7 @@ local expiries = key_expiries()
 if args.iss then
   local expiry = math.max(expiries[args.iss] or 0, args.knownExpiry or 0)
   if expiry == 0 then return 0 end
-  expiries = { [args.iss] = math.min(expiry, 9e12) }
+  expiries = { [args.iss] = expiry }
 end
 
 local count = 0

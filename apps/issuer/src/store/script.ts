@@ -2,16 +2,20 @@ import { createHash } from 'node:crypto';
 import { REGISTRY_LUA } from '@keymesh/registry';
 import { MAX_CLOCK_SKEW } from '@keymesh/token';
 
+/** Stands for "never": Lua's JSON keeps 14 digits, and cannot write infinity. */
+export const LATEST_SECOND = 9e12;
+
 /**
  * What every script's body can use:
  * - `keys.<name>`, and `more_keys` for a script that takes a list of them
  * - `args`, the arguments
  * - `now_ms()` by Redis's clock, `get_json(key)`
- * - `revoke(ids, exp)` for ids whose last token expires at `exp`, `revoke_until(ids, score)`
+ * - `revoke(ids, exp)` for ids whose last token expires at `exp`
  * - `audit(changes)`, which records the caller's audit entry, with any fields changed
  */
 const PRELUDE = `${REGISTRY_LUA}
 local args, events, effects = cjson.decode(ARGV[1]), ARGV[2], {}
+local LATEST = ${LATEST_SECOND}
 
 local function now_ms()
   local time = redis.call('TIME')
@@ -23,15 +27,12 @@ local function get_json(key)
   return json and cjson.decode(json) or nil
 end
 
-local function revoke_until(ids, score)
+local function revoke(ids, exp)
   if #ids == 0 then return end
+  local score = math.min(math.ceil(exp) + ${MAX_CLOCK_SKEW}, LATEST)
   publish_revocation(keys.revoked, events, ids, score)
   effects.revoked = effects.revoked or {}
   table.insert(effects.revoked, { ids = ids, ['until'] = score })
-end
-
-local function revoke(ids, exp)
-  revoke_until(ids, math.ceil(exp) + ${MAX_CLOCK_SKEW})
 end
 
 -- Each class of event has its own share of the stream, so a flood of one cannot push out another.

@@ -80,7 +80,7 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
   /** For single commands. Whatever must be atomic is a script. */
   async read<Result>(command: (redis: Redis) => Promise<Result>): Promise<Result> {
     const redis = this.link.current;
-    if (!redis) throw unavailable('Redis cannot be reached, so nothing was changed.');
+    if (!redis) throw unavailable('Redis cannot be reached, so the request was not carried out.');
     sendTogether(redis);
     try {
       return await command(redis);
