@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import { type Env, runProcess } from './process.js';
 
 /**
@@ -5,7 +6,10 @@ import { type Env, runProcess } from './process.js';
  * promises, and those that curl printed.
  */
 export async function pasteTour(text: string, options: { cwd?: string; env?: Env } = {}) {
-  const commands = text.split('\n').filter((line) => /^ {2}(curl |[A-Z]+=\$\()/.test(line));
+  // As a terminal shows it: some versions of Compose start each line with an escape.
+  const commands = stripVTControlCharacters(text)
+    .split('\n')
+    .filter((line) => /^ {2}(curl |[A-Z]+=\$\()/.test(line));
   const { stdout, output } = await runProcess('sh', [], { ...options, input: `${commands.join('\n')}\n` });
   return {
     promised: text.match(/(?<=\(|answers )\d{3}(?=\)|:)/g),

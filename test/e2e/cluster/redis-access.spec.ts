@@ -88,22 +88,21 @@ test('a request with a known key causes no Redis command', async () => {
   const clients = (await cluster.redis.client.client('LIST')) as string;
   const services: string[] = clients.match(/(?<= addr=)\S+(?=.* user=service\b)/g)!;
   const fromServices = () =>
-    commands.filter(({ source }) => services.includes(source)).map(({ args }) => args[0]!.toLowerCase());
+    commands.filter(({ source }) => services.includes(source)).map(({ args }) => args.join(' '));
   await catchUp();
-  expect(fromServices()).toContain('hscan');
+  expect(fromServices()).toContainEqual(expect.stringMatching(/^hscan /i));
   const before = fromServices().length;
+  const started = Date.now();
 
   // Two of these tokens are in the cache and two are not.
-  for (let round = 0; round < 10; round++) {
+  for (let round = 0; round < 25; round++) {
     expect(await Promise.all(tokens.map(readStock))).toEqual([200, 200, 200, 200]);
   }
   await catchUp();
-  // The link's own pings go by the clock.
-  expect(
-    fromServices()
-      .slice(before)
-      .filter((name) => name !== 'hello'),
-  ).toEqual([]);
+  // A mirror checks its link and the format by the clock, each at most once a second.
+  const sent = fromServices().slice(before);
+  expect(sent.filter((command) => !/^(hello\b|get \S+:format$)/i.test(command))).toEqual([]);
+  expect(sent.length).toBeLessThanOrEqual(services.length * 2 * Math.ceil((Date.now() - started) / 1000 + 1));
 });
 
 test.each([
