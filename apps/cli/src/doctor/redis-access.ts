@@ -35,5 +35,5 @@ export async function readInfo(client: Redis, section: string): Promise<Partial<
 }
 
 export async function readConfig(client: Redis, name: string): Promise<string | undefined> {
-  return (await ifAllowed(client.config('GET', name) as Promise<string[]>))?.[1];
+  return (await ifAllowed(client.config('GET', name)))?.[1];
 }
