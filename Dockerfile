@@ -30,6 +30,6 @@ RUN chmod a+rX package.json libs libs/* libs/*/package.json \
  && install -d -o node -g node generated passwords redis sentinel issuer inventory orders
 USER 1000:1000
 EXPOSE 3000
-HEALTHCHECK --interval=5s --timeout=5s --start-period=60s --retries=3 \
+HEALTHCHECK --interval=5s --timeout=5s --start-period=120s --retries=3 \
   CMD ["node", "-e", "require('http').get(`http://127.0.0.1:${process.env.KEYMESH_PORT}/readyz`, (r) => process.exit(+(r.statusCode !== 200)))"]
 CMD ["node", "apps/issuer/dist/main.js"]

@@ -61,7 +61,7 @@ services:
           grep -q '^HTTP/1.1 200' <&3
       interval: 3s
       timeout: 5s
-      start_period: 30s
+      start_period: 60s
 
   issuer:
     <<: *app

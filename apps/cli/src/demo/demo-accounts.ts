@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Settings } from '@keymesh/guard/settings';
 import { run, stderrOf } from './programs.js';
@@ -24,6 +25,7 @@ export interface SeedOptions {
   readonly ordersSecrets: SecretFolder;
   /** The issuers' Redis. In one that is not the demo's own, an admin whom we do not know is left alone. */
   readonly redis: { readonly url: string; readonly isOwn: boolean };
+  readonly signal?: AbortSignal;
   readonly report: (line: string) => void;
 }
 
@@ -34,7 +36,10 @@ interface Answer {
 
 const SERVICE_ROLE = 'service';
 const DEFAULT_ROLES = ['local_client', 'local_admin', 'global_admin', SERVICE_ROLE];
+const ATTEMPTS = 10;
 const RECOVER_ADMIN = fileURLToPath(new URL('../../../issuer/dist/recover-admin.js', import.meta.url));
+
+class Unavailable extends Error {}
 
 /** The admin that the settings ask for, with a generated password if they give none. */
 export function chooseAdmin(settings: Settings, passwords: SecretFolder): Account {
@@ -49,7 +54,20 @@ export class DemoAccounts {
 
   constructor(private readonly options: SeedOptions) {}
 
+  /** A cluster that has just started, or whose replicas lag, may answer 503 for a moment. */
   async seed(): Promise<SeededAccount[]> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.createWhatIsMissing();
+      } catch (error) {
+        if (!(error instanceof Unavailable) || attempt === ATTEMPTS) throw error;
+        this.options.report(`${error.message} Trying again…`);
+        await sleep(2000, undefined, { signal: this.options.signal });
+      }
+    }
+  }
+
+  private async createWhatIsMissing(): Promise<SeededAccount[]> {
     const { admin, settings } = this.options;
     await this.logInAsAdmin();
     const accounts = [{ ...admin, works: this.adminToken !== undefined }];
@@ -137,8 +155,7 @@ export class DemoAccounts {
   }
 
   private async logIn({ username, password }: Account, audience?: string): Promise<string | undefined> {
-    const { status, body } = await this.send('/api/v1/login', { username, password, audience });
-    if (status >= 500) throw new Error(`The issuer cannot log anybody in: ${body.message ?? String(status)}`);
+    const { body } = await this.send('/api/v1/login', { username, password, audience });
     return body.token;
   }
 
@@ -157,6 +174,8 @@ export class DemoAccounts {
       body: JSON.stringify(json),
       signal: AbortSignal.timeout(30_000),
     });
-    return { status: response.status, body: (await response.json().catch(() => ({}))) as Answer['body'] };
+    const body = (await response.json().catch(() => ({}))) as Answer['body'];
+    if (response.status < 500) return { status: response.status, body };
+    throw new Unavailable(`${path} answered ${response.status}. ${body.message ?? ''}`);
   }
 }

@@ -75,6 +75,7 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   report('Setting up the demo users and starting the orders service…');
   const accounts = await new DemoAccounts({
     issuerUrl: issuers[0].url,
+    signal: context.signal,
     redis: { url: issuerRedis, isOwn },
     ...{ settings, admin, passwords, ordersSecrets, report },
   }).seed();
