@@ -81,6 +81,7 @@ test.each(['a/b?c#d%e', '<img src=x>', '{tag}*[x]\\', 'sam@example.com', '名前
 test.each([
   [{ username: 'service:orders' }, /^username must not hold a colon/],
   [{ username: 'ad\u200bmin' }, /^username must not hold control or invisible/],
+  [{ username: 'zo\ufffd' }, /wrong text encoding/],
   [{ username: '  ' }, /^username must not be empty/],
   [{ role: 'root' }, /^role must be one of local_client, /],
   [{ role: ['local_client', 'local_admin'] }, /^role must be one text/],
