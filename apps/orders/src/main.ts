@@ -14,7 +14,6 @@ async function start(): Promise<void> {
   const app = await NestFactory.create<NestFastifyApplication>(
     OrdersModule.register(guardSettings(settings), inventorySettings(settings)),
     createHttpServer(),
-    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Nest types its options as a class
     { logger: new ConsoleLogger({ json: true }) },
   );
   if (origins) app.enableCors({ origin: origins, exposedHeaders: ['WWW-Authenticate', 'Retry-After'] });

@@ -37,7 +37,7 @@ test('a login gives the token of the contract, which nobody may cache', async ()
     sub: user.username,
     role: 'local_admin',
     iss: claims.iss,
-    exp: claims.iat + 600,
+    exp: Number(claims.iat) + 600,
   });
 });
 

@@ -71,7 +71,8 @@ export function addBodyParsers(fastify: FastifyInstance): void {
         try {
           body = parse(decode(bytes));
         } catch (error) {
-          return done(error as Error);
+          done(error as Error);
+          return;
         }
         done(null, body);
       },

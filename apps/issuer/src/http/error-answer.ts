@@ -53,7 +53,10 @@ export class ErrorAnswer implements ExceptionFilter {
 
   send(error: unknown, reply: FastifyReply): void {
     reply.header('cache-control', 'no-store').type('application/json');
-    if (error instanceof OAuthError) return sendOAuth(error, reply);
+    if (error instanceof OAuthError) {
+      sendOAuth(error, reply);
+      return;
+    }
     const refusal = toKeymeshError(error);
     if (!refusal) {
       this.log.error(error);
@@ -68,7 +71,8 @@ export class ErrorAnswer implements ExceptionFilter {
     if (status === 429 || status === 503) reply.header('retry-after', String(retryAfter));
     if (code !== 'not_found' && reply.request.url.startsWith('/oauth/')) {
       const oauthCode = code === 'unavailable' ? 'temporarily_unavailable' : 'invalid_request';
-      return sendOAuth(new OAuthError(oauthCode, message), reply, status);
+      sendOAuth(new OAuthError(oauthCode, message), reply, status);
+      return;
     }
     if (status === 401 && !reply.hasHeader('www-authenticate'))
       reply.header('www-authenticate', challenge(code));

@@ -2,13 +2,19 @@ import { KeymeshError } from '@keymesh/token';
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import type { z } from 'zod';
 
+const TYPE_NAMES: Partial<Record<string, string>> = {
+  string: 'one text',
+  array: 'a list',
+  object: 'an object',
+};
+
 /** Completes "<field> …". Never quotes a value, which may be a password in the wrong place. */
 function wording(issue: z.core.$ZodRawIssue): string | undefined {
   const unit = issue.origin === 'array' ? ' items' : issue.origin === 'string' ? ' characters' : '';
   switch (issue.code) {
     case 'invalid_type':
       if (issue.input === undefined) return 'is required';
-      return `must be ${{ string: 'one text', array: 'a list', object: 'an object' }[issue.expected as string] ?? `a ${issue.expected}`}`;
+      return `must be ${TYPE_NAMES[issue.expected] ?? `a ${issue.expected}`}`;
     case 'too_small':
       return unit && issue.minimum === 1 ? 'must not be empty' : `must be at least ${issue.minimum}${unit}`;
     case 'too_big':

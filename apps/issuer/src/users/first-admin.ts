@@ -17,7 +17,10 @@ export class FirstAdmin {
   /** Never rejects. It is called again for as long as there is no admin. */
   async create(): Promise<void> {
     const { firstAdmin, adminRole: role } = this.config;
-    if (!firstAdmin) return this.warn('set KEYMESH_ADMIN_PASSWORD, or run `keymesh recover-admin`.');
+    if (!firstAdmin) {
+      this.warn('set KEYMESH_ADMIN_PASSWORD, or run `keymesh recover-admin`.');
+      return;
+    }
     try {
       const result = await this.users.tryCreate({ ...firstAdmin, role }, {}, { onlyIfNoAdmin: true });
       // Promoting whoever has the name would hand them the system.
