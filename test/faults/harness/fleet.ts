@@ -95,9 +95,10 @@ export class Fleet {
 
 export async function startFleet(url: string, options: FleetOptions = {}) {
   const fleet = new Fleet(url, options);
-  [fleet.inventory, ...fleet.issuers] = await Promise.all([
+  // The issuers come first: a service waits for them, so theirs is the failure to show.
+  [fleet.issuers, fleet.inventory] = await Promise.all([
+    Promise.all(Array.from({ length: options.issuers ?? 1 }, () => fleet.startIssuer())),
     fleet.startService(),
-    ...Array.from({ length: options.issuers ?? 1 }, () => fleet.startIssuer()),
   ]);
   fleet.adminToken = await eventually(() => fleet.api.adminToken());
   fleet.user = await fleet.api.createUser();

@@ -1,4 +1,4 @@
-import { eventually } from '../../support/index.js';
+import { eventually, freePort } from '../../support/index.js';
 import type { Certificates } from './certificates.js';
 import {
   DURABLE,
@@ -24,7 +24,7 @@ export function startSentinel(primary: { port: number }, tls?: Certificates) {
   return startServer({ config, tls, sentinel: true });
 }
 
-export function sentinelUrls(sentinels: Server[], tls?: Certificates) {
+export function sentinelUrls(sentinels: { port: number }[], tls?: Certificates) {
   return urlsOf(sentinels, {
     scheme: tls ? 'rediss+sentinel' : 'redis+sentinel',
     rest: `/keymesh?sentinelUsername=default&sentinelPassword=${ROOT_PASSWORD}${tls ? `&${tls.query}` : ''}`,
@@ -33,13 +33,12 @@ export function sentinelUrls(sentinels: Server[], tls?: Certificates) {
 
 /** Adds two replicas and three Sentinels, which all reach the primary at `address`. */
 export async function superviseWithSentinels(primary: Server, address: { port: number } = primary) {
-  const replicas = await Promise.all([1, 2].map(() => startReplica(address, { config: REPLICATED })));
+  await Promise.all([1, 2].map(() => startReplica(address, { config: REPLICATED })));
   await replicated(primary, 2);
   const sentinels = await Promise.all([1, 2, 3].map(() => startSentinel(address)));
   return {
-    replicas,
-    sentinels,
-    ...sentinelUrls(sentinels),
+    // The first address is that of a Sentinel that is gone.
+    ...sentinelUrls([{ port: await freePort() }, ...sentinels]),
 
     /** Waits until each Sentinel knows the others and the replicas, and so could lead a failover. */
     async settled() {
