@@ -61,13 +61,14 @@ test('an issuer that starts just after a flush leaves it to an older one to call
   await redis.client.flushall();
   door.resume();
 
-  for (let isWhole = false; !isWhole; await sleep(25)) {
+  for (let isWhole = false; !isWhole;) {
     const { format, revoked } = await registryOf(redis);
     if (format) expect(revoked).toContain(claimsOf(ended.token).sid);
     expect([401, 503]).toContain((await present(service, ended.token)).status);
     const { status } = await present(service, live.token);
     expect([200, 503]).toContain(status);
     isWhole = status === 200;
+    await sleep(25);
   }
   await issuer.ready();
   expect(await refusesAsRevoked(service, ended.token)).toBe(true);

@@ -41,8 +41,9 @@ test('a refresh that no replica confirms for longer than the grace time does not
   const { refresh_token } = await fleet.liveLogin();
 
   await replica.kill();
-  for (const end = now() + GRACE_MS + 1000; now() < end; await sleep(500)) {
+  for (const end = now() + GRACE_MS + 1000; now() < end;) {
     expect((await refresh(fleet.issuer, refresh_token)).status).toBe(503);
+    await sleep(500);
   }
   await replica.start();
   await replicated(redis, 1);

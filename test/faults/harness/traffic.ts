@@ -76,7 +76,10 @@ export class Traffic {
 
   private repeat(pause: number, step: () => Promise<void>) {
     const lane = async () => {
-      for (; this.running; await sleep(pause)) await step();
+      while (this.running) {
+        await step();
+        await sleep(pause);
+      }
     };
     this.lanes.push(lane().catch((error: unknown) => void this.ledger.violations.push(String(error))));
   }
