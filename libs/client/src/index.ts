@@ -1,3 +1,3 @@
-export { KeymeshError } from '@keymesh/token';
+export { ERROR_STATUS, KeymeshError } from '@keymesh/token';
 export { type Fetch, KeymeshClient } from './client.js';
 export type { KeymeshClientOptions } from './options.js';

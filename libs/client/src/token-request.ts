@@ -20,7 +20,7 @@ const BEARER_TOKEN = new RegExp(`^[\\w.~+/=-]{1,${MAX_TOKEN_BYTES}}$`);
 // The issuer's own words are never repeated: whatever answers at that URL could echo the secret.
 const CLIENT_FAULTS = new Map([
   ['invalid_client', 'the client id or secret is wrong, or the client is disabled'],
-  ['unauthorized_client', 'the client may not exchange tokens'],
+  ['unauthorized_client', 'the client may not exchange tokens: it needs may_exchange (--exchange)'],
   ['invalid_target', "the audience is not on the client's list"],
 ]);
 

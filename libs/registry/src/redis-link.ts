@@ -94,7 +94,11 @@ export class RedisLink {
     const { problem, warned } = this;
     if (warned?.problem === problem && performance.now() - warned.at < REPEAT_WARNING_MS) return;
     this.warned = { problem, at: performance.now() };
-    this.options.logger.warn(`Waiting for Redis: ${problem}`);
+    const { logger, prefix } = this.options;
+    const hint = problem.startsWith('NOPERM')
+      ? `. Is the prefix "${prefix}" that of the issuers and the ACL?`
+      : '';
+    logger.warn(`Waiting for Redis: ${problem}${hint}`);
   }
 }
 

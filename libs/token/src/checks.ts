@@ -29,11 +29,12 @@ export function checkAudience(claims: Claims, audience: string | undefined): voi
     );
   }
   if (audience !== undefined && namesAudience(claims, audience)) return;
+  const meantFor = String(claims.aud).slice(0, 200);
   throw new KeymeshError(
     'invalid_token',
     audience === undefined
-      ? 'The token is meant for a named audience, and this service has none.'
-      : `The token is meant for another audience, not for "${audience}".`,
+      ? `The token is meant for a named audience, "${meantFor}", and this service has none.`
+      : `The token is meant for another audience, "${meantFor}", not for "${audience}".`,
   );
 }
 

@@ -53,7 +53,10 @@ export class Gate {
   private authorize({ roles, operation }: Access, principal: Principal): Principal {
     if (roles && !roles.includes(principal.role)) {
       const need = operation ? `the operation ${operation}` : `the role ${roles.join(' or ')}`;
-      throw new KeymeshError('forbidden', `This needs ${need}, which the token's role does not give.`);
+      throw new KeymeshError(
+        'forbidden',
+        `This needs ${need}, and the token has the role ${principal.role.slice(0, 64)}.`,
+      );
     }
     this.decisions.allowed++;
     return principal;

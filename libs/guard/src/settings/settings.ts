@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { parseDuration } from '@keymesh/token';
 import { decodeText, parseEnvFile } from './env-file.js';
+import { findMisspelling } from './misspelling.js';
 import { SettingError } from './setting-error.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
@@ -38,12 +39,12 @@ export class Settings {
   }
 
   text(name: string): string | undefined {
-    return this.environment[`KEYMESH_${name}`]?.trim() || undefined;
+    return this.raw(name)?.trim() || undefined;
   }
 
   /** Also read from the file that `<name>_FILE` names, less the line ends that close it. Never trimmed. */
   secret(name: string): string | undefined {
-    const value = this.environment[`KEYMESH_${name}`] || undefined;
+    const value = this.raw(name) || undefined;
     const path = this.text(`${name}_FILE`);
     if (path === undefined) return value;
     if (value !== undefined) this.fail(name, `and KEYMESH_${name}_FILE are both set. Keep one.`);
@@ -92,6 +93,13 @@ export class Settings {
 
   urls(name: string): string[] | undefined {
     return this.list(name)?.map((value) => this.parseUrl(name, value));
+  }
+
+  private raw(name: string): string | undefined {
+    const variable = `KEYMESH_${name}`;
+    const typed = findMisspelling(variable, Object.keys(this.environment));
+    if (typed) process.emitWarning(`${typed} is ignored. Did you mean ${variable}?`);
+    return this.environment[variable];
   }
 
   private parseUrl(name: string, value: string): string {
