@@ -8,7 +8,7 @@ export interface Route {
   readonly search: string;
 }
 
-export function parseRoute(hash: string): Route {
+function parseRoute(hash: string): Route {
   const [, screen = '', item, query] = /^#?\/?([^/?]*)(?:\/([^?]*))?(?:\?(.*))?$/s.exec(hash) ?? [];
   const search = new URLSearchParams(query).get('q') ?? '';
   try {

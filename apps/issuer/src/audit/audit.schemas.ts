@@ -11,7 +11,7 @@ export const auditQuery = z
   })
   .refine(({ cursor, after }) => !cursor || !after, { path: ['after'], error: 'cannot be used with cursor' });
 
-export const auditItem = z.object({
+const auditItem = z.object({
   id: z.string(),
   time: z.string(),
   event: z.string(),

@@ -8,7 +8,7 @@ function invalid(problem: string): KeymeshError {
   return new KeymeshError('invalid_request', `The request body ${problem}.`);
 }
 
-export function parseJson(text: string): unknown {
+function parseJson(text: string): unknown {
   try {
     return text.trim() === '' ? {} : JSON.parse(text);
   } catch {
@@ -26,7 +26,7 @@ export function decodeFormField(text: string): string {
 }
 
 /** A name that repeats gives a list. */
-export function parseForm(text: string): unknown {
+function parseForm(text: string): unknown {
   // What `curl -d '{…}'` sends when the Content-Type is left out.
   if (/^\s*\{/.test(text)) return parseJson(text);
   const fields = new Map<string, string[]>();
