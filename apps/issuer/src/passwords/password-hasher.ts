@@ -8,13 +8,15 @@ import { unavailable } from '../store/failures.js';
 import { parseHash } from './hash-formats.js';
 
 /**
- * At least two, so that a core stays busy while the other turn waits for Redis. One thread of Node's pool is
- * left free for DNS and files.
+ * Two hashes on one core would only take twice the memory and evict each other's cache. One thread of Node's
+ * pool is left free for DNS and files.
  */
-const TURNS = Math.max(
-  2,
+const CORES = Math.max(
+  1,
   Math.min(availableParallelism(), (Number(process.env.UV_THREADPOOL_SIZE) || 4) - 1),
 );
+/** At least two, so that a core stays busy while the other turn waits for Redis. */
+const TURNS = Math.max(2, CORES);
 
 const randomField = (bytes: number): string => randomBytes(bytes).toString('base64').replace(/=+$/, '');
 
@@ -35,11 +37,12 @@ export interface Hashing {
 @Injectable()
 export class PasswordHasher {
   private readonly limit = pLimit(TURNS);
+  private readonly onCore = pLimit(CORES);
   private readonly currentPrefix: string;
   private readonly decoy: string;
   private readonly hashing: Hashing = {
-    hash: (password) => this.hashNow(password),
-    verify: (password, stored) => this.verifyNow(password, stored),
+    hash: (password) => this.onCore(() => this.hashNow(password)),
+    verify: (password, stored) => this.onCore(() => this.verifyNow(password, stored)),
   };
 
   constructor(private readonly config: Config) {
