@@ -18,6 +18,7 @@ function parseJson(text: string): unknown {
 }
 
 export function decodeFormField(text: string): string {
+  if (!/[%+]/.test(text)) return text;
   try {
     return decodeURIComponent(text.replaceAll('+', ' '));
   } catch {

@@ -34,9 +34,10 @@ export function validate<Schema extends z.ZodType>(
   value: unknown,
   whole: string,
 ): z.infer<Schema> {
-  const result = schema.safeParse(value, { error: wording });
+  const result = schema.safeParse(value);
   if (result.success) return result.data;
-  const [issue] = result.error.issues;
+  // Only now with our wording: on Node 20, zod's copy of its options leaves garbage that is slow to collect.
+  const [issue] = schema.safeParse(value, { error: wording }).error?.issues ?? [];
   throw new KeymeshError(
     'invalid_request',
     `${issue?.path.join('.') || whole} ${issue?.message ?? 'is not valid'}.`,

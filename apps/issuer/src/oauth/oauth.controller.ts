@@ -1,6 +1,6 @@
 import { Public } from '@keymesh/guard';
-import { Body, Controller, Get, Header, Post, Req } from '@nestjs/common';
-import type { FastifyRequest } from 'fastify';
+import { Body, Controller, Get, Header, Post, Req, Res } from '@nestjs/common';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { ASSERTION_ALGORITHMS } from '../clients/client-keys.js';
 import { Answers } from '../http/openapi.js';
 import { addressOf } from '../http/request-origin.js';
@@ -10,7 +10,6 @@ import { TokenSigner } from '../signing/token-signer.js';
 import { ClientAuthentication } from './client-authentication.js';
 import { Grants } from './grants.js';
 import {
-  type AccessToken,
   accessToken,
   type Introspection,
   introspection,
@@ -43,7 +42,9 @@ export class OAuthController {
   async token(
     @Body({ schema: tokenRequest }) body: TokenRequest,
     @Req() request: FastifyRequest,
-  ): Promise<AccessToken> {
+    // Nest 12 keeps a request that it answers itself in a WeakMap, which only a full collection frees.
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
     try {
       const draft = await this.signer.draft();
       const answer = await this.grants.grant(
@@ -52,7 +53,7 @@ export class OAuthController {
         body,
       );
       this.metrics.countGrant(answer.issued_token_type ? 'exchanged' : 'granted');
-      return answer;
+      reply.send(answer);
     } catch (error) {
       this.metrics.countGrant(
         (error as { code?: string }).code === 'unavailable' ? 'unavailable' : 'refused',

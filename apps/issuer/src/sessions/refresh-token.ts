@@ -1,4 +1,4 @@
-import { createHash, createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { digest } from '../store/digest.js';
 
 const HANDLE = 16;
@@ -8,7 +8,7 @@ const ROTATING = FIXED + 32;
 const CHECKSUM = 8;
 const SPELLING = /^[\w-]{108}$/;
 
-const checksum = (bytes: Buffer): Buffer => createHash('sha256').update(bytes).digest().subarray(0, CHECKSUM);
+const checksum = (bytes: Buffer): Buffer => hash('sha256', bytes, 'buffer').subarray(0, CHECKSUM);
 
 /**
  * The user's handle, the login's id, a fixed secret, a rotating secret and a checksum. The fixed secret shows

@@ -18,7 +18,6 @@ import {
   refreshBody,
   type Session,
   sessionPage,
-  type TokenAnswer,
   tokenAnswer,
 } from './sessions.schemas.js';
 
@@ -37,11 +36,12 @@ export class SessionsController {
   async refresh(
     @Body({ schema: refreshBody }) { refresh_token = '', cookie, audience }: RefreshBody,
     @Req() request: Request,
-    @Res({ passthrough: true }) reply: FastifyReply,
-  ): Promise<TokenAnswer> {
+    // Nest 12 keeps a request that it answers itself in a WeakMap, which only a full collection frees.
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
     const presented = cookie ? this.cookie.read(request, audience) : refresh_token;
     const tokens = await this.tokens.refresh(presented, addressOf(request));
-    return cookie ? this.cookie.answerWith(tokens, reply) : answerWith(tokens);
+    reply.send(cookie ? this.cookie.answerWith(tokens, reply) : answerWith(tokens));
   }
 
   /** Past the guard, because a login that is bound to another audience must be able to end too. */

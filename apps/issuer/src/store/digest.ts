@@ -1,8 +1,8 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 
 /** 128 bits of SHA-256 as 22 characters. For names, and for secrets that are too random to guess. */
 export function digest(value: string | Buffer): string {
-  return createHash('sha256').update(value).digest().toString('base64url', 0, 16);
+  return hash('sha256', value, 'buffer').toString('base64url', 0, 16);
 }
 
 /** A short value that has not been used before. Scripts cannot make their own. */
