@@ -30,6 +30,7 @@ async function run(chosen: string[], { smoke, profile, record }: Options): Promi
   const cores = claimCores();
   const results: Record<string, Figure[]> = {};
   const failed: string[] = [];
+  const json = (): string => `${JSON.stringify({ machine, results }, null, 2)}\n`;
 
   for (const [name, scenario] of SCENARIOS) {
     if (chosen.length > 0 && !chosen.includes(name)) continue;
@@ -51,12 +52,11 @@ async function run(chosen: string[], { smoke, profile, record }: Options): Promi
     if (profiles) console.log(`CPU profiles are in ${relative(ROOT, profiles)}`);
   }
 
-  const json = `${JSON.stringify({ machine, results }, null, 2)}\n`;
-  save(join(STATE, 'results.json'), json);
+  save(join(STATE, 'results.json'), json());
   if (failed.length > 0) throw new Error(`These scenarios failed: ${failed.join(', ')}.`);
   const figures = Object.values(results).flat();
   if (record) {
-    save(join(ROOT, 'bench/results.json'), json);
+    save(join(ROOT, 'bench/results.json'), json());
     save(join(ROOT, 'docs/performance.svg'), drawChart(figures));
   }
   const missed = figures.filter((figure) => !meetsTarget(figure));

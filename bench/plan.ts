@@ -11,9 +11,9 @@ export interface Plan {
 }
 
 export const FULL: Plan = {
-  rounds: 7,
+  rounds: 5,
   roundSeconds: 2,
-  warmUpSeconds: 3,
+  warmUpSeconds: 4,
   soakSeconds: 600,
   size: (nominal) => nominal,
 };

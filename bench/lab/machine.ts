@@ -20,8 +20,11 @@ export interface Runtime {
 
 const DEBIAN_PACKAGES = { wrk: 'wrk', taskset: 'util-linux', 'redis-server': 'redis-server' };
 
-const outputOf = (program: string, ...args: string[]): string =>
-  spawnSync(program, args, { cwd: ROOT, encoding: 'utf8' }).output?.join('').trim() ?? '';
+/** Empty if there is no such program. */
+function outputOf(program: string, ...args: string[]): string {
+  const { error, stdout } = spawnSync(program, args, { cwd: ROOT, encoding: 'utf8' });
+  return error ? '' : stdout.trim();
+}
 
 export function requireTools(): void {
   if (process.platform !== 'linux') throw new Error('The benchmark needs Linux, for taskset and /proc.');

@@ -1,3 +1,4 @@
+import { get } from 'node:http';
 import type { RegistryHealth } from '@keymesh/registry';
 import type { Lab, NodeOptions, Server } from './lab.js';
 import { appPath, serverPath } from './paths.js';
@@ -29,9 +30,15 @@ export function startInventory(lab: Lab, redisUrl: string): Promise<Server> {
   return lab.serve('inventory', appPath('inventory'), { env: { KEYMESH_REDIS_URL: redisUrl } });
 }
 
-export async function callRoute({ url }: Server, token: string): Promise<{ status: number; text: string }> {
-  const response = await fetch(url + ROUTE, { headers: { authorization: `Bearer ${token}` } });
-  return { status: response.status, text: await response.text() };
+/** Not by `fetch`, whose own cost would count towards the time from a logout to its refusal. */
+export function callRoute({ url }: Server, token: string): Promise<{ status: number; text: string }> {
+  return new Promise((resolve, reject) => {
+    get(url + ROUTE, { headers: { authorization: `Bearer ${token}` } }, (response) => {
+      let text = '';
+      response.setEncoding('utf8').on('data', (chunk: string) => (text += chunk));
+      response.on('end', () => resolve({ status: response.statusCode ?? 0, text })).on('error', reject);
+    }).on('error', reject);
+  });
 }
 
 /** A contender that let everything through would win. */

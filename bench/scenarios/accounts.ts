@@ -11,11 +11,6 @@ const refreshing = ({ issuer, redis, refreshTokens }: Accounts): Contender =>
 const loggingIn = ({ issuer, redis, users }: Accounts): Contender =>
   contender(issuer, logins(issuer, someUsernames(5000, users)), redis);
 
-export async function refreshesAlone(lab: Lab, figures: Figures): Promise<void> {
-  const { usual } = await race(lab.plan, { usual: refreshing(await startAccounts(lab, 100_000)) });
-  figures.rate('Refreshes', usual, { atLeast: 3000 });
-}
-
 /** Refreshes and logins, with a hundred thousand and with a million users who each have a live login. */
 export async function accounts(lab: Lab, figures: Figures): Promise<void> {
   const usual = await startAccounts(lab, 100_000);
@@ -28,8 +23,9 @@ export async function accounts(lab: Lab, figures: Figures): Promise<void> {
 
   for (const [work, load] of Object.entries({ Refreshes: refreshing, Logins: loggingIn })) {
     const rounds = await race(lab.plan, { usual: load(usual), large: load(large) });
-    figures.rate(`${work}, 100,000 users and logins`, rounds.usual);
-    figures.rate(`${work}, 1,000,000 users and logins`, rounds.large);
+    const target = load === refreshing ? { atLeast: 3000 } : undefined;
+    figures.rate(`${work}, 100,000 users and logins`, rounds.usual, target);
+    figures.rate(`${work}, 1,000,000 users and logins`, rounds.large, target);
     figures.ratio(`${work}, 1,000,000 ÷ 100,000`, rounds.large, rounds.usual, { atLeast: 0.9 });
   }
   figures.add('Issuer peak, 100,000 users', 'MB', [usual.issuer.program.memory('VmHWM')], { atMost: 200 });

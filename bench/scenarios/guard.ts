@@ -15,6 +15,7 @@ export async function guard(lab: Lab, figures: Figures, major: number): Promise<
   const hot = signers.tokens(HOT_TOKENS);
 
   const unguarded = await lab.serve('unguarded', serverPath('unguarded'), { node });
+  const empty = await lab.serve('empty-guard', serverPath('empty-guard'), { node });
   const [warm, cold] = [await registry.startService({ node }), await registry.startService({ node })];
   const env = { JWKS_URL: `${issuer.url}/.well-known/jwks.json` };
   const stock = await lab.serve('stock-recipe', serverPath('stock-recipe'), { node, env });
@@ -22,6 +23,7 @@ export async function guard(lab: Lab, figures: Figures, major: number): Promise<
 
   const rounds = await race(lab.plan, {
     unguarded: contender(unguarded, routeCalls(unguarded, hot)),
+    empty: contender(empty, routeCalls(empty, hot)),
     hot: contender(warm, routeCalls(warm, hot)),
     stockHot: contender(stock, routeCalls(stock, signers.tokens(HOT_TOKENS, { kid: true }))),
     cold: contender(cold, missingTheCache(cold, routeCalls(cold, signers.tokens(COLD_TOKENS)))),
@@ -30,11 +32,13 @@ export async function guard(lab: Lab, figures: Figures, major: number): Promise<
 
   const { name } = node;
   figures.rate(`${name}, unguarded`, rounds.unguarded);
+  figures.rate(`${name}, a guard that checks nothing`, rounds.empty);
   figures.rate(`${name}, Keymesh, tokens in turn`, rounds.hot);
   figures.rate(`${name}, stock recipe, tokens in turn`, rounds.stockHot);
   figures.rate(`${name}, Keymesh, new tokens`, rounds.cold);
   figures.rate(`${name}, stock recipe, new tokens`, rounds.stockCold);
   const [five, two] = major === 20 ? [{ atLeast: 5 }, { atLeast: 2 }] : [];
+  figures.ratio(`${name}, a guard that checks nothing ÷ unguarded`, rounds.empty, rounds.unguarded);
   figures.ratio(`${name}, tokens in turn ÷ unguarded`, rounds.hot, rounds.unguarded, { atLeast: 0.9 });
   figures.ratio(`${name}, tokens in turn ÷ stock recipe`, rounds.hot, rounds.stockHot, five);
   figures.ratio(`${name}, new tokens ÷ stock recipe`, rounds.cold, rounds.stockCold, two);

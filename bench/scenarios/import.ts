@@ -10,8 +10,6 @@ import { DurableRedis } from '../lab/redis.js';
 import { alternate } from '../load/rounds.js';
 import type { Figures } from '../report/figures.js';
 
-const ROUNDS = 5;
-
 interface Import {
   readonly seconds: number;
   readonly megabytes: number;
@@ -40,7 +38,7 @@ async function importOnce(lab: Lab, users: number): Promise<Import> {
 
 /** `keymesh users import` of a CSV file of hashed users. */
 export async function importUsers(lab: Lab, figures: Figures): Promise<void> {
-  const results = await alternate(Math.min(ROUNDS, lab.plan.rounds), {
+  const results = await alternate(lab.plan.rounds, {
     '10,000': () => importOnce(lab, lab.plan.size(10_000)),
     '100,000': () => importOnce(lab, lab.plan.size(100_000)),
   });

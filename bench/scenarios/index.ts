@@ -1,6 +1,6 @@
 import type { Lab } from '../lab/lab.js';
 import type { Figures } from '../report/figures.js';
-import { accounts, refreshesAlone } from './accounts.js';
+import { accounts } from './accounts.js';
 import { grants } from './grants.js';
 import { guard } from './guard.js';
 import { importUsers } from './import.js';
@@ -20,7 +20,6 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['grants', (lab, figures) => grants(lab, figures, 20)],
   ['grants-24', (lab, figures) => grants(lab, figures, 24)],
   ['logins', logins],
-  ['refreshes', refreshesAlone],
   ['logout', logout],
   ['issuer', issuer],
   ['keys', keys],

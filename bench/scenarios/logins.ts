@@ -16,8 +16,12 @@ export async function logins(lab: Lab, figures: Figures): Promise<void> {
   await addUsers(issuer, USERS);
   const env = { HASH: await passwordHash(), PASSWORD };
 
+  const loggingIn = contender(issuer, workloads.logins(issuer, someUsernames(USERS)), redis);
+  // At dozens of requests a second, the compiler needs longer to reach the code around the hash.
+  await loggingIn(4 * lab.plan.warmUpSeconds);
+
   const { ours, bare } = await race(lab.plan, {
-    ours: contender(issuer, workloads.logins(issuer, someUsernames(USERS)), redis),
+    ours: loggingIn,
     async bare(seconds) {
       const program = lab.startNode('bare-argon2', [serverPath('bare-argon2'), String(seconds)], { env });
       return JSON.parse(await program.finish()) as Round;

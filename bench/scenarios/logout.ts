@@ -7,7 +7,7 @@ import { alternate } from '../load/rounds.js';
 import { type Figures, percentile } from '../report/figures.js';
 
 const TRIES = 200;
-const ROUNDS = 5;
+const WARM_UP_CALLS = 1000;
 const PATIENCE_MS = 5000;
 
 interface Try {
@@ -52,8 +52,14 @@ export async function logout(lab: Lab, figures: Figures): Promise<void> {
     while (tries.length < lab.plan.size(TRIES)) tries.push(await tryOnce(issuer, watched));
     return tries;
   };
+  // One round is too few requests to warm up the refusal, at the services and in this client.
+  const { token } = await issuer.logIn(usernameOf(0));
+  await issuer.post('/api/v1/logout', {}, token);
+  for (let call = 0; call < lab.plan.size(WARM_UP_CALLS); call++) {
+    await Promise.all(services.map((service) => countPassesUntilRefused(service, token)));
+  }
   await round(services);
-  const results = await alternate(Math.min(ROUNDS, lab.plan.rounds), {
+  const results = await alternate(lab.plan.rounds, {
     'one service': () => round(services.slice(0, 1)),
     'the last of 10 services': () => round(services),
   });

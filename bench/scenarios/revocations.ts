@@ -6,7 +6,6 @@ import { alternate, type Contender, contender, race } from '../load/rounds.js';
 import { routeCalls, type Workload } from '../load/workloads.js';
 import type { Figures } from '../report/figures.js';
 
-const ROUNDS = 5;
 /** Time for a reconnect and a whole reload. */
 const RELOAD_SECONDS = 2;
 
@@ -46,18 +45,17 @@ export async function revocations(lab: Lab, figures: Figures): Promise<void> {
     '10,000': turn(usual),
     '100,000': turn(large),
   });
-  const few = Math.min(ROUNDS, lab.plan.rounds);
 
   const rates = await race(
     lab.plan,
     both(({ service, calls }): Contender => contender(service, calls)),
   );
   const stalls = await alternate(
-    few,
+    lab.plan.rounds,
     both((setting) => () => reload(setting)),
   );
   const starts = await alternate(
-    few,
+    lab.plan.rounds,
     both((setting) => () => start(lab, setting)),
   );
 
