@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { Argument, Command, Option } from 'commander';
 import { Lab } from './lab/lab.js';
@@ -7,6 +7,7 @@ import { ROOT, STATE } from './lab/paths.js';
 import { FULL, SMOKE } from './plan.js';
 import { drawChart } from './report/chart.js';
 import { type Figure, Figures, meetsTarget } from './report/figures.js';
+import { summarizeProfiles } from './report/profile.js';
 import { formatTable } from './report/table.js';
 import { SCENARIOS } from './scenarios/index.js';
 
@@ -16,13 +17,33 @@ interface Options {
   readonly record?: boolean;
 }
 
+interface Recording {
+  readonly machine: Record<string, string>;
+  readonly reruns?: Record<string, Recording['machine']>;
+  readonly results: Record<string, Figure[]>;
+}
+
+const toJson = (recording: Recording): string => `${JSON.stringify(recording, null, 2)}\n`;
+
 function save(path: string, content: string): void {
   writeFileSync(path, content);
   console.log(`Wrote ${relative(ROOT, path)}`);
 }
 
+/** Scenarios that were named replace their part of the record, which notes when they ran. */
+function saveRecord(run: Recording, chosen: string[]): void {
+  const path = join(ROOT, 'bench/results.json');
+  let recording = run;
+  if (chosen.length > 0) {
+    const { machine, reruns, results } = JSON.parse(readFileSync(path, 'utf8')) as Recording;
+    const machines = Object.fromEntries(chosen.map((name) => [name, run.machine]));
+    recording = { machine, reruns: { ...reruns, ...machines }, results: { ...results, ...run.results } };
+  }
+  save(path, toJson(recording));
+  save(join(ROOT, 'docs/performance.svg'), drawChart(Object.values(recording.results).flat()));
+}
+
 async function run(chosen: string[], { smoke, profile, record }: Options): Promise<void> {
-  if (record && chosen.length > 0) throw new Error('--record runs every scenario, so name none.');
   requireTools();
   mkdirSync(STATE, { recursive: true });
   const machine = describeMachine();
@@ -30,13 +51,13 @@ async function run(chosen: string[], { smoke, profile, record }: Options): Promi
   const cores = claimCores();
   const results: Record<string, Figure[]> = {};
   const failed: string[] = [];
-  const json = (): string => `${JSON.stringify({ machine, results }, null, 2)}\n`;
 
   for (const [name, scenario] of SCENARIOS) {
     if (chosen.length > 0 && !chosen.includes(name)) continue;
     console.log(`\n## ${name}\n`);
     const started = performance.now();
     const profiles = profile ? join(STATE, 'profiles', name) : undefined;
+    if (profiles) rmSync(profiles, { recursive: true, force: true });
     const lab = new Lab({ ...(smoke ? SMOKE : FULL), profiles }, cores);
     const figures = new Figures();
     try {
@@ -49,16 +70,14 @@ async function run(chosen: string[], { smoke, profile, record }: Options): Promi
     }
     await lab.close();
     console.log(`\nTook ${Math.round((performance.now() - started) / 1000)} s.`);
-    if (profiles) console.log(`CPU profiles are in ${relative(ROOT, profiles)}`);
+    if (profiles && existsSync(profiles))
+      console.log(`\nIn ${relative(ROOT, profiles)}:\n${summarizeProfiles(profiles)}`);
   }
 
-  save(join(STATE, 'results.json'), json());
+  save(join(STATE, 'results.json'), toJson({ machine, results }));
   if (failed.length > 0) throw new Error(`These scenarios failed: ${failed.join(', ')}.`);
   const figures = Object.values(results).flat();
-  if (record) {
-    save(join(ROOT, 'bench/results.json'), json());
-    save(join(ROOT, 'docs/performance.svg'), drawChart(figures));
-  }
+  if (record) saveRecord({ machine, results }, chosen);
   const missed = figures.filter((figure) => !meetsTarget(figure));
   if (smoke) console.log('A smoke run is short and small, so its figures mean nothing.');
   else if (missed.length > 0) throw new Error(`Missed targets:\n\n${formatTable(missed)}`);

@@ -9,6 +9,8 @@ export const ROUTE = '/api/v1/stock';
 export interface Probe extends RegistryHealth {
   readonly hits: number;
   readonly misses: number;
+  /** Of the event loop, between a call of /probe/watch-stalls and this probe. */
+  readonly longestStallMs: number;
 }
 
 export interface GuardedService extends Server {

@@ -42,11 +42,11 @@ function response(status, _, body)
   end
 end
 
-function done(summary, latency)
+function done(summary)
   local thread, errors = threads[1], summary.errors
   print(string.format(
-    'result {"sent":%d,"answered":%d,"seconds":%f,"longestMs":%f,"broken":%d,"refused":%d,"firstRefusal":"%s"}',
-    thread:get('sent'), summary.requests, summary.duration / 1e6, latency.max / 1e3,
+    'result {"sent":%d,"answered":%d,"seconds":%f,"broken":%d,"refused":%d,"firstRefusal":"%s"}',
+    thread:get('sent'), summary.requests, summary.duration / 1e6,
     errors.connect + errors.read + errors.write + errors.timeout, thread:get('refused'), thread:get('first_refusal')))
   io.write(table.concat(thread:get('successors'), '\n'))
 end

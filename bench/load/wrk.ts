@@ -21,7 +21,6 @@ export interface Outcome {
   readonly sent: number;
   readonly answered: number;
   readonly seconds: number;
-  readonly longestMs: number;
   readonly successors: string[];
 }
 

@@ -8,6 +8,8 @@ import type { Figures } from '../report/figures.js';
 
 /** Time for a reconnect and a whole reload. */
 const RELOAD_SECONDS = 2;
+/** For wrk to open its connections. */
+const CONNECTING_MS = 300;
 
 interface Setting extends Registry {
   readonly service: GuardedService;
@@ -29,13 +31,19 @@ async function start(lab: Lab, { redis }: Setting): Promise<{ seconds: number; m
   return { seconds: readySeconds, megabytes };
 }
 
-/** Cuts the service's link under full load, and returns the longest that any request then took. */
+/** Cuts the service's link under full load, and returns the longest stall of its event loop from then on. */
 async function reload({ redis, service, calls }: Setting): Promise<number> {
-  const cut = sleep(200).then(() => redis.client.client('KILL', 'USER', 'service'));
-  const [{ longestMs }, connections] = await Promise.all([calls(RELOAD_SECONDS), cut]);
+  const cut = async (): Promise<unknown> => {
+    await sleep(CONNECTING_MS);
+    await fetch(`${service.url}/probe/watch-stalls`);
+    return redis.client.client('KILL', 'USER', 'service');
+  };
+  const [connections] = await Promise.all([cut(), calls(RELOAD_SECONDS)]);
+  const { connected, longestStallMs } = await service.probe();
   // The link counts as connected only once its load is complete.
-  if (connections === 0 || !(await service.probe()).connected) throw new Error('The service did not reload.');
-  return longestMs;
+  if (connections === 0 || !connected) throw new Error('The service did not reload.');
+  if (longestStallMs === 0) throw new Error('The service did not watch for stalls.');
+  return longestStallMs;
 }
 
 export async function revocations(lab: Lab, figures: Figures): Promise<void> {
@@ -64,7 +72,7 @@ export async function revocations(lab: Lab, figures: Figures): Promise<void> {
     figures.rate(`Tokens in turn, ${size} revocations`, rates[size]);
     figures.add(`Service ready, ${size} revocations`, 's', of('seconds'), { atMost: 2 });
     figures.add(`Service resident when ready, ${size} revocations`, 'MB', of('megabytes'));
-    figures.worst(`Request during a reload, ${size} revocations`, 'ms', stalls[size], { atMost: 50 });
+    figures.worst(`Stall during a reload, ${size} revocations`, 'ms', stalls[size], { atMost: 50 });
   }
   figures.ratio('Tokens in turn, 100,000 ÷ 10,000', rates['100,000'], rates['10,000'], { atLeast: 0.9 });
 }
