@@ -20,8 +20,9 @@ function fail(message) {
 
 function requireNode() {
   const [major, minor] = process.versions.node.split('.').map(Number);
-  if (major > 20 || (major === 20 && minor >= 19)) return;
-  fail(`Keymesh needs Node 20.19 or later, and this is ${process.versions.node}.`);
+  // These are the versions that can `require` an ES module, which some dependencies do.
+  if (major > 22 || (major === 22 && minor >= 12) || (major === 20 && minor >= 19)) return;
+  fail(`Keymesh needs Node 20.19, 22.12 or later, and this is ${process.versions.node}.`);
 }
 
 function npm(progress, args) {
