@@ -52,11 +52,14 @@ export class Traffic {
   async stopWriting() {
     this.writing = false;
     await eventually(() => this.ledger.accounts.every(({ busy }) => !busy));
+    // The last writes may have ended every login, and the audit needs a live one.
+    const account = await this.create();
+    if (account.role) await this.hold(account, () => this.operations.logIn(account));
   }
 
   /** Lets traffic flow once more, stops it, and holds the issuers and these services to the whole ledger. */
   async finish(services: App[] = [this.fleet.inventory]) {
-    if (this.writing) await this.flows();
+    if (this.writing) await this.flows().then(() => this.stopWriting());
     await this.stop();
     await auditAccounts(this.ledger, this.fleet);
     await this.finishTokens(services);
@@ -74,7 +77,7 @@ export class Traffic {
     await Promise.all(this.lanes);
   }
 
-  private repeat(pause: number, step: () => Promise<void>) {
+  private repeat(pause: number, step: () => Promise<unknown>) {
     const lane = async () => {
       while (this.running) {
         await step();
@@ -84,7 +87,7 @@ export class Traffic {
     this.lanes.push(lane().catch((error: unknown) => void this.ledger.violations.push(String(error))));
   }
 
-  private write(pause: number, step: () => Promise<void>) {
+  private write(pause: number, step: () => Promise<unknown>) {
     this.repeat(pause, async () => (this.writing ? step() : undefined));
   }
 
@@ -114,10 +117,11 @@ export class Traffic {
     return this.hold(account, (held) => act(held, this.pick(held.liveLogins.filter(suits))!));
   }
 
-  private create() {
+  private async create() {
     const account = new Account();
     this.ledger.accounts.push(account);
-    return this.hold(account, () => this.operations.create(account));
+    await this.hold(account, () => this.operations.create(account));
+    return account;
   }
 
   private async remove() {
