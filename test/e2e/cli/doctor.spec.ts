@@ -99,10 +99,12 @@ describe('a well-kept cluster', () => {
 test('a cache that is open to all fails, with a fix for each fault, and is not changed', async () => {
   const redis = await startRedis({ args: ['--maxmemory-policy', 'allkeys-lru'] });
   const result = await doctor(new Operator(), redis.url);
+  // No password is a warning on loopback and a failure elsewhere, where a container's port may be.
+  const onLoopback = redis.host === '127.0.0.1';
   expect(result).toMatchObject({
     code: 1,
-    failed: ['persistence', 'eviction', 'registry', 'heartbeat'],
-    warning: ['password', 'acl'],
+    failed: ['persistence', 'eviction', ...(onLoopback ? [] : ['password']), 'registry', 'heartbeat'],
+    warning: onLoopback ? ['password', 'acl'] : ['acl'],
   });
   expect(result.findings.filter(({ status, fix }) => ['failed', 'warning'].includes(status) && !fix)).toEqual(
     [],
