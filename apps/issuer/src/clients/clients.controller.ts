@@ -4,7 +4,7 @@ import { AdminOnly } from '../http/access.js';
 import { Answers } from '../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../http/paging.js';
 import { RequestOrigin } from '../http/request-origin.js';
-import { Clients } from './clients.js';
+import { Clients, overlapOf } from './clients.js';
 import type { ClientRecord } from './clients.lua.js';
 import {
   type Client,
@@ -21,16 +21,8 @@ import {
   secretRotation,
 } from './clients.schemas.js';
 
-function describe({
-  id,
-  role,
-  audiences,
-  mayExchange,
-  disabled,
-  jwks,
-  createdAt,
-  previous,
-}: ClientRecord): Client {
+function describe(record: ClientRecord): Client {
+  const { id, role, audiences, mayExchange, disabled, jwks, createdAt } = record;
   return {
     client_id: id,
     role,
@@ -39,7 +31,7 @@ function describe({
     disabled,
     jwks: jwks ? (JSON.parse(jwks) as unknown) : undefined,
     created_at: createdAt,
-    previous_secret_expires_at: previous && previous.until > Date.now() / 1000 ? previous.until : undefined,
+    previous_secret_expires_at: overlapOf(record)?.until,
   };
 }
 

@@ -22,6 +22,11 @@ const newSecret = (): string => randomBytes(32).toString('base64url');
 const newSid = (id: string): string => `${handleOf(id)}.${nonce()}`;
 const nowSeconds = (): number => Math.floor(Date.now() / 1000);
 
+/** The secret before the last rotation, for as long as it still works. */
+export function overlapOf({ previous }: ClientRecord): ClientRecord['previous'] {
+  return previous && previous.until > Date.now() / 1000 ? previous : undefined;
+}
+
 function noSuchClient(): never {
   throw new KeymeshError('not_found', 'No client has this id.');
 }

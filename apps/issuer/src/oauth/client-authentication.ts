@@ -2,7 +2,7 @@ import { timingSafeEqual } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { AuditTrail } from '../audit/audit-trail.js';
-import { Clients } from '../clients/clients.js';
+import { Clients, overlapOf } from '../clients/clients.js';
 import type { ClientRecord } from '../clients/clients.lua.js';
 import { decodeFormField } from '../http/body-parsers.js';
 import { addressOf } from '../http/request-origin.js';
@@ -30,13 +30,12 @@ function parseBasic(authorization: string): { id: string; secret: string } {
   );
 }
 
-function hasSecret({ secret, previous }: ClientRecord, presented: string): boolean {
+function hasSecret(client: ClientRecord, presented: string): boolean {
   // A secret never holds white space, and one read from a file often ends with some.
   const given = Buffer.from(digest(presented.trim()));
-  if (timingSafeEqual(given, Buffer.from(secret))) return true;
-  return (
-    !!previous && previous.until > Date.now() / 1000 && timingSafeEqual(given, Buffer.from(previous.secret))
-  );
+  if (timingSafeEqual(given, Buffer.from(client.secret))) return true;
+  const previous = overlapOf(client);
+  return previous !== undefined && timingSafeEqual(given, Buffer.from(previous.secret));
 }
 
 /** `client_secret_basic`, `client_secret_post` and `private_key_jwt`. */

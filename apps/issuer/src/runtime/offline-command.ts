@@ -19,7 +19,8 @@ export async function runOffline(work: (store: Store, config: Config) => Promise
       sleep(CONNECT_MS, false, { ref: false }),
     ]);
     if (!connected) throw new Error(`Redis cannot be used: ${store.problem}. Check KEYMESH_REDIS_URL.`);
-    if (!(await store.read((redis) => redis.exists(store?.names.dataVersion ?? '')))) {
+    const { dataVersion } = store.names;
+    if (!(await store.read((redis) => redis.exists(dataVersion)))) {
       throw new Error('This Redis holds no Keymesh data. Check KEYMESH_REDIS_URL and KEYMESH_REDIS_PREFIX.');
     }
     console.log(await work(store, config));

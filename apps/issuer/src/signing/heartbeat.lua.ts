@@ -34,7 +34,6 @@ export type BeatResult =
   | { readonly status: 'lost' }
   | {
       readonly status: 'done';
-      readonly nowMs: number;
       readonly hasAdmin: boolean;
       /** Every key in the registry → its expiry. */
       readonly keys: Readonly<Record<string, number>>;
@@ -92,5 +91,5 @@ if args.replicated then
   redis.call('HSET', keys.pulse, 'last', now)
 end
 redis.call('PUBLISH', events, '{"type":"alive"}')
-return { status = 'done', nowMs = now, hasAdmin = count_admins() > 0, keys = expiries, revoked = revoked }`,
+return { status = 'done', hasAdmin = count_admins() > 0, keys = expiries, revoked = revoked }`,
 });

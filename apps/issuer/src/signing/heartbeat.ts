@@ -24,7 +24,6 @@ export class Heartbeat {
   private timer: NodeJS.Timeout | undefined;
   private stopped = false;
   private newConnection = false;
-  private redisAheadMs = 0;
 
   constructor(
     private readonly config: Config,
@@ -115,7 +114,7 @@ export class Heartbeat {
 
   private countHeld(): { count: number; after: number } {
     // Leaves out what Redis may be about to prune.
-    const after = Math.ceil((Date.now() + this.redisAheadMs) / 1000) + 5;
+    const after = Math.ceil(this.store.nowMs / 1000) + 5;
     let count = 0;
     for (const until of this.mirror.revocations.values()) if (until >= after) count++;
     return { count, after };
@@ -151,8 +150,7 @@ export class Heartbeat {
     return result;
   }
 
-  private takeIn({ nowMs, keys, revoked }: Extract<BeatResult, { status: 'done' }>): void {
-    this.redisAheadMs = nowMs - Date.now();
+  private takeIn({ keys, revoked }: Extract<BeatResult, { status: 'done' }>): void {
     for (const [iss, until] of Object.entries(revoked)) this.mirror.addRevocations([iss], until);
     // Another program may publish a key without announcing it. The JWKS must still come to list it.
     for (const iss of Object.keys(keys)) this.mirror.findKey(iss).catch(() => undefined);

@@ -55,6 +55,11 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
     return this.link.current !== undefined;
   }
 
+  /** The time by Redis's clock. */
+  get nowMs(): number {
+    return performance.now() + this.clockOffsetMs;
+  }
+
   get problem(): string {
     return this.link.problem;
   }
@@ -130,7 +135,7 @@ export class Store extends EventEmitter<{ connected: []; revoked: [ids: string[]
       ...moreKeys,
     ];
     const entry = audit ? JSON.stringify({ ...audit, instance: config.instance }) : '';
-    const deadline = Math.round(performance.now() + this.clockOffsetMs + DEADLINE_MS);
+    const deadline = Math.round(this.nowMs + DEADLINE_MS);
     const values = [
       ...keyList,
       JSON.stringify(args),
