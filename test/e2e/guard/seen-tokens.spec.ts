@@ -2,6 +2,7 @@ import { TokenVerifier } from '@keymesh/guard';
 import { type Mirror, revoke } from '@keymesh/registry';
 import { decodeUnverified } from '@keymesh/token';
 import fc from 'fast-check';
+import { Gate } from '../../../libs/guard/src/access/gate.js';
 import { TokenCache } from '../../../libs/guard/src/verifier/token-cache.js';
 import {
   eventually,
@@ -14,6 +15,7 @@ import {
 
 const start = nowSeconds();
 const logger = { log: () => undefined, warn: () => undefined };
+const anyone = { access: 'authenticated' } as const;
 const codeOf = (error: any) => error.code ?? error;
 
 let redis: TestRedis;
@@ -65,10 +67,14 @@ const steps = fc.array(
 
 test.each<[string, (size: number) => TokenCache]>([
   ['their own fingerprints', (size) => new TokenCache(size)],
-  ['fingerprints that collide', (size) => new TokenCache(size, (token) => token.length % 2)],
+  [
+    'fingerprints that collide',
+    (size) => new TokenCache(size, (token) => token.charCodeAt(token.length - 2) % 2),
+  ],
 ])('seen tokens with %s get the verdict of the plain checks', async (_name, createCache) => {
   const verdicts = new Set<string>();
   let shortCuts = 0;
+  let atOnce = 0;
 
   const holds = fc.asyncProperty(steps, fc.constantFrom(12, 100, 100), async (all, cacheSize) => {
     let ahead = 0;
@@ -84,9 +90,11 @@ test.each<[string, (size: number) => TokenCache]>([
     Object.assign(verifier, { cache: createCache(cacheSize) });
     const mirror = verifier.source as Mirror;
     const plain = new TokenVerifier({ source: mirror, audience: 'shop', realm: 'shop', clock });
+    const gate = new Gate(verifier);
     const checkStanding = jest.spyOn(verifier, 'checkStanding');
 
     async function compare(token: string, anyAudience: boolean) {
+      const early = anyAudience ? undefined : gate.admitAtOnce(anyone, `Bearer ${token}`);
       checkStanding.mockClear();
       const checked = anyAudience ? verifier.verifyForAnyAudience(token) : verifier.verify(token);
       const verdict = await checked.catch(codeOf);
@@ -96,7 +104,8 @@ test.each<[string, (size: number) => TokenCache]>([
       } catch (error) {
         expected = codeOf(error);
       }
-      expect(verdict).toEqual(expected);
+      expect([verdict, early ?? verdict]).toEqual([expected, expected]);
+      if (early) atOnce++;
       if (typeof verdict !== 'string' && checkStanding.mock.calls.length === 0) shortCuts++;
       verdicts.add(typeof verdict === 'string' ? verdict : 'passes');
     }
@@ -115,6 +124,7 @@ test.each<[string, (size: number) => TokenCache]>([
           if (step.kind !== 'verify' || !step.forged || index % 6 !== 0) continue;
           // A seen token's signature, and so its fingerprint, under the claims of the next.
           const forgery = tokens[index + 1]!.slice(0, -86) + token.slice(-86);
+          expect(gate.admitAtOnce(anyone, `Bearer ${forgery}`)).toBeUndefined();
           expect(await verifier.verify(forgery).catch(codeOf)).toMatch(/^(invalid|expired)_token$/);
         }
       }
@@ -127,6 +137,7 @@ test.each<[string, (size: number) => TokenCache]>([
   expect([...verdicts].sort()).toEqual(['expired_token', 'invalid_token', 'passes', 'revoked_token']);
   // Or else the plain checks were compared with themselves.
   expect(shortCuts).toBeGreaterThan(500);
+  expect(atOnce).toBeGreaterThan(50);
 });
 
 test("a seen token outlasts others' revocations without a lookup, and ends with its own", async () => {

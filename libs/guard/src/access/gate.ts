@@ -84,6 +84,23 @@ export class Gate {
     }
   }
 
+  /**
+   * The usual request, with a seen token in its `Authorization` header. It makes the same checks as `admit`, and can
+   * only say yes: after undefined, nothing has been counted, and `admit` decides.
+   */
+  admitAtOnce(access: Access, header: unknown): Principal | undefined {
+    if (this.hasHooks || typeof header !== 'string') return undefined;
+    try {
+      const principal = this.verifier.checkAtOnce(header);
+      if (!principal) return undefined;
+      this.admitKnown(access, principal);
+      this.verifier.cache.hits++;
+      return principal;
+    } catch {
+      return undefined;
+    }
+  }
+
   /** After the app's own code has taken its time: throws if the token has ended meanwhile. */
   confirm(caller: Caller | undefined): Promise<void> | undefined {
     const principal = principalOfCaller(caller);

@@ -7,6 +7,7 @@ import { endWithToken } from '../connections/streams.js';
 import type { TokenWatch } from '../connections/token-watch.js';
 import { type Binder, type Binding, setTripwire, watchBindings } from '../nest/bindings.js';
 import { findHandlers, isPatternHandler, isStream, missesGlobalGuards } from '../nest/discovery.js';
+import { offerShortcuts, SHORTCUT, type ShortcutGuard } from '../nest/shortcut.js';
 import type { KeymeshGuard } from './keymesh-guard.js';
 import { MessageGuard } from './message-guard.js';
 
@@ -31,6 +32,7 @@ export class HandlerBinder implements Binder {
   ) {
     // Nest binds handlers before the first lifecycle hook.
     watchBindings(modules, this);
+    offerShortcuts();
     for (const { type, method } of findHandlers(modules)) if (missesGlobalGuards(method)) setTripwire(type);
   }
 
@@ -53,7 +55,10 @@ export class HandlerBinder implements Binder {
       const handler = { method, name: `${classOf(binding.instance).name}.${binding.name}` };
       return [new MessageGuard(guard, this.brokers, handler, access, before), ...after];
     }
-    const enforce: CanActivate = { canActivate: (context) => guard.enforce(access, context) };
+    const enforce: ShortcutGuard = {
+      canActivate: (context) => guard.enforce(access, context),
+      [SHORTCUT]: (request) => guard.letInAtOnce(access, request),
+    };
     if (before.length === 0 || access.access === 'public') return [...before, enforce, ...after];
     return [{ canActivate: (context) => guard.preview(access, context) }, ...before, enforce, ...after];
   }

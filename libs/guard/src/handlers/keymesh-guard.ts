@@ -4,7 +4,7 @@ import type { Access, AccessRules } from '../access/access-rules.js';
 import { type Caller, principalOfCaller, recordCaller } from '../access/caller.js';
 import type { Gate } from '../access/gate.js';
 import type { Sockets } from '../connections/sockets.js';
-import type { TokenReader } from '../transports/token-reader.js';
+import { authorizationOf, readHeader, type TokenReader } from '../transports/token-reader.js';
 import type { Transport } from '../transports/transport.js';
 import { transportOf } from '../transports/transports.js';
 import { ws } from '../transports/ws.js';
@@ -82,6 +82,16 @@ export class KeymeshGuard implements CanActivate {
     } catch (error) {
       return this.refuse(transport, context, error);
     }
+  }
+
+  /** True if `enforce` would let this HTTP request in, which is then done. False is no refusal. */
+  letInAtOnce(access: Access, request: unknown): boolean {
+    if (access.access === 'public') return true;
+    const principal =
+      this.readToken === readHeader && this.gate.admitAtOnce(access, authorizationOf(request));
+    if (!principal) return false;
+    recordCaller(request, principal);
+    return true;
   }
 
   /** Why the call was refused, or would be after `preview`. */

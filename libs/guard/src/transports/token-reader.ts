@@ -11,8 +11,13 @@ export function parseBearer(authorization: unknown): string | undefined {
   return authorization.slice(7).trim() || undefined;
 }
 
-function readHeader(request: unknown): string | undefined {
-  return parseBearer((request as { headers?: Record<string, unknown> } | undefined)?.headers?.authorization);
+export function authorizationOf(request: unknown): unknown {
+  return (request as { headers?: Record<string, unknown> } | undefined)?.headers?.authorization;
+}
+
+/** The reader of an app that names no extractor. */
+export function readHeader(request: unknown): string | undefined {
+  return parseBearer(authorizationOf(request));
 }
 
 export function createTokenReader(extractor: TokenExtractor | undefined): TokenReader {

@@ -1,14 +1,18 @@
+import type { Claims } from '@keymesh/token';
 import { LRUCache } from 'lru-cache';
-import type { Principal } from './principal.js';
+import { createPrincipal, type Principal } from './principal.js';
 
 /** An issuer's tokens are about half of this, so only unusually long ones meet the bound on bytes. */
 const TOKEN_BYTES_PER_ENTRY = 1024;
 const FINGERPRINT_CHARACTERS = 7;
+const SCHEME = 'Bearer ';
 /** Half of what the cache holds if every token has the greatest length. */
 const SAFE_SHARE = 1 / 16;
 
 export interface SeenToken {
   readonly token: string;
+  /** `Bearer ` and the token, which a header can be compared with uncut. */
+  readonly header: string;
   readonly principal: Principal;
   /** The mirror's revision when the token last passed every check. */
   passedAt: number | undefined;
@@ -55,19 +59,33 @@ export class TokenCache {
       return undefined;
     }
     this.hits++;
-    // A move writes to five places in memory, so it waits until new tokens begin to push this one out.
-    if (this.added - seen.movedAt > this.safeAdditions) {
+    if (this.isDueToMove(seen)) {
       this.entries.get(key);
       seen.movedAt = this.added;
     }
     return seen;
   }
 
-  add(token: string, principal: Principal): SeenToken {
+  /** Counts nothing and moves nothing. It misses a header in another spelling, and whatever needs `get`. */
+  peekByHeader(header: string): SeenToken | undefined {
+    const seen = this.entries.peek(this.fingerprintOf(header));
+    return seen?.header === header && !this.isDueToMove(seen) ? seen : undefined;
+  }
+
+  add(slice: string, verifiedClaims: Claims): SeenToken {
+    // A slice would keep alive the whole header or cookie that it was cut from. Joining makes a new string.
+    const header = [SCHEME, slice].join('');
+    const token = header.slice(SCHEME.length);
     const key = this.fingerprintOf(token);
     const holder = this.entries.peek(key);
-    const seen = { token, principal, passedAt: undefined, movedAt: ++this.added };
+    const principal = createPrincipal(verifiedClaims, token);
+    const seen = { token, header, principal, passedAt: undefined, movedAt: ++this.added };
     this.entries.set(holder && holder.token !== token ? token : key, seen);
     return seen;
+  }
+
+  /** A move writes to five places in memory, so it waits until new tokens begin to push this one out. */
+  private isDueToMove({ movedAt }: SeenToken): boolean {
+    return this.added - movedAt > this.safeAdditions;
   }
 }

@@ -13,7 +13,7 @@ import {
 } from '@keymesh/token';
 import { Logger } from '@nestjs/common';
 import { type PassportOptions, passportOptions } from './passport-options.js';
-import { createPrincipal, type Principal } from './principal.js';
+import type { Principal } from './principal.js';
 import { SignatureStrategy } from './signature-strategy.js';
 import { type SeenToken, TokenCache } from './token-cache.js';
 import { TurnBatch } from './turn-batch.js';
@@ -111,6 +111,15 @@ export class TokenVerifier {
   }
 
   /**
+   * As `check`, for the token in an `Authorization` header. Undefined where that cannot be done at once.
+   * @internal
+   */
+  checkAtOnce(header: string): Principal | undefined {
+    const seen = this.cache.peekByHeader(header);
+    return seen && !this.source.catchUp?.() ? this.checkSeen(seen, false) : undefined;
+  }
+
+  /**
    * Everything that can change after a signature was checked.
    * @internal
    */
@@ -171,9 +180,7 @@ export class TokenVerifier {
     if (!(await this.strategy.isSignedBy(token, key.publicKey))) {
       throw new KeymeshError('invalid_token', "The token's signature does not match. Was it altered?");
     }
-    // A slice would keep alive the whole header or cookie that it was cut from. Joining makes a new string.
-    const copy = [token.slice(0, 1), token.slice(1)].join('');
-    return this.checkSeen(this.cache.add(copy, createPrincipal(claims, copy)), anyAudience);
+    return this.checkSeen(this.cache.add(token, claims), anyAudience);
   }
 }
 
