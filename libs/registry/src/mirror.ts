@@ -252,10 +252,12 @@ export class Mirror implements RegistrySource {
       const format = await this.readFormat(client);
       if (format === null || format === KNOWN_FORMAT) {
         await scanPairs(
+          client.stream,
           (cursor, count) => client.zscanBuffer(revoked, cursor, 'COUNT', count),
           (id, until) => this.holdings.addRevocation(id, parseScore(until)),
         );
         await scanPairs(
+          client.stream,
           (cursor, count) => client.hscanBuffer(keys, cursor, 'COUNT', count / 10),
           (iss, json) => this.addKey(iss, json.toString()),
         );
