@@ -6,6 +6,8 @@ import { randomInt } from 'node:crypto';
 const SHARD_BITS = 6;
 const GROWTH = 1.5;
 const MIN_ENTRIES = 8;
+/** A copy of a small shard costs more in allocations than the room to spare does in memory. */
+const SMALL = { entries: 200, growth: 3 };
 /** Each one copies a shard, and shards empty at about the same time. */
 const SHRINKS_PER_PRUNE = 8;
 /** In place of the time of an entry that was dropped. It compares as false with everything. */
@@ -108,7 +110,8 @@ class Shard {
   copy(bytes: number): Shard {
     let liveBytes = 0;
     for (let entry = 0; entry < this.used; entry++) if (this.isLive(entry)) liveBytes += this.bytesOf(entry);
-    const entries = Math.max(Math.ceil((this.live + 1) * GROWTH), MIN_ENTRIES);
+    const growth = this.live < SMALL.entries ? SMALL.growth : GROWTH;
+    const entries = Math.max(Math.ceil((this.live + 1) * growth), MIN_ENTRIES);
     const copy = new Shard(entries, Math.ceil((liveBytes + bytes) / (this.live + 1)) * entries);
     // Text is moved in runs of live entries.
     for (let first = 0, end = 0; first < this.used; first = ++end) {

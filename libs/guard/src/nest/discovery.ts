@@ -113,10 +113,12 @@ export function findHosts(modules: ModulesContainer): Host[] {
 export function findHandlers(modules: ModulesContainer): Handler[] {
   const scanner = new MetadataScanner();
   return findHosts(modules).flatMap((host) => {
-    const prototype = host.type.prototype as Record<string, object>;
+    const { module, wrapper, type, isController } = host;
+    const prototype = type.prototype as Record<string, object>;
     return scanner.getAllMethodNames(prototype).map((name) => {
       const method = prototype[name] as object;
-      return { ...host, name, method, kinds: kindsOf(host, method) };
+      // A spread is several times slower in code that has not been optimised yet, as at start-up.
+      return { module, wrapper, type, isController, name, method, kinds: kindsOf(host, method) };
     });
   });
 }
