@@ -31,4 +31,6 @@ export const SMOKE: Plan = {
 export const longRounds = (plan: Plan): Plan => ({
   ...plan,
   roundSeconds: Math.floor(plan.roundSeconds * 1.5),
+  // The heap reaches its size only after the second of them.
+  warmUpSeconds: Math.floor(plan.warmUpSeconds * 1.5),
 });

@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, openSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { HEARTBEAT_MS } from '@keymesh/registry';
 import { reapOnExit } from '../../apps/demo/src/processes/reaper.js';
 
 export type Env = Readonly<Record<string, string>>;
@@ -44,6 +45,17 @@ export class Program {
     const nanoseconds = (task: string): number =>
       parseInt(readFileSync(`${tasks}/${task}/schedstat`, 'utf8'));
     return readdirSync(tasks).reduce((sum, task) => sum + nanoseconds(task), 0) / 1e9;
+  }
+
+  /** The share of a core that its timers take while it has no requests: the least of three spells. */
+  async idleShare(): Promise<number> {
+    const shares: number[] = [];
+    while (shares.length < 3) {
+      const before = this.cpuSeconds();
+      await sleep(HEARTBEAT_MS);
+      shares.push(((this.cpuSeconds() - before) * 1000) / HEARTBEAT_MS);
+    }
+    return Math.min(...shares);
   }
 
   /** In MB: resident now, or at its highest so far. */

@@ -1,4 +1,5 @@
 import type { Server } from '../lab/lab.js';
+import type { Program } from '../lab/program.js';
 import type { DurableRedis } from '../lab/redis.js';
 import type { Plan } from '../plan.js';
 import { takeTurns, type Turn } from './turns.js';
@@ -9,12 +10,18 @@ export interface Round {
   /** CPU time for each request. Times the rate, it shows whether the server's core was the limit. */
   readonly serverMicros: number;
   readonly redisMicros?: number;
+  /** Of a core, with no requests. */
+  readonly idleShare?: number;
 }
 
-export type Contender = (seconds: number, turn?: Turn) => Promise<Round>;
+export interface Contender {
+  (seconds: number, turn?: Turn): Promise<Round>;
+  /** The server, if it lives on between turns. */
+  readonly program?: Program;
+}
 
 export function contender({ program }: Server, workload: Workload, redis?: DurableRedis): Contender {
-  return async (duration, turn) => {
+  const run: Contender = async (duration, turn) => {
     const [serverBefore, redisBefore = 0] = [program.cpuSeconds(), redis?.program.cpuSeconds()];
     const { answered, seconds } = await workload(duration, turn);
     const microsEach = (cpuSeconds: number): number => (cpuSeconds * 1e6) / answered;
@@ -26,6 +33,7 @@ export function contender({ program }: Server, workload: Workload, redis?: Durab
     await program.settle();
     return round;
   };
+  return Object.assign(run, { program });
 }
 
 /** Gives everyone a turn in each round. Who goes first moves on by one each time. */
@@ -59,6 +67,13 @@ export async function race<Name extends string>(
   return alternate(plan.rounds, turns as Record<Name, () => Promise<Round>>);
 }
 
+/** A server's timers run on in the others' turns. Left in, their cost would grow with the number of contenders. */
+function inOwnTurns(round: Round, contenders: number, idleShare = 0): Round {
+  const othersShare = (contenders - 1) / contenders;
+  const serverMicros = round.serverMicros - (1e6 * idleShare * othersShare) / round.perSecond;
+  return { ...round, serverMicros, idleShare, perSecond: 1e6 / serverMicros };
+}
+
 /**
  * For ratios near 1. In each round the contenders take many short turns, so that the machine's changes of speed fall
  * on all alike. A rate is for a second of the server's CPU time, so no two may share a server.
@@ -70,6 +85,7 @@ export async function interleave<Name extends string>(
   await warmUp(plan, contenders);
   const entries = Object.entries<Contender>(contenders);
   const seconds = plan.roundSeconds * entries.length;
+  const idleShares = await Promise.all(entries.map(async ([, { program }]) => program?.idleShare()));
   const rounds: Round[][] = [];
   while (rounds.length < plan.rounds) {
     const round = await takeTurns(
@@ -79,7 +95,7 @@ export async function interleave<Name extends string>(
             run(seconds, turn),
       ),
     );
-    rounds.push(round.map((one) => ({ ...one, perSecond: 1e6 / one.serverMicros })));
+    rounds.push(round.map((one, at) => inOwnTurns(one, entries.length, idleShares[at])));
   }
   const roundsOf = (index: number): Round[] => rounds.map((round) => round[index] as Round);
   return Object.fromEntries(entries.map(([name], index) => [name, roundsOf(index)])) as Record<Name, Round[]>;

@@ -1,3 +1,5 @@
+import { randomInt } from 'node:crypto';
+
 /** Shorter than most slow spells of a shared machine, and long enough that a server runs with warm caches. */
 const TURN_MS = 200;
 
@@ -21,14 +23,23 @@ export class Turn {
   }
 }
 
+/** Each once, in a new order every time. A fixed one keeps step with timers, such as the heartbeat's. */
+function* shuffledForEver<Item>(items: readonly Item[]): Generator<Item, never> {
+  for (;;) {
+    const left = [...items];
+    while (left.length > 0) yield* left.splice(randomInt(left.length), 1);
+  }
+}
+
 /** Starts all, and lets one run at a time until each has ended. */
 export async function takeTurns<Result>(runs: ((turn: Turn) => Promise<Result>)[]): Promise<Result[]> {
   const turns = runs.map((run) => ({ run, turn: new Turn() }));
-  let at = 0;
+  const order = shuffledForEver(turns);
+  let current: Turn | undefined;
   const passOn = (): void => {
-    turns[at]?.turn.set(false);
-    at = (at + 1) % turns.length;
-    turns[at]?.turn.set(true);
+    current?.set(false);
+    current = order.next().value.turn;
+    current.set(true);
   };
   passOn();
   const timer = setInterval(passOn, TURN_MS);

@@ -58,6 +58,7 @@ export async function guard(lab: Lab, figures: Figures, major: number): Promise<
   figures.rate(`${name}, stock recipe, tokens in turn`, seen.stock);
   figures.rate(`${name}, Keymesh, new tokens`, fresh.ours);
   figures.rate(`${name}, stock recipe, new tokens`, fresh.stock);
+  figures.add(`${name}, Keymesh's CPU in an idle second`, 'ms', [1000 * (seen.ours[0]?.idleShare ?? NaN)]);
   const five = major === 20 ? { atLeast: 5 } : undefined;
   figures.ratio(`${name}, a guard that checks nothing ÷ unguarded`, seen.empty, seen.unguarded);
   figures.ratio(`${name}, a second empty guard ÷ the empty guard`, seen.twin, seen.empty);
@@ -78,7 +79,7 @@ export async function express(lab: Lab, figures: Figures, major: number): Promis
   const hot = signers.tokens(HOT_TOKENS);
   const options = { node, env: { PLATFORM: 'Express' } };
 
-  const rounds = await interleave(lab.plan, {
+  const rounds = await interleave(longRounds(lab.plan), {
     unguarded: calling(await lab.serve('unguarded', serverPath('unguarded'), options), hot),
     empty: calling(await lab.serve('empty-guard', serverPath('empty-guard'), options), hot),
     hot: calling(await registry.startService(options), hot),

@@ -38,7 +38,7 @@ export async function issuer(lab: Lab, figures: Figures, major: number): Promise
   await addRevocations(redis, lab.plan.size(10_000));
 
   const env = { KEYMESH_REDIS_URL: redis.url };
-  const starts = await alternate(lab.plan.rounds, {
+  const { plain, ...starts } = await alternate(lab.plan.rounds, {
     ' at its first start'() {
       forgetCompiledCode();
       return measureStart(startIssuer(lab, redis, { node }));
@@ -46,7 +46,13 @@ export async function issuer(lab: Lab, figures: Figures, major: number): Promise
     '': () => measureStart(startIssuer(lab, redis, { node })),
     ' without its bundle': () =>
       measureStart(lab.serve('unbundled', serverPath('unbundled-issuer'), { node, env })),
+    plain: () => measureStart(lab.serve('unguarded', serverPath('unguarded'), { node })),
   });
+  figures.add(
+    `${node.name}, a Nest app with one route, ready`,
+    's',
+    plain.map(({ seconds }) => seconds),
+  );
   for (const [when, rounds] of Object.entries(starts)) {
     const [ready, idle] = when ? [] : [{ atMost: 0.8 }, { atMost: 120 }];
     figures.add(

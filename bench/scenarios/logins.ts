@@ -47,6 +47,7 @@ export async function logins(lab: Lab, figures: Figures, major: number): Promise
   });
   figures.rate(`${node.name}, logins`, ours);
   figures.rate(`${node.name}, bare argon2id`, bare);
+  figures.add(`${node.name}, the issuer's CPU in an idle second`, 'ms', [1000 * (ours[0]?.idleShare ?? NaN)]);
   figures.ratio(`${node.name}, the least login ÷ bare argon2id`, least, bare);
   figures.ratio(`${node.name}, logins ÷ bare argon2id`, ours, bare, { atLeast: 0.9 });
 }

@@ -2,7 +2,7 @@ import { get, type IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { addUsers, usernameOf } from '../data/users.js';
 import { type Issuer, startIssuer } from '../lab/issuer.js';
-import type { Lab, Server } from '../lab/lab.js';
+import type { Lab, NodeOptions, Server } from '../lab/lab.js';
 import { nodeRuntime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
 import { DurableRedis } from '../lab/redis.js';
@@ -34,17 +34,9 @@ async function tryOnce(issuer: Issuer, hosts: Server[]): Promise<Try> {
   return { request: since(sent), response: since(answered) };
 }
 
-/** Each mirror has its own connection and verifier. They and the issuer share the server's core. */
-export async function mirrors(lab: Lab, figures: Figures, major: number): Promise<void> {
-  const node = nodeRuntime(major);
-  const redis = await DurableRedis.start(lab);
-  const issuer = await startIssuer(lab, redis, { node });
-  await addUsers(issuer, 1);
-  const env = { KEYMESH_REDIS_URL: redis.url, MIRRORS: String(MIRRORS_EACH) };
+async function roundsWith(lab: Lab, issuer: Issuer, script: string, options: NodeOptions): Promise<Try[][]> {
   const hosts: Server[] = [];
-  while (hosts.length < PROCESSES)
-    hosts.push(await lab.serve('mirrors', serverPath('mirrors'), { node, env }));
-
+  while (hosts.length < PROCESSES) hosts.push(await lab.serve(script, serverPath(script), options));
   const round = async (): Promise<Try[]> => {
     const tries: Try[] = [];
     while (tries.length < lab.plan.size(TRIES)) tries.push(await tryOnce(issuer, hosts));
@@ -52,18 +44,37 @@ export async function mirrors(lab: Lab, figures: Figures, major: number): Promis
   };
   await round();
   const { rounds } = await alternate(lab.plan.rounds, { rounds: round });
+  await Promise.all(hosts.map(({ program }) => program.stop()));
+  return rounds;
+}
+
+const percentiles = (rounds: Try[][], from: keyof Try, percent: number): number[] =>
+  rounds.map((tries) =>
+    percentile(
+      tries.map((one) => one[from]),
+      percent,
+    ),
+  );
+
+/** Each mirror has its own connection and verifier. They and the issuer share the server's core. */
+export async function mirrors(lab: Lab, figures: Figures, major: number): Promise<void> {
+  const node = nodeRuntime(major);
+  const redis = await DurableRedis.start(lab);
+  const issuer = await startIssuer(lab, redis, { node });
+  await addUsers(issuer, 1);
+  const env = { KEYMESH_REDIS_URL: redis.url, MIRRORS: String(MIRRORS_EACH) };
+  const rounds = await roundsWith(lab, issuer, 'mirrors', { node, env });
+  const floor = await roundsWith(lab, issuer, 'bare-subscribers', { node, env });
 
   for (const from of ['response', 'request'] as const) {
     const name = `${node.name}, a logout's ${from} to refusal at the last of ${PROCESSES * MIRRORS_EACH} mirrors`;
-    const each = (percent: number): number[] =>
-      rounds.map((tries) =>
-        percentile(
-          tries.map((one) => one[from]),
-          percent,
-        ),
-      );
+    const each = (percent: number): number[] => percentiles(rounds, from, percent);
     figures.add(`${name}, p50`, 'ms', each(50));
     figures.add(`${name}, p99`, 'ms', each(99), from === 'response' ? { atMost: 20 } : undefined);
     figures.worst(name, 'ms', each(100));
+  }
+  for (const percent of [50, 99]) {
+    const name = `${node.name}, a logout's response to the last of as many bare subscribers, p${percent}`;
+    figures.add(name, 'ms', percentiles(floor, 'response', percent));
   }
 }

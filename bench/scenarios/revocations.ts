@@ -32,19 +32,25 @@ async function withRevocations(lab: Lab, revocations: number, options?: NodeOpti
   return { ...registry, service, calls: routeCalls(service, registry.signers.tokens(HOT_TOKENS)) };
 }
 
-async function start(
-  lab: Lab,
-  { redis }: Setting,
-  options?: NodeOptions,
-): Promise<{ seconds: number; megabytes: number }> {
-  const { program, readySeconds } = await startInventory(lab, redis.url, options);
-  const megabytes = program.memory('VmRSS');
+type Start = Record<'seconds' | 'megabytes' | 'redisSeconds', number>;
+
+async function measureStart({ redis }: Setting, starting: Promise<Server>): Promise<Start> {
+  const redisBefore = redis.program.cpuSeconds();
+  const { program, readySeconds } = await starting;
+  const [megabytes, redisSeconds] = [program.memory('VmRSS'), redis.program.cpuSeconds() - redisBefore];
   await program.stop();
-  return { seconds: readySeconds, megabytes };
+  return { seconds: readySeconds, megabytes, redisSeconds };
 }
 
-/** Cuts the service's link under full load, and returns the longest stall of its event loop from then on. */
-async function reload({ redis, service, calls }: Setting): Promise<number> {
+const start = (lab: Lab, setting: Setting, options?: NodeOptions): Promise<Start> =>
+  measureStart(setting, startInventory(lab, setting.redis.url, options));
+
+/** Cuts the service's link, by default under full load, and returns the longest stall of its event loop from then on. */
+async function reload(
+  setting: Setting,
+  calls: (seconds: number) => Promise<unknown> = setting.calls,
+): Promise<number> {
+  const { redis, service } = setting;
   const cut = async (): Promise<[() => Promise<number>, unknown]> => {
     await sleep(CONNECTING_MS);
     return [await watchStalls(service), await redis.client.client('KILL', 'USER', 'service')];
@@ -118,7 +124,10 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   const node = nodeRuntime(major);
   const setting = await withRevocations(lab, 1_000_000, { node });
   await setting.redis.compact();
-  const { starts } = await alternate(lab.plan.rounds, { starts: () => start(lab, setting, { node }) });
+  const { starts, plain } = await alternate(lab.plan.rounds, {
+    starts: () => start(lab, setting, { node }),
+    plain: () => measureStart(setting, lab.serve('unguarded', serverPath('unguarded'), { node })),
+  });
 
   const hot = setting.signers.tokens(HOT_TOKENS);
   const unguarded = await lab.serve('unguarded', serverPath('unguarded'), { node });
@@ -133,17 +142,21 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
     'tokens in turn': await beside(setting.calls),
     'with 1,500 more a second': await beside(whileRevoking(setting)),
   };
-  const { stalls, control, floor } = await alternate(Math.ceil(lab.plan.rounds / 2), {
+  const { stalls, alone, control, floor } = await alternate(Math.ceil(lab.plan.rounds / 2), {
     stalls: () => reload(setting),
+    alone: () => reload(setting, (seconds) => sleep(seconds * 1000)),
     control: () => stallUnderLoad(setting.service, setting.calls),
     floor: () => stallUnderLoad(unguarded, routeCalls(unguarded, hot)),
   });
 
   const name = `${node.name}, a million revocations`;
-  const of = (field: 'seconds' | 'megabytes'): number[] => starts.map((round) => round[field]);
+  const of = (field: keyof Start, rounds = starts): number[] => rounds.map((round) => round[field]);
   figures.add(`${name}, ready`, 's', of('seconds'), { atMost: 5 });
+  figures.add(`${name}, Redis's CPU for the load`, 's', of('redisSeconds'));
+  figures.add(`${node.name}, the unguarded route, ready`, 's', of('seconds', plain));
   figures.add(`${name}, resident when ready`, 'MB', of('megabytes'));
   figures.worst(`${name}, stall during a reload`, 'ms', stalls, { atMost: 50 });
+  figures.worst(`${name}, stall during a reload with no requests`, 'ms', alone);
   figures.worst(`${name}, stall with no reload`, 'ms', control);
   figures.worst(`${node.name}, stall of the unguarded route`, 'ms', floor);
   for (const [what, rounds] of Object.entries(rates)) {

@@ -1,10 +1,10 @@
 import 'reflect-metadata';
-import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { TokenVerifier } from '@keymesh/guard';
 import { Mirror } from '@keymesh/registry';
 import { KeymeshError } from '@keymesh/token';
+import { serveWatches } from './watches.js';
 
-const { KEYMESH_REDIS_URL: redis = '', KEYMESH_PORT: port, MIRRORS: count } = process.env;
+const { KEYMESH_REDIS_URL: redis = '', MIRRORS: count } = process.env;
 
 const watchers = Array.from({ length: Number(count) }, () => {
   const mirror = new Mirror({ redis });
@@ -25,19 +25,7 @@ function refusal({ mirror, verifier }: (typeof watchers)[number], token: string)
   });
 }
 
-/** Sends the head once every verifier has passed the token, and then the time at which the last refused it. */
-async function watch({ headers }: IncomingMessage, response: ServerResponse): Promise<void> {
-  const token = headers.authorization ?? '';
+serveWatches(async (token) => {
   await Promise.all(watchers.map(({ verifier }) => verifier.verify(token)));
-  const refusals = watchers.map((watcher) => refusal(watcher, token));
-  response.flushHeaders();
-  await Promise.all(refusals);
-  response.end(String(process.hrtime.bigint()));
-}
-
-// A CPU profile is written only on an orderly exit.
-process.on('SIGTERM', () => process.exit());
-createServer((request, response) => {
-  if (request.url === '/readyz') response.end();
-  else void watch(request, response);
-}).listen(Number(port), '127.0.0.1');
+  return watchers.map((watcher) => refusal(watcher, token));
+});
