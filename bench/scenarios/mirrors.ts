@@ -62,7 +62,11 @@ export async function mirrors(lab: Lab, figures: Figures, major: number): Promis
   const redis = await DurableRedis.start(lab);
   const issuer = await startIssuer(lab, redis, { node });
   await addUsers(issuer, 1);
-  const env = { KEYMESH_REDIS_URL: redis.url, MIRRORS: String(MIRRORS_EACH) };
+  const env = {
+    KEYMESH_REDIS_URL: redis.url,
+    MIRRORS: String(MIRRORS_EACH),
+    JWKS_URL: `${issuer.url}/.well-known/jwks.json`,
+  };
   const rounds = await roundsWith(lab, issuer, 'mirrors', { node, env });
   const floor = await roundsWith(lab, issuer, 'bare-subscribers', { node, env });
 

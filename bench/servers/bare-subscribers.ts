@@ -1,10 +1,23 @@
+import { createPublicKey, type JsonWebKey } from 'node:crypto';
 import { DEFAULT_PREFIX, registryNames } from '@keymesh/registry';
 import { Redis } from 'ioredis';
+import { Strategy } from 'passport-jwt';
 import { serveWatches } from './watches.js';
 
-// The floor for mirrors: connections that hear the same event, and neither keep it nor check a token.
+// The floor for mirrors. Each connection has passport-jwt pass the token, and then only waits to hear the event.
 
-const { KEYMESH_REDIS_URL: redis = '', MIRRORS: count } = process.env;
+const { KEYMESH_REDIS_URL: redis = '', MIRRORS: count, JWKS_URL: jwks = '' } = process.env;
+const { keys } = (await (await fetch(jwks)).json()) as { keys: [JsonWebKey] };
+const key = createPublicKey({ key: keys[0], format: 'jwk' });
+const strategy = new Strategy(
+  { algorithms: ['ES256'], jwtFromRequest: String, secretOrKey: key as never },
+  (claims: object, done) => done(null, claims),
+);
+const refuse = (): never => {
+  throw new Error('A good token was refused.');
+};
+Object.assign(strategy, { success: () => undefined, fail: refuse, error: refuse });
+
 const clients = Array.from({ length: Number(count) }, () => new Redis(redis));
 await Promise.all(clients.map((client) => client.subscribe(registryNames(DEFAULT_PREFIX).events)));
 
@@ -18,4 +31,7 @@ function revocation(client: Redis): Promise<void> {
   });
 }
 
-serveWatches(() => Promise.resolve(clients.map(revocation)));
+serveWatches((token) => {
+  clients.forEach(() => strategy.authenticate(token as never));
+  return Promise.resolve(clients.map(revocation));
+});
