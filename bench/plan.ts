@@ -31,6 +31,6 @@ export const SMOKE: Plan = {
 export const longRounds = (plan: Plan): Plan => ({
   ...plan,
   roundSeconds: Math.floor(plan.roundSeconds * 1.5),
-  // The heap reaches its size only after the second of them.
+  // A server is slower until its heap has grown to its working size.
   warmUpSeconds: Math.floor(plan.warmUpSeconds * 1.5),
 });
