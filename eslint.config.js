@@ -75,6 +75,18 @@ const importRules = [
 export default defineConfig(
   { ignores: ['**/dist/', '**/*.lua.ts', 'coverage/', '.keymesh/'] },
   js.configs.recommended,
+  {
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        {
+          object: 'URL',
+          property: 'canParse',
+          message: 'Use URL.parse. Once optimised, Node 20 says no to a host such as bücher.example.',
+        },
+      ],
+    },
+  },
   // Plain JavaScript here runs on Node, whose globals ESLint does not know.
   { files: ['**/*.{js,mjs,cjs}'], rules: { 'no-undef': 'off' } },
   {

@@ -30,7 +30,7 @@ function checkText(name: string, value: unknown): string {
 }
 
 function checkUrl(name: string, value: unknown): string {
-  const url = typeof value === 'string' && URL.canParse(value) ? new URL(value) : undefined;
+  const url = typeof value === 'string' ? URL.parse(value) : null;
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search || url.hash) {
     refuse(name, 'an http:// or https:// URL with no credentials or query');
   }

@@ -29,7 +29,7 @@ export class ServiceRequest {
   constructor({ baseUrl, audience }: CheckedOptions, input: string | URL | Request, init: RequestInit = {}) {
     const request = input instanceof Request ? input : undefined;
     const address = input instanceof Request ? input.url : String(input);
-    const url = new URL(URL.canParse(address) ? address : `${baseUrl}/${address.replace(/^\//, '')}`);
+    const url = URL.parse(address) ?? new URL(`${baseUrl}/${address.replace(/^\//, '')}`);
     this.#origin = new URL(baseUrl).origin;
     if (url.origin !== this.#origin) {
       throw new TypeError(`KeymeshClient: tokens for "${audience}" go only to the origin of baseUrl.`);

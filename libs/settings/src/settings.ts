@@ -105,7 +105,7 @@ export class Settings {
    */
   origins(name: string, { strict = false } = {}): string[] | undefined {
     return this.list(name)?.map((value) => {
-      const url = /^[^:]+:\/\//.test(value) && URL.canParse(value) ? new URL(value) : undefined;
+      const url = /^[^:]+:\/\//.test(value) ? URL.parse(value) : null;
       if (
         !url?.host ||
         url.username ||
@@ -135,7 +135,7 @@ export class Settings {
   }
 
   private parseUrl(name: string, value: string): string {
-    const url = /^https?:\/\/\S+$/i.test(value) && URL.canParse(value) ? new URL(value) : undefined;
+    const url = /^https?:\/\/\S+$/i.test(value) ? URL.parse(value) : null;
     if (!url || url.username || url.password || url.search || url.hash) {
       this.fail(name, 'must be an http:// or https:// URL with no credentials or query.');
     }

@@ -10,7 +10,7 @@ const STEPS: ((path: string) => string)[] = [
   (path) => path.replace(/ *\/ */g, '/'),
   (path) => path.split('\0')[0]!,
   (path) => posix.normalize(path),
-  (path) => (URL.canParse(path, 'http://service') ? new URL(path, 'http://service').pathname : path),
+  (path) => URL.parse(path, 'http://service')?.pathname ?? path,
 ];
 
 /** Every path that a service could take this one for, in up to four steps. */

@@ -60,7 +60,7 @@ export async function connect(kind: TokenKind = 'issuer'): Promise<Api> {
 /** One spelling for each issuer, because saved sessions are filed under it. */
 export function parseIssuerUrl(text: string, source: string): string {
   const trimmed = text.trim();
-  const url = /^https?:\/\/\S+$/i.test(trimmed) && URL.canParse(trimmed) ? new URL(trimmed) : undefined;
+  const url = /^https?:\/\/\S+$/i.test(trimmed) ? URL.parse(trimmed) : null;
   if (!url || url.username || url.password || url.search || url.hash) {
     throw new CommandError(`${source} must be an http:// or https:// URL with no credentials or query.`);
   }

@@ -60,8 +60,7 @@ export class Config {
 
     ({ host: this.host, port: this.port } = listenSettings(settings));
     this.publicUrl = settings.url('PUBLIC_URL') ?? `http://${hostInUrl(this.host)}:${this.port}`;
-    if (!URL.canParse(this.publicUrl))
-      settings.fail('HOST', 'must be a host name or an address, with no port.');
+    if (!URL.parse(this.publicUrl)) settings.fail('HOST', 'must be a host name or an address, with no port.');
     this.instance = settings.text('INSTANCE') ?? `${hostname()}:${this.port}`;
     this.logLevel = settings.text('LOG_LEVEL')?.toLowerCase() ?? 'info';
     if (!LOG_LEVELS.includes(this.logLevel))
