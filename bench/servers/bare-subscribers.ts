@@ -1,7 +1,7 @@
 import { createPublicKey, type JsonWebKey } from 'node:crypto';
 import { DEFAULT_PREFIX, registryNames } from '@keymesh/registry';
 import { Redis } from 'ioredis';
-import { Strategy } from 'passport-jwt';
+import { strategy } from './bare-passport.js';
 import { serveWatches } from './watches.js';
 
 // The floor for mirrors. Each connection has passport-jwt pass the token, and then only waits to hear the event.
@@ -9,14 +9,6 @@ import { serveWatches } from './watches.js';
 const { KEYMESH_REDIS_URL: redis = '', MIRRORS: count, JWKS_URL: jwks = '' } = process.env;
 const { keys } = (await (await fetch(jwks)).json()) as { keys: [JsonWebKey] };
 const key = createPublicKey({ key: keys[0], format: 'jwk' });
-const strategy = new Strategy(
-  { algorithms: ['ES256'], jwtFromRequest: String, secretOrKey: key as never },
-  (claims: object, done) => done(null, claims),
-);
-const refuse = (): never => {
-  throw new Error('A good token was refused.');
-};
-Object.assign(strategy, { success: () => undefined, fail: refuse, error: refuse });
 
 const clients = Array.from({ length: Number(count) }, () => new Redis(redis));
 await Promise.all(clients.map((client) => client.subscribe(registryNames(DEFAULT_PREFIX).events)));
@@ -32,6 +24,6 @@ function revocation(client: Redis): Promise<void> {
 }
 
 serveWatches((token) => {
-  clients.forEach(() => strategy.authenticate(token as never));
+  clients.forEach(() => strategy.authenticate({ token, key } as never));
   return Promise.resolve(clients.map(revocation));
 });

@@ -1,18 +1,13 @@
 // node verifier.js <Redis URL> <file of tokens> <rounds>. Prints VerifierTimes.
 import 'reflect-metadata';
-import { type KeyObject, verify } from 'node:crypto';
+import { verify } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { TokenVerifier } from '@keymesh/guard';
 import { Mirror } from '@keymesh/registry';
 import { decodeUnverified } from '@keymesh/token';
-import { Strategy } from 'passport-jwt';
 import type { VerifierTimes } from '../scenarios/guard.js';
-
-interface Sample {
-  readonly token: string;
-  readonly key: KeyObject;
-}
+import { refuse, type Sample, strategy } from './bare-passport.js';
 
 /** Contenders take turns this often, so that a slow spell of the machine falls on all of them. */
 const BATCH = 250;
@@ -33,20 +28,6 @@ const cacheSize = Math.ceil(tokens.length / 3);
 const verifier = new TokenVerifier({ redis, logger, cacheSize });
 await verifier.open();
 while (!verifier.health().ready) await nextTurn();
-
-function refuse(): never {
-  throw new Error('A good token was refused.');
-}
-
-const strategy = new Strategy(
-  {
-    algorithms: ['ES256'],
-    jwtFromRequest: ({ token }: Sample) => token,
-    secretOrKeyProvider: ({ key }: Sample, _token, done) => done(null, key as never),
-  },
-  (claims: object, done) => done(null, claims),
-);
-Object.assign(strategy, { success: () => undefined, fail: refuse, error: refuse });
 
 const remembered: unknown[] = [];
 let checked = 0;
