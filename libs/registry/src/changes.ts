@@ -3,7 +3,7 @@ const LANES = 8192;
 const LANE_CHARACTERS = 5;
 
 /** Ids end in random characters. Those that do not share a lane, which costs a lookup and nothing else. */
-function laneOf(id: string): number {
+export function laneOf(id: string): number {
   let sum = 0;
   for (let at = Math.max(0, id.length - LANE_CHARACTERS); at < id.length; at++) {
     sum = (sum * 79 + id.charCodeAt(at)) % LANES;
@@ -22,7 +22,8 @@ export class Changes {
     this.lanes[laneOf(id)] = ++this.revision;
   }
 
-  mayHaveChanged(id: string, since: number): boolean {
-    return (this.lanes[laneOf(id)] as number) > since;
+  anySince(lanes: readonly number[], since: number): boolean {
+    for (const lane of lanes) if ((this.lanes[lane] as number) > since) return true;
+    return false;
   }
 }

@@ -1,5 +1,6 @@
 import { type Clock, isUuid, KeymeshError, MAX_CLOCK_SKEW, systemClock } from '@keymesh/token';
 import type { Redis } from 'ioredis';
+import { laneOf } from './changes.js';
 import { parseEvent, type RegistryEvent } from './events.js';
 import { Freshness, SILENCE_MS } from './freshness.js';
 import { Holdings } from './holdings.js';
@@ -170,9 +171,14 @@ export class Mirror implements RegistrySource {
     return this.holdings.revocations.countFrom(second);
   }
 
-  /** False only if the id has not been revoked, nor its key dropped, since that `revision`. */
-  mayHaveChanged(id: string, since: number): boolean {
-    return this.holdings.changes.mayHaveChanged(id, since);
+  /** Numbers that stand for these ids in `anyMayHaveChanged`, which then need not read them. */
+  lanesOf(ids: readonly string[]): number[] {
+    return ids.map(laneOf);
+  }
+
+  /** False only if none of the ids has been revoked, nor its key dropped, since that `revision`. */
+  anyMayHaveChanged(lanes: readonly number[], since: number): boolean {
+    return this.holdings.changes.anySince(lanes, since);
   }
 
   /** Lets whoever stored a revocation honour it at once, ahead of the event. */

@@ -19,7 +19,8 @@ test.each<[string, ((id: string) => number) | undefined]>([
   ['in a few slots of one shard', (id) => id.length % 3],
 ])('holds what a Map would, with ids %s', (_name, hash) => {
   const holds = fc.property(steps, fc.array(ids), (all, others) => {
-    const [table, model] = [new RevocationTable(hash), new Map<string, number>()];
+    // Small shards, so that a few steps make them grow and shrink.
+    const [table, model] = [new RevocationTable(hash, 2), new Map<string, number>()];
     for (const step of all) {
       if ('id' in step) {
         expect(table.add(step.id, step.until)).toBe(!model.has(step.id));

@@ -5,9 +5,9 @@ import { randomInt } from 'node:crypto';
 
 const SHARD_BITS = 6;
 const GROWTH = 1.5;
-const MIN_ENTRIES = 8;
 /** A copy of a small shard costs more in allocations than the room to spare does in memory. */
-const SMALL = { entries: 200, growth: 3 };
+const MIN_ENTRIES = 256;
+const USUAL_ID_BYTES = 64;
 /** Each one copies a shard, and shards empty at about the same time. */
 const SHRINKS_PER_PRUNE = 8;
 /** In place of the time of an entry that was dropped. It compares as false with everything. */
@@ -59,8 +59,8 @@ class Shard {
     this.slots = new Int32Array(2 ** Math.ceil(Math.log2(2 * entries + 1)));
   }
 
-  get sparse(): boolean {
-    return this.untils.length > 4 * Math.max(this.live, MIN_ENTRIES);
+  isSparse(minEntries: number): boolean {
+    return this.untils.length > 4 * Math.max(this.live, minEntries);
   }
 
   /** The entry that holds the id, or -1. */
@@ -107,12 +107,12 @@ class Shard {
   }
 
   /** The live entries, with room to grow and for one more of `bytes`. */
-  copy(bytes: number): Shard {
+  copy(bytes: number, minEntries: number): Shard {
     let liveBytes = 0;
     for (let entry = 0; entry < this.used; entry++) if (this.isLive(entry)) liveBytes += this.bytesOf(entry);
-    const growth = this.live < SMALL.entries ? SMALL.growth : GROWTH;
-    const entries = Math.max(Math.ceil((this.live + 1) * growth), MIN_ENTRIES);
-    const copy = new Shard(entries, Math.ceil((liveBytes + bytes) / (this.live + 1)) * entries);
+    const entries = Math.max(Math.ceil((this.live + 1) * GROWTH), minEntries);
+    const room = Math.max(Math.ceil((liveBytes + bytes) * GROWTH), minEntries * USUAL_ID_BYTES);
+    const copy = new Shard(entries, room);
     // Text is moved in runs of live entries.
     for (let first = 0, end = 0; first < this.used; first = ++end) {
       const target = copy.startOf(copy.used);
@@ -155,7 +155,10 @@ export class RevocationTable implements ReadonlyMap<string, number> {
   private readonly shards = Array.from({ length: 2 ** SHARD_BITS }, () => EMPTY);
 
   /** `hashOf` gives a signed 32-bit integer. */
-  constructor(private readonly hashOf = seededHash()) {}
+  constructor(
+    private readonly hashOf = seededHash(),
+    private readonly minEntries = MIN_ENTRIES,
+  ) {}
 
   get size(): number {
     return this.shards.reduce((sum, { live }) => sum + live, 0);
@@ -185,7 +188,8 @@ export class RevocationTable implements ReadonlyMap<string, number> {
       return false;
     }
     const packed = pack(id);
-    if (!shard.hasRoomFor(packed.length)) shard = this.shards[shardIndex(hash)] = shard.copy(packed.length);
+    if (!shard.hasRoomFor(packed.length))
+      shard = this.shards[shardIndex(hash)] = shard.copy(packed.length, this.minEntries);
     shard.append(packed, hash, time);
     return true;
   }
@@ -197,7 +201,8 @@ export class RevocationTable implements ReadonlyMap<string, number> {
     this.shards.forEach((shard, index) => {
       const dropped = shard.dropBefore(now);
       if (dropped && (!last || dropped.until > last.until)) last = dropped;
-      if (shard.sparse && shrinks++ < SHRINKS_PER_PRUNE) this.shards[index] = shard.copy(0);
+      if (shard.isSparse(this.minEntries) && shrinks++ < SHRINKS_PER_PRUNE)
+        this.shards[index] = shard.copy(0, this.minEntries);
     });
     return last;
   }

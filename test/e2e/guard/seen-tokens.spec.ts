@@ -152,7 +152,7 @@ test("a seen token outlasts others' revocations without a lookup, and ends with 
     const other = ['theirs-x', 'theirs-y'].find((id) => {
       const before = mirror.revision;
       mirror.addRevocations([id], start + 900);
-      return !mirror.mayHaveChanged(keys[0]!.iss, before);
+      return !mirror.anyMayHaveChanged(mirror.lanesOf([keys[0]!.iss]), before);
     });
     await verifier.verify(token);
     isRevoked.mockClear();

@@ -74,23 +74,27 @@ export function resolverType(type: object, method: object): unknown {
   );
 }
 
-function graphqlKind(type: Type, method: object): HandlerKind | false {
-  const parent = resolverType(type, method);
+function graphqlKind(parent: unknown, has: (key: string) => boolean): HandlerKind | false {
   if (parent === 'Subscription') return 'subscription';
   if (parent === 'Query' || parent === 'Mutation') return 'operation';
-  if (Reflect.hasMetadata(METADATA.reference, method)) return 'reference';
-  return Reflect.hasMetadata(METADATA.field, method) && 'field';
+  if (has(METADATA.reference)) return 'reference';
+  return has(METADATA.field) && 'field';
 }
 
-function kindsOf({ type, isController }: Host, method: object): HandlerKind[] {
-  const has = (key: string): boolean => Reflect.hasMetadata(key, method);
+/** Each question to `Reflect` walks a prototype chain, and an app has thousands of methods. So most get only one. */
+function kindsOf({ type, isController }: Host, classParent: unknown, method: object): HandlerKind[] {
+  const keys: unknown[] = Reflect.getMetadataKeys(method);
+  const has = (key: string): boolean => keys.includes(key);
   const kinds: (HandlerKind | false)[] = isController
     ? [
         has(METADATA.path) && 'route',
         has(METADATA.serverSentEvents) && 'events',
         has(METADATA.pattern) && 'pattern',
       ]
-    : [has(METADATA.isMessage) && isGateway(type) && 'message', graphqlKind(type, method)];
+    : [
+        has(METADATA.isMessage) && isGateway(type) && 'message',
+        graphqlKind(has(METADATA.resolverType) ? resolverType(type, method) : classParent, has),
+      ];
   return kinds.filter((kind) => kind !== false);
 }
 
@@ -115,10 +119,11 @@ export function findHandlers(modules: ModulesContainer): Handler[] {
   return findHosts(modules).flatMap((host) => {
     const { module, wrapper, type, isController } = host;
     const prototype = type.prototype as Record<string, object>;
+    const classParent: unknown = Reflect.getMetadata(METADATA.resolverType, type);
     return scanner.getAllMethodNames(prototype).map((name) => {
       const method = prototype[name] as object;
       // A spread is several times slower in code that has not been optimised yet, as at start-up.
-      return { module, wrapper, type, isController, name, method, kinds: kindsOf(host, method) };
+      return { module, wrapper, type, isController, name, method, kinds: kindsOf(host, classParent, method) };
     });
   });
 }

@@ -8,6 +8,7 @@ const FINGERPRINT_CHARACTERS = 7;
 const SCHEME = 'Bearer ';
 /** Half of what the cache holds if every token has the greatest length. */
 const SAFE_SHARE = 1 / 16;
+const FRONT_SLOTS = 2 ** 14;
 
 export interface SeenToken {
   readonly token: string;
@@ -16,6 +17,8 @@ export interface SeenToken {
   readonly principal: Principal;
   /** The mirror's revision when the token last passed every check. */
   passedAt: number | undefined;
+  /** Its ids as the mirror follows them, once a revocation has arrived. */
+  lanes: readonly number[] | undefined;
   /** How many tokens had been added when this one was last moved to the front. */
   movedAt: number;
 }
@@ -29,12 +32,16 @@ function fingerprint(token: string): number {
   return sum;
 }
 
+const slotOf = (fingerprint: number): number => fingerprint & (FRONT_SLOTS - 1);
+
 /** Tokens whose signature has been checked. A fingerprint finds an entry, and only the whole token matches it. */
 export class TokenCache {
   hits = 0;
   misses = 0;
   /** By fingerprint, or by the token itself where another token has that. */
   private readonly entries: LRUCache<number | string, SeenToken>;
+  /** Some of the entries, by the fingerprint's last bits. One read from memory finds what takes `entries` three. */
+  private readonly front = new Array<SeenToken | undefined>(FRONT_SLOTS);
   private readonly safeAdditions: number;
   private added = 0;
 
@@ -47,6 +54,9 @@ export class TokenCache {
       max: size,
       maxSize: size * TOKEN_BYTES_PER_ENTRY,
       sizeCalculation: ({ token }) => token.length,
+      dispose: (seen, key) => {
+        if (typeof key === 'number' && this.front[slotOf(key)] === seen) this.front[slotOf(key)] = undefined;
+      },
     });
   }
 
@@ -68,8 +78,14 @@ export class TokenCache {
 
   /** Counts nothing and moves nothing. It misses a header in another spelling, and whatever needs `get`. */
   peekByHeader(header: string): SeenToken | undefined {
-    const seen = this.entries.peek(this.fingerprintOf(header));
-    return seen?.header === header && !this.isDueToMove(seen) ? seen : undefined;
+    const key = this.fingerprintOf(header);
+    let seen = this.front[slotOf(key)];
+    if (seen?.header !== header) {
+      seen = this.entries.peek(key);
+      if (seen?.header !== header) return undefined;
+      this.front[slotOf(key)] = seen;
+    }
+    return this.isDueToMove(seen) ? undefined : seen;
   }
 
   add(slice: string, verifiedClaims: Claims): SeenToken {
@@ -79,7 +95,7 @@ export class TokenCache {
     const key = this.fingerprintOf(token);
     const holder = this.entries.peek(key);
     const principal = createPrincipal(verifiedClaims, token);
-    const seen = { token, header, principal, passedAt: undefined, movedAt: ++this.added };
+    const seen = { token, header, principal, passedAt: undefined, lanes: undefined, movedAt: ++this.added };
     this.entries.set(holder && holder.token !== token ? token : key, seen);
     return seen;
   }

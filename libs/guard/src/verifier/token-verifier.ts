@@ -146,11 +146,7 @@ export class TokenVerifier {
     const { principal, passedAt } = seen;
     const mirror = this.ownMirror;
     const revision = mirror?.revision;
-    if (
-      mirror &&
-      passedAt !== undefined &&
-      (passedAt === revision || isUntouched(principal, mirror, passedAt))
-    ) {
+    if (mirror && passedAt !== undefined && (passedAt === revision || isUntouched(seen, mirror, passedAt))) {
       this.checkReadyAndTimely(principal);
     } else {
       this.checkStanding(principal, anyAudience);
@@ -184,14 +180,14 @@ export class TokenVerifier {
   }
 }
 
-/** Covers every id that `checkRevocation` asks about. */
-function isUntouched({ iss, sid, jti, via }: Claims, mirror: Mirror, since: number): boolean {
-  return !(
-    mirror.mayHaveChanged(iss, since) ||
-    (sid !== undefined && mirror.mayHaveChanged(sid, since)) ||
-    (jti !== undefined && mirror.mayHaveChanged(jti, since)) ||
-    via?.some((id) => mirror.mayHaveChanged(id, since))
-  );
+function isUntouched(seen: SeenToken, mirror: Mirror, since: number): boolean {
+  seen.lanes ??= mirror.lanesOf(revocableIds(seen.principal));
+  return !mirror.anyMayHaveChanged(seen.lanes, since);
+}
+
+/** Every id that `checkRevocation` asks about. */
+function revocableIds({ iss, sid, jti, via = [] }: Claims): string[] {
+  return [iss, sid, jti, ...via].filter((id) => id !== undefined);
 }
 
 function noSuchKey(): never {

@@ -1,7 +1,7 @@
 // Shared with @keymesh/issuer. Not a public API.
 import type { Clock } from '@keymesh/token';
+import { onTick } from './ticker.js';
 
-const TICK_MS = 100;
 /** Longer than this without a turn of the event loop, and the process has missed something. */
 const GAP_MS = 250;
 /** The wall clock has stepped if it parts from the monotonic one by this much at once. */
@@ -29,7 +29,7 @@ export class TimeWatch {
   listenedMs = 0;
 
   private last: Moment;
-  private timer: NodeJS.Timeout | undefined;
+  private stopTicking: (() => void) | undefined;
   private readonly alarms = new Set<{ readonly at: number; readonly ring: () => void }>();
   /** The wall clock less the monotonic one, without the steps that are in doubt. */
   private believedOffset: number;
@@ -44,15 +44,15 @@ export class TimeWatch {
   }
 
   start(): void {
-    if (this.timer) return;
+    if (this.stopTicking) return;
     this.look();
-    this.timer = setInterval(() => this.tick(), TICK_MS).unref();
+    this.stopTicking = onTick(() => this.tick());
   }
 
   /** Rings every alarm, so that nothing waits for ever. */
   stop(): void {
-    clearInterval(this.timer);
-    this.timer = undefined;
+    this.stopTicking?.();
+    this.stopTicking = undefined;
     this.ringUpTo(Infinity);
   }
 
@@ -66,7 +66,7 @@ export class TimeWatch {
     const [wall, monotonic] = [this.clock.now(), this.clock.monotonic()];
     const [byWall, byMonotonic] = [wall - this.last.wall, monotonic - this.last.monotonic];
     const gap = { ms: Math.max(byWall, byMonotonic), stepped: Math.abs(byWall - byMonotonic) > STEP_MS };
-    const found = this.timer !== undefined && (gap.ms > GAP_MS || gap.stepped);
+    const found = this.stopTicking !== undefined && (gap.ms > GAP_MS || gap.stepped);
     const moment = (this.last = { wall, monotonic, gaps: this.last.gaps + Number(found) });
     this.listenedMs += Math.min(byMonotonic, GAP_MS);
     this.weigh(moment);
@@ -91,7 +91,7 @@ export class TimeWatch {
   after(ms: number, ring: () => void): () => void {
     const alarm = { at: this.listenedMs + ms, ring };
     this.alarms.add(alarm);
-    if (!this.timer) setImmediate(() => this.ringUpTo(Infinity));
+    if (!this.stopTicking) setImmediate(() => this.ringUpTo(Infinity));
     return () => this.alarms.delete(alarm);
   }
 
