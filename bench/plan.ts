@@ -30,7 +30,7 @@ export const SMOKE: Plan = {
 /** For ratios near 1, where it matters that each round holds several full garbage collections. */
 export const longRounds = (plan: Plan): Plan => ({
   ...plan,
-  roundSeconds: Math.floor(plan.roundSeconds * 1.5),
+  roundSeconds: Math.floor(plan.roundSeconds * 2.5),
   // A server is slower until its heap has grown to its working size.
   warmUpSeconds: Math.floor(plan.warmUpSeconds * 1.5),
 });

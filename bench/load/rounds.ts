@@ -5,6 +5,9 @@ import type { Plan } from '../plan.js';
 import { takeTurns, type Turn } from './turns.js';
 import type { Workload } from './workloads.js';
 
+/** Shorter than a shared machine's slow spells, and long enough for hundreds of requests. */
+const TURN_MS = 50;
+
 export interface Round {
   readonly perSecond: number;
   /** CPU time for each request. Times the rate, it shows whether the server's core was the limit. */
@@ -81,6 +84,7 @@ function inOwnTurns(round: Round, contenders: number, idleShare = 0): Round {
 export async function interleave<Name extends string>(
   plan: Plan,
   contenders: Record<Name, Contender>,
+  turnMs = TURN_MS,
 ): Promise<Record<Name, Round[]>> {
   await warmUp(plan, contenders);
   const entries = Object.entries<Contender>(contenders);
@@ -94,6 +98,7 @@ export async function interleave<Name extends string>(
           (turn: Turn) =>
             run(seconds, turn),
       ),
+      turnMs,
     );
     rounds.push(round.map((one, at) => inOwnTurns(one, entries.length, idleShares[at])));
   }

@@ -1,8 +1,5 @@
 import { randomInt } from 'node:crypto';
 
-/** Shorter than most slow spells of a shared machine, and long enough that a server runs with warm caches. */
-const TURN_MS = 200;
-
 export interface Pausable {
   kill(signal: 'SIGSTOP' | 'SIGCONT'): unknown;
 }
@@ -32,7 +29,10 @@ function* shuffledForEver<Item>(items: readonly Item[]): Generator<Item, never> 
 }
 
 /** Starts all, and lets one run at a time until each has ended. */
-export async function takeTurns<Result>(runs: ((turn: Turn) => Promise<Result>)[]): Promise<Result[]> {
+export async function takeTurns<Result>(
+  runs: ((turn: Turn) => Promise<Result>)[],
+  turnMs: number,
+): Promise<Result[]> {
   const turns = runs.map((run) => ({ run, turn: new Turn() }));
   const order = shuffledForEver(turns);
   let current: Turn | undefined;
@@ -42,7 +42,7 @@ export async function takeTurns<Result>(runs: ((turn: Turn) => Promise<Result>)[
     current.set(true);
   };
   passOn();
-  const timer = setInterval(passOn, TURN_MS);
+  const timer = setInterval(passOn, turnMs);
   try {
     return await Promise.all(turns.map(({ run, turn }) => run(turn)));
   } finally {

@@ -77,11 +77,12 @@ export async function express(lab: Lab, figures: Figures, major: number): Promis
   const registry = await startRegistry(lab, { keys: 10, revocations: 100_000 });
   const { signers } = registry;
   const hot = signers.tokens(HOT_TOKENS);
-  const options = { node, env: { PLATFORM: 'Express' } };
+  const options = { node, env: { PLATFORM: 'Express', KEYMESH_REDIS_URL: registry.redis.url } };
 
   const rounds = await interleave(longRounds(lab.plan), {
     unguarded: calling(await lab.serve('unguarded', serverPath('unguarded'), options), hot),
     empty: calling(await lab.serve('empty-guard', serverPath('empty-guard'), options), hot),
+    least: calling(await lab.serve('least-guard', serverPath('least-guard'), options), hot),
     hot: calling(await registry.startService(options), hot),
     stock: calling(await startStock(lab, registry, options), signers.tokens(HOT_TOKENS, { kid: true })),
   });
@@ -91,6 +92,7 @@ export async function express(lab: Lab, figures: Figures, major: number): Promis
   figures.rate(`${name}, a guard that checks nothing`, rounds.empty);
   figures.rate(`${name}, Keymesh`, rounds.hot);
   figures.rate(`${name}, stock recipe`, rounds.stock);
+  figures.ratio(`${name}, the least guard ÷ the empty guard`, rounds.least, rounds.empty);
   figures.ratio(`${name}, Keymesh ÷ unguarded`, rounds.hot, rounds.unguarded, { atLeast: 0.9 });
   figures.ratio(`${name}, Keymesh ÷ the empty guard`, rounds.hot, rounds.empty, { atLeast: 0.95 });
   figures.ratio(`${name}, Keymesh ÷ stock recipe`, rounds.hot, rounds.stock);

@@ -11,6 +11,8 @@ import { longRounds } from '../plan.js';
 import type { Figures } from '../report/figures.js';
 
 const USERS = 10_000;
+/** Long enough for ten hashes. */
+const TURN_MS = 200;
 
 /** Password logins, beside the same hash verified in a bare loop on the same core. */
 export async function logins(lab: Lab, figures: Figures, major: number): Promise<void> {
@@ -33,18 +35,22 @@ export async function logins(lab: Lab, figures: Figures, major: number): Promise
   const leastLogin = contender(server, workloads.logins(server, someUsernames(USERS)));
   await leastLogin(4 * lab.plan.warmUpSeconds);
 
-  const { ours, least, bare } = await interleave(longRounds(lab.plan), {
-    ours: loggingIn,
-    least: leastLogin,
-    async bare(seconds, turn) {
-      const program = lab.startNode('bare-argon2', [serverPath('bare-argon2'), String(seconds)], {
-        node,
-        env,
-      });
-      turn?.govern(program.child);
-      return JSON.parse(await program.finish()) as Round;
+  const { ours, least, bare } = await interleave(
+    longRounds(lab.plan),
+    {
+      ours: loggingIn,
+      least: leastLogin,
+      async bare(seconds, turn) {
+        const program = lab.startNode('bare-argon2', [serverPath('bare-argon2'), String(seconds)], {
+          node,
+          env,
+        });
+        turn?.govern(program.child);
+        return JSON.parse(await program.finish()) as Round;
+      },
     },
-  });
+    TURN_MS,
+  );
   figures.rate(`${node.name}, logins`, ours);
   figures.rate(`${node.name}, bare argon2id`, bare);
   figures.add(`${node.name}, the issuer's CPU in an idle second`, 'ms', [1000 * (ours[0]?.idleShare ?? NaN)]);

@@ -132,16 +132,25 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   const hot = setting.signers.tokens(HOT_TOKENS);
   const unguarded = await lab.serve('unguarded', serverPath('unguarded'), { node });
   const empty = await lab.serve('empty-guard', serverPath('empty-guard'), { node });
-  const beside = (calls: Workload): Promise<Record<'unguarded' | 'empty' | 'ours', Round[]>> =>
-    interleave(longRounds(lab.plan), {
-      unguarded: contender(unguarded, routeCalls(unguarded, hot)),
-      empty: contender(empty, routeCalls(empty, hot)),
-      ours: contender(setting.service, calls),
-    });
-  const rates = {
-    'tokens in turn': await beside(setting.calls),
-    'with 1,500 more a second': await beside(whileRevoking(setting)),
+  const least = await lab.serve('least-guard', serverPath('least-guard'), {
+    node,
+    env: { KEYMESH_REDIS_URL: setting.redis.url },
+  });
+  const plainRoutes = {
+    unguarded: contender(unguarded, routeCalls(unguarded, hot)),
+    empty: contender(empty, routeCalls(empty, hot)),
   };
+  const calm = await interleave(longRounds(lab.plan), {
+    ...plainRoutes,
+    least: contender(least, routeCalls(least, hot)),
+    ours: contender(setting.service, setting.calls),
+  });
+  // Or it would take in the revocations that follow, on the same core and in Keymesh's turns.
+  await least.program.stop();
+  const revoking = await interleave(longRounds(lab.plan), {
+    ...plainRoutes,
+    ours: contender(setting.service, whileRevoking(setting)),
+  });
   const { stalls, alone, control, floor } = await alternate(Math.ceil(lab.plan.rounds / 2), {
     stalls: () => reload(setting),
     alone: () => reload(setting, (seconds) => sleep(seconds * 1000)),
@@ -159,7 +168,11 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   figures.worst(`${name}, stall during a reload with no requests`, 'ms', alone);
   figures.worst(`${name}, stall with no reload`, 'ms', control);
   figures.worst(`${node.name}, stall of the unguarded route`, 'ms', floor);
-  for (const [what, rounds] of Object.entries(rates)) {
+  figures.ratio(`${name}, the least guard ÷ the empty guard`, calm.least, calm.empty);
+  for (const [what, rounds] of Object.entries({
+    'tokens in turn': calm,
+    'with 1,500 more a second': revoking,
+  })) {
     figures.rate(`${name}, ${what}`, rounds.ours);
     figures.ratio(`${name}, ${what} ÷ unguarded`, rounds.ours, rounds.unguarded, { atLeast: 0.9 });
     figures.ratio(`${name}, ${what} ÷ the empty guard`, rounds.ours, rounds.empty, { atLeast: 0.95 });
