@@ -1,9 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Lab, Server } from '../lab/lab.js';
 import { installPeer, nodeRuntime, type Runtime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
 import type { Env } from '../lab/program.js';
 import { DurableRedis } from '../lab/redis.js';
+import { measureStart, type Start } from '../lab/start.js';
 import { alternate, type Contender, race, type Round } from '../load/rounds.js';
 import type { Figures } from '../report/figures.js';
 import type { Calls, CallsMade } from '../servers/embedded.js';
@@ -11,6 +11,7 @@ import type { Calls, CallsMade } from '../servers/embedded.js';
 const NEST_JWT = '@nestjs/jwt@12.0.5';
 const EMBED = { EMBED: '1' };
 const AT_ONCE = 64;
+const IDLE_MS = 200;
 
 async function makeCalls({ url }: Server, calls: Calls): Promise<CallsMade> {
   const response = await fetch(`${url}/probe`, {
@@ -67,23 +68,16 @@ export async function embedded(lab: Lab, figures: Figures, major: number): Promi
   // This one also sets up the registry.
   const app = await startApp(EMBED);
 
-  async function startOnce(env: Env): Promise<{ ms: number; megabytes: number }> {
-    const { program, readySeconds } = await startApp(env);
-    await sleep(200);
-    const megabytes = program.memory('VmRSS');
-    await program.stop();
-    return { ms: readySeconds * 1000, megabytes };
-  }
   const { alone, both } = await alternate(lab.plan.rounds, {
-    alone: () => startOnce({}),
-    both: () => startOnce(EMBED),
+    alone: () => measureStart(startApp({}), IDLE_MS),
+    both: () => measureStart(startApp(EMBED), IDLE_MS),
   });
-  for (const [what, field, unit, atMost] of [
-    ['start-up', 'ms', 'ms', 300],
-    ['memory', 'megabytes', 'MB', 25],
+  for (const [what, read, unit, atMost] of [
+    ['start-up', ({ seconds }: Start) => seconds * 1000, 'ms', 300],
+    ['memory', ({ megabytes }: Start) => megabytes, 'MB', 25],
   ] as const) {
-    const base = alone.map((start) => start[field]);
-    const added = both.map((start, round) => start[field] - (base[round] ?? NaN));
+    const base = alone.map(read);
+    const added = both.map((start, round) => read(start) - (base[round] ?? NaN));
     figures.add(`${node.name}, ${what} with only the guard`, unit, base);
     figures.add(`${node.name}, ${what} added by embedding`, unit, added, { atMost });
   }

@@ -1,6 +1,5 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { addClient, CLIENT_ID } from '../data/clients.js';
 import { startAccounts } from '../data/logins.js';
 import { addRevocations } from '../data/registry.js';
@@ -9,6 +8,7 @@ import { startIssuer } from '../lab/issuer.js';
 import type { Lab, Server } from '../lab/lab.js';
 import { nodeRuntime } from '../lab/machine.js';
 import { appPath, serverPath } from '../lab/paths.js';
+import { measureStart, type Start } from '../lab/start.js';
 import { alternate, contender, race } from '../load/rounds.js';
 import { grants, logins, refreshes } from '../load/workloads.js';
 import type { Figures } from '../report/figures.js';
@@ -21,13 +21,7 @@ function forgetCompiledCode(): void {
   for (const name of readdirSync(folder)) if (name.endsWith('.v8-cache')) rmSync(join(folder, name));
 }
 
-async function measureStart(starting: Promise<Server>): Promise<{ seconds: number; megabytes: number }> {
-  const { program, readySeconds } = await starting;
-  await sleep(IDLE_MS);
-  const megabytes = program.memory('VmRSS');
-  await program.stop();
-  return { seconds: readySeconds, megabytes };
-}
+const measureIdle = (starting: Promise<Server>): Promise<Start> => measureStart(starting, IDLE_MS);
 
 /** Start-up, memory under grants, refreshes and logins at once, and refreshes alone, with 10,000 revocations held. */
 export async function issuer(lab: Lab, figures: Figures, major: number): Promise<void> {
@@ -41,12 +35,12 @@ export async function issuer(lab: Lab, figures: Figures, major: number): Promise
   const { plain, ...starts } = await alternate(lab.plan.rounds, {
     ' at its first start'() {
       forgetCompiledCode();
-      return measureStart(startIssuer(lab, redis, { node }));
+      return measureIdle(startIssuer(lab, redis, { node }));
     },
-    '': () => measureStart(startIssuer(lab, redis, { node })),
+    '': () => measureIdle(startIssuer(lab, redis, { node })),
     ' without its bundle': () =>
-      measureStart(lab.serve('unbundled', serverPath('unbundled-issuer'), { node, env })),
-    plain: () => measureStart(lab.serve('unguarded', serverPath('unguarded'), { node })),
+      measureIdle(lab.serve('unbundled', serverPath('unbundled-issuer'), { node, env })),
+    plain: () => measureIdle(lab.serve('unguarded', serverPath('unguarded'), { node })),
   });
   figures.add(
     `${node.name}, a Nest app with one route, ready`,

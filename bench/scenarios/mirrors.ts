@@ -12,6 +12,8 @@ import { type Figures, percentile } from '../report/figures.js';
 const PROCESSES = 10;
 const MIRRORS_EACH = 10;
 const TRIES = 200;
+/** The median falls for this long, while V8 compiles the same code in every process. */
+const WARM_UP_ROUNDS = 3;
 const PATIENCE_MS = 5000;
 
 /** Milliseconds to the last refusal, from the logout's request and from its response. */
@@ -42,7 +44,7 @@ async function roundsWith(lab: Lab, issuer: Issuer, script: string, options: Nod
     while (tries.length < lab.plan.size(TRIES)) tries.push(await tryOnce(issuer, hosts));
     return tries;
   };
-  await round();
+  for (let done = 0; done < WARM_UP_ROUNDS; done++) await round();
   const { rounds } = await alternate(lab.plan.rounds, { rounds: round });
   await Promise.all(hosts.map(({ program }) => program.stop()));
   return rounds;

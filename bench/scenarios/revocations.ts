@@ -4,7 +4,8 @@ import type { Lab, NodeOptions, Server } from '../lab/lab.js';
 import { nodeRuntime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
 import { type GuardedService, startGuarded, startInventory, watchStalls } from '../lab/services.js';
-import { alternate, type Contender, contender, interleave, race, type Round } from '../load/rounds.js';
+import { measureStart, type Start } from '../lab/start.js';
+import { alternate, type Contender, contender, interleave, race } from '../load/rounds.js';
 import { routeCalls, type Workload } from '../load/workloads.js';
 import { longRounds } from '../plan.js';
 import type { Figures } from '../report/figures.js';
@@ -32,18 +33,16 @@ async function withRevocations(lab: Lab, revocations: number, options?: NodeOpti
   return { ...registry, service, calls: routeCalls(service, registry.signers.tokens(HOT_TOKENS)) };
 }
 
-type Start = Record<'seconds' | 'megabytes' | 'redisSeconds', number>;
+type Load = Start & { readonly redisSeconds: number };
 
-async function measureStart({ redis }: Setting, starting: Promise<Server>): Promise<Start> {
-  const redisBefore = redis.program.cpuSeconds();
-  const { program, readySeconds } = await starting;
-  const [megabytes, redisSeconds] = [program.memory('VmRSS'), redis.program.cpuSeconds() - redisBefore];
-  await program.stop();
-  return { seconds: readySeconds, megabytes, redisSeconds };
+async function measureLoad({ redis }: Setting, starting: Promise<Server>): Promise<Load> {
+  const before = redis.program.cpuSeconds();
+  const started = await measureStart(starting);
+  return { ...started, redisSeconds: redis.program.cpuSeconds() - before };
 }
 
-const start = (lab: Lab, setting: Setting, options?: NodeOptions): Promise<Start> =>
-  measureStart(setting, startInventory(lab, setting.redis.url, options));
+const start = (lab: Lab, setting: Setting, options?: NodeOptions): Promise<Load> =>
+  measureLoad(setting, startInventory(lab, setting.redis.url, options));
 
 /** Cuts the service's link, by default under full load, and returns the longest stall of its event loop from then on. */
 async function reload(
@@ -126,7 +125,7 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   await setting.redis.compact();
   const { starts, plain } = await alternate(lab.plan.rounds, {
     starts: () => start(lab, setting, { node }),
-    plain: () => measureStart(setting, lab.serve('unguarded', serverPath('unguarded'), { node })),
+    plain: () => measureLoad(setting, lab.serve('unguarded', serverPath('unguarded'), { node })),
   });
 
   const hot = setting.signers.tokens(HOT_TOKENS);
@@ -159,7 +158,7 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   });
 
   const name = `${node.name}, a million revocations`;
-  const of = (field: keyof Start, rounds = starts): number[] => rounds.map((round) => round[field]);
+  const of = (field: keyof Load, rounds = starts): number[] => rounds.map((round) => round[field]);
   figures.add(`${name}, ready`, 's', of('seconds'), { atMost: 5 });
   figures.add(`${name}, Redis's CPU for the load`, 's', of('redisSeconds'));
   figures.add(`${node.name}, the unguarded route, ready`, 's', of('seconds', plain));

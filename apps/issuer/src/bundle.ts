@@ -1,11 +1,9 @@
+import { createHash } from 'node:crypto';
+import { readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { Script } from 'node:vm';
-
-// An import would also load what their getters stand for, such as Web Crypto and file streams.
-const { createHash } = process.getBuiltinModule('node:crypto');
-const { readFileSync, renameSync, rmSync, writeFileSync } = process.getBuiltinModule('node:fs');
 
 type Issuer = typeof import('./run-issuer.js');
 type Wrapper = (module: { exports: unknown }, require: NodeJS.Require, url: string, folder: string) => void;
@@ -52,8 +50,7 @@ export class Bundle {
 
   private constructor(private readonly path: string) {
     this.cachePath = `${path}.${process.version}-${process.arch}.v8-cache`;
-    // The bundle is ASCII, and this decoding is a plain copy.
-    const source = readFileSync(path, 'latin1');
+    const source = readFileSync(path, 'utf8');
     this.script = new Script(source, { filename: path, cachedData: readIfThere(this.cachePath) });
   }
 

@@ -6,6 +6,7 @@ import fc from 'fast-check';
 import passport from 'passport';
 import { TestIssuer } from '../testing/index.js';
 import { tokenOf } from './principal.js';
+import { TokenCache } from './token-cache.js';
 import { TokenVerifier } from './token-verifier.js';
 
 const now = () => Math.floor(Date.now() / 1000);
@@ -163,6 +164,17 @@ test.each([
   const tokens = Array.from({ length: 10 }, () => issuer.token('clerk', { sub: `sam${padding}` }));
   for (const token of tokens) await verifier.verify(token);
   expect(tokens.filter((token) => verifier.cache.get(token))).toEqual(tokens.slice(-kept));
+});
+
+test('a token that has left the cache is not kept for its header', () => {
+  const cache = new TokenCache(1600);
+  const add = (token: string) => cache.add(token, { iss: 'a', sub: 'sam', role: 'clerk', exp: 1 });
+  const first = add('first-token');
+  expect(cache.peekByHeader(first.header)).toBe(first);
+  // These push it out by their bytes, before it is due to move.
+  for (let count = 0; count < 20; count++) add(`${'x'.repeat(100_000)}${count}`);
+  expect(cache.get(first.token)).toBeUndefined();
+  expect(cache.peekByHeader(first.header)).toBeUndefined();
 });
 
 test('a token in use outlasts many times the new ones that the cache holds', async () => {

@@ -2,7 +2,10 @@ import { onTick } from './ticker.js';
 
 function nextTick() {
   return new Promise<void>((resolve) => {
-    const stop = onTick(() => (stop(), resolve()));
+    const stop = onTick(() => {
+      stop();
+      resolve();
+    });
   });
 }
 
