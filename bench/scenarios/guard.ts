@@ -5,6 +5,8 @@ import type { Lab, NodeOptions, Server } from '../lab/lab.js';
 import { nodeRuntime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
 import { expectRefusals } from '../lab/services.js';
+import { interleaveCopies } from '../load/copies.js';
+import { calling, hotRoutes } from '../load/routes.js';
 import { type Contender, contender, interleave } from '../load/rounds.js';
 import { missingTheCache, routeCalls } from '../load/workloads.js';
 import { longRounds } from '../plan.js';
@@ -21,28 +23,22 @@ async function startStock(
   return stock;
 }
 
-const calling = (server: Server, tokens: string[]): Contender =>
-  contender(server, routeCalls(server, tokens));
-
 /** One route: unguarded, behind Keymesh, and behind the stock recipe. */
 export async function guard(lab: Lab, figures: Figures, major: number): Promise<void> {
   const node = nodeRuntime(major);
   const registry = await startRegistry(lab, { keys: 10, revocations: 100_000 });
-  const { signers, redis } = registry;
-  const hot = signers.tokens(HOT_TOKENS);
-  const env = { KEYMESH_REDIS_URL: redis.url };
-  const serving = async (name: string): Promise<Contender> =>
-    calling(await lab.serve(name, serverPath(name), { node, env }), hot);
+  const { signers } = registry;
+  const routes = hotRoutes(lab, registry, { node });
   const stock = async (count: number): Promise<Contender> =>
     calling(await startStock(lab, registry, { node }), signers.tokens(count, { kid: true }));
 
-  const seen = await interleave(longRounds(lab.plan), {
-    unguarded: await serving('unguarded'),
-    empty: await serving('empty-guard'),
-    twin: await serving('empty-guard'),
-    least: await serving('least-guard'),
-    ours: calling(await registry.startService({ node }), hot),
-    stock: await stock(HOT_TOKENS),
+  const seen = await interleaveCopies(longRounds(lab.plan), {
+    unguarded: await routes.peer('unguarded'),
+    empty: await routes.peer('empty-guard'),
+    twin: await routes.peer('empty-guard'),
+    least: await routes.peer('least-guard'),
+    ours: await routes.keymesh(),
+    stock: [await stock(HOT_TOKENS)],
   });
   const cold = await registry.startService({ node });
   const fresh = await interleave(longRounds(lab.plan), {
@@ -75,16 +71,17 @@ export async function guard(lab: Lab, figures: Figures, major: number): Promise<
 export async function express(lab: Lab, figures: Figures, major: number): Promise<void> {
   const node = nodeRuntime(major);
   const registry = await startRegistry(lab, { keys: 10, revocations: 100_000 });
-  const { signers } = registry;
-  const hot = signers.tokens(HOT_TOKENS);
-  const options = { node, env: { PLATFORM: 'Express', KEYMESH_REDIS_URL: registry.redis.url } };
+  const options = { node, env: { PLATFORM: 'Express' } };
+  const routes = hotRoutes(lab, registry, options);
 
-  const rounds = await interleave(longRounds(lab.plan), {
-    unguarded: calling(await lab.serve('unguarded', serverPath('unguarded'), options), hot),
-    empty: calling(await lab.serve('empty-guard', serverPath('empty-guard'), options), hot),
-    least: calling(await lab.serve('least-guard', serverPath('least-guard'), options), hot),
-    hot: calling(await registry.startService(options), hot),
-    stock: calling(await startStock(lab, registry, options), signers.tokens(HOT_TOKENS, { kid: true })),
+  const rounds = await interleaveCopies(longRounds(lab.plan), {
+    unguarded: await routes.peer('unguarded'),
+    empty: await routes.peer('empty-guard'),
+    least: await routes.peer('least-guard'),
+    hot: await routes.keymesh(),
+    stock: [
+      calling(await startStock(lab, registry, options), registry.signers.tokens(HOT_TOKENS, { kid: true })),
+    ],
   });
 
   const name = `${node.name}, Express`;

@@ -5,7 +5,9 @@ import { nodeRuntime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
 import { type GuardedService, startGuarded, startInventory, watchStalls } from '../lab/services.js';
 import { measureStart, type Start } from '../lab/start.js';
+import { interleaveCopies } from '../load/copies.js';
 import { alternate, type Contender, contender, interleave, race } from '../load/rounds.js';
+import { calling, hotRoutes } from '../load/routes.js';
 import { routeCalls, type Workload } from '../load/workloads.js';
 import { longRounds } from '../plan.js';
 import type { Figures } from '../report/figures.js';
@@ -128,26 +130,20 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
     plain: () => measureLoad(setting, lab.serve('unguarded', serverPath('unguarded'), { node })),
   });
 
+  const routes = hotRoutes(lab, setting, { node });
+  const calm = await interleaveCopies(longRounds(lab.plan), {
+    unguarded: await routes.peer('unguarded'),
+    empty: await routes.peer('empty-guard'),
+    least: await routes.peer('least-guard'),
+    ours: await routes.keymesh(),
+  });
+
+  // One of each: a copy of the service would also take in the revocations that arrive in another's turns.
   const hot = setting.signers.tokens(HOT_TOKENS);
   const unguarded = await lab.serve('unguarded', serverPath('unguarded'), { node });
-  const empty = await lab.serve('empty-guard', serverPath('empty-guard'), { node });
-  const least = await lab.serve('least-guard', serverPath('least-guard'), {
-    node,
-    env: { KEYMESH_REDIS_URL: setting.redis.url },
-  });
-  const plainRoutes = {
-    unguarded: contender(unguarded, routeCalls(unguarded, hot)),
-    empty: contender(empty, routeCalls(empty, hot)),
-  };
-  const calm = await interleave(longRounds(lab.plan), {
-    ...plainRoutes,
-    least: contender(least, routeCalls(least, hot)),
-    ours: contender(setting.service, setting.calls),
-  });
-  // Or it would take in the revocations that follow, on the same core and in Keymesh's turns.
-  await least.program.stop();
   const revoking = await interleave(longRounds(lab.plan), {
-    ...plainRoutes,
+    unguarded: calling(unguarded, hot),
+    empty: calling(await lab.serve('empty-guard', serverPath('empty-guard'), { node }), hot),
     ours: contender(setting.service, whileRevoking(setting)),
   });
   const { stalls, alone, control, floor } = await alternate(Math.ceil(lab.plan.rounds / 2), {

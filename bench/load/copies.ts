@@ -1,0 +1,39 @@
+import type { Plan } from '../plan.js';
+import { type Contender, interleave, type Round } from './rounds.js';
+
+/** Two processes of one server differ by several percent for as long as they live, which more rounds cannot even out. */
+const COPIES = 3;
+
+export async function copiesOf(start: () => Promise<Contender>): Promise<Contender[]> {
+  const copies: Contender[] = [];
+  while (copies.length < COPIES) copies.push(await start());
+  return copies;
+}
+
+function pooled(rounds: Round[]): Round {
+  const mean = (read: (round: Round) => number): number =>
+    rounds.reduce((sum, round) => sum + read(round), 0) / rounds.length;
+  const serverMicros = mean((round) => round.serverMicros);
+  return { serverMicros, perSecond: 1e6 / serverMicros, idleShare: mean((round) => round.idleShare ?? 0) };
+}
+
+/** As `interleave`, where each contender's round is shared among its copies. Stops their servers at the end. */
+export async function interleaveCopies<Name extends string>(
+  plan: Plan,
+  contenders: Record<Name, Contender[]>,
+): Promise<Record<Name, Round[]>> {
+  const groups = Object.entries<Contender[]>(contenders);
+  const all = groups.flatMap(([name, copies]) => copies.map((run, at) => [`${name} ${at}`, run] as const));
+  const roundSeconds = Math.ceil(plan.roundSeconds / COPIES);
+  const rounds = await interleave({ ...plan, roundSeconds }, Object.fromEntries(all));
+  for (const [, { program }] of all) await program?.stop();
+
+  const roundsOf = (name: string, copies: Contender[]): Round[] =>
+    Array.from({ length: plan.rounds }, (_, round) =>
+      pooled(copies.map((_run, at) => rounds[`${name} ${at}`]?.[round] as Round)),
+    );
+  return Object.fromEntries(groups.map(([name, copies]) => [name, roundsOf(name, copies)])) as Record<
+    Name,
+    Round[]
+  >;
+}
