@@ -1,6 +1,7 @@
 // Joins the compiled issuer and its dependencies into one file, which apps/issuer/src/bundle.ts loads.
 import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
 import { BUNDLE_FOLDER, currentManifest, digestOf } from '../apps/issuer/dist/bundle.js';
 import { ROOT } from './set-up.js';
@@ -11,13 +12,14 @@ const UNUSED = /^@nestjs\/(websockets|microservices|platform-express)/;
 const LEFT_OUT = /^(@node-rs\/|light-my-request$|@fastify\/(ajv|fast-json-stringify)-compiler$)/;
 /** Other packages that are imported on demand stay out. These are needed at the start, or share state. */
 const KEPT_IN = /^(@fastify\/static$|@nestjs\/|@keymesh\/)/;
-/**
- * Functions of Nest's console logger, which the issuer replaces. Their files load `fetch` and `Intl`, a tenth of
- * start-up. If Nest comes to import anything else from them, the build fails.
- */
+/** Modules that are slow to load, each with the one function that is taken from it. No start calls any of them. */
 const ON_FIRST_CALL = {
+  // For Nest's console logger, which the issuer replaces. They load `fetch` and `Intl`, a tenth of start-up.
   './utils/redact.util.js': 'createRedactor',
   './utils/format-log-timestamp.util.js': 'formatLogTimestamp',
+  // For Swagger's YAML, and for listing a folder of static files.
+  'js-yaml': 'dump',
+  glob: 'glob',
 };
 
 const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 12);
@@ -37,8 +39,8 @@ function choosePackages(build) {
 }
 
 function loadOnFirstCall(build) {
-  build.onResolve({ filter: /\.util\.js$/ }, ({ path, kind, resolveDir }) => {
-    if (kind === 'import-statement' && path in ON_FIRST_CALL)
+  build.onResolve({ filter: /./ }, ({ path, namespace, resolveDir }) => {
+    if (namespace !== 'later' && Object.hasOwn(ON_FIRST_CALL, path))
       return { path, namespace: 'later', pluginData: resolveDir };
   });
   build.onLoad({ filter: /./, namespace: 'later' }, ({ path, pluginData: resolveDir }) => {
@@ -47,6 +49,14 @@ function loadOnFirstCall(build) {
       contents: `export const ${name} = (...args) => require('${path}').${name}(...args);`,
       resolveDir,
     };
+  });
+}
+
+/** Node gets RxJS as CommonJS, which is loaded whole. Of its ES modules only what Nest imports is kept. */
+function shakeRxjs(build) {
+  build.onResolve({ filter: /^rxjs(\/operators)?$/ }, ({ path, resolveDir }) => {
+    const home = dirname(createRequire(join(resolveDir, '/')).resolve('rxjs/package.json'));
+    return { path: join(home, path.replace('rxjs', 'dist/esm'), 'index.js'), sideEffects: false };
   });
 }
 
@@ -90,9 +100,12 @@ async function bundle() {
     lineLimit: 200,
     banner: { js: `(function (module, require, __bundleUrl, __dirname) {'use strict';` },
     footer: { js: '})' },
-    plugins: [choosePackages, loadOnFirstCall, keepLocations].map((setup) => ({ name: setup.name, setup })),
+    plugins: [choosePackages, loadOnFirstCall, shakeRxjs, keepLocations].map((setup) => ({
+      name: setup.name,
+      setup,
+    })),
     logLevel: 'warning',
-    logOverride: { 'empty-import-meta': 'error' },
+    logOverride: { 'empty-import-meta': 'error', 'import-is-undefined': 'error' },
     metafile: true,
     write: false,
   });
