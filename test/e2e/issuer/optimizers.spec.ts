@@ -1,0 +1,47 @@
+import { execFileSync } from 'node:child_process';
+import { pathToFileURL } from 'node:url';
+import { mainOf } from '../../support/index.js';
+
+const optimizers = new URL('optimizers.js', pathToFileURL(mainOf('issuer')));
+
+// Each case has a process of its own, since the flags are the whole process's.
+function run(body: string, flags: string[] = []) {
+  const script = `
+    import { cachedDataVersionTag } from 'node:v8';
+    import { setTimeout as sleep } from 'node:timers/promises';
+    import { withoutOptimizers } from ${JSON.stringify(optimizers)};
+    const atFirst = cachedDataVersionTag();
+    const tell = () => console.log(cachedDataVersionTag() === atFirst ? 'FLAGS as at first' : 'FLAGS changed');
+    ${body}`;
+  return execFileSync(process.execPath, [...flags, '--input-type=module', '-e', script], {
+    encoding: 'utf8',
+    stdio: 'pipe',
+  });
+}
+const flagsIn = (output: string) => output.match(/(?<=FLAGS ).*/g);
+
+test('code that is hot during start-up is optimized only after it', () => {
+  const output = run(
+    `function busy(n) { return (n * 31) % 7; }
+     const work = () => { let sum = 0; for (let n = 0; n < 3e6; n++) sum += busy(n); return sum; };
+     await withoutOptimizers(async () => work());
+     await new Promise((written) => process.stdout.write('STARTED\\n', written));
+     work();`,
+    ['--trace-opt'],
+  );
+  const [during, after] = output.split('STARTED');
+  expect(during).not.toContain('busy');
+  expect(after).toMatch(/marking .*busy.* for optimiz/);
+});
+
+test.each([
+  ['ends', 'withoutOptimizers(async () => tell())'],
+  ['fails', 'withoutOptimizers(async () => { tell(); throw new Error(); }).catch(() => {})'],
+  ['goes on and on', '(withoutOptimizers(() => new Promise(tell)), sleep(1100))'],
+])('the flags are put back when start-up %s', (_, startUp) => {
+  expect(flagsIn(run(`await ${startUp}; tell();`))).toEqual(['changed', 'as at first']);
+});
+
+test.each(['--jitless', '--no-opt'])('does not turn on what %s turned off', (flag) => {
+  expect(flagsIn(run('await withoutOptimizers(async () => {}); tell();', [flag]))).toEqual(['as at first']);
+});
