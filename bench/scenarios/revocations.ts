@@ -5,13 +5,14 @@ import { nodeRuntime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
 import { type GuardedService, startGuarded, startInventory, watchStalls } from '../lab/services.js';
 import { measureStart, type Start } from '../lab/start.js';
-import { interleaveCopies } from '../load/copies.js';
-import { alternate, type Contender, contender, interleave, race } from '../load/rounds.js';
-import { calling, hotRoutes } from '../load/routes.js';
+import { copiesOf, interleaveCopies } from '../load/copies.js';
+import { alternate, type Contender, contender, race } from '../load/rounds.js';
+import { hotRoutes } from '../load/routes.js';
 import { routeCalls, type Workload } from '../load/workloads.js';
 import { longRounds } from '../plan.js';
 import type { Figures } from '../report/figures.js';
 
+const MILLION = 1_000_000;
 const RELOAD_PATIENCE_SECONDS = 60;
 /** About as long as a reload of a million takes under load. */
 const CONTROL_SECONDS = 6;
@@ -123,7 +124,7 @@ function whileRevoking({ redis, calls }: Setting): Workload {
 /** A service that holds a million revocations, and takes in more as it answers. */
 export async function million(lab: Lab, figures: Figures, major: number): Promise<void> {
   const node = nodeRuntime(major);
-  const setting = await withRevocations(lab, 1_000_000, { node });
+  const setting = await withRevocations(lab, MILLION, { node });
   await setting.redis.compact();
   const { starts, plain } = await alternate(lab.plan.rounds, {
     starts: () => start(lab, setting, { node }),
@@ -131,26 +132,27 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   });
 
   const routes = hotRoutes(lab, setting, { node });
-  const calm = await interleaveCopies(longRounds(lab.plan), {
+  const rates = await interleaveCopies(longRounds(lab.plan), {
+    // Each has its own Redis, or it would also take in the revocations that arrive in another's turns.
+    revoking: await copiesOf(async () => {
+      const own = await withRevocations(lab, MILLION, { node });
+      await own.redis.compact();
+      return contender(own.service, whileRevoking(own));
+    }),
+    calm: await routes.keymesh(),
     unguarded: await routes.peer('unguarded'),
     empty: await routes.peer('empty-guard'),
     least: await routes.peer('least-guard'),
-    ours: await routes.keymesh(),
   });
 
-  // One of each: a copy of the service would also take in the revocations that arrive in another's turns.
-  const hot = setting.signers.tokens(HOT_TOKENS);
   const unguarded = await lab.serve('unguarded', serverPath('unguarded'), { node });
-  const revoking = await interleave(longRounds(lab.plan), {
-    unguarded: calling(unguarded, hot),
-    empty: calling(await lab.serve('empty-guard', serverPath('empty-guard'), { node }), hot),
-    ours: contender(setting.service, whileRevoking(setting)),
-  });
+  const bareCalls = routeCalls(unguarded, setting.signers.tokens(HOT_TOKENS));
+  for (const calls of [setting.calls, bareCalls]) await calls(longRounds(lab.plan).warmUpSeconds);
   const { stalls, alone, control, floor } = await alternate(Math.ceil(lab.plan.rounds / 2), {
     stalls: () => reload(setting),
     alone: () => reload(setting, (seconds) => sleep(seconds * 1000)),
     control: () => stallUnderLoad(setting.service, setting.calls),
-    floor: () => stallUnderLoad(unguarded, routeCalls(unguarded, hot)),
+    floor: () => stallUnderLoad(unguarded, bareCalls),
   });
 
   const name = `${node.name}, a million revocations`;
@@ -163,13 +165,13 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   figures.worst(`${name}, stall during a reload with no requests`, 'ms', alone);
   figures.worst(`${name}, stall with no reload`, 'ms', control);
   figures.worst(`${node.name}, stall of the unguarded route`, 'ms', floor);
-  figures.ratio(`${name}, the least guard ÷ the empty guard`, calm.least, calm.empty);
-  for (const [what, rounds] of Object.entries({
-    'tokens in turn': calm,
-    'with 1,500 more a second': revoking,
+  figures.ratio(`${name}, the least guard ÷ the empty guard`, rates.least, rates.empty);
+  for (const [what, ours] of Object.entries({
+    'tokens in turn': rates.calm,
+    'with 1,500 more a second': rates.revoking,
   })) {
-    figures.rate(`${name}, ${what}`, rounds.ours);
-    figures.ratio(`${name}, ${what} ÷ unguarded`, rounds.ours, rounds.unguarded, { atLeast: 0.9 });
-    figures.ratio(`${name}, ${what} ÷ the empty guard`, rounds.ours, rounds.empty, { atLeast: 0.95 });
+    figures.rate(`${name}, ${what}`, ours);
+    figures.ratio(`${name}, ${what} ÷ unguarded`, ours, rates.unguarded, { atLeast: 0.9 });
+    figures.ratio(`${name}, ${what} ÷ the empty guard`, ours, rates.empty, { atLeast: 0.95 });
   }
 }
