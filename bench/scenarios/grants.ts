@@ -5,8 +5,9 @@ import type { Lab } from '../lab/lab.js';
 import { nodeRuntime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
 import { DurableRedis } from '../lab/redis.js';
-import { contender, race } from '../load/rounds.js';
+import { contender, interleave } from '../load/rounds.js';
 import * as workloads from '../load/workloads.js';
+import { longRounds } from '../plan.js';
 import type { Figures } from '../report/figures.js';
 
 /** Both contenders must be doing the same work: signing an ES256 JWT for one audience. */
@@ -34,7 +35,7 @@ export async function grants(lab: Lab, figures: Figures, major: number): Promise
   await expectSignedToken(ourUrl, `${issuer.url}/.well-known/jwks.json`, secret);
   await expectSignedToken(theirUrl, `${peer.url}/jwks`, secret);
 
-  const { ours, theirs } = await race(lab.plan, {
+  const { ours, theirs } = await interleave(longRounds(lab.plan), {
     ours: contender(issuer, workloads.grants(ourUrl, CLIENT_ID, secret), redis),
     theirs: contender(peer, workloads.grants(theirUrl, CLIENT_ID, secret)),
   });
