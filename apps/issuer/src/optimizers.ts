@@ -1,6 +1,7 @@
 import { cachedDataVersionTag, setFlagsFromString } from 'node:v8';
 
-const OPTIMIZERS = ['turbofan', 'maglev'];
+/** Not Maglev: after a pause of that, grants stay several percent slower. */
+const OPTIMIZERS = ['turbofan'];
 /** A start that takes longer is waiting for Redis, or is loading so much that optimized code pays. */
 const LONGEST_PAUSE_MS = 1000;
 

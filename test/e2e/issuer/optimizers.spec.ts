@@ -20,18 +20,18 @@ function run(body: string, flags: string[] = []) {
 }
 const flagsIn = (output: string) => output.match(/(?<=FLAGS ).*/g);
 
-test('code that is hot during start-up is optimized only after it', () => {
+test('code that is hot during start-up reaches TurboFan only after it', () => {
   const output = run(
     `function busy(n) { return (n * 31) % 7; }
      const work = () => { let sum = 0; for (let n = 0; n < 3e6; n++) sum += busy(n); return sum; };
      await withoutOptimizers(async () => work());
      await new Promise((written) => process.stdout.write('STARTED\\n', written));
      work();`,
-    ['--trace-opt'],
+    ['--trace-opt', '--no-concurrent-recompilation'],
   );
   const [during, after] = output.split('STARTED');
-  expect(during).not.toContain('busy');
-  expect(after).toMatch(/marking .*busy.* for optimiz/);
+  expect(during).not.toMatch(/busy.*TURBOFAN/);
+  expect(after).toMatch(/busy.*TURBOFAN/);
 });
 
 test.each([
