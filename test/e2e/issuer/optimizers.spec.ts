@@ -5,7 +5,7 @@ import { mainOf } from '../../support/index.js';
 const optimizers = new URL('optimizers.js', pathToFileURL(mainOf('issuer')));
 
 // Each case has a process of its own, since the flags are the whole process's.
-function run(body: string, flags: string[] = []) {
+function run(body: string, flags = ['--no-maglev']) {
   const script = `
     import { cachedDataVersionTag } from 'node:v8';
     import { setTimeout as sleep } from 'node:timers/promises';
@@ -27,11 +27,11 @@ test('code that is hot during start-up reaches TurboFan only after it', () => {
      await withoutOptimizers(async () => work());
      await new Promise((written) => process.stdout.write('STARTED\\n', written));
      work();`,
-    ['--trace-opt', '--no-concurrent-recompilation'],
+    ['--no-maglev', '--trace-opt', '--no-concurrent-recompilation'],
   );
   const [during, after] = output.split('STARTED');
-  expect(during).not.toMatch(/busy.*TURBOFAN/);
-  expect(after).toMatch(/busy.*TURBOFAN/);
+  expect(during).not.toMatch(/JSFunction (busy|work) .*TURBOFAN/);
+  expect(after).toMatch(/JSFunction (busy|work) .*TURBOFAN/);
 });
 
 test.each([
@@ -43,5 +43,17 @@ test.each([
 });
 
 test.each(['--jitless', '--no-opt'])('does not turn on what %s turned off', (flag) => {
-  expect(flagsIn(run('await withoutOptimizers(async () => {}); tell();', [flag]))).toEqual(['as at first']);
+  expect(flagsIn(run('await withoutOptimizers(async () => {}); tell();', ['--no-maglev', flag]))).toEqual([
+    'as at first',
+  ]);
+});
+
+test("with this Node's own flags, code that was hot during start-up can still reach TurboFan", () => {
+  const output = run(
+    `const work = () => { let sum = 0; for (let n = 0; n < 3e6; n++) sum += (n * 31) % 7; return sum; };
+     await withoutOptimizers(async () => work());
+     for (let round = 0; round < 20; round++) work();`,
+    ['--trace-opt', '--no-concurrent-recompilation'],
+  );
+  expect(output).toMatch(/JSFunction work .*TURBOFAN/);
 });
