@@ -1,10 +1,10 @@
 import { Bundle } from './bundle.js';
-import { withoutOptimizers } from './optimizers.js';
+import { withoutTurboFan } from './turbofan.js';
 import { limitGrowth, withoutGrowth } from './young-generation.js';
 
 // V8 takes compiled code only under the flags that it was saved with, so both happen while those are its defaults.
 const bundle = Bundle.open();
-await withoutOptimizers(() =>
+await withoutTurboFan(() =>
   withoutGrowth(async () => {
     const { runIssuer } = bundle?.load() ?? (await import('./run-issuer.js'));
     await runIssuer();

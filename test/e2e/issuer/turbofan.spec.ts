@@ -2,14 +2,14 @@ import { execFileSync } from 'node:child_process';
 import { pathToFileURL } from 'node:url';
 import { mainOf } from '../../support/index.js';
 
-const optimizers = new URL('optimizers.js', pathToFileURL(mainOf('issuer')));
+const turbofan = new URL('turbofan.js', pathToFileURL(mainOf('issuer')));
 
 // Each case has a process of its own, since the flags are the whole process's.
 function run(body: string, flags = ['--no-maglev']) {
   const script = `
     import { cachedDataVersionTag } from 'node:v8';
     import { setTimeout as sleep } from 'node:timers/promises';
-    import { withoutOptimizers } from ${JSON.stringify(optimizers)};
+    import { withoutTurboFan } from ${JSON.stringify(turbofan)};
     const atFirst = cachedDataVersionTag();
     const tell = () => console.log(cachedDataVersionTag() === atFirst ? 'FLAGS as at first' : 'FLAGS changed');
     ${body}`;
@@ -24,7 +24,7 @@ test('code that is hot during start-up reaches TurboFan only after it', () => {
   const output = run(
     `function busy(n) { return (n * 31) % 7; }
      const work = () => { let sum = 0; for (let n = 0; n < 3e6; n++) sum += busy(n); return sum; };
-     await withoutOptimizers(async () => work());
+     await withoutTurboFan(async () => work());
      await new Promise((written) => process.stdout.write('STARTED\\n', written));
      work();`,
     ['--no-maglev', '--trace-opt', '--no-concurrent-recompilation'],
@@ -35,15 +35,15 @@ test('code that is hot during start-up reaches TurboFan only after it', () => {
 });
 
 test.each([
-  ['ends', 'withoutOptimizers(async () => tell())'],
-  ['fails', 'withoutOptimizers(async () => { tell(); throw new Error(); }).catch(() => {})'],
-  ['goes on and on', '(withoutOptimizers(() => new Promise(tell)), sleep(1100))'],
+  ['ends', 'withoutTurboFan(async () => tell())'],
+  ['fails', 'withoutTurboFan(async () => { tell(); throw new Error(); }).catch(() => {})'],
+  ['goes on and on', '(withoutTurboFan(() => new Promise(tell)), sleep(1100))'],
 ])('the flags are put back when start-up %s', (_, startUp) => {
   expect(flagsIn(run(`await ${startUp}; tell();`))).toEqual(['changed', 'as at first']);
 });
 
 test.each(['--jitless', '--no-opt'])('does not turn on what %s turned off', (flag) => {
-  expect(flagsIn(run('await withoutOptimizers(async () => {}); tell();', ['--no-maglev', flag]))).toEqual([
+  expect(flagsIn(run('await withoutTurboFan(async () => {}); tell();', ['--no-maglev', flag]))).toEqual([
     'as at first',
   ]);
 });
@@ -51,7 +51,7 @@ test.each(['--jitless', '--no-opt'])('does not turn on what %s turned off', (fla
 test("with this Node's own flags, code that was hot during start-up can still reach TurboFan", () => {
   const output = run(
     `const work = () => { let sum = 0; for (let n = 0; n < 3e6; n++) sum += (n * 31) % 7; return sum; };
-     await withoutOptimizers(async () => work());
+     await withoutTurboFan(async () => work());
      for (let round = 0; round < 20; round++) work();`,
     ['--trace-opt', '--no-concurrent-recompilation'],
   );

@@ -13,7 +13,7 @@ function isOn(flag: string): boolean {
 }
 
 /** Optimizing code that runs only at start-up takes a tenth of it, where V8's threads have no core of their own. */
-export async function withoutOptimizers(startUp: () => Promise<void>): Promise<void> {
+export async function withoutTurboFan(startUp: () => Promise<void>): Promise<void> {
   // What Maglev compiles meanwhile never reaches TurboFan, and a pause of Maglev too leaves grants slower for good.
   if (isOn('maglev') || !isOn('turbofan')) return startUp();
   setFlagsFromString('--no-turbofan');
