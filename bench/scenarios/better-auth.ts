@@ -5,7 +5,8 @@ import { serverPath } from '../lab/paths.js';
 import type { DurableRedis } from '../lab/redis.js';
 import { ROUTE } from '../lab/services.js';
 import { type Contender, contender, race } from '../load/rounds.js';
-import { cookieCalls, routeCalls } from '../load/workloads.js';
+import { calling } from '../load/routes.js';
+import { cookieCalls } from '../load/workloads.js';
 import type { Figures } from '../report/figures.js';
 
 const LIBRARY = 'better-auth@1.7.30';
@@ -37,7 +38,7 @@ export async function betterAuth(lab: Lab, figures: Figures, major: number): Pro
   const registry = await startRegistry(lab, { keys: 10, revocations: 100_000 });
   const service = await registry.startService({ node });
   const rounds = await race(lab.plan, {
-    keymesh: contender(service, routeCalls(service, registry.signers.tokens(HOT_TOKENS))),
+    keymesh: calling(service, registry.signers.tokens(HOT_TOKENS)),
     stored: await sessionChecks(lab, registry.redis, node, false),
     cached: await sessionChecks(lab, registry.redis, node, true),
   });
