@@ -25,6 +25,10 @@ test('a change that no replica confirms gets 503, and a primary without one refu
   }
 
   await replica.kill();
+  // Until the primary has seen the link close, it takes a write, and the answer is rightly "may or may not".
+  await eventually(async () =>
+    expect(await primary.client.info('replication')).toContain('min_slaves_good_slaves:0'),
+  );
   await eventually(async () =>
     expect((await setRole('service')).body.message).toMatch(/not taking writes.*nothing/),
   );
