@@ -7,6 +7,7 @@ import { endWithToken } from '../connections/streams.js';
 import type { TokenWatch } from '../connections/token-watch.js';
 import { type Binder, type Binding, setTripwire, watchBindings } from '../nest/bindings.js';
 import { findHandlers, isPatternHandler, isStream, missesGlobalGuards } from '../nest/discovery.js';
+import { freeAnsweredRequests } from '../nest/late-streams.js';
 import { offerShortcuts, SHORTCUT, type ShortcutGuard } from '../nest/shortcut.js';
 import type { KeymeshGuard } from './keymesh-guard.js';
 import { MessageGuard } from './message-guard.js';
@@ -33,6 +34,7 @@ export class HandlerBinder implements Binder {
     // Nest binds handlers before the first lifecycle hook.
     watchBindings(modules, this);
     offerShortcuts();
+    freeAnsweredRequests();
     for (const { type, method } of findHandlers(modules)) if (missesGlobalGuards(method)) setTripwire(type);
   }
 

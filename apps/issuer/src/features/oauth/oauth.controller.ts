@@ -51,7 +51,7 @@ export class OAuthController {
   async token(
     @Body({ schema: tokenRequest }) body: TokenRequest,
     @Req() request: FastifyRequest,
-    // Nest 12 keeps a request that it answers itself in a WeakMap, which only a full collection frees.
+    // Skips Nest's handling of a result, which is made for streams too.
     @Res() reply: FastifyReply,
   ): Promise<void> {
     try {

@@ -69,7 +69,7 @@ export class SessionsController {
   async refresh(
     @Body({ schema: refreshBody }) { refresh_token = '', cookie, audience }: RefreshBody,
     @Req() request: Request,
-    // Nest 12 keeps a request that it answers itself in a WeakMap, which only a full collection frees.
+    // Skips Nest's handling of a result, which is made for streams too.
     @Res() reply: FastifyReply,
   ): Promise<void> {
     const address = addressOf(request);
