@@ -67,6 +67,13 @@ describe('as people type it', () => {
     ],
     ['a form', { form: { username: 'zoë', password } }],
     [
+      "a form with fields named like an object's own",
+      {
+        body: `__proto__=a&__proto__=b&constructor=c&toString=d&${String(new URLSearchParams({ username: 'zoë', password }))}`,
+        headers: { 'content-type': 'application/x-www-form-urlencoded' },
+      },
+    ],
+    [
       'JSON with a byte order mark',
       {
         body: `\ufeff${JSON.stringify({ username: 'zoë', password })}`,

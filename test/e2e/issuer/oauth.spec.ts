@@ -153,6 +153,20 @@ describe('client credentials', () => {
     expect([outcome(answer), Object.keys(answer.body)]).toEqual([expected, ['error', 'error_description']]);
   });
 
+  test.each(['orders', ':secret', '', 'orders:100%'])(
+    'Basic with %j is refused as malformed',
+    async (pair) => {
+      const answer = await cluster.issuer.request('/oauth/token', {
+        form: { grant_type: 'client_credentials' },
+        headers: { authorization: `Basic ${btoa(pair)}` },
+      });
+      expect([answer.status, answer.body.error_description]).toEqual([
+        401,
+        expect.stringContaining('must be Basic'),
+      ]);
+    },
+  );
+
   test('a wrong Basic secret gets a Basic challenge', async () => {
     const headers = { authorization: `Basic ${btoa(`${client.client_id}:wrong`)}` };
     const answer = await second.request('/oauth/token', {

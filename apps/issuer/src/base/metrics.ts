@@ -7,9 +7,21 @@ export function outcomeCounter<const Outcome extends string>(
   help: string,
   outcomes: readonly Outcome[],
 ): (outcome: Outcome) => void {
-  const counter = new Counter({ name, help, labelNames: ['outcome'], registers: [registry] });
-  for (const outcome of outcomes) counter.inc({ outcome }, 0);
-  return (outcome) => counter.inc({ outcome });
+  // Handed over at a scrape, since prom-client checks and hashes the labels at every call.
+  const unreported = Object.fromEntries(outcomes.map((outcome) => [outcome, 0])) as Record<Outcome, number>;
+  new Counter({
+    name,
+    help,
+    labelNames: ['outcome'],
+    registers: [registry],
+    collect() {
+      for (const outcome of outcomes) {
+        this.inc({ outcome }, unreported[outcome]);
+        unreported[outcome] = 0;
+      }
+    },
+  });
+  return (outcome) => void unreported[outcome]++;
 }
 
 export function addGauge(registry: Registry, name: string, help: string, read: () => number): void {

@@ -26,12 +26,18 @@ export function decodeFormField(text: string): string {
   }
 }
 
+/** Inherits nothing, so `__proto__` is a name like any other. V8 fills an `Object.create(null)` far more slowly. */
+class FormFields {
+  [name: string]: string | string[];
+}
+Reflect.setPrototypeOf(FormFields.prototype, null);
+Reflect.deleteProperty(FormFields.prototype, 'constructor');
+
 /** A name that repeats gives a list. */
 function parseForm(text: string): unknown {
   // What `curl -d '{…}'` sends when the Content-Type is left out.
   if (/^\s*\{/.test(text)) return parseJson(text);
-  // With no prototype, `__proto__` is a name like any other.
-  const fields = Object.create(null) as Record<string, string | string[]>;
+  const fields = new FormFields();
   for (const pair of text.split('&')) {
     if (pair === '') continue;
     const equals = pair.indexOf('=');

@@ -16,10 +16,11 @@ const REFUSED = 'The client is unknown or disabled, or its credentials are wrong
 /** RFC 6749 §2.3.1: both halves are form-encoded. */
 function parseBasic(authorization: string): { id: string; secret: string } {
   const encoded = /^Basic\s+([\w+/-]+=*)$/i.exec(authorization)?.[1] ?? '';
-  const [, id, secret] = /^([^:]+):(.*)$/s.exec(Buffer.from(encoded, 'base64').toString()) ?? [];
+  const pair = Buffer.from(encoded, 'base64').toString();
+  const colon = pair.indexOf(':');
   try {
-    if (id !== undefined && secret !== undefined)
-      return { id: decodeFormField(id), secret: decodeFormField(secret) };
+    if (colon > 0)
+      return { id: decodeFormField(pair.slice(0, colon)), secret: decodeFormField(pair.slice(colon + 1)) };
   } catch {
     // The same refusal as below.
   }
