@@ -1,12 +1,12 @@
 import { systemClock } from '@keymesh/token';
 import type { Redis, RedisOptions } from 'ioredis';
 import { TimeWatch } from './time/index.js';
+import { onTick } from './time/ticker.js';
 
 // ioredis's own timeouts are plain timers. After a block of the event loop they fire before the socket is read, and
 // so drop a sound connection whose answer is waiting there. A busy process would never get one back.
 
 const ANSWER_MS = 1400;
-const SAMPLE_MS = 50;
 const CONNECT_MS = 1500;
 const SENTINEL_ANSWER_MS = 1000;
 /** A name lookup, TCP and TLS each take a turn of the event loop or two. */
@@ -36,18 +36,21 @@ export function enforceDeadlines(client: Redis): void {
   const firstSeen = new WeakMap<object, number>();
 
   function sample(): void {
-    if (client.status === 'end') {
-      time.stop();
-      return;
-    }
     const waiting = client.commandQueue.toArray();
     for (const item of waiting) if (!firstSeen.has(item)) firstSeen.set(item, time.listenedMs);
     const oldest = waiting[0] && firstSeen.get(waiting[0]);
     if (oldest !== undefined && time.listenedMs - oldest >= ANSWER_MS) {
       client.stream.destroy(new RedisSilent(`Redis did not answer within ${ANSWER_MS} ms`));
     }
-    time.after(SAMPLE_MS, sample);
   }
   time.start();
-  time.after(SAMPLE_MS, sample);
+  const stopTicking = onTick(() => {
+    if (client.status === 'end') {
+      stopTicking();
+      time.stop();
+    } else if (client.commandQueue.length > 0) {
+      // Timers run before sockets are read, and the answer may be waiting in one.
+      setImmediate(sample);
+    }
+  });
 }
