@@ -64,11 +64,24 @@ export function installPeer(spec: string): string {
   return path;
 }
 
-/** The program that BENCH_NODE_<major> names, or the running Node, or the binary behind npm's `node` package. */
+function installNode(major: number): string {
+  const folder = join(STATE, `node-${major}`);
+  const path = join(folder, 'bin/node');
+  if (existsSync(path)) return path;
+  if (!findProgram('micromamba'))
+    throw new Error(
+      `Set BENCH_NODE_${major} to the path of Node ${major}, or install micromamba to fetch it.`,
+    );
+  const options = ['--yes', '--quiet', '--prefix', folder, '--channel', 'conda-forge'];
+  execFileSync('micromamba', ['create', ...options, `nodejs=${major}`], { stdio: 'inherit' });
+  return path;
+}
+
+/** The program that BENCH_NODE_<major> names, or the running Node, or conda-forge's. */
 export function nodeRuntime(major: number): Runtime {
   const given = process.env[`BENCH_NODE_${major}`];
   if (!given && parseInt(OWN_NODE.version) === major) return OWN_NODE;
-  const path = given || join(installPeer(`node-linux-${process.arch}@${major}`), 'bin/node');
+  const path = given || installNode(major);
   const runtime = runtimeAt(path);
   if (parseInt(runtime.version) !== major) throw new Error(`${path} is not Node ${major}.`);
   return runtime;
