@@ -10,6 +10,7 @@ export interface NodeOptions {
   readonly core?: keyof Cores;
   readonly node?: Runtime;
   readonly env?: Env;
+  readonly flags?: readonly string[];
 }
 
 export interface Server {
@@ -38,13 +39,14 @@ export class Lab {
     return program;
   }
 
-  startNode(name: string, args: string[], { core = 'server', node = OWN_NODE, env }: NodeOptions): Program {
+  startNode(name: string, args: string[], options: NodeOptions): Program {
+    const { core = 'server', node = OWN_NODE, env, flags = [] } = options;
     const { profiles } = this.plan;
-    const flags =
+    const profiling =
       profiles && core === 'server'
         ? ['--cpu-prof', `--cpu-prof-dir=${profiles}`, `--cpu-prof-name=${this.programs}-${name}.cpuprofile`]
         : [];
-    return this.start(name, [node.path, ...flags, ...args], core, env);
+    return this.start(name, [node.path, ...flags, ...profiling, ...args], core, env);
   }
 
   /** Runs a Node server on a free port of loopback, and waits for its `readyPath` to answer 200. */

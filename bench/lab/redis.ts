@@ -24,6 +24,7 @@ export class DurableRedis {
     const url = `redis://127.0.0.1:${port}`;
     const client = new Redis(url, { protocol: 2 });
     lab.onClose(() => client.disconnect());
+    void program.exited.then(() => client.disconnect());
     return new DurableRedis(program, url, client);
   }
 

@@ -15,6 +15,10 @@ export interface GuardedService extends Server {
   probe(): Promise<Probe>;
 }
 
+export async function probe({ url }: Server): Promise<Probe> {
+  return (await (await fetch(`${url}/probe`)).json()) as Probe;
+}
+
 export async function startGuarded(
   lab: Lab,
   redisUrl: string,
@@ -22,10 +26,9 @@ export async function startGuarded(
 ): Promise<GuardedService> {
   const env = { ...options.env, KEYMESH_REDIS_URL: redisUrl };
   const server = await lab.serve('guarded', serverPath('guarded'), { ...options, env });
-  const probe = async (): Promise<Probe> => (await (await fetch(`${server.url}/probe`)).json()) as Probe;
-  await server.program.waitUntil(async () => (await probe()).ready);
+  await server.program.waitUntil(async () => (await probe(server)).ready);
   await expectRefusals(server);
-  return { ...server, probe };
+  return { ...server, probe: () => probe(server) };
 }
 
 export function startInventory(lab: Lab, redisUrl: string, { node }: NodeOptions = {}): Promise<Server> {

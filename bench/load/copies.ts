@@ -1,12 +1,24 @@
+import type { NodeOptions } from '../lab/lab.js';
 import type { Plan } from '../plan.js';
 import { type Contender, interleave, type Round } from './rounds.js';
 
 /** Two processes of one server differ by several percent for as long as they live, which more rounds cannot even out. */
 const COPIES = 3;
+/** A shared machine changes speed within a second, and a pass through all the copies must be much shorter. */
+const TURN_MS = 10;
 
-export async function copiesOf(start: () => Promise<Contender>): Promise<Contender[]> {
+/**
+ * A copy waits for its turn most of the time, so V8 takes it for idle and shrinks its heap. That throws its compiled
+ * code away, which costs a quarter of whichever round it falls in.
+ */
+const AS_IF_BUSY = ['--no-memory-reducer'];
+
+export async function copiesOf(
+  options: NodeOptions,
+  start: (options: NodeOptions) => Promise<Contender>,
+): Promise<Contender[]> {
   const copies: Contender[] = [];
-  while (copies.length < COPIES) copies.push(await start());
+  while (copies.length < COPIES) copies.push(await start({ ...options, flags: AS_IF_BUSY }));
   return copies;
 }
 
@@ -23,9 +35,16 @@ export async function interleaveCopies<Name extends string>(
   contenders: Record<Name, Contender[]>,
 ): Promise<Record<Name, Round[]>> {
   const groups = Object.entries<Contender[]>(contenders);
-  const all = groups.flatMap(([name, copies]) => copies.map((run, at) => [`${name} ${at}`, run] as const));
+  // The first of each, then the second: no contender's copies are all warmed up early, or all late.
+  const all = groups
+    .flatMap(([name, copies]) => copies.map((run, at) => [`${name} ${at}`, run, at] as const))
+    .sort((one, other) => one[2] - other[2]);
   const roundSeconds = Math.ceil(plan.roundSeconds / COPIES);
-  const rounds = await interleave({ ...plan, roundSeconds }, Object.fromEntries(all));
+  const rounds = await interleave(
+    { ...plan, roundSeconds },
+    Object.fromEntries(all.map(([key, run]) => [key, run])),
+    TURN_MS,
+  );
   for (const [, { program }] of all) await program?.stop();
 
   const roundsOf = (name: string, copies: Contender[]): Round[] =>

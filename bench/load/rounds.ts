@@ -89,17 +89,17 @@ export async function interleave<Name extends string>(
   await warmUp(plan, contenders);
   const entries = Object.entries<Contender>(contenders);
   const seconds = plan.roundSeconds * entries.length;
+  const runs = entries.map(
+    ([, run]) =>
+      (turn: Turn) =>
+        run(seconds, turn),
+  );
+  // Not counted: V8 compiles a server's code again in its first round after the warm-up.
+  await takeTurns(runs, turnMs);
   const idleShares = await Promise.all(entries.map(async ([, { program }]) => program?.idleShare()));
   const rounds: Round[][] = [];
   while (rounds.length < plan.rounds) {
-    const round = await takeTurns(
-      entries.map(
-        ([, run]) =>
-          (turn: Turn) =>
-            run(seconds, turn),
-      ),
-      turnMs,
-    );
+    const round = await takeTurns(runs, turnMs);
     rounds.push(round.map((one, at) => inOwnTurns(one, entries.length, idleShares[at])));
   }
   const roundsOf = (index: number): Round[] => rounds.map((round) => round[index] as Round);

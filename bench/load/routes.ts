@@ -19,7 +19,9 @@ export function hotRoutes(lab: Lab, registry: Registry, options: NodeOptions): H
   const env = { ...options.env, KEYMESH_REDIS_URL: registry.redis.url };
   return {
     peer: (name) =>
-      copiesOf(async () => calling(await lab.serve(name, serverPath(name), { ...options, env }), hot)),
-    keymesh: () => copiesOf(async () => calling(await registry.startService(options), hot)),
+      copiesOf({ ...options, env }, async (own) =>
+        calling(await lab.serve(name, serverPath(name), own), hot),
+      ),
+    keymesh: () => copiesOf(options, async (own) => calling(await registry.startService(own), hot)),
   };
 }

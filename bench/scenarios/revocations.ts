@@ -3,7 +3,8 @@ import { addRevocations, HOT_TOKENS, type Registry, startRegistry } from '../dat
 import type { Lab, NodeOptions, Server } from '../lab/lab.js';
 import { nodeRuntime } from '../lab/machine.js';
 import { serverPath } from '../lab/paths.js';
-import { type GuardedService, startGuarded, startInventory, watchStalls } from '../lab/services.js';
+import type { Program } from '../lab/program.js';
+import { type GuardedService, probe, startGuarded, startInventory, watchStalls } from '../lab/services.js';
 import { measureStart, type Start } from '../lab/start.js';
 import { copiesOf, interleaveCopies } from '../load/copies.js';
 import { alternate, type Contender, contender, race } from '../load/rounds.js';
@@ -77,6 +78,15 @@ async function stallUnderLoad(server: Server, calls: Workload): Promise<number> 
   return longestStall();
 }
 
+/** The same watch while a server with no Keymesh reads as much from Redis. */
+async function stallInBareScan(server: Server, calls: Workload, expected: number): Promise<number> {
+  const longestStall = await watchStalls(server);
+  const scanning = probe(server);
+  while (!(await Promise.race([scanning, sleep(0)]))) await calls(1);
+  if ((await scanning).revocations < expected) throw new Error('The scan missed revocations.');
+  return longestStall();
+}
+
 export async function revocations(lab: Lab, figures: Figures): Promise<void> {
   const usual = await withRevocations(lab, 10_000);
   const large = await withRevocations(lab, 100_000);
@@ -132,10 +142,12 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   });
 
   const routes = hotRoutes(lab, setting, { node });
+  const others: Program[] = [];
   const rates = await interleaveCopies(longRounds(lab.plan), {
     // Each has its own Redis, or it would also take in the revocations that arrive in another's turns.
-    revoking: await copiesOf(async () => {
-      const own = await withRevocations(lab, MILLION, { node });
+    revoking: await copiesOf({ node }, async (options) => {
+      const own = await withRevocations(lab, MILLION, options);
+      others.push(own.issuer.program, own.redis.program);
       await own.redis.compact();
       return contender(own.service, whileRevoking(own));
     }),
@@ -145,14 +157,18 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
     least: await routes.peer('least-guard'),
   });
 
-  const unguarded = await lab.serve('unguarded', serverPath('unguarded'), { node });
+  for (const program of others) await program.stop();
+
+  const env = { KEYMESH_REDIS_URL: setting.redis.url };
+  const unguarded = await lab.serve('bare-scan', serverPath('bare-scan'), { node, env });
   const bareCalls = routeCalls(unguarded, setting.signers.tokens(HOT_TOKENS));
   for (const calls of [setting.calls, bareCalls]) await calls(longRounds(lab.plan).warmUpSeconds);
-  const { stalls, alone, control, floor } = await alternate(Math.ceil(lab.plan.rounds / 2), {
+  const { stalls, alone, control, floor, scan } = await alternate(Math.ceil(lab.plan.rounds / 2), {
     stalls: () => reload(setting),
     alone: () => reload(setting, (seconds) => sleep(seconds * 1000)),
     control: () => stallUnderLoad(setting.service, setting.calls),
     floor: () => stallUnderLoad(unguarded, bareCalls),
+    scan: () => stallInBareScan(unguarded, bareCalls, lab.plan.size(MILLION)),
   });
 
   const name = `${node.name}, a million revocations`;
@@ -165,6 +181,7 @@ export async function million(lab: Lab, figures: Figures, major: number): Promis
   figures.worst(`${name}, stall during a reload with no requests`, 'ms', alone);
   figures.worst(`${name}, stall with no reload`, 'ms', control);
   figures.worst(`${node.name}, stall of the unguarded route`, 'ms', floor);
+  figures.worst(`${node.name}, stall of the unguarded route during a bare scan`, 'ms', scan);
   figures.ratio(`${name}, the least guard ÷ the empty guard`, rates.least, rates.empty);
   for (const [what, ours] of Object.entries({
     'tokens in turn': rates.calm,

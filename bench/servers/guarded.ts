@@ -1,21 +1,14 @@
-import { KeymeshModule, Public, TokenVerifier } from '@keymesh/guard';
-import { Controller, Get } from '@nestjs/common';
+import { KeymeshModule, TokenVerifier } from '@keymesh/guard';
+import type { INestApplication } from '@nestjs/common';
 import { Counter, Gauge, register } from 'prom-client';
 import type { Probe } from '../lab/services.js';
 import { serve } from './route.js';
 
-@Public()
-@Controller('probe')
-class ProbeController {
-  constructor(private readonly verifier: TokenVerifier) {}
-
-  @Get()
-  async probe(): Promise<Probe> {
-    const lookups = await register.getSingleMetric('keymesh_guard_cache_lookups_total')?.get();
-    const count = (result: string): number =>
-      lookups?.values.find((v) => v.labels.result === result)?.value ?? 0;
-    return { ...this.verifier.health(), hits: count('hit'), misses: count('miss') };
-  }
+async function probe(app: INestApplication): Promise<Probe> {
+  const lookups = await register.getSingleMetric('keymesh_guard_cache_lookups_total')?.get();
+  const count = (result: string): number =>
+    lookups?.values.find((v) => v.labels.result === result)?.value ?? 0;
+  return { ...app.get(TokenVerifier).health(), hits: count('hit'), misses: count('miss') };
 }
 
 const redis = process.env.KEYMESH_REDIS_URL;
@@ -25,4 +18,4 @@ const keymesh = KeymeshModule.forRoot({
   audience: 'inventory',
   metrics: { Counter, Gauge, register },
 });
-await serve({ imports: [keymesh], controllers: [ProbeController] });
+await serve({ imports: [keymesh] }, probe);

@@ -1,8 +1,9 @@
 import 'reflect-metadata';
 import { executionAsyncResource } from 'node:async_hooks';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
-import { Controller, Get, Module, type ModuleMetadata } from '@nestjs/common';
+import { Controller, Get, type INestApplication, Module, type ModuleMetadata } from '@nestjs/common';
 import { type AbstractHttpAdapter, NestFactory } from '@nestjs/core';
+import { freeAnsweredRequests } from '../../libs/guard/src/nest/late-streams.js';
 
 // As libs/registry/src/tick-shape.ts does for Keymesh. Without it, chance would slow some of the other contenders.
 process.nextTick(() => Object.assign(globalThis, { keptTick: executionAsyncResource() }));
@@ -22,17 +23,21 @@ async function createAdapter(): Promise<AbstractHttpAdapter> {
   return new (await import('@nestjs/platform-fastify')).FastifyAdapter();
 }
 
-/** The same Nest app for every contender. */
-export async function serve({ controllers = [], ...rest }: ModuleMetadata): Promise<void> {
+/** The same Nest app for every contender. `probe` is no Nest route: V8 compiles Nest's router differently for two. */
+export async function serve(
+  { controllers = [], ...rest }: ModuleMetadata,
+  probe?: (app: INestApplication) => Promise<object>,
+): Promise<void> {
   @Module({ ...rest, controllers: [StockController, ...controllers] })
   class AppModule {}
 
   const adapter = await createAdapter();
   const answer = (path: string, body: () => unknown): unknown =>
-    adapter.get(path, (_request: unknown, response: { send(body: string): unknown }) =>
-      response.send(String(body())),
+    adapter.get(path, async (_request: unknown, response: { send(body: string): unknown }) =>
+      response.send(JSON.stringify(await body())),
     );
   answer('/readyz', () => 'ready');
+  answer('/probe', () => probe?.(app) ?? {});
   // Only on request, since the monitor's timer has a cost.
   const delays = monitorEventLoopDelay({ resolution: 1 });
   answer('/stalls/watch', () => {
@@ -44,6 +49,8 @@ export async function serve({ controllers = [], ...rest }: ModuleMetadata): Prom
     return delays.max / 1e6;
   });
   const app = await NestFactory.create(AppModule, adapter, { logger: ['error'] });
+  // Keymesh has done this by now. The others get it too, or Keymesh would look faster than no guard.
+  freeAnsweredRequests();
   // A CPU profile is written only on an orderly exit.
   process.on('SIGTERM', () => process.exit());
   await app.listen(Number(process.env.KEYMESH_PORT), '127.0.0.1');
