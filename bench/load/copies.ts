@@ -33,6 +33,7 @@ function pooled(rounds: Round[]): Round {
 export async function interleaveCopies<Name extends string>(
   plan: Plan,
   contenders: Record<Name, Contender[]>,
+  turnMs = TURN_MS,
 ): Promise<Record<Name, Round[]>> {
   const groups = Object.entries<Contender[]>(contenders);
   // The first of each, then the second: no contender's copies are all warmed up early, or all late.
@@ -43,7 +44,7 @@ export async function interleaveCopies<Name extends string>(
   const rounds = await interleave(
     { ...plan, roundSeconds },
     Object.fromEntries(all.map(([key, run]) => [key, run])),
-    TURN_MS,
+    turnMs,
   );
   for (const [, { program }] of all) await program?.stop();
 

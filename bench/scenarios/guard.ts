@@ -12,6 +12,9 @@ import { missingTheCache, routeCalls } from '../load/workloads.js';
 import { longRounds } from '../plan.js';
 import type { Figures } from '../report/figures.js';
 
+/** Time to answer each connection once. In shorter turns the backlog grows until requests time out. */
+const EXPRESS_TURN_MS = 25;
+
 async function startStock(
   lab: Lab,
   { issuer, signers }: Registry,
@@ -74,15 +77,19 @@ export async function express(lab: Lab, figures: Figures, major: number): Promis
   const options = { node, env: { PLATFORM: 'Express' } };
   const routes = hotRoutes(lab, registry, options);
 
-  const rounds = await interleaveCopies(longRounds(lab.plan), {
-    unguarded: await routes.peer('unguarded'),
-    empty: await routes.peer('empty-guard'),
-    least: await routes.peer('least-guard'),
-    hot: await routes.keymesh(),
-    stock: [
-      calling(await startStock(lab, registry, options), registry.signers.tokens(HOT_TOKENS, { kid: true })),
-    ],
-  });
+  const rounds = await interleaveCopies(
+    longRounds(lab.plan),
+    {
+      unguarded: await routes.peer('unguarded'),
+      empty: await routes.peer('empty-guard'),
+      least: await routes.peer('least-guard'),
+      hot: await routes.keymesh(),
+      stock: [
+        calling(await startStock(lab, registry, options), registry.signers.tokens(HOT_TOKENS, { kid: true })),
+      ],
+    },
+    EXPRESS_TURN_MS,
+  );
 
   const name = `${node.name}, Express`;
   figures.rate(`${name}, unguarded`, rounds.unguarded);
