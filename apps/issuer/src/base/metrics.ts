@@ -21,7 +21,9 @@ export function outcomeCounter<const Outcome extends string>(
       }
     },
   });
-  return (outcome) => void unreported[outcome]++;
+  return (outcome) => {
+    unreported[outcome]++;
+  };
 }
 
 export function addGauge(registry: Registry, name: string, help: string, read: () => number): void {

@@ -4,7 +4,14 @@ const lateHandlerStreams = new WeakMap<object, unknown>();
 const methodsOf = (type: { prototype: object }) => Object.getOwnPropertyDescriptors(type.prototype);
 
 test.each([
-  ['no such methods', class {}],
+  [
+    'no such methods',
+    class {
+      create() {
+        return undefined;
+      }
+    },
+  ],
   [
     'a third user of the map',
     class {
