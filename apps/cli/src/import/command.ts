@@ -22,12 +22,6 @@ function checkPepper({ pepper }: ImportOptions, command: Command): void {
   );
 }
 
-/** Left alone, Node 24 adds over 100 MB to its young generation during a large import. */
-async function limitMemory(): Promise<void> {
-  const shared = new URL('../../../issuer/dist/young-generation.js', import.meta.url);
-  ((await import(shared.href)) as { limitGrowth(): void }).limitGrowth();
-}
-
 export function registerImport(users: Command): void {
   users
     .command('import')
@@ -80,7 +74,6 @@ After an interruption, run the same command again.`,
     .action(async (path: string, options: ImportOptions, command: Command) => {
       checkPepper(options, command);
       const { runImport } = await import('./run-import.js');
-      await limitMemory();
       await runImport(path, options, command);
     });
 }
