@@ -63,7 +63,7 @@ describe('under volatile-lru', () => {
     expect(outcome(await cluster.issuer.request('/oauth/token', { form }))).toBe('401 invalid_client');
   });
 
-  test('spares are deleted when they are over, however many', async () => {
+  test('expiring entries are deleted when they are over, however many', async () => {
     const { client } = cluster.redis;
     const names = Array.from({ length: 2500 }, (_, index) => `over:${index}`);
     await client.hset('{keymesh}:spares', 'later', 'true', ...names.flatMap((name) => [name, 'true']));

@@ -92,11 +92,11 @@ class HelpDeskGuard implements CanActivate {
 }
 
 /** On a `@HelpDesk()` route: the role whose holders this caller may not touch, if any. */
-export function roleSparedFrom({ adminRole }: Config, caller: Principal): string | undefined {
+export function roleProtectedFrom({ adminRole }: Config, caller: Principal): string | undefined {
   return caller.role === adminRole ? undefined : adminRole;
 }
 
-export function adminIsSpared(): KeymeshError {
+export function adminIsProtected(): KeymeshError {
   return new KeymeshError('forbidden', 'This user is an admin, so only an admin can do that.');
 }
 
@@ -106,6 +106,6 @@ export const UserOnly = (): ClassDecorator & MethodDecorator =>
 export const AdminOnly = (): ClassDecorator & MethodDecorator =>
   applyDecorators(UseGuards(AdminGuard), ApiBearerAuth());
 
-/** For an admin, or the holder of KEYMESH_HELP_DESK_ROLE. A route that acts on a user asks `roleSparedFrom`. */
+/** For an admin, or the holder of KEYMESH_HELP_DESK_ROLE. A route that acts on a user asks `roleProtectedFrom`. */
 export const HelpDesk = (): ClassDecorator & MethodDecorator =>
   applyDecorators(UseGuards(HelpDeskGuard), ApiBearerAuth());

@@ -100,7 +100,7 @@ export class Clocks implements Clock {
     const withUs = peers.filter((peer) => this.isNear(peer, offsetMs)).length;
     const withRedis = peers.filter((peer) => this.isNear(peer, 0) && !this.isNear(peer, offsetMs)).length;
     if (withUs > withRedis) return 'redis may be wrong';
-    // That a witness has since stopped does not make this clock any better.
+    // That a peer which disagreed has since stopped does not make this clock any better.
     if (withRedis > 0 || this.judged?.verdict === 'outvoted' || this.steppedAway(offsetMs)) return 'outvoted';
     return peers.length > 0 ? 'undecided' : 'redis may be wrong';
   }

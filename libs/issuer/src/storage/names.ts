@@ -18,8 +18,8 @@ export class Names {
   readonly issuers: string;
   readonly audit: string;
   readonly sessionExpiries: string;
-  readonly spares: string;
-  readonly sparesUntil: string;
+  readonly expiring: string;
+  readonly expiringUntil: string;
   /** A SCAN pattern for every subject's sessions. */
   readonly allSessions: string;
 
@@ -31,8 +31,8 @@ export class Names {
     this.issuers = this.of('issuers');
     this.audit = this.of('audit');
     this.sessionExpiries = this.of('session-expiries');
-    this.spares = this.of('spares');
-    this.sparesUntil = this.of('spares-until');
+    this.expiring = this.of('spares');
+    this.expiringUntil = this.of('spares-until');
     this.allSessions = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}logins:*`;
   }
 

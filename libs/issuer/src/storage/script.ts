@@ -3,7 +3,7 @@ import { HEARTBEAT_MS, REGISTRY_FORMAT, REGISTRY_LUA } from '@keymesh/registry';
 import { MAX_CLOCK_SKEW } from '@keymesh/token';
 import PRELUDE from './lua/prelude.lua.js';
 import RUN from './lua/run.lua.js';
-import SPARES from './lua/spares.lua.js';
+import EXPIRING from './lua/expiring.lua.js';
 import { DATA_VERSION } from './names.js';
 
 /** Stands for "never": Lua's JSON keeps 14 digits, and cannot write infinity. */
@@ -42,7 +42,7 @@ export class Script<Key extends string, Args, Result> {
   readonly sha: string;
 
   constructor(readonly definition: ScriptDefinition<Key>) {
-    const names = ['revoked', 'audit', 'audit_index', 'spares', 'spares_until', ...definition.keys];
+    const names = ['revoked', 'audit', 'audit_index', 'expiring', 'expiring_until', ...definition.keys];
     this.source = [
       `#!lua${definition.allowOom ? ' flags=allow-oom' : ''}`,
       'local keys = {',
@@ -52,7 +52,7 @@ export class Script<Key extends string, Args, Result> {
       ...CONSTANTS,
       REGISTRY_LUA,
       PRELUDE,
-      SPARES,
+      EXPIRING,
       'local function body()',
       ...definition.lua,
       'end',

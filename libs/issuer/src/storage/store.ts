@@ -205,8 +205,8 @@ export class Store extends EventEmitter<{
       names.registry.revoked,
       names.audit,
       names.auditIndex(share, realm),
-      names.spares,
-      names.sparesUntil,
+      names.expiring,
+      names.expiringUntil,
       ...definition.keys.map((name) => keys[name]),
       ...moreKeys,
     ];

@@ -107,11 +107,11 @@ export abstract class Sessions {
   endAll(subject: Subject, options: { readonly except?: string | SessionPrincipal } = {}): Promise<void> {
     return this.attempt(() => {
       const { except } = checkFields('The options', options, ['except']);
-      const spared =
+      const kept =
         typeof except === 'object' && except ? this.sessionIdOf(except as SessionPrincipal) : except;
       return this.endAllChecked(
         checkSubject(subject),
-        spared === undefined ? undefined : checkSessionId('except', spared),
+        kept === undefined ? undefined : checkSessionId('except', kept),
       );
     });
   }

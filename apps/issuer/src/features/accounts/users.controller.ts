@@ -3,7 +3,7 @@ import type { Origin } from '@keymesh/issuer/engine';
 import type { UserSummary } from '@keymesh/token/api';
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
 import { Config } from '../../base/config.js';
-import { AdminOnly, HelpDesk, roleSparedFrom } from '../../http/access.js';
+import { AdminOnly, HelpDesk, roleProtectedFrom } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
 import { RequestOrigin } from '../../http/request-origin.js';
@@ -86,7 +86,7 @@ export class UsersController {
     @RequestOrigin() origin: Origin,
   ): Promise<User> {
     return this.directory.describe(
-      await this.users.unlock(username, origin, roleSparedFrom(this.config, caller)),
+      await this.users.unlock(username, origin, roleProtectedFrom(this.config, caller)),
     );
   }
 

@@ -50,7 +50,7 @@ export interface Change {
   readonly newHandle?: string;
   /** The user's stamp when their current password was checked. */
   readonly stamp?: string;
-  readonly sparedSession?: string;
+  readonly keptSession?: string;
 }
 
 export const changeUser = new Script<
@@ -66,8 +66,8 @@ export const changeUser = new Script<
 
 export const unlockUser = new Script<
   'user',
-  { readonly nonce: string; readonly spareRole?: string },
-  Account | 'not_found' | 'spared'
+  { readonly nonce: string; readonly protectedRole?: string },
+  Account | 'not_found' | 'protected'
 >({ keys: ['user'], allowOom: true, lua: [ACCOUNT_RECORD_LUA, UNLOCK_USER] });
 
 export const assignIds = new Script<never, object, (Account | false)[]>({

@@ -3,7 +3,7 @@ import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { canonicalUsername } from '../../base/username.js';
-import { adminIsSpared } from '../../http/access.js';
+import { adminIsProtected } from '../../http/access.js';
 import { type NamePageQuery, type Page, readPage } from '../../http/paging.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
 import { assertAllowed, assertNewUser, assertNewUsername } from './account-rules.js';
@@ -145,7 +145,7 @@ export class Users {
   async changePassword(
     username: string,
     password: string,
-    proof: Pick<Change, 'stamp' | 'sparedSession'>,
+    proof: Pick<Change, 'stamp' | 'keptSession'>,
     origin: Origin,
   ): Promise<void> {
     const hash = await this.hasher.hash(password);
@@ -160,14 +160,14 @@ export class Users {
     await this.change(username, {}, { ...origin, event: 'user.deleted', share: 'change', target: username });
   }
 
-  /** Clears the counters of wrong passwords, and without `spareRole` of codes. An account with that role is refused. */
-  async unlock(username: string, origin: Origin, spareRole?: string): Promise<Account> {
+  /** Clears the counters of wrong passwords, and without `protectedRole` of codes. That role's accounts are refused. */
+  async unlock(username: string, origin: Origin, protectedRole?: string): Promise<Account> {
     const result = await this.store.run(unlockUser, {
       keys: this.locate(username).keys,
-      args: { nonce: nonce(), spareRole },
+      args: { nonce: nonce(), protectedRole },
       audit: { ...origin, event: 'user.unlocked', share: 'change', target: username },
     });
-    if (typeof result === 'string') throw { not_found: noSuchUser, spared: adminIsSpared }[result]();
+    if (typeof result === 'string') throw { not_found: noSuchUser, protected: adminIsProtected }[result]();
     return result;
   }
 

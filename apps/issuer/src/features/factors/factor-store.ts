@@ -62,7 +62,7 @@ export class FactorStore {
           factors: toStored(factors),
           spend: !refused,
           endsSessions: endSessions !== undefined,
-          sparedSession: endSessions?.except,
+          keptSession: endSessions?.except,
           audited: audit !== undefined,
         },
         audit: audit && { ...audit, target: username },

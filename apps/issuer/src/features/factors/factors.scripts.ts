@@ -15,7 +15,7 @@ interface SaveArgs extends UserArgs {
   readonly factors?: StoredFactors;
   readonly spend: boolean;
   readonly endsSessions: boolean;
-  readonly sparedSession?: string;
+  readonly keptSession?: string;
   readonly audited: boolean;
 }
 

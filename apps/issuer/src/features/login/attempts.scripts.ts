@@ -32,7 +32,7 @@ export type Admission =
       readonly exists: boolean;
       readonly version: number;
       /** Whether the account's ceiling was left out, because its owner has logged in from this network. */
-      readonly spared: boolean;
+      readonly knownNetwork: boolean;
     };
 
 export const beginAttempt = new Script<'user' | 'changes' | Counters, BeginArgs, Admission>({

@@ -40,7 +40,7 @@ export class MeController {
   ): Promise<void> {
     assertPassword(this.config, body.new_password, 'new_password');
     const { stamp } = await this.passwords.check(actor, body.current_password, address);
-    const proof = { stamp, sparedSession: parseSid(sid)?.sessionId };
+    const proof = { stamp, keptSession: parseSid(sid)?.sessionId };
     await this.users.changePassword(actor, body.new_password, proof, { actor, address });
   }
 }

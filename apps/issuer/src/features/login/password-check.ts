@@ -82,14 +82,19 @@ export class PasswordCheck {
 
     // A sender who is already throttled must not take the queue's places from others.
     if (this.hasher.crowded) await this.ask(attempt, true);
-    const { account, exists, spared, version, verdict } = await this.hasher.takeTurn(async (hashing) => {
-      const admission = await this.begin(attempt);
-      return { ...admission, verdict: await hashing.verify(password, admission.account?.hash, username) };
-    });
+    const { account, exists, knownNetwork, version, verdict } = await this.hasher.takeTurn(
+      async (hashing) => {
+        const admission = await this.begin(attempt);
+        return { ...admission, verdict: await hashing.verify(password, admission.account?.hash, username) };
+      },
+    );
 
     const settling = this.store.run(settleAttempt, {
       keys,
-      args: { succeeded: verdict.matches, limits: { ...this.limits, ...(spared && { account: undefined }) } },
+      args: {
+        succeeded: verdict.matches,
+        limits: { ...this.limits, ...(knownNetwork && { account: undefined }) },
+      },
       harmlessIfLate: true,
       audit: verdict.matches
         ? undefined

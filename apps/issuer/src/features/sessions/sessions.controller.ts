@@ -16,7 +16,7 @@ import type { FastifyReply } from 'fastify';
 import { Registry } from 'prom-client';
 import { Config } from '../../base/config.js';
 import { outcomeCounter } from '../../base/metrics.js';
-import { adminIsSpared, bearerToken, HelpDesk, roleSparedFrom, UserOnly } from '../../http/access.js';
+import { adminIsProtected, bearerToken, HelpDesk, roleProtectedFrom, UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
 import { addressOf, type Request, RequestOrigin } from '../../http/request-origin.js';
@@ -177,7 +177,7 @@ export class SessionsController {
 
   private async assertInReach(username: string, caller: Principal): Promise<void> {
     const { role } = await this.users.get(username);
-    if (role === roleSparedFrom(this.config, caller)) throw adminIsSpared();
+    if (role === roleProtectedFrom(this.config, caller)) throw adminIsProtected();
   }
 
   private async rotate(token: RefreshToken | undefined, address: string): Promise<IssuedTokens> {

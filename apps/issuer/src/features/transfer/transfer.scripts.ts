@@ -13,7 +13,7 @@ interface Args extends Omit<UserArgs, 'handle'> {
   }[];
   readonly overwrite: boolean;
   readonly dryRun: boolean;
-  readonly sparedSession?: string;
+  readonly keptSession?: string;
 }
 
 export type RowOutcome = 'created' | 'updated' | 'skipped';

@@ -38,7 +38,7 @@ export class UserImport {
     const write = (dryRun: boolean): Promise<RowOutcome[]> =>
       this.write(
         users,
-        { overwrite: batch.overwrite, dryRun, sparedSession: parseSid(admin.sid)?.sessionId },
+        { overwrite: batch.overwrite, dryRun, keptSession: parseSid(admin.sid)?.sessionId },
         origin,
       );
     if (batch.dry_run) {
@@ -106,7 +106,7 @@ export class UserImport {
 
   private async write(
     users: ImportedUser[],
-    options: { overwrite: boolean; dryRun: boolean; sparedSession?: string },
+    options: { overwrite: boolean; dryRun: boolean; keptSession?: string },
     origin: Origin,
   ): Promise<RowOutcome[]> {
     if (users.length === 0) return [];

@@ -5,7 +5,7 @@ import WATCH_EVICTION from './lua/watch-eviction.lua.js';
 export interface WatchResult {
   /** Some session hashes may have an expiry. */
   readonly mustAdopt: boolean;
-  /** False if more spares are over. */
+  /** False if more expiring entries are over. */
   readonly isPruned: boolean;
   /** By Redis's own clock. */
   readonly nowMs: number;

@@ -48,7 +48,7 @@ export class KeyRing {
   private readonly lead: number;
   private readonly period: number;
   /** Keys stay in the registry for long, so one that signs nothing must not. */
-  private readonly sparing: boolean;
+  private readonly withdrawsUnused: boolean;
   /** An app is also booted by scripts and seeders, which never sign. */
   private readonly onDemand: boolean;
 
@@ -60,8 +60,8 @@ export class KeyRing {
     const { keyRotation = Math.max(HOUR, Math.ceil(tokenTtl / KEYS_PER_TOKEN_LIFE)) } = timing;
     this.lead = (keyLead ?? DEFAULT_KEY_LEAD) + HEARTBEAT_MS / 1000;
     this.period = keyLead ? Math.max(keyRotation, this.lead) : keyRotation;
-    this.sparing = tokenTtl > HOUR;
-    this.onDemand = this.sparing && realm !== undefined && keyLead === undefined;
+    this.withdrawsUnused = tokenTtl > HOUR;
+    this.onDemand = this.withdrawsUnused && realm !== undefined && keyLead === undefined;
   }
 
   /** The Unix second for which the first key waits, while it does. */
@@ -159,7 +159,7 @@ export class KeyRing {
   private retire(held: SigningKey | undefined, now: number, state?: OwnKey['state']): void {
     if (!held) return;
     const { key, used } = held;
-    key.state = state ?? (this.sparing && !used ? 'withdrawn' : 'retired');
+    key.state = state ?? (this.withdrawsUnused && !used ? 'withdrawn' : 'retired');
     key.signsUntil = Math.max(key.signsFrom, Math.min(key.signsUntil, Math.floor(now)));
   }
 

@@ -5,7 +5,7 @@
 --   get_json(key)
 --   revoke(ids, exp) for ids whose last token expires at exp
 --   audit(changes), which records the caller's audit entry, with any fields changed
---   the functions of spares.lua, and the constants of script.ts
+--   the functions of expiring.lua, and the constants of script.ts
 
 local args, events, effects = cjson.decode(ARGV[1]), ARGV[2], {}
 

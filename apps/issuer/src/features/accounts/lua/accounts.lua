@@ -36,13 +36,13 @@ local function index_passkeys(handle, before, after)
   if is then redis.call('HSET', keys.passkey_users, is, handle) end
 end
 
--- Stores a change with all that follows from it. The session `spared` survives a new password or `stamp`.
-local function save_user(place, before, after, spared)
-  if before and is_exposed(before) then spared = nil end
+-- Stores a change with all that follows from it. The session `kept_session` survives a new password or `stamp`.
+local function save_user(place, before, after, kept_session)
+  if before and is_exposed(before) then kept_session = nil end
   if before and (not after or password_of(after) ~= password_of(before) or is_exposed(before)
       or after.stamp ~= before.stamp or (after.disabled and not before.disabled)) then
     local sessions = all_sessions(place.sessions)
-    if spared and after and not after.disabled then sessions[spared] = nil end
+    if kept_session and after and not after.disabled then sessions[kept_session] = nil end
     end_sessions(place.sessions, place.handle, sessions)
     if after then after.stamp = args.nonce end
   end

@@ -1,6 +1,6 @@
 -- Changes, renames or deletes an account, and revokes what that calls for.
 -- keys:   user, sessions, usernames, role_holders; for a rename, more_keys holds the new name's user and sessions
--- args:   handle, adminRole, nonce, fields?, newHandle?, stamp?, sparedSession?
+-- args:   handle, adminRole, nonce, fields?, newHandle?, stamp?, keptSession?
 -- result: the account as it is or last was, 'not_found', 'last_admin', 'stale' or 'exists'
 
 local before = get_json(keys.user)
@@ -19,7 +19,7 @@ if args.newHandle then
   after.stamp = args.nonce
   save_user({ user = more_keys[1], sessions = more_keys[2], handle = args.newHandle }, nil, after)
 else
-  save_user(place, before, after, args.sparedSession)
+  save_user(place, before, after, args.keptSession)
 end
 audit()
 return after or before

@@ -1,16 +1,16 @@
 -- Lets a throttled account log in again. A counter of wrong passwords holds only for the `stamp` that it began
 -- under, so a new one clears them for every address, at older issuers too. No session ends.
--- Only an admin, who spares no role, clears wrong codes: each clearing gives whoever has the password more guesses.
+-- Only an admin (no protectedRole) clears wrong codes: each clearing gives whoever has the password more guesses.
 -- keys:   user
--- args:   nonce, spareRole?
--- result: the account, 'not_found', or 'spared' if it has that role
+-- args:   nonce, protectedRole?
+-- result: the account, 'not_found', or 'protected' if it has that role
 
 local user = get_json(keys.user)
 if not user then return 'not_found' end
-if user.role == args.spareRole then return 'spared' end
+if user.role == args.protectedRole then return 'protected' end
 user.id = id_of(user)
 user.stamp, user.throttle = args.nonce, nil
-if user.factors and not args.spareRole then user.factors.misses = nil end
+if user.factors and not args.protectedRole then user.factors.misses = nil end
 redis.call('SET', keys.user, cjson.encode(user))
 audit()
 return user

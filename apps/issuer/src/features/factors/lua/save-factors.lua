@@ -1,7 +1,7 @@
 -- Replaces an account's factors, if they are still what the caller read. A verdict on a code is given only once
 -- this has stored it, so parallel requests can neither use a code twice nor guess past the limit.
 -- keys:   user, sessions, changes, and the accounts' indexes; more_keys holds challenges that must be unspent
--- args:   handle, adminRole, nonce, stamp, version?, expected, factors?, spend, endsSessions, sparedSession?, audited
+-- args:   handle, adminRole, nonce, stamp, version?, expected, factors?, spend, endsSessions, keptSession?, audited
 -- result: { stamp }, 'raced', or 'void' if a challenge is spent or the login has been overtaken
 
 local before = get_json(keys.user)
@@ -16,7 +16,7 @@ if held.data ~= args.expected.data or held.misses ~= args.expected.misses then r
 local after = with_fields(before, {})
 after.factors = args.factors
 if args.endsSessions then after.stamp = args.nonce end
-save_user({ user = keys.user, sessions = keys.sessions, handle = args.handle }, before, after, args.sparedSession)
+save_user({ user = keys.user, sessions = keys.sessions, handle = args.handle }, before, after, args.keptSession)
 if args.spend and #more_keys > 0 then redis.call('DEL', unpack(more_keys)) end
 if args.audited then audit() end
 return { stamp = after.stamp }

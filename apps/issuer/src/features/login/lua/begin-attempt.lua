@@ -7,11 +7,12 @@
 -- No hash takes this long, so an attempt that is still open was lost with its issuer, and counts as failed.
 local ABANDONED_MS = 15000
 
-local user, now, spared = get_json(keys.user), now_ms(), false
-for _, network in ipairs(user and user.networks or {}) do spared = spared or network == args.network end
+local user, now, known_network = get_json(keys.user), now_ms(), false
+for _, network in ipairs(user and user.networks or {}) do known_network = known_network or network == args.network end
 
 local counters, undecided, blocking = {}, false, nil
-for _, name in ipairs(spared and { 'account_address', 'address' } or { 'account_address', 'address', 'account' }) do
+local counters = known_network and { 'account_address', 'address' } or { 'account_address', 'address', 'account' }
+for _, name in ipairs(counters) do
   local fields = redis.call('HMGET', keys[name], 'count', 'open', 'latest', 'stamp')
   local counter = { name = name, key = keys[name], stamp = name ~= 'address' and user and user.stamp or '' }
   counter.fresh = fields[4] ~= counter.stamp
@@ -47,4 +48,10 @@ local account = user and not user.disabled and {
   hash = password_of(user), stamp = user.stamp, role = user.role,
   enrolled = user.factors ~= nil, exposed = is_exposed(user),
 } or nil
-return { status = 'admitted', account = account, exists = user ~= nil, spared = spared, version = current_version() }
+return {
+  status = 'admitted',
+  account = account,
+  exists = user ~= nil,
+  knownNetwork = known_network,
+  version = current_version(),
+}

@@ -3,8 +3,8 @@
 -- args:   keepSeconds, untilMs
 -- result: false if it was used already
 
-if get_spare(keys.assertion) or not redis.call('SET', keys.assertion, 1, 'NX', 'EX', args.keepSeconds) then
+if get_expiring(keys.assertion) or not redis.call('SET', keys.assertion, 1, 'NX', 'EX', args.keepSeconds) then
   return false
 end
-keep_spare(keys.assertion, true, args.untilMs)
+set_expiring(keys.assertion, true, args.untilMs)
 return true

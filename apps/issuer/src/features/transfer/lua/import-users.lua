@@ -1,6 +1,6 @@
 -- Writes a batch of accounts, whole or not at all.
 -- keys:   usernames, role_holders, passkey_users; more_keys holds each row's account and session hash in turn
--- args:   rows, overwrite, dryRun, sparedSession?, adminRole, nonce
+-- args:   rows, overwrite, dryRun, keptSession?, adminRole, nonce
 -- result: each row's outcome, 'last_admin', or 'stale' if a row that needs its hash came without
 
 local outcomes, changes, admins_gained = {}, {}, 0
@@ -26,7 +26,7 @@ if args.dryRun or #changes == 0 then return outcomes end
 
 local detail = {}
 for _, change in ipairs(changes) do
-  save_user(change.place, change.before, change.after, args.sparedSession)
+  save_user(change.place, change.before, change.after, args.keptSession)
   detail[change.outcome] = detail[change.outcome] or {}
   table.insert(detail[change.outcome], change.after.username)
 end

@@ -1,4 +1,4 @@
--- Deletes the spares that are over, records whether Redis may evict, and tells whether sessions may have an expiry.
+-- Deletes expired entries, records whether Redis may evict, and tells whether sessions may have an expiry.
 -- keys:   signers
 -- args:   mayEvict, adoptedMs?, when a search for such sessions that has just ended began
 -- result: { mustAdopt, isPruned, nowMs }
@@ -9,15 +9,15 @@ local LAST_WRITE_MS = 5 * HEARTBEAT_MS
 -- A released issuer's record outlasts this, so none can come and go unseen while `adopted` stands.
 local ADOPTED_MS = MAX_CLOCK_SKEW * 1000
 
-local over = redis.call('ZRANGEBYSCORE', keys.spares_until, '-inf', past_ms(), 'LIMIT', 0, PRUNE_BATCH)
+local over = redis.call('ZRANGEBYSCORE', keys.expiring_until, '-inf', past_ms(), 'LIMIT', 0, PRUNE_BATCH)
 if #over > 0 then
-  redis.call('HDEL', keys.spares, unpack(over))
-  redis.call('ZREM', keys.spares_until, unpack(over))
+  redis.call('HDEL', keys.expiring, unpack(over))
+  redis.call('ZREM', keys.expiring_until, unpack(over))
 end
-if args.mayEvict then keep_spare('may-evict', true, now_ms() + 3600 * 1000) end
+if args.mayEvict then set_expiring('may-evict', true, now_ms() + 3600 * 1000) end
 
 -- No session that was written before this time has an expiry.
-local adopted = args.adoptedMs or get_spare('adopted')
+local adopted = args.adoptedMs or get_expiring('adopted')
 local must_adopt = not adopted or (not args.adoptedMs and math.abs(redis_ms() - adopted) > ADOPTED_MS)
 for _, json in ipairs(must_adopt and {} or redis.call('HVALS', keys.signers)) do
   local is_read, signer = pcall(cjson.decode, json)
@@ -25,5 +25,5 @@ for _, json in ipairs(must_adopt and {} or redis.call('HVALS', keys.signers)) do
     must_adopt = must_adopt or (tonumber(signer.seenMs) or 0) + LAST_WRITE_MS >= adopted
   end
 end
-if must_adopt then drop_spare('adopted') else keep_spare('adopted', redis_ms(), past_ms() + ADOPTED_MS) end
+if must_adopt then delete_expiring('adopted') else set_expiring('adopted', redis_ms(), past_ms() + ADOPTED_MS) end
 return { mustAdopt = must_adopt, isPruned = #over < PRUNE_BATCH, nowMs = redis_ms() }

@@ -25,10 +25,10 @@ local function revoke_sessions(handle, sessions)
   return #sids
 end
 
--- Where Redis may evict, a spare lists each subject's live tokens: session id → { sid, exp }.
+-- Where Redis may evict, an expiring entry lists each subject's live tokens: session id → { sid, exp }.
 local function live_tokens(handle)
   local live = {}
-  for id, token in pairs(get_spare('tokens:' .. handle) or {}) do
+  for id, token in pairs(get_expiring('tokens:' .. handle) or {}) do
     if (token.exp + MAX_CLOCK_SKEW) * 1000 > past_ms() and not redis.call('ZSCORE', keys.revoked, token.sid) then
       live[id] = token
     end
@@ -37,11 +37,11 @@ local function live_tokens(handle)
 end
 
 local function note_token(handle, id, session)
-  if not get_spare('may-evict') then return end
+  if not get_expiring('may-evict') then return end
   local live, exp = live_tokens(handle), 0
   live[id] = { sid = sid_of(handle, id, session), exp = session.exp }
   for _, token in pairs(live) do exp = math.max(exp, token.exp) end
-  keep_spare('tokens:' .. handle, live, (exp + MAX_CLOCK_SKEW) * 1000)
+  set_expiring('tokens:' .. handle, live, (exp + MAX_CLOCK_SKEW) * 1000)
 end
 
 -- A session that Redis has evicted is over, but for its tokens.
