@@ -11,8 +11,8 @@ local user, now, known_network = get_json(keys.user), now_ms(), false
 for _, network in ipairs(user and user.networks or {}) do known_network = known_network or network == args.network end
 
 local counters, undecided, blocking = {}, false, nil
-local counters = known_network and { 'account_address', 'address' } or { 'account_address', 'address', 'account' }
-for _, name in ipairs(counters) do
+local limited = known_network and { 'account_address', 'address' } or { 'account_address', 'address', 'account' }
+for _, name in ipairs(limited) do
   local fields = redis.call('HMGET', keys[name], 'count', 'open', 'latest', 'stamp')
   local counter = { name = name, key = keys[name], stamp = name ~= 'address' and user and user.stamp or '' }
   counter.fresh = fields[4] ~= counter.stamp
