@@ -44,6 +44,9 @@ function compile(project) {
       join(folder, name.replace(/\.ts$/, '.js')),
       name.endsWith('.ts') ? transformSync(source, SWC).code : source,
     );
+    if (name.endsWith('.lua')) {
+      writeFileSync(join(folder, `${name}.js`), `export default ${JSON.stringify(source)};\n`);
+    }
   }
 }
 

@@ -1,17 +1,17 @@
 // Whatever is in these snapshots, users may rely on. To accept an addition: npm run api:update
-// What was released is in a record of its own, which only the released commit can write.
+// Each release has a record of its own, which only that commit can write.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
-import { describeWithRelease, RELEASED_COMMIT, releasedRoot, ROOT } from '../support/index.js';
+import { describeWithEachRelease, type Release, releasedRoot, RELEASES, ROOT } from '../support/index.js';
 import { publicDeclarations } from './surface/declarations.js';
 import { entryPoints, exportsOf } from './surface/exports.js';
 import { observePrograms } from './surface/programs.js';
 import { breaks, item, type Items } from './surface/surface.js';
 
 const SLOW = 300_000;
-const RECORD = join(ROOT, `test/docs/surface/released-${RELEASED_COMMIT.slice(0, 7)}.json`);
-const readRecord = () => JSON.parse(readFileSync(RECORD, 'utf8'));
+const recordOf = (release: Release) => join(ROOT, `test/docs/surface/released-${release}.json`);
+const readRecord = (release: Release) => JSON.parse(readFileSync(recordOf(release), 'utf8'));
 
 let current: Awaited<ReturnType<typeof observePrograms>> & { exports: Items };
 
@@ -58,22 +58,25 @@ it('operation ids', () => {
   ).toMatchSnapshot();
 });
 
-describeWithRelease('the record of the release', () => {
+describeWithEachRelease('the record of the release', (released) => {
   it(
     'is what the released commit gives',
     async () => {
-      const { openApi, ...observed } = await observePrograms({ released: true });
-      const surface = { exports: exportsOf(releasedRoot(), { withInherited: false }), ...observed };
-      if (!existsSync(RECORD) && !process.env.CI) writeFileSync(RECORD, JSON.stringify(surface, null, 2));
-      expect(readRecord()).toEqual(surface);
+      const { openApi, ...observed } = await observePrograms({ released });
+      const surface = { exports: exportsOf(releasedRoot(released), { withInherited: false }), ...observed };
+      const record = recordOf(released);
+      if (!existsSync(record) && !process.env.CI) writeFileSync(record, JSON.stringify(surface, null, 2));
+      expect(readRecord(released)).toEqual(surface);
     },
     SLOW,
   );
 });
 
 describe('what was released', () => {
-  it.each(['exports', 'commands', 'settings', 'operations'] as const)('keeps all its %s', (area) => {
-    expect(breaks(readRecord()[area], current[area])).toEqual([]);
+  describe.each(RELEASES)('as %s', (release) => {
+    it.each(['exports', 'commands', 'settings', 'operations'] as const)('keeps all its %s', (area) => {
+      expect(breaks(readRecord(release)[area], current[area])).toEqual([]);
+    });
   });
 
   it('may be added to, but neither taken from nor asked more of', () => {

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { request, type RequestOptions } from './http.js';
 import { freePort } from './ports.js';
 import { type Env, ROOT, TestProcess } from './process.js';
-import { releasedRoot } from './released.js';
+import { type Release, releasedRoot } from './released.js';
 
 export type AppName = 'issuer' | 'inventory' | 'orders' | 'shop';
 
@@ -10,12 +10,12 @@ export interface AppOptions {
   /** Whether to wait until /readyz answers 200. */
   wait?: boolean;
   cwd?: string;
-  /** Runs the released commit's build. Only inside `describeWithRelease`. */
-  released?: boolean;
+  /** Runs that release's build, or today's with `false`. Only inside `describeWithRelease`. */
+  released?: Release | false;
 }
 
 export const mainOf = (name: AppName | 'cli', { released }: Pick<AppOptions, 'released'> = {}) =>
-  join(released ? releasedRoot() : ROOT, 'apps', name, 'dist/main.js');
+  join(released ? releasedRoot(released) : ROOT, 'apps', name, 'dist/main.js');
 
 /** A built app in a process of its own. */
 export class App {
@@ -24,7 +24,7 @@ export class App {
   process!: TestProcess;
   /** A program to run in place of the app's own. */
   main: string | undefined;
-  private released = false;
+  private released: Release | false = false;
 
   constructor(
     readonly name: AppName,

@@ -13,8 +13,8 @@ export interface ClusterOptions {
   serviceEnv?: Env;
   /** By default a new one, which `stop` ends. */
   redis?: TestRedis;
-  /** Starts these from the released commit. What is added later is current, unless it says otherwise. */
-  released?: boolean;
+  /** Starts these from that release. What is added later is current, unless it says otherwise. */
+  released?: AppOptions['released'];
 }
 
 export class Cluster extends IssuerApi {

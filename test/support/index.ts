@@ -11,6 +11,12 @@ export { type Env, ROOT, runProcess, TestProcess } from './process.js';
 export { startProxy, TcpProxy } from './proxy.js';
 export { startRedis, startRedisProcess, type TestRedis } from './redis.js';
 export { redisBinary } from './redis-source.js';
-export { describeWithRelease, RELEASED_COMMIT, releasedRoot } from './released.js';
+export {
+  describeWithEachRelease,
+  describeWithRelease,
+  type Release,
+  releasedRoot,
+  RELEASES,
+} from './released.js';
 export { replicated } from './replicated.js';
 export { pasteTour } from './tour.js';

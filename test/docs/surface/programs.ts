@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { bodyOf, mainOf, ROOT, runProcess, startCluster } from '../../support/index.js';
+import { bodyOf, mainOf, type Release, ROOT, runProcess, startCluster } from '../../support/index.js';
 import { item, type Items } from './surface.js';
 
 const NODE_OPTIONS = `--import=${pathToFileURL(join(ROOT, 'test/docs/surface/spy.js')).href}`;
@@ -85,7 +85,7 @@ function operationsIn(openApi: any): Items {
 }
 
 /** The command reads its own variables straight from the environment, and only when it needs them. */
-function variablesOfCommand(released: boolean) {
+function variablesOfCommand(released: Release | false) {
   const sources = join(dirname(mainOf('cli', { released })), '../src');
   return readdirSync(sources, { recursive: true, encoding: 'utf8' })
     .filter((file) => /(?<!\.spec)\.ts$/.test(file))
@@ -95,7 +95,7 @@ function variablesOfCommand(released: boolean) {
 }
 
 /** Starts each program, and reports its commands, the settings that it reads and its routes. */
-export async function observePrograms({ released }: { released: boolean }) {
+export async function observePrograms({ released }: { released: Release | false }) {
   const env = { NODE_OPTIONS, KEYMESH_PUBLIC_URL: 'https://auth.example.com' };
   const [cluster, command] = await Promise.all([
     startCluster({ released, services: ['orders'], env }),

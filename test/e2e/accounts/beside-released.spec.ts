@@ -15,7 +15,7 @@ import { editRecord } from './records.js';
 
 const NEW_PASSWORD = 'another long one 8812';
 
-describeWithRelease('accounts beside the released commit', () => {
+describeWithRelease('52eff4c', 'accounts beside a release with no factors or ids', (release) => {
   let cluster: Cluster;
   let current: App;
   let released: App;
@@ -24,7 +24,7 @@ describeWithRelease('accounts beside the released commit', () => {
   beforeAll(async () => {
     cluster = await startCluster({ env: { ...QUICK, KEYMESH_THROTTLE_ACCOUNT_ADDRESS: '5' } });
     current = cluster.issuer;
-    released = await cluster.addIssuer({}, { released: true });
+    released = await cluster.addIssuer({}, { released: release });
     old = new IssuerApi(() => released.url);
   }, 120_000);
 

@@ -3,7 +3,7 @@ import {
   type App,
   type Cluster,
   type Credentials,
-  describeWithRelease,
+  describeWithEachRelease,
   startCluster,
 } from '../../support/index.js';
 import { outcome, QUICK, refresh } from '../issuer/scene.js';
@@ -186,10 +186,10 @@ describe('a logout by cookie', () => {
   });
 });
 
-describeWithRelease('beside the released commit', () => {
+describeWithEachRelease('beside a release', (release) => {
   let released: App;
   beforeAll(async () => {
-    released = await cluster.addIssuer({ KEYMESH_REFRESH_GRACE: '0' }, { released: true });
+    released = await cluster.addIssuer({ KEYMESH_REFRESH_GRACE: '0' }, { released: release });
   }, 120_000);
 
   test.each([undefined, 'shop', 'keymesh'])(

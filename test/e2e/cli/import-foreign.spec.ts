@@ -180,9 +180,9 @@ test('new kinds of hash, and no password, survive an export and an import', asyn
   expect([await statusOf('back-a'), (await userNamed('back-b')).hash_kind]).toEqual([200, null]);
 });
 
-describeWithRelease('beside a released issuer', () => {
+describeWithRelease('52eff4c', 'beside a released issuer', (release) => {
   test('a hash that it cannot read is a 401 there until the first login here', async () => {
-    const released = await cluster.addIssuer({}, { released: true });
+    const released = await cluster.addIssuer({}, { released: release });
     await admin.json(AS_CLIENTS, {
       input: `email,password\nbeside-new,${PHPASS}\nbeside-old,${hashSync(PASSWORD, 4)}\n`,
     });

@@ -1,4 +1,4 @@
-// A rolling upgrade, held half-way: the released commit's processes and today's share one Redis.
+// A rolling upgrade, held half-way: a release's processes and today's share one Redis.
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import {
@@ -7,7 +7,7 @@ import {
   bodyOf,
   claimsOf,
   type Cluster,
-  describeWithRelease,
+  describeWithEachRelease,
   eventually,
   IssuerApi,
   mainOf,
@@ -19,18 +19,19 @@ import {
 
 type Version = 'released' | 'current';
 
-describeWithRelease('beside the released commit', () => {
+describeWithEachRelease('beside a release', (release) => {
   let cluster: Cluster;
   let issuers: Record<Version, App>;
   let services: App[];
 
   beforeAll(async () => {
     const env = { KEYMESH_REFRESH_GRACE: '5m' };
-    cluster = await startCluster({ released: true, services: ['inventory'], env });
+    cluster = await startCluster({ released: release, services: ['inventory'], env });
     const [current, inventory] = await Promise.all([cluster.addIssuer(), cluster.startInventory()]);
     issuers = { released: cluster.issuer, current };
     services = [cluster.inventory, inventory];
   }, 120_000);
+  afterAll(() => cluster.stop());
 
   const apiOf = (version: Version) => new IssuerApi(() => issuers[version].url);
   const refresh = (version: Version, refresh_token: string) =>
@@ -48,7 +49,7 @@ describeWithRelease('beside the released commit', () => {
       script,
       issuers.released.process.child.spawnargs[1]!,
     ]);
-    expect(output).toBe(join(realpathSync(releasedRoot()), 'libs/guard/dist/index.js'));
+    expect(output).toBe(join(realpathSync(releasedRoot(release)), 'libs/guard/dist/index.js'));
   });
 
   describe.each<[Version, Version]>([
@@ -171,7 +172,7 @@ describeWithRelease('beside the released commit', () => {
         HOME: tempFolder(),
       };
       const command = [
-        mainOf('cli', { released: first === 'released' }),
+        mainOf('cli', { released: first === 'released' && release }),
         'users',
         'show',
         username,
@@ -200,7 +201,7 @@ describeWithRelease('beside the released commit', () => {
     await bodyOf(issuers.released.request('/api/v1/logout', { token: ended.token, json: {} }), 204);
     await issuers.current.stop();
 
-    for (const released of [false, true]) {
+    for (const released of [false, release] as const) {
       await cluster.issuer.stop();
       await cluster.issuer.start({}, { released });
       await expectAccepted(live.token);

@@ -21,7 +21,7 @@ import {
 
 const REFUSED = '401 invalid_credentials';
 
-describeWithRelease('second factors beside the released commit', () => {
+describeWithRelease('52eff4c', 'second factors beside a release that knows none', (release) => {
   let cluster: Cluster;
   let current: App;
   let released: App;
@@ -32,8 +32,8 @@ describeWithRelease('second factors beside the released commit', () => {
     cluster = await startCluster({ env: WITH_FACTORS });
     current = cluster.issuer;
     [released, service] = await Promise.all([
-      cluster.addIssuer({}, { released: true }),
-      cluster.startInventory({}, { released: true }),
+      cluster.addIssuer({}, { released: release }),
+      cluster.startInventory({}, { released: release }),
     ]);
     old = new IssuerApi(() => released.url);
   }, 120_000);

@@ -133,10 +133,10 @@ describe('under allkeys-lru', () => {
   });
 });
 
-describeWithRelease("a released issuer's sessions", () => {
+describeWithRelease('52eff4c', "a released issuer's sessions", (release) => {
   test('lose their expiry, while it runs and after, and then the search stops', async () => {
     const redis = await startUnder('volatile-lru');
-    const cluster = await startCluster({ redis, released: true, services: ['inventory'], env: QUICK });
+    const cluster = await startCluster({ redis, released: release, services: ['inventory'], env: QUICK });
     const released = cluster.issuer;
     const [early, late] = [await cluster.createUser(), await cluster.createUser()];
     const expiryOf = (token: string) => redis.client.pttl(sessionsOf(token));

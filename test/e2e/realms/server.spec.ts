@@ -225,12 +225,12 @@ describe('the server, beside an embedded realm', () => {
   });
 });
 
-describeWithRelease('a released issuer, beside an embedded realm', () => {
+describeWithRelease('52eff4c', 'an issuer that knows no realms, beside an embedded one', (release) => {
   let old: Cluster;
   let sessions: Awaited<ReturnType<typeof shop>>;
   let close: () => Promise<void>;
   beforeAll(async () => {
-    old = await startCluster({ released: true, services: ['inventory'], env: QUICK });
+    old = await startCluster({ released: release, services: ['inventory'], env: QUICK });
     ({ sessions, close } = await startShop({ redis: old.redis.url, roles: ['local_client'] }));
   });
 
