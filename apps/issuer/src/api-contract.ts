@@ -5,11 +5,11 @@ import type { z } from 'zod';
 import type * as users from './features/accounts/users.schemas.js';
 import type * as audit from './features/audit/audit.schemas.js';
 import type * as clients from './features/clients/clients.schemas.js';
+import type * as factors from './features/factors/factors.schemas.js';
 import type * as keys from './features/keys/issuers.schemas.js';
-import type * as login from './features/login/login.controller.js';
+import type * as login from './features/login/login.schemas.js';
 import type * as me from './features/login/me.controller.js';
 import type * as oauth from './features/oauth/oauth.schemas.js';
-import type * as factors from './features/second-factor/second-factor.schemas.js';
 import type * as sessions from './features/sessions/sessions.schemas.js';
 import type * as transfer from './features/transfer/transfer.schemas.js';
 
@@ -63,12 +63,12 @@ export type Contract = [
   None<Answer<typeof transfer.exportPage, Api.Page<Api.ExportedUser>>>,
 
   None<
-    Request<typeof factors.secondFactorBody, Omit<Api.SecondFactorRequest, 'passkey'> & { passkey?: unknown }>
+    Request<typeof login.secondFactorBody, Omit<Api.SecondFactorRequest, 'passkey'> & { passkey?: unknown }>
   >,
-  None<Answer<typeof factors.enrolledLogin, Api.EnrolledLogin>>,
+  None<Answer<typeof login.enrolledLogin, Api.EnrolledLogin>>,
   None<Answer<typeof factors.totpSecret, Api.TotpSecret>>,
-  None<Answer<typeof factors.passkeyChallenge, Api.PasskeyChallenge>>,
-  None<Answer<typeof factors.stepUpOptions, Api.StepUpOptions>>,
+  None<Answer<typeof login.passkeyChallenge, Api.PasskeyChallenge>>,
+  None<Answer<typeof login.stepUpOptions, Api.StepUpOptions>>,
   None<Answer<typeof factors.factorList, Api.FactorList>>,
   None<Answer<typeof factors.reencryption, Api.Reencryption>>,
 

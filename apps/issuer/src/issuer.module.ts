@@ -11,13 +11,13 @@ import { AccountsModule } from './features/accounts/accounts.module.js';
 import { AuditModule } from './features/audit/audit.module.js';
 import { ClientsModule } from './features/clients/clients.module.js';
 import { ConsoleModule } from './features/console/console.module.js';
+import { FactorsModule } from './features/factors/factors.module.js';
 import { ForwardAuthModule } from './features/forward-auth/forward-auth.module.js';
 import { KeysModule } from './features/keys/keys.module.js';
 import { LoginModule } from './features/login/login.module.js';
 import { MonitoringModule } from './features/monitoring/monitoring.module.js';
 import { OAuthModule } from './features/oauth/oauth.module.js';
 import { RealmsModule } from './features/realms/realms.module.js';
-import { SecondFactorModule } from './features/second-factor/second-factor.module.js';
 import { SessionsModule } from './features/sessions/sessions.module.js';
 import { TransferModule } from './features/transfer/transfer.module.js';
 
@@ -26,7 +26,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     AccountsModule,
     SessionsModule,
     LoginModule,
-    SecondFactorModule,
+    FactorsModule,
     TransferModule,
     ClientsModule,
     RealmsModule,

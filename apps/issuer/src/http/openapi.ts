@@ -32,6 +32,12 @@ export function Answers<Body = unknown>(
   );
 }
 
+/** Generated clients name their methods after these ids, so a route keeps its id when it moves to another controller. */
+function operationId(controller: string, handler: string): string {
+  const hasMoved = controller === 'RefreshController' || controller === 'LogoutController';
+  return `${hasMoved ? 'SessionsController' : controller}_${handler}`;
+}
+
 function describeApi(app: INestApplication, publicUrl: string): OpenAPIObject {
   const header = new DocumentBuilder()
     .setTitle('Keymesh issuer')
@@ -43,7 +49,7 @@ function describeApi(app: INestApplication, publicUrl: string): OpenAPIObject {
     .addBearerAuth();
   // With no server named, paths start at the root of whichever host served the document.
   if (new URL(publicUrl).pathname !== '/') header.addServer(publicUrl);
-  return SwaggerModule.createDocument(app, header.build());
+  return SwaggerModule.createDocument(app, header.build(), { operationIdFactory: operationId });
 }
 
 /** The document is built at the first request for it, which keeps start-up short. */

@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { PasswordsModule } from '../passwords/passwords.module.js';
 import { AccountSessions } from './account-sessions.js';
 import { FirstAdmin } from './first-admin.js';
+import { PasswordCheck } from './password-check.js';
 import { ResetWatch } from './reset-watch.js';
 import { UserDirectory } from './user-directory.js';
 import { Users } from './users.js';
@@ -10,7 +11,7 @@ import { UsersController } from './users.controller.js';
 @Module({
   imports: [PasswordsModule],
   controllers: [UsersController],
-  providers: [AccountSessions, FirstAdmin, ResetWatch, UserDirectory, Users],
-  exports: [AccountSessions, Users],
+  providers: [AccountSessions, FirstAdmin, PasswordCheck, ResetWatch, UserDirectory, Users],
+  exports: [AccountSessions, PasswordCheck, Users],
 })
 export class AccountsModule {}

@@ -17,7 +17,7 @@ import {
 import { passkeyMethod, wrongOtp } from './factor-check.js';
 import { type Factors, factorsOf, hasRoomFor } from './factor-record.js';
 import { type FactorOwner, FactorStore } from './factor-store.js';
-import type { Attestation } from './factors.schemas.js';
+import type { Attestation } from './proofs.schemas.js';
 import { newRecoveryCodes, recoveryDigest } from './recovery-codes.js';
 import { describeTotp, newTotpSecret, stepsWithCode, TOTP_PURPOSE } from './totp.js';
 import { newPasskeyUser, WebAuthn } from './webauthn.js';

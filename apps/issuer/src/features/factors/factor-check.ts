@@ -9,8 +9,8 @@ import { Log } from '../../base/log.js';
 import { outcomeCounter } from '../../base/metrics.js';
 import type { Factors } from './factor-record.js';
 import { type Decision, type FactorOwner, FactorStore } from './factor-store.js';
-import type { Assertion, Proof } from './factors.schemas.js';
 import { waitMs, withMiss } from './guess-limit.js';
+import type { Assertion, Proof } from './proofs.schemas.js';
 import { recoveryDigest } from './recovery-codes.js';
 import { stepsWithCode, TOTP_PURPOSE, useSteps } from './totp.js';
 import { type Ceremony, PasskeyRefused, WebAuthn } from './webauthn.js';
@@ -29,7 +29,7 @@ export interface Attempt {
 }
 
 /** The `amr` values (RFC 8176) that a proof adds, or its refusal. */
-type Verdict = Decision<readonly string[] | KeymeshError>;
+type ProofResult = Decision<readonly string[] | KeymeshError>;
 type CodeKind = Exclude<FactorMethod, 'passkey'>;
 
 export function wrongOtp(): KeymeshError {
@@ -76,7 +76,7 @@ export class FactorCheck {
   async check(proof: Proof, attempt: Attempt): Promise<{ methods: readonly string[]; stamp: string }> {
     try {
       const { result, stamp } = await this.factors.update(attempt.owner, (factors) =>
-        this.judge(proof, factors, attempt),
+        this.checkProof(proof, factors, attempt),
       );
       if (result instanceof KeymeshError) throw result;
       this.count('succeeded');
@@ -92,8 +92,8 @@ export class FactorCheck {
     }
   }
 
-  private async judge(proof: Proof, factors: Factors, attempt: Attempt): Promise<Verdict> {
-    if (proof.passkey) return this.judgePasskey(proof.passkey, factors, attempt);
+  private async checkProof(proof: Proof, factors: Factors, attempt: Attempt): Promise<ProofResult> {
+    if (proof.passkey) return this.checkPasskey(proof.passkey, factors, attempt);
     const kind = proof.otp === undefined ? 'recovery_code' : 'otp';
     const seconds = Math.ceil(waitMs(factors.misses?.[kind], this.clock.now()) / 1000);
     if (seconds > 0) {
@@ -101,11 +101,11 @@ export class FactorCheck {
       throw new KeymeshError('too_many_requests', message, seconds);
     }
     return proof.otp === undefined
-      ? this.judgeRecoveryCode(proof.recovery_code ?? '', factors, attempt)
-      : this.judgeOtp(proof.otp, factors, attempt);
+      ? this.checkRecoveryCode(proof.recovery_code ?? '', factors, attempt)
+      : this.checkOtp(proof.otp, factors, attempt);
   }
 
-  private async judgeOtp(code: string, factors: Factors, attempt: Attempt): Promise<Verdict> {
+  private async checkOtp(code: string, factors: Factors, attempt: Attempt): Promise<ProofResult> {
     const { totp } = factors;
     if (!totp) throw new KeymeshError('invalid_credentials', 'This account has no authenticator app.');
     const { dataKeys } = this.config.factors;
@@ -133,7 +133,7 @@ export class FactorCheck {
     return { factors: { ...factors, totp: stored, misses: undefined }, result: ['otp'] };
   }
 
-  private judgeRecoveryCode(code: string, factors: Factors, attempt: Attempt): Verdict {
+  private checkRecoveryCode(code: string, factors: Factors, attempt: Attempt): ProofResult {
     const presented = recoveryDigest(code);
     const recoveryCodes = factors.recoveryCodes.filter((held) => held !== presented);
     if (recoveryCodes.length === factors.recoveryCodes.length) {
@@ -157,7 +157,7 @@ export class FactorCheck {
     };
   }
 
-  private async judgePasskey(answer: Assertion, factors: Factors, attempt: Attempt): Promise<Verdict> {
+  private async checkPasskey(answer: Assertion, factors: Factors, attempt: Attempt): Promise<ProofResult> {
     if (!attempt.ceremony) throw new PasskeyRefused('No passkey was asked for, or that has expired.');
     const { passkey, userVerified } = await this.webAuthn.verify(answer, factors, attempt.ceremony);
     if (attempt.alone && !userVerified) {
@@ -169,7 +169,7 @@ export class FactorCheck {
     return { factors: { ...factors, passkeys }, result: [passkeyMethod(used)] };
   }
 
-  private miss(kind: CodeKind, factors: Factors, { address }: Attempt, error: KeymeshError): Verdict {
+  private miss(kind: CodeKind, factors: Factors, { address }: Attempt, error: KeymeshError): ProofResult {
     const misses = withMiss(factors.misses?.[kind], this.clock.now());
     const wait = waitMs(misses, misses.at) / 1000;
     return {

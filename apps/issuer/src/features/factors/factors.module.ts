@@ -5,11 +5,17 @@ import { Enrolment } from './enrolment.js';
 import { FactorChanges } from './factor-changes.js';
 import { FactorCheck } from './factor-check.js';
 import { FactorStore } from './factor-store.js';
-import { SecondStep } from './second-step.js';
+import { OwnFactorsController } from './own-factors.controller.js';
+import { UserFactorsController } from './user-factors.controller.js';
 import { WebAuthn } from './webauthn.js';
 
-const providers = [Challenges, Enrolment, FactorChanges, FactorCheck, FactorStore, SecondStep, WebAuthn];
+const providers = [Challenges, Enrolment, FactorChanges, FactorCheck, FactorStore, WebAuthn];
 
-/** TOTP, recovery codes and passkeys. It knows no password: `second-factor` has the routes, which need both. */
-@Module({ imports: [AccountsModule], providers, exports: providers })
+/** Stores, checks and manages TOTP, recovery codes and passkeys. `login` has the routes that log in with them. */
+@Module({
+  imports: [AccountsModule],
+  controllers: [OwnFactorsController, UserFactorsController],
+  providers,
+  exports: providers,
+})
 export class FactorsModule {}

@@ -1,55 +1,51 @@
+import { wellFormed } from '@keymesh/issuer/engine';
 import { z } from 'zod';
 import { checkedText } from '../../http/fields.js';
-import { canonicalRecoveryCode, RECOVERY_CODE, ungrouped } from './recovery-codes.js';
+import { typedPassword } from '../accounts/users.schemas.js';
+import { attestation, otp } from './proofs.schemas.js';
 
-const base64url = (max: number): z.ZodString =>
-  z
-    .string()
-    .max(max)
-    .regex(/^[\w-]+$/, 'must be base64url');
+const MAX_NAME = 64;
 
-/** A code that was sent as a number has lost its leading zeros. */
-export const otp = z.preprocess(
-  (value) => (Number.isInteger(value) ? String(value).padStart(6, '0') : value),
-  checkedText((code) => (/^\d{6}$/.test(code) ? undefined : 'must be 6 digits'), ungrouped),
+const passkeyName = checkedText(
+  (name) => {
+    if (name === '' || Array.from(name).length > MAX_NAME) return `must be 1 to ${MAX_NAME} characters`;
+    return /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/u.test(name)
+      ? 'must not contain control characters'
+      : undefined;
+  },
+  (name) => wellFormed(name).trim().normalize('NFC'),
 );
 
-const recoveryCode = checkedText(
-  (code) => (RECOVERY_CODE.test(code) ? undefined : 'must be six groups of four letters and digits'),
-  canonicalRecoveryCode,
-);
+export const passwordBody = z.object({ password: typedPassword });
+export const otpBody = z.object({ otp });
+export const newPasskeyBody = z.object({ passkey: attestation, name: passkeyName.default('Passkey') });
+export const renameBody = z.strictObject({ name: passkeyName });
 
-export const passkeyId = base64url(1364);
+const kind = z.enum(['totp', 'passkey']);
 
-export const assertion = z
-  .object({
-    id: passkeyId,
-    response: z.object({
-      clientDataJSON: base64url(4096),
-      authenticatorData: base64url(4096),
-      signature: base64url(2048),
-      userHandle: z.string().max(86).nullish(),
+export const totpSecret = z.object({ secret: z.string(), uri: z.string() });
+export const passkeyOptions = z.object({ passkey_options: z.looseObject({}) as z.ZodType<object> });
+export const enrolled = z.object({
+  recovery_codes: z.array(z.string()).describe('Shown only this once').optional(),
+});
+export const factorList = z.object({
+  totp: z.object({ created_at: z.number() }).nullable(),
+  passkeys: z.array(
+    z.object({
+      id: z.string(),
+      name: z.string(),
+      created_at: z.number(),
+      last_used_at: z.number().optional(),
+      synced: z.boolean(),
     }),
-  })
-  .describe('What navigator.credentials.get() gave, as JSON');
-
-export const attestation = z
-  .object({
-    id: passkeyId,
-    response: z.object({
-      clientDataJSON: base64url(4096),
-      attestationObject: base64url(12_000),
-      transports: z.array(z.string().max(32)).max(8).optional(),
-    }),
-  })
-  .describe('What navigator.credentials.create() gave, as JSON');
-
-export const proofFields = {
-  otp: otp.optional(),
-  recovery_code: recoveryCode.optional(),
-  passkey: assertion.optional(),
-};
-
-export type Assertion = z.infer<typeof assertion>;
-export type Attestation = z.infer<typeof attestation>;
-export type Proof = z.infer<z.ZodObject<typeof proofFields>>;
+  ),
+  recovery_codes_left: z.number(),
+  required: z.boolean().describe("Whether the user's role must have a second factor"),
+  available: z.array(kind).describe('What a user can enrol at this issuer'),
+  locked_until: z.number().optional().describe('Codes are refused until then, after too many wrong ones'),
+});
+export const reencryption = z.object({
+  reencrypted: z.number(),
+  unreadable: z.array(z.string()),
+  next_cursor: z.string().nullable(),
+});

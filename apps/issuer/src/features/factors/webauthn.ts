@@ -6,7 +6,7 @@ import { Config } from '../../base/config.js';
 import { NO_RELYING_PARTY, type RelyingParty } from '../../base/factor-settings.js';
 import { CHALLENGE_SECONDS } from './challenges.js';
 import type { Factors, Passkey } from './factor-record.js';
-import type { Assertion, Attestation } from './factors.schemas.js';
+import type { Assertion, Attestation } from './proofs.schemas.js';
 
 /** ES256, Ed25519 and RS256, by their COSE numbers. */
 const ALGORITHMS = [-7, -8, -257];

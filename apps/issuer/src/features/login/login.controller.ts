@@ -4,17 +4,16 @@ import { KeymeshError } from '@keymesh/token';
 import { Body, Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Registry } from 'prom-client';
-import { z } from 'zod';
+import type { z } from 'zod';
 import { outcomeCounter } from '../../base/metrics.js';
-import { audience, flag } from '../../http/fields.js';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, agentOf } from '../../http/request-origin.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
-import { typedPassword, username } from '../accounts/users.schemas.js';
-import { SecondStep } from '../factors/second-step.js';
+import { PasswordCheck } from '../accounts/password-check.js';
 import { answerWith, RefreshCookie } from '../sessions/refresh-cookie.js';
 import { tokenAnswer } from '../sessions/sessions.schemas.js';
-import { PasswordCheck } from './password-check.js';
+import { loginBody } from './login.schemas.js';
+import { SecondStep } from './second-step.js';
 
 const OUTCOMES = ['succeeded', 'challenged', 'failed', 'throttled', 'unavailable'] as const;
 type Outcome = (typeof OUTCOMES)[number];
@@ -24,12 +23,6 @@ const FAILURES: Partial<Record<string, Outcome>> = {
   too_many_requests: 'throttled',
 };
 
-export const loginBody = z.object({
-  username,
-  password: typedPassword,
-  audience: audience.optional().describe('Binds the session to one service. keymesh gives an admin token'),
-  cookie: flag.optional().describe('Put the refresh token in an HttpOnly cookie'),
-});
 type LoginBody = z.infer<typeof loginBody>;
 
 @Controller('api/v1/login')

@@ -8,9 +8,9 @@ import { UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { assertPassword } from '../accounts/account-rules.js';
+import { PasswordCheck } from '../accounts/password-check.js';
 import { Users } from '../accounts/users.js';
 import { newPassword, typedPassword } from '../accounts/users.schemas.js';
-import { PasswordCheck } from './password-check.js';
 
 export const identity = z.object({ sub: z.string(), role: z.string(), iss: z.string(), exp: z.number() });
 export const passwordChange = z.strictObject({ current_password: typedPassword, new_password: newPassword });

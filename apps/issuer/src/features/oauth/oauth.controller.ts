@@ -16,7 +16,6 @@ import {
   accessToken,
   type Introspection,
   introspection,
-  TOKEN_EXCHANGE,
   type TokenQuestion,
   tokenQuestion,
   type TokenRequest,
@@ -56,7 +55,7 @@ export class OAuthController {
   ): Promise<void> {
     try {
       const draft = await this.signer.draft();
-      const answer = await this.grants.grant(
+      const answer = await this.grants.issue(
         draft,
         await this.authentication.authenticate(request, body),
         body,
@@ -110,7 +109,7 @@ export class OAuthController {
     return {
       issuer,
       jwks_uri: `${issuer}/.well-known/jwks.json`,
-      grant_types_supported: ['client_credentials', TOKEN_EXCHANGE],
+      grant_types_supported: this.grants.types,
       response_types_supported: [],
       ...Object.fromEntries(endpoints),
     };

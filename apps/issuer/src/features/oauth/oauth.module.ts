@@ -2,13 +2,22 @@ import { Module } from '@nestjs/common';
 import { ClientsModule } from '../clients/clients.module.js';
 import { ClientAssertions } from './client-assertions.js';
 import { ClientAuthentication } from './client-authentication.js';
+import { ClientCredentialsGrant } from './client-credentials.grant.js';
 import { Grants } from './grants.js';
 import { OAuthController } from './oauth.controller.js';
 import { PresentedTokens } from './presented-tokens.js';
+import { TokenExchangeGrant } from './token-exchange.grant.js';
 
 @Module({
   imports: [ClientsModule],
   controllers: [OAuthController],
-  providers: [ClientAssertions, ClientAuthentication, Grants, PresentedTokens],
+  providers: [
+    ClientAssertions,
+    ClientAuthentication,
+    ClientCredentialsGrant,
+    Grants,
+    PresentedTokens,
+    TokenExchangeGrant,
+  ],
 })
 export class OAuthModule {}

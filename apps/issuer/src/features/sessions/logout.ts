@@ -14,7 +14,7 @@ import { Injectable } from '@nestjs/common';
 import { assertUser } from '../../http/access.js';
 import { Users } from '../accounts/users.js';
 
-export interface LogoutWish {
+export interface LogoutOptions {
   readonly all: boolean;
   readonly address: string;
 }
@@ -34,7 +34,7 @@ export class Logout {
   ) {}
 
   /** Any audience will do, since every session must be able to end. Gives the session as it was. */
-  async byAccessToken(token: string, { all, address }: LogoutWish): Promise<SessionRecord | undefined> {
+  async byAccessToken(token: string, { all, address }: LogoutOptions): Promise<SessionRecord | undefined> {
     let expiry: KeymeshError | undefined;
     const user = await this.verifier.verifyForAnyAudience(token).catch((error: unknown) => {
       if (all || !(error instanceof KeymeshError) || error.code !== 'expired_token') throw error;
@@ -50,7 +50,7 @@ export class Logout {
   }
 
   /** A spent token ends its own session, as its reuse would. Only one that can still be refreshed ends all. */
-  async byRefreshToken(token: RefreshToken | undefined, { all, address }: LogoutWish): Promise<void> {
+  async byRefreshToken(token: RefreshToken | undefined, { all, address }: LogoutOptions): Promise<void> {
     const session = token && (await this.sessions.find(token.handle, token.sessionId));
     if (!token || session?.fixed !== token.fixedDigest || session.realm !== token.realm) {
       throw new RefreshRefused('unknown');

@@ -2,12 +2,14 @@ import { Module } from '@nestjs/common';
 import { AccountsModule } from '../accounts/accounts.module.js';
 import { RealmsModule } from '../realms/realms.module.js';
 import { Logout } from './logout.js';
+import { LogoutController } from './logout.controller.js';
+import { RefreshController } from './refresh.controller.js';
 import { RefreshCookie } from './refresh-cookie.js';
 import { SessionsController } from './sessions.controller.js';
 
 @Module({
   imports: [AccountsModule, RealmsModule],
-  controllers: [SessionsController],
+  controllers: [RefreshController, LogoutController, SessionsController],
   providers: [Logout, RefreshCookie],
   exports: [RefreshCookie],
 })

@@ -15,18 +15,19 @@ import type { z } from 'zod';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, agentOf } from '../../http/request-origin.js';
 import { AccountSessions, type CheckedUser } from '../accounts/account-sessions.js';
+import { networkOf } from '../accounts/password-check.js';
 import { UNMATCHABLE_HASH } from '../accounts/user-record.js';
 import { Users } from '../accounts/users.js';
 import { challengeGone, type ChallengeKey, Challenges } from '../factors/challenges.js';
 import { type Added, type Enroller, Enrolment } from '../factors/enrolment.js';
 import { FactorCheck } from '../factors/factor-check.js';
 import { FactorStore } from '../factors/factor-store.js';
-import { type HalfLogin, SecondStep } from '../factors/second-step.js';
+import { passkeyOptions, totpSecret } from '../factors/factors.schemas.js';
 import { PasskeyRefused, WebAuthn } from '../factors/webauthn.js';
-import { networkOf } from '../login/password-check.js';
 import { answerWith, RefreshCookie } from '../sessions/refresh-cookie.js';
 import { tokenAnswer } from '../sessions/sessions.schemas.js';
-import * as schemas from './second-factor.schemas.js';
+import * as schemas from './login.schemas.js';
+import { type HalfLogin, SecondStep } from './second-step.js';
 
 interface Challenged {
   readonly challenge: string;
@@ -123,7 +124,7 @@ export class FactorLoginController {
   }
 
   @Post('enrolment/totp')
-  @Answers(201, 'In a login that must enrol: begin to add an authenticator app', schemas.totpSecret)
+  @Answers(201, 'In a login that must enrol: begin to add an authenticator app', totpSecret)
   async enrolTotp(
     @Body({ schema: schemas.challengeBody }) body: Challenged,
     @Req() request: FastifyRequest,
@@ -144,7 +145,7 @@ export class FactorLoginController {
   }
 
   @Post('enrolment/passkeys/options')
-  @Answers(200, 'In a login that must enrol: begin to add a passkey', schemas.passkeyOptions)
+  @Answers(200, 'In a login that must enrol: begin to add a passkey', passkeyOptions)
   async enrolPasskey(
     @Body({ schema: schemas.challengeBody }) body: Challenged,
     @Req() request: FastifyRequest,

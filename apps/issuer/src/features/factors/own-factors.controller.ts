@@ -9,12 +9,12 @@ import { CLOCK } from '../../base/engine.module.js';
 import { UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
+import { PasswordCheck } from '../accounts/password-check.js';
 import { Users } from '../accounts/users.js';
-import { type Enroller, Enrolment } from '../factors/enrolment.js';
-import { FactorChanges, type ProvenUser } from '../factors/factor-changes.js';
-import { PasswordCheck } from '../login/password-check.js';
+import { type Enroller, Enrolment } from './enrolment.js';
+import { FactorChanges, type ProvenUser } from './factor-changes.js';
 import { listFactors } from './factor-list.js';
-import * as schemas from './second-factor.schemas.js';
+import * as schemas from './factors.schemas.js';
 
 const FRESH = { secondFactor: true, maxAge: 300 };
 

@@ -4,11 +4,11 @@ import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import ipaddr from 'ipaddr.js';
 import { Config } from '../../base/config.js';
-import type { CheckedUser } from '../accounts/account-sessions.js';
-import { userKey } from '../accounts/user-record.js';
-import { Users, wrongCredentials } from '../accounts/users.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
+import type { CheckedUser } from './account-sessions.js';
 import { type Admission, beginAttempt, type Counters, settleAttempt } from './attempts.scripts.js';
+import { userKey } from './user-record.js';
+import { Users, wrongCredentials } from './users.js';
 
 const UNDECIDED_PAUSE_MS = 20;
 const UNDECIDED_PATIENCE_MS = 3000;

@@ -13,9 +13,9 @@ import {
   Challenges,
   ENROLMENT_SECONDS,
   newChallenge,
-} from './challenges.js';
-import { type Factors, factorsOf, isEnrolled } from './factor-record.js';
-import { WebAuthn } from './webauthn.js';
+} from '../factors/challenges.js';
+import { type Factors, factorsOf, isEnrolled } from '../factors/factor-record.js';
+import { WebAuthn } from '../factors/webauthn.js';
 
 /** A login whose password was right, and which has no session yet. */
 export interface HalfLogin {

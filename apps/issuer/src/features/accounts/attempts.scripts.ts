@@ -1,8 +1,8 @@
 import { CHANGES_LUA, Script } from '@keymesh/issuer/engine';
-import { ACCOUNT_RECORD_LUA } from '../accounts/users.scripts.js';
 import BEGIN_ATTEMPT from './lua/begin-attempt.lua.js';
 import SETTLE_ATTEMPT from './lua/settle-attempt.lua.js';
 import THROTTLE_NOTE from './lua/throttle-note.lua.js';
+import { ACCOUNT_RECORD_LUA } from './users.scripts.js';
 
 export type Counters = 'account_address' | 'address' | 'account';
 

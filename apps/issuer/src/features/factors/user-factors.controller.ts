@@ -11,9 +11,9 @@ import { type NamePageQuery, namePageQuery } from '../../http/paging.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { Users } from '../accounts/users.js';
 import { UsernameParam } from '../accounts/users.schemas.js';
-import { FactorChanges } from '../factors/factor-changes.js';
+import { FactorChanges } from './factor-changes.js';
 import { listFactors } from './factor-list.js';
-import { factorList, reencryption } from './second-factor.schemas.js';
+import { factorList, reencryption } from './factors.schemas.js';
 
 @Controller('api/v1')
 @AdminOnly()

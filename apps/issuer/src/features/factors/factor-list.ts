@@ -1,8 +1,8 @@
 import type { FactorList } from '@keymesh/token/api';
 import type { FactorSettings } from '../../base/factor-settings.js';
 import type { UserRecord } from '../accounts/user-record.js';
-import { factorsOf } from '../factors/factor-record.js';
-import { waitMs } from '../factors/guess-limit.js';
+import { factorsOf } from './factor-record.js';
+import { waitMs } from './guess-limit.js';
 
 /** What a user or an admin may see of an account's factors. */
 export function listFactors(account: UserRecord, settings: FactorSettings, nowMs: number): FactorList {

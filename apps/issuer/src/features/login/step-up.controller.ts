@@ -8,16 +8,16 @@ import type { z } from 'zod';
 import { Answers } from '../../http/openapi.js';
 import { addressOf } from '../../http/request-origin.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
+import { PasswordCheck } from '../accounts/password-check.js';
 import { Users } from '../accounts/users.js';
 import { CHALLENGE_SECONDS, type ChallengeKey, Challenges, newChallenge } from '../factors/challenges.js';
 import { FactorCheck } from '../factors/factor-check.js';
 import { factorsOf, isEnrolled } from '../factors/factor-record.js';
-import type { Proof } from '../factors/factors.schemas.js';
-import { SecondStep } from '../factors/second-step.js';
-import { PasswordCheck } from '../login/password-check.js';
+import type { Proof } from '../factors/proofs.schemas.js';
 import { answerWith, type PresentedCookie, RefreshCookie } from '../sessions/refresh-cookie.js';
 import { type RefreshBody, refreshBody, tokenAnswer } from '../sessions/sessions.schemas.js';
-import { stepUpBody, stepUpOptions } from './second-factor.schemas.js';
+import { stepUpBody, stepUpOptions } from './login.schemas.js';
+import { SecondStep } from './second-step.js';
 
 interface OwnSession {
   readonly token: RefreshToken;

@@ -1,0 +1,23 @@
+import type { TokenDraft } from '@keymesh/issuer/engine';
+import { SERVICE_PREFIX } from '@keymesh/token';
+import { Injectable } from '@nestjs/common';
+import type { ClientRecord } from '../clients/clients.scripts.js';
+import { chooseAudience, type Grant } from './grant.js';
+import type { AccessToken, TokenRequest } from './oauth.schemas.js';
+
+/** A service's own token: RFC 6749 §4.4. */
+@Injectable()
+export class ClientCredentialsGrant implements Grant {
+  readonly type = 'client_credentials';
+
+  issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): AccessToken {
+    const aud = chooseAudience(client.audiences, request.audience);
+    const { token, expiresIn } = draft.sign({
+      sub: SERVICE_PREFIX + client.id,
+      role: client.role,
+      sid: client.sid,
+      aud,
+    });
+    return { access_token: token, token_type: 'Bearer', expires_in: expiresIn };
+  }
+}

@@ -1,0 +1,27 @@
+import type { TokenDraft } from '@keymesh/issuer/engine';
+import { ISSUER_AUDIENCE } from '@keymesh/token';
+import { OAuthError } from '../../http/oauth-error.js';
+import type { ClientRecord } from '../clients/clients.scripts.js';
+import type { AccessToken, TokenRequest } from './oauth.schemas.js';
+
+/** One `grant_type` of `/oauth/token`. The client has authenticated. */
+export interface Grant {
+  readonly type: string;
+  issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): AccessToken | Promise<AccessToken>;
+}
+
+/** The issuer's own audience never shares a token with another, whose service could replay it here. */
+export function chooseAudience(allowed: readonly string[], requested: string[] = []): string | string[] {
+  let names = [...new Set(requested.filter(Boolean))];
+  if (names.length === 0) names = allowed.filter((name) => name !== ISSUER_AUDIENCE || allowed.length === 1);
+  const [first] = names;
+  if (first === undefined || !names.every((name) => allowed.includes(name))) {
+    throw new OAuthError(
+      'invalid_target',
+      `audience must be among these: ${allowed.join(', ') || '(none)'}.`,
+    );
+  }
+  if (names.length === 1) return first;
+  if (!names.includes(ISSUER_AUDIENCE)) return names;
+  throw new OAuthError('invalid_target', `The audience ${ISSUER_AUDIENCE} cannot be combined with another.`);
+}
