@@ -7,6 +7,7 @@ COPY libs/settings/package.json libs/settings/
 COPY libs/guard/package.json libs/guard/
 COPY libs/client/package.json libs/client/
 COPY libs/issuer/package.json libs/issuer/
+COPY libs/import/package.json libs/import/
 
 FROM manifests AS dependencies
 RUN npm ci --omit=dev --ignore-scripts

@@ -15,6 +15,7 @@ const MAY_IMPORT = {
   settings: ['registry', 'token'],
   guard: ['settings', 'registry', 'token'],
   client: ['token'],
+  import: ['token'],
   issuer: ['registry', 'token'],
 };
 

@@ -25,7 +25,9 @@ function importedBy(projects: string[]) {
 // Nest loads these by itself, or needs them as peers.
 const FOR_NEST = ['@fastify/static', 'fastify', 'reflect-metadata', 'rxjs'];
 const APPS = ['issuer', 'cli', 'demo', 'inventory', 'orders'].map((app) => `apps/${app}`);
-const LIBS = ['token', 'registry', 'settings', 'guard', 'client', 'issuer'].map((lib) => `libs/${lib}`);
+const LIBS = ['token', 'registry', 'settings', 'guard', 'client', 'issuer', 'import'].map(
+  (lib) => `libs/${lib}`,
+);
 
 // In a checkout, hoisting hides a dependency that is not declared.
 it.each([{ folder: '.', projects: APPS }, ...LIBS.map((folder) => ({ folder, projects: [folder] }))])(

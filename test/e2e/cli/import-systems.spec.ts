@@ -1,9 +1,6 @@
 import { createHash, createHmac, pbkdf2Sync, scryptSync } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { parseHash } from '../../../apps/issuer/src/features/passwords/hash-formats.js';
-import { tempFolder } from '../../support/index.js';
 import { FOREIGN_PASSWORD as PASSWORD } from '../issuer/foreign-hashes.js';
 import {
   BCRYPT,
@@ -20,8 +17,7 @@ jest.mock('../../../apps/issuer/src/features/passwords/crypt-threads.js', () => 
   cryptInThread: jest.requireActual('../../../apps/issuer/src/features/passwords/crypt-schemes.js').crypt,
 }));
 
-const hashConfig = join(tempFolder(), 'firebase.txt');
-writeFileSync(hashConfig, FIREBASE_CONFIG);
+const hashConfig = Buffer.from(FIREBASE_CONFIG);
 const read = (text: string | Buffer, options: Parameters<typeof readUsers>[1] = {}) =>
   readUsers(text, { defaultRole: 'local_client', hashConfig, chunkSize: 7, ...options });
 const sample = (name: string) => FOREIGN_EXPORTS[name]!.text;

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
-import { MergedAccounts } from '../../../apps/cli/src/import/merging.js';
-import { type ImportOptions, toFileOptions } from '../../../apps/cli/src/import/options.js';
-import { describePlace } from '../../../apps/cli/src/import/records/record.js';
-import { RoleChooser, toImportedUser } from '../../../apps/cli/src/import/user-rows.js';
-import { openUsersFile } from '../../../apps/cli/src/import/users-file.js';
+import { MergedAccounts } from '../../../libs/import/src/merging.js';
+import { type ImportOptions, toFileOptions } from '../../../libs/import/src/options.js';
+import { describePlace } from '../../../libs/import/src/records/record.js';
+import { RoleChooser, toImportedUser } from '../../../libs/import/src/user-rows.js';
+import { openUsersFile } from '../../../libs/import/src/users-file.js';
 
 export const NOW = Date.parse('2030-06-15T12:00:00Z');
 const ROLES = ['local_client', 'local_admin', 'global_admin'];
@@ -17,11 +17,7 @@ export async function readUsers(
   const chunks = Array.from({ length: Math.ceil(bytes.length / chunkSize) }, (_, index) =>
     bytes.subarray(index * chunkSize, (index + 1) * chunkSize),
   );
-  const file = await openUsersFile(
-    'users.csv',
-    () => Readable.from(chunks),
-    await toFileOptions(options, NOW),
-  );
+  const file = await openUsersFile('users.csv', () => Readable.from(chunks), toFileOptions(options, NOW));
   const chooser = new RoleChooser(ROLES, options, file.isOwn);
   const merged = new MergedAccounts(file);
   await merged.survey(() => undefined);

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import type { ClientKeys } from '@keymesh/token/api';
 import { CommandError, fileError } from '../errors/command-error.js';
-import { unicodeEncoding } from '../files/encoding.js';
+import { unicodeEncoding } from '@keymesh/import/text';
 
 /** Reads a JWK Set, or a single JWK as a set of one. */
 export async function readJwksFile(path: string): Promise<ClientKeys> {

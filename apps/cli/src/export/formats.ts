@@ -1,5 +1,5 @@
 import type { ExportedUser } from '@keymesh/token/api';
-import { escapeFormula } from '../files/formula.js';
+import { escapeFormula } from '@keymesh/import/text';
 import { printableJson } from '../terminal/printable.js';
 import { jsonArray, type Pages } from '../terminal/table.js';
 

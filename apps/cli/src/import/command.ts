@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { YES_OPTION } from '../terminal/prompt.js';
-import type { ImportOptions } from './options.js';
+import type { ImportFlags } from './run-import.js';
 
 const PEPPERS = ['after', 'before', 'hmac-sha256', 'hmac-sha512', 'argon2-secret'];
 
@@ -15,7 +15,7 @@ function collectPair(text: string, earlier: Pair[] = []): Pair[] {
 }
 
 /** Not `choices`, whose error would show a pepper that was typed here by mistake. */
-function checkPepper({ pepper }: ImportOptions, command: Command): void {
+function checkPepper({ pepper }: ImportFlags, command: Command): void {
   if (pepper === undefined || PEPPERS.includes(pepper)) return;
   command.error(
     `error: --pepper must be one of ${PEPPERS.join(', ')}. The pepper itself goes in KEYMESH_PEPPER, at the issuers.`,
@@ -71,7 +71,7 @@ Keymesh's own columns are username, role, password or password_hash, and optiona
 The whole file is checked first, and one bad row means that nothing changes.
 After an interruption, run the same command again.`,
     )
-    .action(async (path: string, options: ImportOptions, command: Command) => {
+    .action(async (path: string, options: ImportFlags, command: Command) => {
       checkPepper(options, command);
       const { runImport } = await import('./run-import.js');
       await runImport(path, options, command);

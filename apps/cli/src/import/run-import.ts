@@ -1,25 +1,34 @@
 import { createReadStream } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import {
+  type Counts,
+  describePlace,
+  Importer,
+  type ImportHost,
+  type ImportOptions,
+  type UserProblem,
+} from '@keymesh/import';
 import { systemClock } from '@keymesh/token';
-import type { RoleList } from '@keymesh/token/api';
+import type { ImportReport, RoleList } from '@keymesh/token/api';
 import type { Command } from 'commander';
-import type { Api } from '../api/api.js';
+import { type Api, OUTAGE_PATIENCE } from '../api/api.js';
 import { connect } from '../api/connect.js';
+import { retrying } from '../api/retry.js';
 import { CommandError, fileError } from '../errors/command-error.js';
 import { count } from '../terminal/format.js';
 import { note, printResult, wantsJson, write } from '../terminal/output.js';
 import { printableJson } from '../terminal/printable.js';
 import { Progress } from '../terminal/progress.js';
 import { confirm } from '../terminal/prompt.js';
-import { type Counts, Importer, type Survey } from './importer.js';
-import { type ImportOptions, toFileOptions } from './options.js';
-import { readingOnce } from './reading-once.js';
-import { describePlace, type Place } from './records/record.js';
-import { describeIgnored, describeSource, Report, Tally } from './report.js';
-import { Snapshot } from './snapshot.js';
-import { mapsRoles, RoleChooser } from './user-rows.js';
-import { openUsersFile, type UserProblem, type UsersFile } from './users-file.js';
 
-interface ShownProblem extends Place {
+export interface ImportFlags extends Omit<ImportOptions, 'hashConfig'> {
+  readonly dryRun?: boolean;
+  /** A file's path. */
+  readonly hashConfig?: string;
+}
+
+interface ShownProblem extends Pick<UserProblem, 'line' | 'item'> {
   readonly message: string;
 }
 
@@ -31,17 +40,28 @@ async function* readInput(path: string): AsyncGenerator<Buffer> {
   }
 }
 
-function noteAssumptions({ encoding }: UsersFile, { accented, lookAlike }: Survey): void {
-  if (lookAlike) {
-    note(
-      `Warning: the username on ${describePlace(lookAlike)}, and perhaps later ones, has a no-break space, a curly quote or a long dash. It is kept, and must be typed so to log in.`,
-    );
-  }
-  if (!encoding.guessed) return;
-  const example = accented ? `, which makes the name on line ${accented.line} "${accented.username}"` : '';
-  note(
-    `The file is not UTF-8, so it is read as ${encoding.name}${example}. If that is wrong, give --encoding.`,
-  );
+function readHashConfig(path: string): Promise<Buffer> {
+  return readFile(path).catch((error: unknown) => {
+    // The parameters themselves, pasted in place of a file's name, must not be shown.
+    throw fileError('Cannot read the file that --hash-config names', error);
+  });
+}
+
+function hostAt(api: Api): ImportHost {
+  return {
+    now: systemClock.now(),
+    roles: async () => (await api.call<RoleList>({ path: '/roles' })).roles,
+    send(body) {
+      const query = body.dry_run ? { report: 'hash_kinds' } : {};
+      return retrying(
+        OUTAGE_PATIENCE,
+        () => api.call<ImportReport>({ method: 'POST', path: '/user-imports', query, body }),
+        ({ message }) => note(`${message} Still trying.`),
+      );
+    },
+    progress: (label, total) => new Progress(label, total),
+    note,
+  };
 }
 
 /**
@@ -50,7 +70,6 @@ function noteAssumptions({ encoding }: UsersFile, { accented, lookAlike }: Surve
  */
 async function reportProblems(
   found: AsyncIterable<UserProblem[]>,
-  tally: Tally,
   json: boolean,
   skip = false,
 ): Promise<ShownProblem[]> {
@@ -63,7 +82,6 @@ async function reportProblems(
       total++;
       stops ||= !(skip && isOfOneUser);
       if (stops) process.exitCode = 1;
-      else tally.leaveOut('a problem, named above');
       if (json) held.push({ line, item, message });
       else note(`${describePlace({ line, item })}: ${message}`);
       for (const problem of stops ? held.splice(0) : []) {
@@ -78,7 +96,7 @@ async function reportProblems(
   return held;
 }
 
-function summarize({ created, updated, skipped }: Counts, { dryRun, overwrite }: ImportOptions): string {
+function summarize({ created, updated, skipped }: Counts, { dryRun, overwrite }: ImportFlags): string {
   const why = overwrite ? 'unchanged' : 'already there; --overwrite replaces them';
   const tail = `${skipped}${skipped > 0 ? ` (${why})` : ''}`;
   return dryRun
@@ -86,89 +104,41 @@ function summarize({ created, updated, skipped }: Counts, { dryRun, overwrite }:
     : `Created ${created}, updated ${updated}, skipped ${tail}.`;
 }
 
-/** The first reading of the file, with a bar that follows its bytes. */
-async function survey(importer: Importer, snapshot: Snapshot): Promise<Survey> {
-  const progress = new Progress('Reading kB', Math.ceil(snapshot.size / 1000));
-  let shown = 0;
-  try {
-    return await importer.survey(() => {
-      const read = Math.ceil(snapshot.position / 1000);
-      if (read > shown) progress.advance(read - shown);
-      shown = read;
-    });
-  } finally {
-    progress.erase();
-  }
-}
-
-async function importFile(
+async function checkAndWrite(
+  importer: Importer,
   api: Api,
-  file: UsersFile,
-  snapshot: Snapshot,
-  options: ImportOptions,
+  flags: ImportFlags,
   command: Command,
 ): Promise<void> {
-  const json = wantsJson(command);
-  const { roles } = await api.call<RoleList>({ path: '/roles' });
-  const chooser = new RoleChooser(roles, options, file.isOwn);
-  const importer = new Importer(api, file, chooser, options);
-  const found = await survey(importer, snapshot);
-  if (found.rows === 0) throw new CommandError('The file holds no users.');
-
-  if (!file.isOwn && file.used.size > 0) {
-    note(`Recognised ${describeSource(file)}.`);
-    if (!mapsRoles(options)) {
-      throw new CommandError(
-        `Say which role its users get: give --default-role with one of ${roles.join(', ')}, and --map-role or --keep-roles for exceptions.`,
-      );
-    }
-  }
-  if (file.ignored.size > 0 && !file.system) note(`Ignored: ${describeIgnored(file)}.`);
-  noteAssumptions(file, found);
-
-  let counts = { created: 0, updated: 0, skipped: 0 };
-  const tally = new Tally();
-  const problems = await reportProblems(importer.check(counts, tally), tally, json, options.skipBadRows);
-  const report = new Report(file, tally, chooser, options);
-  if (!options.dryRun) for (const line of report.leftOut()) note(line);
+  const problems = await reportProblems(importer.check(), wantsJson(command), flags.skipBadRows);
+  const { report, planned } = importer;
+  if (!flags.dryRun) for (const line of report.leftOut()) note(line);
   for (const warning of report.warnings()) note(`Warning: ${warning}`);
-  if (tally.users === 0) throw new CommandError('The file holds no user who can be imported.');
+  if (report.users === 0) throw new CommandError('The file holds no user who can be imported.');
 
-  if (!options.dryRun) {
-    if (counts.updated > 0) {
-      await confirm(
-        command,
-        `Overwrite ${count(counts.updated, 'user')} at ${api.url}, and revoke their tokens?`,
-      );
-    }
-    counts = await importer.write();
+  if (!flags.dryRun && planned.updated > 0) {
+    await confirm(
+      command,
+      `Overwrite ${count(planned.updated, 'user')} at ${api.url}, and revoke their tokens?`,
+    );
   }
-  // A file that is taken just as it stands has no mapping to tell of.
-  const isMapped = !file.isOwn || mapsRoles(options) || tally.remarks.size + tally.leftOut.size > 0;
-  const result = { ...counts, problems, ...(isMapped && { report: report.toJSON() }) };
+  const counts = flags.dryRun ? planned : await importer.write();
   await printResult(
     command,
-    result,
-    ...(options.dryRun ? [...report.plan(), ''] : []),
-    summarize(counts, options),
+    { ...counts, problems, ...(report.hasMapping && { report: report.toJSON() }) },
+    ...(flags.dryRun ? [...report.plan(), ''] : []),
+    summarize(counts, flags),
   );
 }
 
-export async function runImport(path: string, options: ImportOptions, command: Command): Promise<void> {
-  const fileOptions = await toFileOptions(options, systemClock.now());
+export async function runImport(path: string, flags: ImportFlags, command: Command): Promise<void> {
+  const hashConfig = flags.hashConfig === undefined ? undefined : await readHashConfig(flags.hashConfig);
   const api = await connect();
-  const snapshot = await Snapshot.of(readInput(path));
-  let spool: Snapshot | undefined;
-  try {
-    spool = await Snapshot.empty();
-    const file = await openUsersFile(
-      path === '-' ? 'Standard input' : path,
-      () => snapshot.bytes(),
-      fileOptions,
-    );
-    const accounts = readingOnce(() => file.accounts(), spool);
-    await importFile(api, { ...file, accounts }, snapshot, options, command);
-  } finally {
-    await Promise.all([snapshot.close(), spool?.close()]);
-  }
+  const input = { name: path === '-' ? 'Standard input' : path, bytes: readInput(path) };
+  await Importer.run(input, { ...flags, hashConfig }, hostAt(api), (importer) =>
+    checkAndWrite(importer, api, flags, command),
+  ).catch((error: unknown) => {
+    // The importer opens no file but its working copy.
+    throw fileError(`Cannot keep a working copy in ${tmpdir()} (TMPDIR)`, error);
+  });
 }

@@ -2,7 +2,7 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import type { Command } from 'commander';
 import { CommandError } from '../errors/command-error.js';
-import { unicodeEncoding } from '../files/encoding.js';
+import { unicodeEncoding } from '@keymesh/import/text';
 import { printable } from './printable.js';
 
 const MAX_INPUT_BYTES = 65_536;

@@ -1,7 +1,5 @@
 import { createHash } from 'node:crypto';
-
-/** What is wrong with one user. The message quotes no value. */
-export class BadRecord extends Error {}
+import { BadRecord } from '../errors/errors.js';
 
 export type ByteEncoding = 'utf8' | 'hex' | 'base64';
 

@@ -1,9 +1,8 @@
-import { CommandError } from '../errors/command-error.js';
+import { BadRecord, ImportError } from './errors/errors.js';
 import type { Account, ReadingOptions, System } from './accounts/account.js';
 import { AccountReader, type Source, withPaths } from './accounts/account-reader.js';
 import { mapColumns, type Mapping } from './accounts/mapping.js';
 import { isNamedHash, mayBeHash } from './hashes/hash-text.js';
-import { BadRecord } from './hashes/spelling.js';
 import {
   hasOwnColumns,
   holdsUsers,
@@ -68,7 +67,7 @@ async function* userRecords(
       verdicts.set(part, isWanted(part, record as FileRecord));
       if (verdicts.get(part) === false) continue;
       if (chosen !== undefined)
-        throw new CommandError(`The file has users in both "${chosen}" and "${part}". Choose with --table.`);
+        throw new ImportError(`The file has users in both "${chosen}" and "${part}". Choose with --table.`);
       chosen = part;
     }
     yield record;
@@ -78,7 +77,7 @@ async function* userRecords(
     table === undefined
       ? 'No table in the file has both a username and a password'
       : 'The file has no rows of that --table';
-  throw new CommandError(
+  throw new ImportError(
     `${fault}. It has: ${[...verdicts.keys()].slice(0, 30).join(', ')}. Choose with --table and --column, or export a join.`,
   );
 }
@@ -140,7 +139,7 @@ function checkChoices(names: readonly string[], { choices }: FileOptions): void 
   const simples = names.map(simplify);
   const absent = [...choices.keys()].find((name) => !simples.includes(name));
   if (absent === undefined || names.length === 0) return;
-  throw new CommandError(
+  throw new ImportError(
     `--column names "${absent}", which the file does not have. It has: ${names.join(', ')}.`,
   );
 }
@@ -209,7 +208,7 @@ export async function openUsersFile(
   if (names.length === 0 && /^\s*\[?\s*\{[^[]*"realm"\s*:/.test(container.head)) {
     const first = await accounts().next();
     if (first.done) {
-      throw new CommandError(
+      throw new ImportError(
         `${name} is a Keycloak realm without users. The admin console leaves them out: use kc.sh export, and import the file that has "users" in its name, or give it --users realm_file.`,
       );
     }

@@ -1,5 +1,5 @@
-import { CommandError } from '../../errors/command-error.js';
-import { BadRecord, decodeBytes, firebaseHash, wholeNumber } from './spelling.js';
+import { BadRecord, ImportError } from '../errors/errors.js';
+import { decodeBytes, firebaseHash, wholeNumber } from './spelling.js';
 
 /** A Firebase project's "password hash parameters". */
 export interface FirebaseConfig {
@@ -31,7 +31,7 @@ export function parseFirebaseConfig(text: string): FirebaseConfig {
   const valueOf = (name: string): string | undefined =>
     new RegExp(String.raw`${name}["'”]?\s*[:=][ \t]*["'“]?([\w+/=-]*)`, 'i').exec(text)?.[1];
   if (!/^scrypt$/i.test(valueOf('algorithm') ?? 'scrypt')) {
-    throw new CommandError("--hash-config names an algorithm other than SCRYPT, which is Firebase's own.");
+    throw new ImportError("--hash-config names an algorithm other than SCRYPT, which is Firebase's own.");
   }
   try {
     return firebaseConfig(
@@ -42,7 +42,7 @@ export function parseFirebaseConfig(text: string): FirebaseConfig {
     );
   } catch (error) {
     if (!(error instanceof BadRecord)) throw error;
-    throw new CommandError(`--hash-config cannot be read: ${error.message} ${WHERE_FIREBASE_CONFIG_IS}`);
+    throw new ImportError(`--hash-config cannot be read: ${error.message} ${WHERE_FIREBASE_CONFIG_IS}`);
   }
 }
 

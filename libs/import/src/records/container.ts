@@ -1,4 +1,4 @@
-import { CommandError } from '../../errors/command-error.js';
+import { ImportError } from '../errors/errors.js';
 import { type ColumnChoices, holdsUsers } from './columns.js';
 import {
   type CsvLayout,
@@ -127,15 +127,15 @@ export async function openContainer(
 ): Promise<Container> {
   const start = await readStart(bytes());
   const wrongBytes = describeWrongBytes(start);
-  if (wrongBytes !== undefined) throw new CommandError(`${name} is ${wrongBytes}`);
+  if (wrongBytes !== undefined) throw new ImportError(`${name} is ${wrongBytes}`);
 
   const encoding = await detectEncoding(start, bytes, options.encoding);
   const head = await readHead(decode(bytes(), encoding.name));
   const wrongText = describeWrongText(head);
-  if (wrongText !== undefined) throw new CommandError(`${name} is ${wrongText}`);
+  if (wrongText !== undefined) throw new ImportError(`${name} is ${wrongText}`);
 
   const reader = chooseReader(head, options);
-  if (!reader) throw new CommandError(`${name} ${describeUnknownTable(head)}`);
+  if (!reader) throw new ImportError(`${name} ${describeUnknownTable(head)}`);
   const { read, ...facts } = reader;
   return { ...facts, encoding, head, records: () => read(decode(bytes(), encoding.name)) };
 }

@@ -1,7 +1,7 @@
+import { BadRecord } from '../errors/errors.js';
 import { asHash, type System } from '../accounts/account.js';
 import { keywordOf, objectIn, objectsIn, textOf } from '../accounts/values.js';
 import {
-  BadRecord,
   decodeBytes,
   digestHash,
   hmacHash,

@@ -1,7 +1,6 @@
 import type { ImportedUser } from '@keymesh/token/api';
-import { count } from '../terminal/format.js';
 import type { Account, Remark } from './accounts/account.js';
-import type { RoleChooser, RoleOptions } from './user-rows.js';
+import { mapsRoles, type RoleChooser, type RoleOptions } from './user-rows.js';
 import type { UsersFile } from './users-file.js';
 
 const MAX_LISTED = 20;
@@ -20,6 +19,9 @@ const REMARKS: Record<Remark, string> = {
   temporary_lock: 'had a lock that would end, and stay disabled until you enable them',
   deleted: 'had been deleted, and arrive disabled and without a password',
 };
+
+export const countUsers = (amount: number): string =>
+  `${amount.toLocaleString('en-US')} user${amount === 1 ? '' : 's'}`;
 
 class Counter extends Map<string, number> {
   add(key: string, amount = 1): void {
@@ -92,6 +94,17 @@ export class Report {
     private readonly options: RoleOptions & { readonly disableSecondFactorUsers?: boolean },
   ) {}
 
+  /** How many can be imported. */
+  get users(): number {
+    return this.tally.users;
+  }
+
+  /** False for a file that is taken just as it stands. */
+  get hasMapping(): boolean {
+    const { file, tally, options } = this;
+    return !file.isOwn || mapsRoles(options) || tally.remarks.size + tally.leftOut.size > 0;
+  }
+
   /** The mapping and the counts. */
   plan(): string[] {
     const { file, tally, chooser, options } = this;
@@ -124,7 +137,7 @@ export class Report {
   }
 
   leftOut(): string[] {
-    return [...this.tally.leftOut].map(([reason, users]) => `Left out ${count(users, 'user')}: ${reason}.`);
+    return [...this.tally.leftOut].map(([reason, users]) => `Left out ${countUsers(users)}: ${reason}.`);
   }
 
   /** What does not carry over. */
@@ -135,18 +148,18 @@ export class Report {
       const what = isDisabled
         ? 'had a second factor, which is not imported, and arrive disabled'
         : REMARKS[remark];
-      return `${count(users, 'user')} (${first.join(', ')}${users > first.length ? ', …' : ''}) ${what}.`;
+      return `${countUsers(users)} (${first.join(', ')}${users > first.length ? ', …' : ''}) ${what}.`;
     });
     const none = tally.passwords.get('none') ?? 0;
     if (file.withoutPasswords)
       warnings.push('No password is imported. New users have none, and others keep theirs.');
     else if (none > 0)
-      warnings.push(`${count(none, 'user')} without a password cannot log in until one is set.`);
+      warnings.push(`${countUsers(none)} without a password cannot log in until one is set.`);
     const weak = [...tally.passwords].filter(([kind]) => WEAK.test(kind));
     if (weak.length > 0) {
       const users = weak.reduce((sum, [, amount]) => sum + amount, 0);
       warnings.push(
-        `Hashes that are quick to crack (${weak.map(([kind]) => kind).join(', ')}) stay stored until the first login of ${count(users, 'user')}.`,
+        `Hashes that are quick to crack (${weak.map(([kind]) => kind).join(', ')}) stay stored until the first login of ${countUsers(users)}.`,
       );
     }
     for (const [from] of options.mapRole ?? []) {

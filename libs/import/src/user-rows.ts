@@ -1,5 +1,5 @@
 import type { ImportedUser } from '@keymesh/token/api';
-import { CommandError } from '../errors/command-error.js';
+import { ImportError } from './errors/errors.js';
 import type { Account } from './accounts/account.js';
 import type { Place } from './records/record.js';
 
@@ -30,7 +30,7 @@ export class RoleChooser {
       (role) => role !== undefined && !ours.includes(role),
     );
     if (unknown !== undefined)
-      throw new CommandError(`"${unknown}" is not a role of the issuer, which has ${ours.join(', ')}.`);
+      throw new ImportError(`"${unknown}" is not a role of the issuer, which has ${ours.join(', ')}.`);
   }
 
   /** The role that one of theirs stands for, if any. */

@@ -1,6 +1,6 @@
 import iconv from 'iconv-lite';
-import { CommandError } from '../../errors/command-error.js';
-import { unicodeEncoding } from '../../files/encoding.js';
+import { ImportError } from '../errors/errors.js';
+import { unicodeEncoding } from '../text/index.js';
 
 type Bytes = () => AsyncIterable<Buffer>;
 
@@ -39,7 +39,7 @@ async function holdsSomeUtf8(bytes: Bytes): Promise<boolean> {
 /** Judges by the whole file: its only accented name may be in the last row. */
 export async function detectEncoding(start: Buffer, bytes: Bytes, named?: string): Promise<Encoding> {
   if (named !== undefined && !iconv.encodingExists(named)) {
-    throw new CommandError(
+    throw new ImportError(
       '--encoding is not a known encoding. Examples: utf-8, windows-1250, macroman, cp850.',
     );
   }

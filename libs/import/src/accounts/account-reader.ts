@@ -1,5 +1,5 @@
+import { BadRecord } from '../errors/errors.js';
 import { isNamedHash, unwrapHash } from '../hashes/hash-text.js';
-import { BadRecord } from '../hashes/spelling.js';
 import { isSecret, type Meaning } from '../records/columns.js';
 import { GUESSED_ENCODING, looksMisdecoded } from '../records/decoding.js';
 import type { FileRecord } from '../records/record.js';

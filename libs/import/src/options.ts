@@ -1,7 +1,6 @@
-import { readFile } from 'node:fs/promises';
 import iconv from 'iconv-lite';
-import { CommandError, fileError } from '../errors/command-error.js';
-import { unicodeEncoding } from '../files/encoding.js';
+import { ImportError } from './errors/errors.js';
+import { unicodeEncoding } from './text/index.js';
 import type { System } from './accounts/account.js';
 import { type FirebaseConfig, parseFirebaseConfig } from './hashes/firebase.js';
 import { parseRecipe } from './hashes/recipe.js';
@@ -13,7 +12,6 @@ import type { FileOptions } from './users-file.js';
 
 /** As the command line gives them. */
 export interface ImportOptions extends RoleOptions {
-  readonly dryRun?: boolean;
   readonly overwrite?: boolean;
   readonly skipBadRows?: boolean;
   readonly encoding?: string;
@@ -23,7 +21,8 @@ export interface ImportOptions extends RoleOptions {
   /** Ours and theirs. */
   readonly column?: readonly (readonly [string, string])[];
   readonly activeStatus?: string;
-  readonly hashConfig?: string;
+  /** The content of the file with Firebase's parameters. */
+  readonly hashConfig?: Buffer;
   readonly hashFormat?: string;
   readonly saltEncoding?: ByteEncoding;
   readonly pepper?: string;
@@ -38,33 +37,25 @@ const CHOOSABLE = MEANINGS.filter((meaning) => meaning !== 'state');
 function meaningNamed(name: string): Meaning {
   const meaning = CHOOSABLE.find((meaning) => simplify(meaning) === simplify(name));
   if (meaning) return meaning;
-  throw new CommandError(`--column takes FIELD=COLUMN, where FIELD is one of ${CHOOSABLE.join(', ')}.`);
+  throw new ImportError(`--column takes FIELD=COLUMN, where FIELD is one of ${CHOOSABLE.join(', ')}.`);
 }
 
 function systemNamed(name: string): System {
   const system = SYSTEMS.find(({ id }) => simplify(id) === simplify(name));
   if (system) return system;
-  throw new CommandError(
+  throw new ImportError(
     `--from must be one of ${SYSTEMS.map(({ id }) => id)
       .sort()
       .join(', ')}.`,
   );
 }
 
-async function readHashConfig(path: string): Promise<FirebaseConfig> {
-  const bytes = await readFile(path).catch((error: unknown) => {
-    // The parameters themselves, pasted in place of a file's name, must not be shown.
-    throw fileError('Cannot read the file that --hash-config names', error);
-  });
-  return parseFirebaseConfig(iconv.decode(bytes, unicodeEncoding(bytes)));
-}
-
 const listOf = (text: string): string[] => text.split(',').map((item) => item.trim());
 
-export async function toFileOptions(options: ImportOptions, now: number): Promise<FileOptions> {
+export function toFileOptions(options: ImportOptions, now: number): FileOptions {
   const { column = [], from, header, activeStatus, hashConfig, hashFormat, pepper } = options;
   if (options.plainPasswords && hashFormat)
-    throw new CommandError('Give --plain-passwords or --hash-format, not both.');
+    throw new ImportError('Give --plain-passwords or --hash-format, not both.');
   return {
     now,
     encoding: options.encoding,
@@ -74,7 +65,7 @@ export async function toFileOptions(options: ImportOptions, now: number): Promis
     choices: new Map(column.map(([field, name]) => [simplify(name), meaningNamed(field)])),
     paths: column.map(([, name]) => name).filter((name) => name.includes('.')),
     activeStatuses: activeStatus === undefined ? undefined : listOf(activeStatus.toLowerCase()),
-    firebase: hashConfig === undefined ? undefined : await readHashConfig(hashConfig),
+    firebase: hashConfig && parseFirebaseConfig(iconv.decode(hashConfig, unicodeEncoding(hashConfig))),
     recipe: hashFormat === undefined ? undefined : parseRecipe(hashFormat, options.saltEncoding),
     pepper: pepper && `pepper-${pepper}`,
     plainPasswords: options.plainPasswords,

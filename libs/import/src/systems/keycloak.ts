@@ -1,7 +1,8 @@
+import { BadRecord } from '../errors/errors.js';
 import { asHash, type Credential, NO_PASSWORD, shutOut, type System } from '../accounts/account.js';
 import { keywordOf, objectIn, objectsIn, readFlag, readRoles, textOf } from '../accounts/values.js';
 import { isNamedHash } from '../hashes/hash-text.js';
-import { argon2Hash, BadRecord, decodeBytes, pbkdf2Hash, wholeNumber } from '../hashes/spelling.js';
+import { argon2Hash, decodeBytes, pbkdf2Hash, wholeNumber } from '../hashes/spelling.js';
 
 /** Any other is a second factor: one of Keycloak's own, or an extension's. */
 const FIRST_FACTOR = /^(password|password-history|kerberos)$/;

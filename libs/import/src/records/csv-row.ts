@@ -1,5 +1,5 @@
 import { parse } from 'csv-parse/sync';
-import { unescapeFormula } from '../../files/formula.js';
+import { unescapeFormula } from '../text/index.js';
 import { isName, isSecret, type Meaning, simplify } from './columns.js';
 import { type CsvLayout, isSepLine } from './csv-layout.js';
 import { countLineBreaks, isFooter, isNullWord } from './record.js';

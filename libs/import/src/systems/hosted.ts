@@ -1,10 +1,9 @@
-import { CommandError } from '../../errors/command-error.js';
+import { BadRecord, ImportError } from '../errors/errors.js';
 import { asHash, shutOut, type System } from '../accounts/account.js';
 import { keywordOf, readFlag, unwrap } from '../accounts/values.js';
 import { firebaseConfig, spellFirebaseHash, WHERE_FIREBASE_CONFIG_IS } from '../hashes/firebase.js';
 import { isNamedHash } from '../hashes/hash-text.js';
 import {
-  BadRecord,
   decodeBytes,
   decodeDigest,
   digestHash,
@@ -34,7 +33,7 @@ export const firebase: System = {
     }
     if (options.recipe) return undefined;
     if (!options.firebase) {
-      throw new CommandError(
+      throw new ImportError(
         `Firebase's hashes need the project's parameters: give --hash-config FILE. ${WHERE_FIREBASE_CONFIG_IS}`,
       );
     }

@@ -2,14 +2,9 @@ import { createCipheriv, createDecipheriv, randomBytes, randomUUID } from 'node:
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileError } from '../errors/command-error.js';
 
 const CIPHER = 'aes-256-ctr';
 const CHUNK_BYTES = 32_768;
-
-function failToCopy(error: unknown): never {
-  throw fileError(`Cannot keep a working copy in ${tmpdir()} (TMPDIR)`, error);
-}
 
 /**
  * A private copy of the input, so that what is written is what was checked, even if the original is a pipe or
@@ -31,9 +26,9 @@ export class Snapshot {
 
   static async of(input: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Snapshot> {
     const path = join(tmpdir(), `keymesh-${randomUUID()}`);
-    const snapshot = new Snapshot(await open(path, 'wx+', 0o600).catch(failToCopy));
+    const snapshot = new Snapshot(await open(path, 'wx+', 0o600));
     try {
-      await unlink(path).catch(failToCopy);
+      await unlink(path);
       for await (const chunk of input) await snapshot.append(chunk);
       return snapshot;
     } catch (error) {
@@ -43,7 +38,7 @@ export class Snapshot {
   }
 
   async append(chunk: Buffer): Promise<void> {
-    await this.file.writeFile(this.cipher.update(chunk)).catch(failToCopy);
+    await this.file.writeFile(this.cipher.update(chunk));
     this.size += chunk.length;
   }
 

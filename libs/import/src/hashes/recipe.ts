@@ -1,6 +1,5 @@
-import { CommandError } from '../../errors/command-error.js';
+import { BadRecord, ImportError } from '../errors/errors.js';
 import {
-  BadRecord,
   betterAuthHash,
   type ByteEncoding,
   decodeBytes,
@@ -73,7 +72,7 @@ export function parseRecipe(typed: string, saltEncoding: ByteEncoding = 'utf8'):
   if (scrypt) return salted((salt, key) => scryptHash(Number(n), Number(r), Number(p), salt, key));
   if (format === 'crypt') return (text) => `{CRYPT}${text}`;
   if (format === 'better-auth') return (text) => betterAuthHash(text) ?? text;
-  throw new CommandError(
+  throw new ImportError(
     '--hash-format is not known. Examples: sha256, "sha1(salt+password)", "md5(password+salt)", hmac-sha256, ' +
       'pbkdf2-sha512:10000, scrypt, scrypt:32768:8:1, crypt, better-auth.',
   );

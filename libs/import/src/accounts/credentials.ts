@@ -1,6 +1,7 @@
+import { BadRecord } from '../errors/errors.js';
 import { respellFbscrypt } from '../hashes/firebase.js';
 import { isNamedHash, isUnusable, mayBeHash } from '../hashes/hash-text.js';
-import { BadRecord, prepared } from '../hashes/spelling.js';
+import { prepared } from '../hashes/spelling.js';
 import { asHash, type Credential, NO_PASSWORD, type ReadingOptions, type StoredSecret } from './account.js';
 
 /** Spring's, nginx's and Werkzeug's ways to say that a password is not hashed. */

@@ -1,8 +1,8 @@
+import { BadRecord } from '../errors/errors.js';
 import { asHash, lockUntil, NO_PASSWORD, shutOut, type System } from '../accounts/account.js';
 import { keywordOf, objectsIn, readFlag, readTime, textOf, unwrap } from '../accounts/values.js';
 import { isDesCrypt } from '../hashes/hash-text.js';
 import {
-  BadRecord,
   betterAuthHash,
   decodeBytes,
   digestHash,
