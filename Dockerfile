@@ -1,13 +1,12 @@
+# Without the sources, so that a change to them does not install the dependencies again.
+FROM node:24-slim AS lib-manifests
+COPY libs /libs
+RUN find /libs -mindepth 2 -maxdepth 2 ! -name package.json -exec rm -r {} +
+
 FROM node:24-slim AS manifests
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
-COPY libs/token/package.json libs/token/
-COPY libs/registry/package.json libs/registry/
-COPY libs/settings/package.json libs/settings/
-COPY libs/guard/package.json libs/guard/
-COPY libs/client/package.json libs/client/
-COPY libs/issuer/package.json libs/issuer/
-COPY libs/import/package.json libs/import/
+COPY --from=lib-manifests /libs libs
 
 FROM manifests AS dependencies
 RUN npm ci --omit=dev --ignore-scripts

@@ -10,13 +10,14 @@ const APPS = readdirSync(new URL('apps', import.meta.url));
 
 /** The libs that each lib may import. An app may import them all. */
 const MAY_IMPORT = {
-  token: [],
+  api: [],
+  token: ['api'],
   registry: ['token'],
   settings: ['registry', 'token'],
   guard: ['settings', 'registry', 'token'],
-  client: ['token'],
-  import: ['token'],
-  issuer: ['registry', 'token'],
+  client: ['token', 'api'],
+  issuer: ['registry', 'token', 'api'],
+  import: ['api'],
 };
 
 /** Folders under `src`, lowest first. */

@@ -5,7 +5,8 @@ import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { ROOT, setUpToPack } from './set-up.js';
 
-const LIBS = ['token', 'registry', 'guard', 'client', 'issuer'];
+const manifestIn = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+const LIBS = readdirSync(join(ROOT, 'libs')).filter((lib) => !manifestIn(join(ROOT, 'libs', lib)).private);
 
 /**
  * The @keymesh names are not published, so anybody could publish under them. As optional peers they are never
@@ -29,7 +30,7 @@ function pack(staging) {
       execFileSync(process.execPath, [join(ROOT, 'scripts', script)], { cwd: copy, stdio: 'inherit' });
     if (lib === 'guard') run('inline-settings.js');
     run('build-commonjs.js');
-    const manifest = JSON.parse(readFileSync(join(copy, 'package.json'), 'utf8'));
+    const manifest = manifestIn(copy);
     // Its prepack script, whose work is done, names paths of the checkout.
     delete manifest.scripts;
     delete manifest.devDependencies;

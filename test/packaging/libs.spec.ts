@@ -20,8 +20,10 @@ import { NEST_APPS, writeNestApp } from './nest-apps.js';
 
 jest.setTimeout(SLOW);
 
-const LIBS = ['token', 'registry', 'guard', 'client', 'issuer'];
-const ENTRY_POINTS = [...LIBS, 'guard/settings', 'guard/testing', 'issuer/testing'];
+const LIBS = readdirSync(join(ROOT, 'libs')).filter(
+  (lib) => !JSON.parse(readFileSync(join(ROOT, 'libs', lib, 'package.json'), 'utf8')).private,
+);
+const ENTRY_POINTS = [...LIBS, 'token/api', 'guard/settings', 'guard/testing', 'issuer/testing'];
 const ONE_COPY = `
   import { createRequire } from 'node:module';
   const require = createRequire(import.meta.url);

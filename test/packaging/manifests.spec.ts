@@ -25,9 +25,7 @@ function importedBy(projects: string[]) {
 // Nest loads these by itself, or needs them as peers.
 const FOR_NEST = ['@fastify/static', 'fastify', 'reflect-metadata', 'rxjs'];
 const APPS = ['issuer', 'cli', 'demo', 'inventory', 'orders'].map((app) => `apps/${app}`);
-const LIBS = ['token', 'registry', 'settings', 'guard', 'client', 'issuer', 'import'].map(
-  (lib) => `libs/${lib}`,
-);
+const LIBS = readdirSync(join(ROOT, 'libs')).map((lib) => `libs/${lib}`);
 
 // In a checkout, hoisting hides a dependency that is not declared.
 it.each([{ folder: '.', projects: APPS }, ...LIBS.map((folder) => ({ folder, projects: [folder] }))])(
@@ -48,4 +46,11 @@ it.each([{ folder: '.', projects: APPS }, ...LIBS.map((folder) => ({ folder, pro
 it('gives every package one version and one range of Node', () => {
   const { version, engines } = manifestOf('.');
   for (const lib of LIBS) expect(manifestOf(lib)).toMatchObject({ version, engines });
+});
+
+it("names every lib in the build and in Nest's command", () => {
+  const read = (file: string) => JSON.parse(readFileSync(join(ROOT, file), 'utf8'));
+  const built = read('tsconfig.json').references.map(({ path }: any) => path);
+  const known = Object.values<any>(read('nest-cli.json').projects).map(({ root }) => root);
+  expect(LIBS.filter((lib) => !built.includes(lib) || !known.includes(lib))).toEqual([]);
 });

@@ -1,6 +1,6 @@
 // Holds the routes' schemas to the types that the command, the console and the client are written against.
 // Nothing here runs. Where the two drift apart, the build fails and names the field.
-import type * as Api from '@keymesh/token/api';
+import type * as Api from '@keymesh/api';
 import type { z } from 'zod';
 import type * as users from './features/accounts/users.schemas.js';
 import type * as audit from './features/audit/audit.schemas.js';

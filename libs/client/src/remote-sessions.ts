@@ -1,5 +1,5 @@
 import { ERROR_STATUS, type ErrorCode, isRealm, ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
-import type { ErrorAnswer, NewSubjectSession, SubjectSessions } from '@keymesh/token/api';
+import type { ErrorAnswer, NewSubjectSession, SubjectSessions } from '@keymesh/api';
 import {
   type CheckedChange,
   type CheckedStart,

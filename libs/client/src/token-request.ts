@@ -1,5 +1,5 @@
 import { KeymeshError, MAX_TOKEN_BYTES } from '@keymesh/token';
-import type { OAuthErrorAnswer, OAuthTokenAnswer, OAuthTokenRequest } from '@keymesh/token/api';
+import type { OAuthErrorAnswer, OAuthTokenAnswer, OAuthTokenRequest } from '@keymesh/api';
 import { networkFailure, retryAfterMs } from './failures.js';
 import type { CheckedOptions } from './options.js';
 

@@ -1,4 +1,4 @@
-import type { ImportBatch, ImportReport } from '@keymesh/token/api';
+import type { ImportBatch, ImportReport } from '@keymesh/api';
 import type { Account } from './accounts/account.js';
 import { type Batch, inOrder, toBatches } from './batches.js';
 import { ImportError } from './errors/errors.js';

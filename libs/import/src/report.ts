@@ -1,4 +1,4 @@
-import type { ImportedUser } from '@keymesh/token/api';
+import type { ImportedUser } from '@keymesh/api';
 import type { Account, Remark } from './accounts/account.js';
 import { mapsRoles, type RoleChooser, type RoleOptions } from './user-rows.js';
 import type { UsersFile } from './users-file.js';

@@ -1,4 +1,4 @@
-import type { ImportedUser } from '@keymesh/token/api';
+import type { ImportedUser } from '@keymesh/api';
 import { ImportError } from './errors/errors.js';
 import type { Account } from './accounts/account.js';
 import type { Place } from './records/record.js';

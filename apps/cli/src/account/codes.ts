@@ -1,5 +1,5 @@
 // Asking a person for one-time codes, and showing them what an authenticator app needs.
-import type { FactorMethod, FactorProof, TotpSecret } from '@keymesh/token/api';
+import type { FactorMethod, FactorProof, TotpSecret } from '@keymesh/api';
 import { isRefusal } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';
 import { note } from '../terminal/output.js';

@@ -1,4 +1,4 @@
-import type { Identity } from '@keymesh/token/api';
+import type { Identity } from '@keymesh/api';
 import type { Command } from 'commander';
 import { connect, tokenFromEnvironment } from '../api/connect.js';
 import { credentialsPath } from '../api/credentials.js';

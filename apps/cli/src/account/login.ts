@@ -6,7 +6,7 @@ import type {
   LoginRequest,
   SecondFactorRequired,
   TotpSecret,
-} from '@keymesh/token/api';
+} from '@keymesh/api';
 import type { Command } from 'commander';
 import {
   crossesNetworkInClear,

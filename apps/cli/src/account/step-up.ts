@@ -1,5 +1,5 @@
 import { decodeUnverified } from '@keymesh/token';
-import type { FactorProof, StepUpOptions } from '@keymesh/token/api';
+import type { FactorProof, StepUpOptions } from '@keymesh/api';
 import type { Command } from 'commander';
 import { requireIssuerUrl, tokenFromEnvironment } from '../api/connect.js';
 import { type Grant, type SavedSession, type TokenKind, updateCredentials } from '../api/credentials.js';

@@ -1,4 +1,4 @@
-import type { Page } from '@keymesh/token/api';
+import type { Page } from '@keymesh/api';
 import { type ApiRequest, isRefusal, send } from './http.js';
 import { retrying } from './retry.js';
 import type { TokenSource } from './token-source.js';

@@ -1,4 +1,4 @@
-import type { LoginRequest, RefreshRequest, StepUpRequest, TokenAnswer } from '@keymesh/token/api';
+import type { LoginRequest, RefreshRequest, StepUpRequest, TokenAnswer } from '@keymesh/api';
 import { CommandError } from '../errors/command-error.js';
 import type { Grant } from './credentials.js';
 import { isRefusal, send } from './http.js';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { AuditFilter, AuditItem, Page } from '@keymesh/token/api';
+import type { AuditFilter, AuditItem, Page } from '@keymesh/api';
 import { type Command, Option } from 'commander';
 import { type Api, MAX_PAGE } from '../api/api.js';
 import { connect } from '../api/connect.js';

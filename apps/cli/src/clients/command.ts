@@ -1,4 +1,4 @@
-import type { Client, ClientChange, ClientWithSecret, SecretRotation } from '@keymesh/token/api';
+import type { Client, ClientChange, ClientWithSecret, SecretRotation } from '@keymesh/api';
 import { type Command, Option } from 'commander';
 import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';

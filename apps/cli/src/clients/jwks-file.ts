@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import type { ClientKeys } from '@keymesh/token/api';
+import type { ClientKeys } from '@keymesh/api';
 import { CommandError, fileError } from '../errors/command-error.js';
 import { unicodeEncoding } from '@keymesh/import/text';
 

@@ -1,4 +1,4 @@
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 import type { Redis } from 'ioredis';
 import { failed, ok, type Outcome, skipped, warning } from './finding.js';
 import { ifAllowed } from './redis-access.js';

@@ -1,6 +1,6 @@
 import { parseRedisTarget, registryNames } from '@keymesh/registry';
 import { type GuardSettings, guardSettings, Settings } from '@keymesh/settings';
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 import { connect } from '../api/connect.js';
 import { ApiError } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { ExportedUser } from '@keymesh/token/api';
+import type { ExportedUser } from '@keymesh/api';
 import { type Command, Option } from 'commander';
 import { connect } from '../api/connect.js';
 import { CommandError } from '../errors/command-error.js';

@@ -1,4 +1,4 @@
-import type { ExportedUser } from '@keymesh/token/api';
+import type { ExportedUser } from '@keymesh/api';
 import { escapeFormula } from '@keymesh/import/text';
 import { printableJson } from '../terminal/printable.js';
 import { jsonArray, type Pages } from '../terminal/table.js';

@@ -1,4 +1,4 @@
-import type { Enrolled, FactorList, Reencryption, TotpSecret } from '@keymesh/token/api';
+import type { Enrolled, FactorList, Reencryption, TotpSecret } from '@keymesh/api';
 import type { Command } from 'commander';
 import { OTP_OPTION, recoveryLines, setUpApp } from '../account/codes.js';
 import { raiseSession } from '../account/step-up.js';

@@ -10,7 +10,7 @@ import {
   type UserProblem,
 } from '@keymesh/import';
 import { systemClock } from '@keymesh/token';
-import type { ImportReport, RoleList } from '@keymesh/token/api';
+import type { ImportReport, RoleList } from '@keymesh/api';
 import type { Command } from 'commander';
 import { type Api, OUTAGE_PATIENCE } from '../api/api.js';
 import { connect } from '../api/connect.js';

@@ -1,4 +1,4 @@
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 import type { Command } from 'commander';
 import type { Api } from '../api/api.js';
 import { connect } from '../api/connect.js';

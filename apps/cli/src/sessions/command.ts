@@ -1,4 +1,4 @@
-import type { SessionItem } from '@keymesh/token/api';
+import type { SessionItem } from '@keymesh/api';
 import type { Command } from 'commander';
 import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';

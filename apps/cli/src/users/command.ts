@@ -1,4 +1,4 @@
-import type { Identity, NewUser, PasswordChange, User, UserChange } from '@keymesh/token/api';
+import type { Identity, NewUser, PasswordChange, User, UserChange } from '@keymesh/api';
 import { type Command, Option } from 'commander';
 import { startSession } from '../account/login.js';
 import { connect, tokenFromEnvironment } from '../api/connect.js';

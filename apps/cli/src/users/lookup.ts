@@ -1,5 +1,5 @@
 // What the help desk may do: find users, count them and unlock them.
-import type { RoleList, User, UserFilter, UserSummary } from '@keymesh/token/api';
+import type { RoleList, User, UserFilter, UserSummary } from '@keymesh/api';
 import { type Command, Option } from 'commander';
 import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';

@@ -1,4 +1,4 @@
-import type { WebAuthnJson } from '@keymesh/token/api';
+import type { WebAuthnJson } from '@keymesh/api';
 
 // Browsers before Chrome 129 and Safari 18.4 cannot convert WebAuthn's JSON themselves.
 

@@ -1,4 +1,4 @@
-import type { ErrorAnswer } from '@keymesh/token/api';
+import type { ErrorAnswer } from '@keymesh/api';
 
 const DEADLINE_MS = 15_000;
 

@@ -7,7 +7,7 @@ import type {
   StepUpOptions,
   TokenAnswer,
   WebAuthnJson,
-} from '@keymesh/token/api';
+} from '@keymesh/api';
 import { decodeToken } from './decode-token.js';
 import { ApiError, hasCode, hasStatus, messageOf, type Method, type Send } from './request.js';
 

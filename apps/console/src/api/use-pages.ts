@@ -1,4 +1,4 @@
-import type { Page } from '@keymesh/token/api';
+import type { Page } from '@keymesh/api';
 import { useEffect, useState } from 'preact/hooks';
 import { withQuery } from './admin.js';
 import { type Resource, useResource } from './use-resource.js';

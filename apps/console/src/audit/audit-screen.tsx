@@ -1,4 +1,4 @@
-import type { AuditItem } from '@keymesh/token/api';
+import type { AuditItem } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { usePages } from '../api/use-pages.js';

@@ -1,4 +1,4 @@
-import type { Client, ClientChange, ClientWithSecret } from '@keymesh/token/api';
+import type { Client, ClientChange, ClientWithSecret } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { path, session } from '../api/admin.js';
 import { ActionDialog } from '../ui/dialog.js';

@@ -1,4 +1,4 @@
-import type { Client } from '@keymesh/token/api';
+import type { Client } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { Checkbox, TextArea, TextField } from '../ui/fields.js';
 import { RoleField } from '../ui/role-field.js';

@@ -1,4 +1,4 @@
-import type { Enrolled, PasskeyItem, PasskeyOptions, TotpSecret } from '@keymesh/token/api';
+import type { Enrolled, PasskeyItem, PasskeyOptions, TotpSecret } from '@keymesh/api';
 import type { ComponentChildren, VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';

@@ -1,4 +1,4 @@
-import type { FactorMethod, FactorProof, WebAuthnJson } from '@keymesh/token/api';
+import type { FactorMethod, FactorProof, WebAuthnJson } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import { signWithPasskey } from '../api/passkeys.js';

@@ -1,4 +1,4 @@
-import type { FactorList, PasskeyItem } from '@keymesh/token/api';
+import type { FactorList, PasskeyItem } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { useResource } from '../api/use-resource.js';

@@ -1,4 +1,4 @@
-import type { TotpSecret } from '@keymesh/token/api';
+import type { TotpSecret } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useEffect, useMemo, useRef } from 'preact/hooks';
 import { encode } from 'uqr';

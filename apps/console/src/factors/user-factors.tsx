@@ -1,4 +1,4 @@
-import type { FactorKind, FactorList, User } from '@keymesh/token/api';
+import type { FactorKind, FactorList, User } from '@keymesh/api';
 import type { ComponentChildren, VNode } from 'preact';
 import { path } from '../api/admin.js';
 import { useResource } from '../api/use-resource.js';

@@ -1,4 +1,4 @@
-import type { IssuerKey, IssuerList } from '@keymesh/token/api';
+import type { IssuerKey, IssuerList } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { useResource } from '../api/use-resource.js';

@@ -1,4 +1,4 @@
-import type { KeyStatus } from '@keymesh/token/api';
+import type { KeyStatus } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { Badge, type Tone } from '../ui/badge.js';
 import type { IconName } from '../ui/icon.js';

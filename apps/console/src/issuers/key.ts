@@ -1,4 +1,4 @@
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 
 export const shortId = ({ iss }: IssuerKey): string => iss.slice(0, 8);
 

@@ -1,4 +1,4 @@
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { path, session } from '../api/admin.js';
 import { ActionDialog } from '../ui/dialog.js';

@@ -1,4 +1,4 @@
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 import fc from 'fast-check';
 import { scaleFor, tickLabel } from './scale.js';
 

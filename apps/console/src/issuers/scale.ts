@@ -1,4 +1,4 @@
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 
 const HOUR = 3600;
 const STEPS = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, ...[1, 2, 3, 6, 12, 24].map((n) => n * HOUR)];

@@ -1,4 +1,4 @@
-import type { IssuerKey } from '@keymesh/token/api';
+import type { IssuerKey } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { Badge } from '../ui/badge.js';
 import { formatDuration, fromNow } from '../ui/time.js';

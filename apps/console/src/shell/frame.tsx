@@ -1,4 +1,4 @@
-import type { Identity, RoleList } from '@keymesh/token/api';
+import type { Identity, RoleList } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { session } from '../api/admin.js';
 import { messageOf } from '../api/request.js';

@@ -4,7 +4,7 @@ import type {
   SecondFactorRequired,
   TokenAnswer,
   TotpSecret,
-} from '@keymesh/token/api';
+} from '@keymesh/api';
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { session } from '../api/admin.js';

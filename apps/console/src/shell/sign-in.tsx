@@ -1,4 +1,4 @@
-import type { SecondFactorRequired } from '@keymesh/token/api';
+import type { SecondFactorRequired } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import { session } from '../api/admin.js';

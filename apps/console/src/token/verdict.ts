@@ -1,4 +1,4 @@
-import type { Identity } from '@keymesh/token/api';
+import type { Identity } from '@keymesh/api';
 import { withQuery } from '../api/admin.js';
 import { hasStatus, messageOf, type Send } from '../api/request.js';
 

@@ -1,4 +1,4 @@
-import type { RoleList } from '@keymesh/token/api';
+import type { RoleList } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { messageOf } from '../api/request.js';

@@ -1,4 +1,4 @@
-import type { SessionItem } from '@keymesh/token/api';
+import type { SessionItem } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';

@@ -1,4 +1,4 @@
-import type { User } from '@keymesh/token/api';
+import type { User } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';

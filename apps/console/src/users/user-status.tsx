@@ -1,4 +1,4 @@
-import type { User, UserSummary } from '@keymesh/token/api';
+import type { User, UserSummary } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { AccountStatus, Badge } from '../ui/badge.js';
 import { linkTo } from '../ui/route.js';

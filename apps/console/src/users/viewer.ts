@@ -1,4 +1,4 @@
-import type { RoleList } from '@keymesh/token/api';
+import type { RoleList } from '@keymesh/api';
 
 /** Who is signed in. One who is no admin is on the help desk. The issuer enforces that; the screens only hide. */
 export interface Viewer {

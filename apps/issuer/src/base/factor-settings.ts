@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import type { Settings } from '@keymesh/settings';
-import type { FactorKind } from '@keymesh/token/api';
+import type { FactorKind } from '@keymesh/api';
 import { DataKeys } from './data-keys.js';
 
 /** Whom passkeys are made for, in WebAuthn's sense. */

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import type { PasswordRefusal } from '@keymesh/token/api';
+import type { PasswordRefusal } from '@keymesh/api';
 
 /** The shortest password that may be set, in characters. NIST SP 800-63B allows none under 8. */
 export const MIN_LENGTH = { fallback: 12, min: 8, max: 128 };

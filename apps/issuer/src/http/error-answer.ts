@@ -1,5 +1,5 @@
 import { ERROR_STATUS, type ErrorCode, KeymeshError, StepUpError } from '@keymesh/token';
-import type { ErrorAnswer as ErrorBody, OAuthErrorAnswer } from '@keymesh/token/api';
+import type { ErrorAnswer as ErrorBody, OAuthErrorAnswer } from '@keymesh/api';
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import type { Log } from '../base/log.js';

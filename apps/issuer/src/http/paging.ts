@@ -1,5 +1,5 @@
 import type { Store } from '@keymesh/issuer/engine';
-import type { Page } from '@keymesh/token/api';
+import type { Page } from '@keymesh/api';
 import { z } from 'zod';
 
 const MAX_PAGE = 1000;

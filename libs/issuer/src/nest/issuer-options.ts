@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { DEFAULT_PREFIX, parseRedisTarget, type RedisConnection } from '@keymesh/registry';
 import { isRealm, KeymeshError, MAX_CLOCK_SKEW, parseDuration, systemClock } from '@keymesh/token';
-import type { AuditItem } from '@keymesh/token/api';
+import type { AuditItem } from '@keymesh/api';
 import { type RefreshHook, rolesProblem } from '@keymesh/token/sessions';
 import { Logger } from '@nestjs/common';
 import { COUNTS, DURATIONS, type EngineLog, type EngineOptions, KEY_DURATIONS } from '../base/options.js';

@@ -36,6 +36,16 @@ export class Names {
     this.allSessions = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}logins:*`;
   }
 
+  /** @deprecated Use `expiring`. */
+  get spares(): string {
+    return this.expiring;
+  }
+
+  /** @deprecated Use `expiringUntil`. */
+  get sparesUntil(): string {
+    return this.expiringUntil;
+  }
+
   /** For a feature's own names. No part may be text that a user typed: take its handle or digest. */
   of(kind: string, part?: string): string {
     return part === undefined ? this.prefix + kind : `${this.prefix}${kind}:${part}`;

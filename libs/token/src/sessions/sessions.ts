@@ -1,4 +1,4 @@
-import type { SessionItem } from '../api/sessions.js';
+import type { SessionItem } from '@keymesh/api';
 import type { Claims } from '../claims.js';
 import { KeymeshError } from '../errors.js';
 import {

@@ -1,5 +1,5 @@
 import { AuditTrail } from '@keymesh/issuer/engine';
-import type { AuditItem } from '@keymesh/token/api';
+import type { AuditItem } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { Chore } from '../../base/chore.js';
 import { Users } from './users.js';

@@ -1,5 +1,5 @@
 import { handleOf, Store } from '@keymesh/issuer/engine';
-import type { User, UserSummary } from '@keymesh/token/api';
+import type { User, UserSummary } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { canonicalUsername } from '../../base/username.js';
 import { decodeCursor, encodeCursor, type Page, readPage } from '../../http/paging.js';

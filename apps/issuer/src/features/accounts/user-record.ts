@@ -1,5 +1,5 @@
 import type { Names } from '@keymesh/issuer/engine';
-import type { FactorKind } from '@keymesh/token/api';
+import type { FactorKind } from '@keymesh/api';
 import { releasedCanRead } from '../passwords/hash-formats.js';
 
 /** A well-formed argon2id whose digest is all zeros, which no password gives. */

@@ -1,6 +1,6 @@
 import { CurrentUser, type Principal } from '@keymesh/guard';
 import type { Origin } from '@keymesh/issuer/engine';
-import type { UserSummary } from '@keymesh/token/api';
+import type { UserSummary } from '@keymesh/api';
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { AdminOnly, HelpDesk, roleProtectedFrom } from '../../http/access.js';

@@ -1,5 +1,5 @@
 import { AuditTrail } from '@keymesh/issuer/engine';
-import type { AuditItem } from '@keymesh/token/api';
+import type { AuditItem } from '@keymesh/api';
 import { Controller, Get, Query } from '@nestjs/common';
 import { AdminOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';

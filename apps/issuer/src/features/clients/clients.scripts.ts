@@ -1,5 +1,5 @@
 import { KEY_ENTRIES_LUA, Script } from '@keymesh/issuer/engine';
-import type { ClientRealm } from '@keymesh/token/api';
+import type { ClientRealm } from '@keymesh/api';
 import CHANGE_CLIENT from './lua/change-client.lua.js';
 import CREATE_CLIENT from './lua/create-client.lua.js';
 import REALM_RULES from './lua/realm-rules.lua.js';

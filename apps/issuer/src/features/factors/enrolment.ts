@@ -1,6 +1,6 @@
 import type { AuditEntry } from '@keymesh/issuer/engine';
 import { type Clock, KeymeshError } from '@keymesh/token';
-import type { TotpSecret, WebAuthnJson } from '@keymesh/token/api';
+import type { TotpSecret, WebAuthnJson } from '@keymesh/api';
 import { Inject, Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { CLOCK } from '../../base/engine.module.js';

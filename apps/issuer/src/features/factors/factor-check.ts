@@ -1,6 +1,6 @@
 import { type AuditEntry, AuditTrail } from '@keymesh/issuer/engine';
 import { type Clock, KeymeshError } from '@keymesh/token';
-import type { FactorMethod } from '@keymesh/token/api';
+import type { FactorMethod } from '@keymesh/api';
 import { Inject, Injectable } from '@nestjs/common';
 import { Registry } from 'prom-client';
 import { Config } from '../../base/config.js';

@@ -1,4 +1,4 @@
-import type { FactorList } from '@keymesh/token/api';
+import type { FactorList } from '@keymesh/api';
 import type { FactorSettings } from '../../base/factor-settings.js';
 import type { UserRecord } from '../accounts/user-record.js';
 import { factorsOf } from './factor-record.js';

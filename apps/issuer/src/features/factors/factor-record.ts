@@ -1,4 +1,4 @@
-import type { FactorKind } from '@keymesh/token/api';
+import type { FactorKind } from '@keymesh/api';
 import { z } from 'zod';
 import type { StoredFactors } from '../accounts/user-record.js';
 

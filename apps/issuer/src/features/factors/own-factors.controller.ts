@@ -1,7 +1,7 @@
 import { CurrentUser, type Principal } from '@keymesh/guard';
 import { handleOf, type Origin, parseSid } from '@keymesh/issuer/engine';
 import { checkStepUp, type Clock, KeymeshError } from '@keymesh/token';
-import type { Enrolled, FactorList, PasskeyOptions, TotpSecret } from '@keymesh/token/api';
+import type { Enrolled, FactorList, PasskeyOptions, TotpSecret } from '@keymesh/api';
 import { Body, Controller, Delete, Get, Inject, Param, Patch, Post } from '@nestjs/common';
 import type { z } from 'zod';
 import { Config } from '../../base/config.js';

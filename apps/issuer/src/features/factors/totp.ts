@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { TotpSecret } from '@keymesh/token/api';
+import type { TotpSecret } from '@keymesh/api';
 import type { TOTP } from 'otpauth';
 
 /** What a TOTP secret is encrypted for. */

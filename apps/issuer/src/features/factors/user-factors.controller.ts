@@ -1,6 +1,6 @@
 import { AuditTrail, type Origin } from '@keymesh/issuer/engine';
 import { type Clock, KeymeshError } from '@keymesh/token';
-import type { FactorList, Reencryption } from '@keymesh/token/api';
+import type { FactorList, Reencryption } from '@keymesh/api';
 import { Controller, Delete, Get, Inject, Post, Query } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { CLOCK } from '../../base/engine.module.js';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
-import type { WebAuthnJson } from '@keymesh/token/api';
+import type { WebAuthnJson } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { NO_RELYING_PARTY, type RelyingParty } from '../../base/factor-settings.js';

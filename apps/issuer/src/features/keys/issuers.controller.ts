@@ -1,5 +1,5 @@
 import { IssuerKeys, type Origin } from '@keymesh/issuer/engine';
-import type { IssuerList } from '@keymesh/token/api';
+import type { IssuerList } from '@keymesh/api';
 import { Controller, Get, Param, Post } from '@nestjs/common';
 import { AdminOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';

@@ -8,7 +8,7 @@ import type {
   PasskeyOptions,
   TokenAnswer,
   TotpSecret,
-} from '@keymesh/token/api';
+} from '@keymesh/api';
 import { Body, Controller, Post, Req, Res } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';

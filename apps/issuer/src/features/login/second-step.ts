@@ -1,6 +1,6 @@
 import type { SessionDetails } from '@keymesh/issuer/engine';
 import type { KeymeshError } from '@keymesh/token';
-import type { FactorMethod, SecondFactorRequired, WebAuthnJson } from '@keymesh/token/api';
+import type { FactorMethod, SecondFactorRequired, WebAuthnJson } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { DetailedError } from '../../http/error-answer.js';

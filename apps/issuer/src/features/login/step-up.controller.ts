@@ -1,7 +1,7 @@
 import { Public } from '@keymesh/guard';
 import { RefreshRefused, RefreshToken } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
-import type { StepUpOptions, TokenAnswer } from '@keymesh/token/api';
+import type { StepUpOptions, TokenAnswer } from '@keymesh/api';
 import { Body, Controller, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import type { z } from 'zod';

@@ -1,6 +1,6 @@
 import { type Origin, SessionStore } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
-import type { Page, SessionItem } from '@keymesh/token/api';
+import type { Page, SessionItem } from '@keymesh/api';
 import { checkSubject } from '@keymesh/token/sessions';
 import { Controller, Delete, Get, Param } from '@nestjs/common';
 import { AdminOnly } from '../../http/access.js';

@@ -1,4 +1,4 @@
-import type { SubjectChange, SubjectSessions } from '@keymesh/token/api';
+import type { SubjectChange, SubjectSessions } from '@keymesh/api';
 import type { Sessions, StartedSession } from '@keymesh/token/sessions';
 import { Body, Controller, Delete, Get, Param, Patch, Post, Query, Req } from '@nestjs/common';
 import { ApiBearerAuth } from '@nestjs/swagger';

@@ -1,7 +1,7 @@
 import { CurrentUser, type Principal } from '@keymesh/guard';
 import { type Origin, realmOf, SessionStore } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
-import type { SessionItem } from '@keymesh/token/api';
+import type { SessionItem } from '@keymesh/api';
 import { Controller, Delete, Get, Param } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { adminIsProtected, HelpDesk, roleProtectedFrom, UserOnly } from '../../http/access.js';

@@ -1,4 +1,4 @@
-import type { AuditItem, Page } from '@keymesh/token/api';
+import type { AuditItem, Page } from '@keymesh/api';
 import { unavailable } from '../../storage/failures.js';
 import type { Store } from '../../storage/store.js';
 import { AuditIndex, eventTerm, ID_SLACK_MS, type IdRange, userTerm } from './audit-index.js';

@@ -1,4 +1,4 @@
-import type { AuditItem, Page } from '@keymesh/token/api';
+import type { AuditItem, Page } from '@keymesh/api';
 import type { AuditEntry } from '../../base/audit-entry.js';
 import type { EngineLog } from '../../base/options.js';
 import type { Store } from '../../storage/store.js';

@@ -1,5 +1,5 @@
 import { type Claims, KeymeshError } from '@keymesh/token';
-import type { SessionItem } from '@keymesh/token/api';
+import type { SessionItem } from '@keymesh/api';
 import type { AuditEntry, Origin } from '../../base/audit-entry.js';
 import { wellFormed } from '../../base/text.js';
 import { handleOf } from '../../storage/names.js';

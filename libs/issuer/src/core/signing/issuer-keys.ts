@@ -1,6 +1,6 @@
 import { HEARTBEAT_MS, type Mirror, type RegistryKey } from '@keymesh/registry';
 import { KeymeshError } from '@keymesh/token';
-import type { IssuerKey, IssuerList } from '@keymesh/token/api';
+import type { IssuerKey, IssuerList } from '@keymesh/api';
 import type { Origin } from '../../base/audit-entry.js';
 import type { Store } from '../../storage/store.js';
 import { revokeKeys, type SignerRecord } from './signing.scripts.js';
