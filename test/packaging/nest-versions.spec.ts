@@ -100,6 +100,8 @@ describe.each(OLDER)('on Nest $nest', ({ nest, graphql, others }) => {
 
   it("the guard's wiring holds", () => expectToPass(SPECS.map((name) => `test/e2e/guard/${name}.spec.ts`)));
 
+  it("the issuer's wiring holds", () => expectToPass(['test/e2e/realms/wiring.spec.ts']));
+
   // Later versions announce their servers, as the one in this checkout does.
   if (nest === 10) {
     describeWith('kcat', 'with Kafka', () => {

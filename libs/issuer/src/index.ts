@@ -9,8 +9,7 @@ export {
   type StartOptions,
   type Subject,
 } from '@keymesh/token/sessions';
-export { type IssuerHealth, IssuerStatus } from './nest/embedded-issuer.js';
-export type { KeymeshIssuerOptions } from './nest/issuer-options.js';
+export { type IssuerHealth, IssuerStatus, type KeymeshIssuerOptions } from './nest/issuer-options.js';
 export {
   type KeymeshIssuerAsyncOptions,
   KeymeshIssuerModule,

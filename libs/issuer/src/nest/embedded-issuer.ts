@@ -1,13 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HEARTBEAT_MS, Mirror } from '@keymesh/registry';
 import type { OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
-import type { ModuleRef } from '@nestjs/core';
+import { type ModuleRef, ModulesContainer } from '@nestjs/core';
 import type { EngineOptions } from '../base/options.js';
 import { Engine } from '../engine/engine.js';
 import { RealmSessions } from '../realms/realm-sessions.js';
 import { unavailable } from '../storage/failures.js';
 import { rethrowForNest } from './http-error.js';
-import { type KeymeshIssuerOptions, toEngineOptions } from './issuer-options.js';
+import {
+  type IssuerHealth,
+  type IssuerStatus,
+  type KeymeshIssuerOptions,
+  toEngineOptions,
+} from './issuer-options.js';
+import { checkWiring } from './wiring-check.js';
 
 /** The guard's module provides its source of keys under this name. */
 const GUARD_SOURCE = 'keymesh:source';
@@ -15,19 +21,6 @@ const GUARD_SOURCE = 'keymesh:source';
 const START_PATIENCE_MS = 1500;
 /** How much longer, if Redis answers: on an empty one, an issuer first lets older ones restore what it lost. */
 const SET_UP_PATIENCE_MS = 2 * HEARTBEAT_MS;
-
-/** The state of the app's own issuer. */
-export interface IssuerHealth {
-  /** Whether sessions can be started. Use this for a readiness probe. */
-  readonly ready: boolean;
-  /** Why not, when not ready. */
-  readonly reason?: string;
-}
-
-/** Inject this to ask whether the app's issuer is ready. */
-export abstract class IssuerStatus {
-  abstract health(): IssuerHealth;
-}
 
 /** The issuer inside an app: it starts with the app's modules, and stops with them. */
 export class EmbeddedIssuer
@@ -92,6 +85,8 @@ export class EmbeddedIssuer
   }
 
   async #start(): Promise<void> {
+    // The module checks too, but a seeder's call may come first, and a start that fails should leave nothing open.
+    checkWiring(this.#modules.get(ModulesContainer, { strict: false }));
     const { engine } = this;
     const patience = new AbortController();
     const running = engine.start().then(async () => {

@@ -50,6 +50,19 @@ export interface KeymeshIssuerOptions extends RealmOptions {
   readonly instance?: string;
 }
 
+/** The state of the app's own issuer. */
+export interface IssuerHealth {
+  /** Whether sessions can be started. Use this for a readiness probe. */
+  readonly ready: boolean;
+  /** Why not, when not ready. */
+  readonly reason?: string;
+}
+
+/** Inject this to ask whether the app's issuer is ready. */
+export abstract class IssuerStatus {
+  abstract health(): IssuerHealth;
+}
+
 export const OPTIONS = Symbol('Keymesh issuer options');
 
 const ALL_DURATIONS = { ...DURATIONS, clockSkew: { fallback: '10s', min: 0, max: MAX_CLOCK_SKEW } } as const;

@@ -4,10 +4,13 @@ import {
   ConfigurableModuleBuilder,
   type DynamicModule,
   Module,
+  type OnModuleInit,
 } from '@nestjs/common';
-import { ModuleRef } from '@nestjs/core';
-import { EmbeddedIssuer, IssuerStatus } from './embedded-issuer.js';
-import { type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
+import { ModuleRef, ModulesContainer } from '@nestjs/core';
+import { digest, nonce } from '../base/text.js';
+import { EmbeddedIssuer } from './embedded-issuer.js';
+import { IssuerStatus, type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
+import { checkWiring } from './wiring-check.js';
 
 /** For `useClass` and `useExisting`. */
 export interface KeymeshIssuerOptionsFactory {
@@ -26,30 +29,65 @@ const { ConfigurableModuleClass: Configurable } = new ConfigurableModuleBuilder<
   .setFactoryMethodName('createKeymeshIssuerOptions')
   .build();
 
+const identities = new WeakMap<object, string>();
+
+/** Equal for options that are equal, where functions and objects are equal only to themselves. */
+function fingerprint(value: unknown): string {
+  if (Array.isArray(value)) return `[${value.map(fingerprint).join()}]`;
+  if (typeof value !== 'function' && (typeof value !== 'object' || !value)) return digest(String(value));
+  if (!identities.has(value)) identities.set(value, nonce());
+  return identities.get(value) as string;
+}
+
+/**
+ * Holds one issuer, which KeymeshIssuerModule exports again. Nest 10 takes the first match of an export that is
+ * passed on, but lets a later global module override a direct one, and so another realm's issuer.
+ */
+@Module({})
+class KeymeshIssuerCoreModule {}
+
+function issuerModule(options: KeymeshIssuerAsyncOptions, given: object | undefined): DynamicModule {
+  const isLiteral = given?.constructor === Object;
+  const { imports, providers = [] } = Configurable.registerAsync(options);
+  const core: DynamicModule = {
+    module: KeymeshIssuerCoreModule,
+    // Nest starts global modules first, and stops them last.
+    global: true,
+    imports,
+    providers: [
+      ...providers,
+      // Nest 10 names a module by its text, and would take two whose factories read alike for one.
+      { provide: 'keymesh:issuer-id', useValue: fingerprint(isLiteral ? Object.entries(given) : given) },
+      {
+        // It injects nothing of the app's, so it runs whatever scope the options have.
+        provide: 'keymesh:issuer-check',
+        inject: [ModulesContainer],
+        useFactory: (modules: ModulesContainer): OnModuleInit => ({
+          onModuleInit: () => checkWiring(modules),
+        }),
+      },
+      {
+        provide: Sessions,
+        inject: [OPTIONS, ModuleRef],
+        useFactory: (resolved: KeymeshIssuerOptions, modules: ModuleRef) =>
+          new EmbeddedIssuer(resolved, modules),
+      },
+      { provide: IssuerStatus, useExisting: Sessions },
+    ],
+    exports: [Sessions, IssuerStatus],
+  };
+  return { module: KeymeshIssuerModule, global: true, imports: [core], exports: [KeymeshIssuerCoreModule] };
+}
+
 /** Makes each instance of the app an issuer, and provides `Sessions` everywhere. It mounts no route. */
 @Module({})
 export class KeymeshIssuerModule {
   static forRoot(options: KeymeshIssuerOptions): DynamicModule {
     // By way of a factory, because Nest 10 serialises a module's values to name it.
-    return KeymeshIssuerModule.forRootAsync({ useFactory: () => options });
+    return issuerModule({ useFactory: () => options }, options);
   }
 
   static forRootAsync(options: KeymeshIssuerAsyncOptions): DynamicModule {
-    const { imports, providers = [] } = Configurable.registerAsync(options);
-    return {
-      module: KeymeshIssuerModule,
-      global: true,
-      imports,
-      providers: [
-        ...providers,
-        {
-          provide: Sessions,
-          inject: [OPTIONS, ModuleRef],
-          useFactory: (given: KeymeshIssuerOptions, modules: ModuleRef) => new EmbeddedIssuer(given, modules),
-        },
-        { provide: IssuerStatus, useExisting: Sessions },
-      ],
-      exports: [Sessions, IssuerStatus],
-    };
+    return issuerModule(options, options);
   }
 }

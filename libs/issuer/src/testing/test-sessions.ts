@@ -13,9 +13,15 @@ import {
 import type { InjectionToken } from '@nestjs/common';
 import { digest, nonce } from '../base/text.js';
 import { RefreshRefused } from '../core/sessions/session-tokens.js';
-import type { IssuerHealth, IssuerStatus } from '../nest/embedded-issuer.js';
 import { rethrowForNest } from '../nest/http-error.js';
-import { checkRealmOptions, OPTIONS, readDurations, type RealmOptions } from '../nest/issuer-options.js';
+import {
+  checkRealmOptions,
+  type IssuerHealth,
+  type IssuerStatus,
+  OPTIONS,
+  readDurations,
+  type RealmOptions,
+} from '../nest/issuer-options.js';
 import { askHook, checkHook, realmRefusal } from '../realms/refusals.js';
 
 const MAX_SESSIONS = 100;
