@@ -14,9 +14,7 @@ RUN npm ci --omit=dev --ignore-scripts
 FROM manifests AS build
 RUN npm ci --ignore-scripts
 COPY . .
-# The running issuer cannot write its cache of compiled code, so that is made here.
 RUN npm run build \
- && node -e "import('./apps/issuer/dist/bundle.js').then(({ Bundle }) => Bundle.open().precompile())" \
  && mkdir /built \
  && cp -r --parents apps/*/dist libs/*/dist /built \
  && chmod -R a+rX /built

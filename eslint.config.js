@@ -4,6 +4,7 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 import layers from './scripts/eslint/layers.js';
 import noFolderCycles from './scripts/eslint/no-folder-cycles.js';
+import noHiddenPaths from './scripts/eslint/no-hidden-paths.js';
 
 const LIBS = readdirSync(new URL('libs', import.meta.url));
 const APPS = readdirSync(new URL('apps', import.meta.url));
@@ -18,6 +19,13 @@ const MAY_IMPORT = {
   client: ['token', 'api'],
   issuer: ['registry', 'token', 'api'],
   import: ['api'],
+};
+
+/** What each app may run or read outside its own folder, by the names under `imports` in package.json. */
+const MAY_REACH = {
+  cli: ['#demo/', '#issuer/', '#manifest'],
+  demo: ['#issuer/main', '#issuer/recover-admin', '#inventory/main', '#orders/main'],
+  issuer: ['#console/'],
 };
 
 /** Folders under `src`, lowest first. */
@@ -64,9 +72,22 @@ const importRules = [
   ),
   {
     files: ['{apps,libs}/*/src/**/*.{ts,tsx}'],
-    plugins: { keymesh: { rules: { layers, 'no-folder-cycles': noFolderCycles } } },
+    plugins: {
+      keymesh: { rules: { layers, 'no-folder-cycles': noFolderCycles, 'no-hidden-paths': noHiddenPaths } },
+    },
     rules: { 'keymesh/no-folder-cycles': 'error' },
   },
+  {
+    files: ['{apps,libs}/*/src/**/*.ts'],
+    // The console's paths are the browser's.
+    ignores: ['**/*.spec.ts', 'apps/console/**'],
+    rules: { 'keymesh/no-hidden-paths': 'error' },
+  },
+  ...Object.entries(MAY_REACH).map(([app, names]) => ({
+    files: [`apps/${app}/src/**/*.ts`],
+    ignores: ['**/*.spec.ts'],
+    rules: { 'keymesh/no-hidden-paths': ['error', names] },
+  })),
   ...Object.entries(LAYERS).map(([project, folders]) => ({
     files: [`${project}/src/**/*.ts`],
     ignores: ['**/*.spec.ts'],

@@ -1,9 +1,7 @@
-// Joins the compiled issuer and its dependencies into one file, which apps/issuer/src/bundle.ts loads.
-import { createHash } from 'node:crypto';
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { dirname, join, relative } from 'node:path';
-import { BUNDLE_FOLDER, currentManifest, digestOf } from '../apps/issuer/dist/bundle.js';
+// Joins the compiled issuer and its dependencies into one file, which apps/issuer/src/main.ts loads.
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { BUNDLE_FOLDER, digestOf } from '../apps/issuer/dist/bundle.js';
 import { ROOT } from './set-up.js';
 
 /** Nest loads these wherever they are installed, as in a checkout. The issuer has no use for them. */
@@ -12,17 +10,9 @@ const UNUSED = /^@nestjs\/(websockets|microservices|platform-express)/;
 const LEFT_OUT = /^(@node-rs\/|light-my-request$|@fastify\/(ajv|fast-json-stringify)-compiler$)/;
 /** Other packages that are imported on demand stay out. These are needed at the start, or share state. */
 const KEPT_IN = /^(@fastify\/static$|@nestjs\/|@keymesh\/)/;
-/** Modules that are slow to load, each with the one function that is taken from it. No start calls any of them. */
-const ON_FIRST_CALL = {
-  // For Nest's console logger, which the issuer replaces. They load `fetch` and `Intl`, a tenth of start-up.
-  './utils/redact.util.js': 'createRedactor',
-  './utils/format-log-timestamp.util.js': 'formatLogTimestamp',
-  // For Swagger's YAML, and for listing a folder of static files.
-  'js-yaml': 'dump',
-  glob: 'glob',
-};
+/** Starts threads from its own file, so it must stay one. */
+const RUNS_ITSELF = /^\.\/crypt-threads\.js$/;
 
-const digest = (text) => createHash('sha256').update(text).digest('hex').slice(0, 12);
 const fromBundle = (path) => relative(BUNDLE_FOLDER, path).replaceAll('\\', '/');
 
 function choosePackages(build) {
@@ -30,58 +20,20 @@ function choosePackages(build) {
     if (UNUSED.test(path)) return { path, namespace: 'unused' };
     if (LEFT_OUT.test(path) || (kind === 'dynamic-import' && !KEPT_IN.test(path))) return { external: true };
   });
+  build.onResolve({ filter: RUNS_ITSELF }, ({ path, resolveDir }) => ({
+    path: fromBundle(join(resolveDir, path)),
+    external: true,
+  }));
   build.onLoad({ filter: /./, namespace: 'unused' }, () => ({
     contents: `throw Object.assign(new Error('Not in the bundle.'), { code: 'ERR_MODULE_NOT_FOUND' });`,
   }));
-  build.onLoad({ filter: /zod.v4.locales.index\.js$/ }, () => ({
-    contents: `export { default as en } from './en.js';`,
-  }));
 }
 
-function loadOnFirstCall(build) {
-  build.onResolve({ filter: /./ }, ({ path, namespace, resolveDir }) => {
-    if (namespace !== 'later' && Object.hasOwn(ON_FIRST_CALL, path))
-      return { path, namespace: 'later', pluginData: resolveDir };
-  });
-  build.onLoad({ filter: /./, namespace: 'later' }, ({ path, pluginData: resolveDir }) => {
-    const name = ON_FIRST_CALL[path];
-    return {
-      contents: `export const ${name} = (...args) => require('${path}').${name}(...args);`,
-      resolveDir,
-    };
-  });
-}
-
-/** Node gets RxJS as CommonJS, which is loaded whole. Of its ES modules only what Nest imports is kept. */
-function shakeRxjs(build) {
-  build.onResolve({ filter: /^rxjs(\/operators)?$/ }, ({ path, resolveDir }) => {
-    const home = dirname(createRequire(join(resolveDir, '/')).resolve('rxjs/package.json'));
-    return { path: join(home, path.replace('rxjs', 'dist/esm'), 'index.js'), sideEffects: false };
-  });
-}
-
-/** A module finds files, threads and packages from where it was compiled to. */
-function keepLocations(build) {
-  build.onLoad({ filter: /[\\/](dist|@nestjs)[\\/].*\.js$/ }, ({ path }) => {
-    const url = `new URL(${JSON.stringify(fromBundle(path))}, __bundleUrl).href`;
-    const contents = readFileSync(path, 'utf8').replaceAll('import.meta.url', () => url);
-    return { contents, resolveDir: dirname(path) };
-  });
-}
-
-/** Nest needs the names of classes. Naming each closure as it is made would slow every request. */
-function namingOnlyClasses(code) {
-  const [helper, inClass] = ['var __name=', /(static\s*\{\s*)__name\(\s*this,/g];
-  if (!code.includes(helper) || !code.match(inClass))
-    throw new Error('esbuild has changed how it keeps names.');
-  return code
-    .replace(helper, `${helper}(target)=>target,__nameClass=`)
-    .replace(inClass, '$1__nameClass(this,');
-}
-
-/** With one other character, as in a regular expression, V8 would hold the whole source in two bytes each. */
-function inAscii(code) {
-  return code.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+/** In the bundle, such a module would look for its files in the bundle's folder. */
+function refuseRelativeFiles(modules) {
+  const findsFiles = /new URL\([^)]*import\.meta\.url|import\.meta\.resolve\(['`]\./;
+  const found = modules.find((path) => findsFiles.test(readFileSync(join(ROOT, path), 'utf8')));
+  if (found) throw new Error(`${found} finds a file from its own location, so it cannot be bundled.`);
 }
 
 async function bundle() {
@@ -91,27 +43,27 @@ async function bundle() {
     entryPoints: ['apps/issuer/dist/run-issuer.js'],
     bundle: true,
     platform: 'node',
-    format: 'cjs',
+    format: 'esm',
     target: 'node20.19',
-    supported: { 'dynamic-import': false },
+    // Nest and the OpenAPI document use the names of classes.
     keepNames: true,
-    // V8 keeps the source in memory.
     minifyWhitespace: true,
     lineLimit: 200,
-    banner: { js: `(function (module, require, __bundleUrl, __dirname) {'use strict';` },
-    footer: { js: '})' },
-    plugins: [choosePackages, loadOnFirstCall, shakeRxjs, keepLocations].map((setup) => ({
-      name: setup.name,
-      setup,
-    })),
+    legalComments: 'eof',
+    // For the CommonJS packages in it.
+    banner: {
+      js: `import { createRequire as requireFrom } from 'node:module';
+const [require, __dirname] = [requireFrom(import.meta.url), import.meta.dirname];`,
+    },
+    plugins: [{ name: 'choose-packages', setup: choosePackages }],
     logLevel: 'warning',
-    logOverride: { 'empty-import-meta': 'error', 'import-is-undefined': 'error' },
+    logOverride: { 'import-is-undefined': 'error' },
     metafile: true,
     write: false,
   });
   const own = Object.keys(metafile.inputs).filter((path) => /^(apps|libs)\//.test(path));
-  const inputs = [...own, 'package-lock.json'].map((path) => fromBundle(join(ROOT, path)));
-  return { code: inAscii(namingOnlyClasses(outputFiles[0].text)), inputs };
+  refuseRelativeFiles(own);
+  return { code: outputFiles[0].text, own };
 }
 
 /** So that an issuer that starts meanwhile never reads half a file. */
@@ -121,17 +73,8 @@ function writeWhole(name, content) {
   renameSync(`${path}.unfinished`, path);
 }
 
-const recipe = digest(readFileSync(new URL(import.meta.url)));
-if (currentManifest(BUNDLE_FOLDER)?.recipe !== recipe) {
-  const { code, inputs } = await bundle();
-  const file = `issuer-${digest(code)}.js`;
-  mkdirSync(BUNDLE_FOLDER, { recursive: true });
-  writeWhole(file, code);
-  writeWhole(
-    'manifest.json',
-    JSON.stringify({ file, inputs, digest: digestOf(BUNDLE_FOLDER, inputs), recipe }),
-  );
-  for (const name of readdirSync(BUNDLE_FOLDER)) {
-    if (name !== 'manifest.json' && !name.startsWith(file)) rmSync(join(BUNDLE_FOLDER, name));
-  }
-}
+const { code, own } = await bundle();
+const inputs = [...own, 'package-lock.json'].map((path) => fromBundle(join(ROOT, path)));
+mkdirSync(BUNDLE_FOLDER, { recursive: true });
+writeWhole('issuer.js', code);
+writeWhole('manifest.json', JSON.stringify({ inputs, digest: digestOf(BUNDLE_FOLDER, inputs) }));

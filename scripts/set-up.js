@@ -67,7 +67,7 @@ function isInstalled() {
 
 function listFiles(folder) {
   return readdirSync(folder, { withFileTypes: true })
-    .filter(({ name }) => name !== 'node_modules' && !name.endsWith('.v8-cache'))
+    .filter(({ name }) => name !== 'node_modules')
     .flatMap((entry) =>
       entry.isDirectory() ? listFiles(join(folder, entry.name)) : join(folder, entry.name),
     );

@@ -19,7 +19,7 @@ function importedBy(projects: string[]) {
     );
   });
   const names = specifiers.map(({ fileName }) => /^(@[^/]+\/)?[^/]+/.exec(fileName)![0]);
-  return [...new Set(names.filter((name) => !/^(\.|node:)/.test(name)))];
+  return [...new Set(names.filter((name) => !/^(\.|#|node:)/.test(name)))];
 }
 
 // Nest loads these by itself, or needs them as peers.

@@ -17,7 +17,7 @@ import { registerToken } from './token/command.js';
 import { registerUsers } from './users/command.js';
 import { registerRoles } from './users/lookup.js';
 
-const { version } = JSON.parse(readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')) as {
+const { version } = JSON.parse(readFileSync(new URL(import.meta.resolve('#manifest')), 'utf8')) as {
   version: string;
 };
 

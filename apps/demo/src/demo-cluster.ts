@@ -18,7 +18,7 @@ export interface DemoContext {
   readonly report: (line: string) => void;
 }
 
-function app(name: string, address: Address, settings: Record<string, string>): Program {
+function app(url: string, address: Address, settings: Record<string, string>): Program {
   const env: NodeJS.ProcessEnv = {
     ...process.env,
     KEYMESH_ADMIN_PASSWORD: undefined,
@@ -32,7 +32,7 @@ function app(name: string, address: Address, settings: Record<string, string>): 
   return {
     name: address.name,
     command: process.execPath,
-    args: [fileURLToPath(new URL(`../../${name}/dist/main.js`, import.meta.url))],
+    args: [fileURLToPath(url)],
     env,
     isReady: () =>
       fetch(`${address.url}/readyz`, { signal: AbortSignal.timeout(2000) }).then(
@@ -74,7 +74,7 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
     settings.secret('DATA_KEYS') ?? new SecretFolder(state.path).readOrGenerate('data-key', randomDataKey);
   const issuerSettings = { REDIS_URL: issuerRedis, ADMIN_PASSWORD: admin.password, DATA_KEYS: dataKeys };
   const ordersWith = (secret = ''): Program =>
-    app('orders', orders, {
+    app(import.meta.resolve('#orders/main'), orders, {
       REDIS_URL: serviceRedis,
       ISSUER_URLS: issuers.map(({ url }) => url).join(','),
       INVENTORY_URL: inventory.url,
@@ -84,8 +84,12 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   // The last start's secret nearly always still works, so orders need not wait for the set-up.
   const earlierSecret = ordersSecrets.read('client-secret');
   await Promise.all([
-    ...issuers.map((at) => supervisor.start(app('issuer', at, { ...issuerSettings, INSTANCE: at.name }))),
-    supervisor.start(app('inventory', inventory, { REDIS_URL: serviceRedis })),
+    ...issuers.map((at) =>
+      supervisor.start(
+        app(import.meta.resolve('#issuer/main'), at, { ...issuerSettings, INSTANCE: at.name }),
+      ),
+    ),
+    supervisor.start(app(import.meta.resolve('#inventory/main'), inventory, { REDIS_URL: serviceRedis })),
     earlierSecret && supervisor.start(ordersWith(earlierSecret)),
   ]);
 

@@ -12,7 +12,6 @@ import { RedisLink } from './redis-link.js';
 import type { RedisConnection } from './redis-target.js';
 import { parseScore, scanPairs } from './scan.js';
 import type { RegistryHealth, RegistrySource } from './source.js';
-import { keepTickShape } from './tick-shape.js';
 import { type Gap, TimeWatch } from './time/index.js';
 
 /** Which registry a `Mirror` follows, and how long it outlasts an outage. */
@@ -31,9 +30,6 @@ const PINGS_PER_REVIEW = 5;
 /** After this many heartbeats in a row that tell no time, no issuer is left that does. */
 const TIMELESS_HEARTBEATS = 100;
 const MAX_WARNINGS_PER_REVIEW = 20;
-
-// At import, because it cannot bring back a shape that is already gone.
-keepTickShape();
 
 /** The registry in memory: loaded once for each connection, then kept current by events. */
 export class Mirror implements RegistrySource {

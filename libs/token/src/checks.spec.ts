@@ -65,14 +65,3 @@ test("tells a person's own token from one that a service holds", () => {
   ]);
   expect([{}, { act }].map(countHops)).toEqual([0, 2]);
 });
-
-test("a token's usual end has no stack trace, and other errors keep theirs", () => {
-  const limit = Error.stackTraceLimit;
-  const traceless = expect.objectContaining({ stack: expect.not.stringContaining('\n') });
-  expect(() => checkTime(claims, 2000, 0)).toThrow(traceless);
-  expect(() => checkRevocation(claims, { isRevoked: () => true })).toThrow(traceless);
-  expect(Error.stackTraceLimit).toBe(limit);
-  expect(() => checkKeyLife(claims, 50)).toThrow(
-    expect.objectContaining({ stack: expect.stringContaining('\n') }),
-  );
-});

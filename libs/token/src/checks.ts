@@ -1,10 +1,10 @@
 import { type Claims, ISSUER_AUDIENCE, namesAudience } from './claims.js';
-import { KeymeshError, routineRefusal } from './errors.js';
+import { KeymeshError } from './errors.js';
 
 /** `now` and `skew` are in seconds. */
 export function checkTime(claims: Claims, now: number, skew: number): void {
   if (now >= claims.exp + skew) {
-    throw routineRefusal('expired_token', 'The token has expired. Refresh it or log in again.');
+    throw new KeymeshError('expired_token', 'The token has expired. Refresh it or log in again.');
   }
   if (claims.nbf !== undefined && now < claims.nbf - skew) {
     throw new KeymeshError('invalid_token', 'The token is not valid yet (nbf).');
@@ -53,5 +53,5 @@ export function checkRevocation({ iss, sid, jti, via }: Claims, revocations: Rev
   else if (via?.some((id) => revocations.isRevoked(id))) {
     reason = 'The token came from a token or a service that was revoked.';
   }
-  if (reason !== undefined) throw routineRefusal('revoked_token', `${reason} Refresh it or log in again.`);
+  if (reason !== undefined) throw new KeymeshError('revoked_token', `${reason} Refresh it or log in again.`);
 }

@@ -42,13 +42,3 @@ export class KeymeshError extends Error {
     super(message);
   }
 }
-
-/** For the end that every token comes to. It has no stack trace, which would cost more than all the checks. */
-export function routineRefusal(code: ErrorCode, message: string): KeymeshError {
-  const limit = Error.stackTraceLimit;
-  // Not an assignment, which throws where built-ins are frozen.
-  Reflect.set(Error, 'stackTraceLimit', 0);
-  const refusal = new KeymeshError(code, message);
-  Reflect.set(Error, 'stackTraceLimit', limit);
-  return refusal;
-}

@@ -8,10 +8,6 @@ import { Command } from 'commander';
 const settingsPath = createRequire(process.argv[1]).resolve('@keymesh/guard/settings');
 const { Settings } = await import(pathToFileURL(settingsPath));
 
-// The issuer's bundle has one too, which cannot be reached. So it runs from its modules.
-const bundleUrl = new URL('bundle.js', pathToFileURL(process.argv[1]));
-if (existsSync(bundleUrl)) (await import(bundleUrl)).Bundle.open = () => undefined;
-
 for (const method of ['text', 'secret', 'list', 'flag', 'integer', 'duration', 'url', 'urls']) {
   const read = Settings.prototype[method];
   Settings.prototype[method] = function (name, ...rest) {
@@ -35,3 +31,10 @@ const treeOf = (command) => ({
 Command.prototype.parseAsync = async function () {
   console.log(JSON.stringify(treeOf(this)));
 };
+
+// The issuer's bundle has its own copy of the settings, which cannot be reached. So this runs its modules instead.
+const modules = new URL('run-issuer.js', pathToFileURL(process.argv[1]));
+if (existsSync(modules)) {
+  await (await import(modules)).runIssuer();
+  await new Promise(() => {});
+}

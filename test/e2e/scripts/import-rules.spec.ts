@@ -46,6 +46,30 @@ const OTHER_FORMS = {
   'apps/forms/src/c/one.ts': "await import('../a/two.js');",
 };
 
+/** Ways from the demo to another app's file. */
+const HIDDEN_PATHS = [
+  "new URL('../../issuer/dist/main.js', import.meta.url);",
+  'new URL(`../../${name}/dist/main.js`, import.meta.url);',
+  'new URL(path, import.meta.url);',
+  "join(import.meta.dirname, '..', '..', 'issuer');",
+  'dirname(fileURLToPath(import.meta.url));',
+  "spawn('node', ['apps/issuer/dist/main.js']);",
+  "createRequire(import.meta.url)('../../issuer/dist/direct.js');",
+  'await import(path);',
+  "await import('#issuer/direct');",
+  'import.meta.resolve(`#issuer/main${more}`);',
+];
+const DECLARED_PATHS = `
+  import.meta.resolve('#issuer/main');
+  new URL('./reaper.js', import.meta.url);
+  createRequire(import.meta.url)('ioredis');
+`;
+const PATHS = {
+  ...Object.fromEntries(HIDDEN_PATHS.map((code, at) => [`apps/demo/src/hidden-${at}.ts`, code])),
+  'apps/demo/src/declared.ts': DECLARED_PATHS,
+  'libs/client/src/to-an-app.ts': "import.meta.resolve('#issuer/main');",
+};
+
 // The project's own rules about imports, without those that need a type checker.
 const CONFIG = `
 import config from ${JSON.stringify(pathToFileURL(join(ROOT, 'eslint.config.js')))};
@@ -63,7 +87,7 @@ beforeAll(async () => {
   );
   for (const [path, text] of [
     ...sources,
-    ...Object.entries({ ...OTHER_FORMS, 'eslint.config.mjs': CONFIG }),
+    ...Object.entries({ ...OTHER_FORMS, ...PATHS, 'eslint.config.mjs': CONFIG }),
   ]) {
     mkdirSync(dirname(join(cwd, path)), { recursive: true });
     writeFileSync(join(cwd, path), text);
@@ -122,4 +146,15 @@ test.each([
   ['apps/issuer', ['http/to-a-feature.ts', 'http/to-redis.spec.ts']],
 ])('%s keeps to its layers, also where an import makes no cycle', (project, files) => {
   expect(refusedIn(project)).toEqual(files);
+});
+
+describe("another app's file", () => {
+  test.each(HIDDEN_PATHS)('cannot be reached by %s', (code) => {
+    expect(problems.get(`apps/demo/src/hidden-${HIDDEN_PATHS.indexOf(code)}.ts`)).not.toHaveLength(0);
+  });
+
+  test('is reached by a declared name, from the projects that are listed for it', () => {
+    expect(problems.get('apps/demo/src/declared.ts')).toEqual([]);
+    expect(refusedIn('libs/client')).toEqual(['to-an-app.ts']);
+  });
 });

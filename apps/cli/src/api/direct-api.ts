@@ -34,6 +34,6 @@ export class DirectApi extends Api {
 }
 
 async function open(): Promise<Direct> {
-  const entryPoint = new URL('../../../issuer/dist/direct.js', import.meta.url);
-  return ((await import(entryPoint.href)) as { openDirect(): Promise<Direct> }).openDirect();
+  const { openDirect } = await import('#issuer/direct');
+  return openDirect();
 }

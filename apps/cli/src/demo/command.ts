@@ -1,8 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
 
-// An app of its own, though run in this process so that no go-between has to pass signals on.
-const DEMO = new URL('../../../demo/dist/run-demo.js', import.meta.url);
-
 function parseBasePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1024 && Number(text) <= 65_400) return Number(text);
   throw new InvalidArgumentError('Give a whole number from 1024 to 65400.');
@@ -20,7 +17,8 @@ export function registerDemo(program: Command): void {
     )
     .addHelpText('after', '\nData, passwords and logs stay in ./.keymesh. Delete it to start afresh.')
     .action(async ({ basePort }: { basePort: number }) => {
-      const { runDemo } = (await import(DEMO.href)) as { runDemo: (basePort: number) => Promise<number> };
+      // An app of its own, though run in this process so that no go-between has to pass signals on.
+      const { runDemo } = await import('#demo/run-demo');
       process.exitCode = await runDemo(basePort);
     });
 }

@@ -9,13 +9,13 @@ export function registerIssuer(program: Command): void {
     .description('run one issuer in the foreground')
     .addHelpText('after', '\nIts KEYMESH_ settings come from the environment, or a .env file in this folder.')
     .action(async () => {
-      process.exitCode = (await runIssuerProgram('main.js')).status;
+      process.exitCode = (await runIssuerProgram(import.meta.resolve('#issuer/main'))).status;
     });
 }
 
 /** Runs a program of the issuer's that works on Redis directly, and prints one line when it succeeds. */
-async function repair(command: Command, file: string, args: string[] = [], input = ''): Promise<void> {
-  const { status, output } = await runIssuerProgram(file, { args, input });
+async function repair(command: Command, url: string, args: string[] = [], input = ''): Promise<void> {
+  const { status, output } = await runIssuerProgram(url, { args, input });
   process.exitCode = status;
   if (status === 0) await printResult(command, { message: output.trim() }, output.trim());
 }
@@ -36,7 +36,7 @@ Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .en
     .action(async (username: string, options: { keepFactors?: true }, command: Command) => {
       const password = await readPassword('New password', { isNew: true });
       const args = options.keepFactors ? [username, '--keep-factors'] : [username];
-      await repair(command, 'recover-admin.js', args, `${password}\n`);
+      await repair(command, import.meta.resolve('#issuer/recover-admin'), args, `${password}\n`);
     });
 
   program
@@ -51,6 +51,6 @@ Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .en
     )
     .action(async (_options: unknown, command: Command) => {
       await confirm(command, 'End every session and revoke every key? Everyone will have to log in again.');
-      await repair(command, 'after-restore.js');
+      await repair(command, import.meta.resolve('#issuer/after-restore'));
     });
 }

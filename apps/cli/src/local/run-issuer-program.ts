@@ -10,11 +10,10 @@ const PASSED_ON = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
  * With `exchange`, its standard input and output are ours to write and read instead of the terminal's.
  */
 export async function runIssuerProgram(
-  file: string,
+  url: string,
   exchange?: { args: string[]; input: string },
 ): Promise<{ status: number; output: string }> {
-  const path = fileURLToPath(new URL(`../../../issuer/dist/${file}`, import.meta.url));
-  const child = spawn(process.execPath, [path, ...(exchange?.args ?? [])], {
+  const child = spawn(process.execPath, [fileURLToPath(url), ...(exchange?.args ?? [])], {
     stdio: exchange ? ['pipe', 'pipe', 'inherit'] : 'inherit',
   });
   let output = '';

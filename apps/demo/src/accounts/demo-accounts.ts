@@ -45,7 +45,6 @@ interface Login extends Pick<SeededAccount, 'works' | 'needsFactor'> {
 const SERVICE_ROLE = 'service';
 const DEFAULT_ROLES = ['local_client', 'local_admin', 'global_admin', SERVICE_ROLE];
 const ATTEMPTS = 10;
-const RECOVER_ADMIN = fileURLToPath(new URL('../../../issuer/dist/recover-admin.js', import.meta.url));
 
 class Unavailable extends Error {}
 
@@ -128,7 +127,8 @@ export class DemoAccounts {
   private async resetAdmin({ keepFactors }: { keepFactors: boolean }): Promise<void> {
     const { admin, redis } = this.options;
     const env = { ...process.env, KEYMESH_REDIS_URL: redis.url, KEYMESH_REDIS_URL_FILE: ' ' };
-    const args = [RECOVER_ADMIN, admin.username, ...(keepFactors ? ['--keep-factors'] : [])];
+    const program = fileURLToPath(import.meta.resolve('#issuer/recover-admin'));
+    const args = [program, admin.username, ...(keepFactors ? ['--keep-factors'] : [])];
     const reset = run(process.execPath, args, { env });
     reset.child.stdin?.end(admin.password);
     await reset.catch((error: unknown) => {

@@ -26,18 +26,12 @@ export function decodeFormField(text: string): string {
   }
 }
 
-/** Inherits nothing, so `__proto__` is a name like any other. V8 fills an `Object.create(null)` far more slowly. */
-class FormFields {
-  [name: string]: string | string[];
-}
-Reflect.setPrototypeOf(FormFields.prototype, null);
-Reflect.deleteProperty(FormFields.prototype, 'constructor');
-
 /** A name that repeats gives a list. */
 function parseForm(text: string): unknown {
   // What `curl -d '{…}'` sends when the Content-Type is left out.
   if (/^\s*\{/.test(text)) return parseJson(text);
-  const fields = new FormFields();
+  // Inherits nothing, so `__proto__` is a name like any other.
+  const fields = Object.create(null) as Record<string, string | string[]>;
   for (const pair of text.split('&')) {
     if (pair === '') continue;
     const equals = pair.indexOf('=');

@@ -5,8 +5,6 @@ import { Controller, Get, Param, Req, Res } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 
-const BUILT_CONSOLE = new URL('../../../../console/dist/', import.meta.url);
-
 /** Only these are served, so no path can lead out of the folder. */
 const FILES = new Map([
   ['index.html', 'text/html; charset=utf-8'],
@@ -53,7 +51,7 @@ export class ConsoleController {
     const name = file || 'index.html';
     const type = FILES.get(name);
     if (!type) throw new KeymeshError('not_found', 'The console has no such file.');
-    const content = await readFile(new URL(name, BUILT_CONSOLE), 'utf8').catch(() => {
+    const content = await readFile(new URL(import.meta.resolve(`#console/${name}`)), 'utf8').catch(() => {
       throw new KeymeshError('not_found', 'The console is not built. Run `npm run build`.');
     });
     await reply
