@@ -146,7 +146,7 @@ test('after the token life is shortened, a revocation still outlasts the longer 
   expect(Number(await cluster.redis.client.zscore('{keymesh}:revoked', sid))).toBe(Number(exp) + 60);
 });
 
-test("a user's 101st session ends the oldest", async () => {
+test("a user's 101st session ends the least recently used", async () => {
   const user = await cluster.createUser();
   const oldest = await cluster.login(user);
   const second = await cluster.login(user);

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { RemoteSessions } from '@keymesh/client';
 import { TokenVerifier } from '@keymesh/guard';
 import { TestIssuer } from '@keymesh/guard/testing';
@@ -194,9 +195,23 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
     expect(await sessions.list(subject)).toHaveLength(1);
   });
 
+  test('drops the least recently used session at the limit', async () => {
+    let inUse = await start();
+    const idle = await start();
+    await sleep(5);
+    for (let count = 0; count < 104; count++) {
+      await start({ refresh: false });
+      if (count % 20 === 0) inUse = await sessions.refresh(inUse.refresh_token);
+    }
+    expect(await sessions.list(subject)).toHaveLength(100);
+    expect(await codeOf(sessions.refresh(inUse.refresh_token))).toBe('ok');
+    expect(await codeOf(sessions.refresh(idle.refresh_token))).toBe('invalid_token');
+    await revoked(idle.token);
+  });
+
   test('lists sessions, newest first', async () => {
     const first = await start({ address: '192.0.2.1', userAgent: `Firefox${'x'.repeat(999)}` });
-    await new Promise((resolve) => setTimeout(resolve, 5));
+    await sleep(5);
     const second = await start({ audience: 'inventory' });
     const time = expect.any(Number);
     const times = { created_at: time, last_used_at: time, expires_at: time };
@@ -340,6 +355,38 @@ describe.each(['embedded', 'in memory'])('onRefresh, %s', (name) => {
     expect(claimsOf(next.token).role).toBe('customer');
     onRefresh.mockImplementationOnce(() => stale(sessions.endAll('demoted')));
     expect(await codeOf(sessions.refresh(next.refresh_token))).toBe('invalid_token');
+  });
+
+  test('turns no retry into a reuse, however long it takes', async () => {
+    const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 1 });
+    const stalled: (() => void)[] = [];
+    const stall = async (token: string) => {
+      const count = stalled.length;
+      onRefresh.mockImplementationOnce(() => new Promise((done) => stalled.push(() => done({}))));
+      const answer = slow.refresh(token);
+      await eventually(() => stalled.length > count);
+      return { answer };
+    };
+    onRefresh.mockReturnValue({});
+    const { refresh_token } = await slow.start({ subject: randomUUID(), role: 'staff' });
+    const [late, later] = [await stall(refresh_token), await stall(refresh_token)];
+    const quick = await slow.refresh(refresh_token);
+    await sleep(1100);
+    stalled[0]!();
+    expect((await late.answer).refresh_token).toBe(quick.refresh_token);
+
+    const newest = await slow.refresh(quick.refresh_token);
+    stalled[1]!();
+    expect(await codeOf(later.answer)).toBe('conflict');
+    expect(await codeOf(slow.refresh(newest.refresh_token))).toBe('ok');
+    expect(await codeOf(slow.refresh(refresh_token))).toBe('revoked_token');
+  });
+
+  test('lets only one of two uses pass where there is no grace', async () => {
+    const { refresh_token } = await start();
+    onRefresh.mockImplementation(() => sleep(20, {}));
+    const codes = await Promise.all([1, 2].map(() => codeOf(sessions.refresh(refresh_token))));
+    expect(codes.sort()).toEqual(['ok', 'revoked_token']);
   });
 
   test('cannot be set twice', () => {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { KeymeshModule } from '@keymesh/guard';
 import { TestIssuer } from '@keymesh/guard/testing';
@@ -133,6 +134,45 @@ test('start and refresh take one command each, and two with onRefresh', async ()
   await hooked.refresh(next.refresh_token);
   await redis.client.echo('-');
   await eventually(() => expect(seen.join(' ')).toBe('evalsha echo evalsha echo evalsha evalsha echo'));
+});
+
+test.each(['noeviction', 'volatile-lru'])(
+  'a start at the limit reads few sessions, with %s',
+  async (policy) => {
+    const own = await startRedis();
+    await own.client.config('SET', 'maxmemory', '1gb', 'maxmemory-policy', policy);
+    const { sessions, verifier } = await startShop({ redis: own.url });
+    const started = [];
+    for (let count = 0; count < 100; count++) started.push(await sessions.start(ANN));
+
+    const monitor = await own.client.monitor();
+    onCleanup(() => monitor.disconnect());
+    const seen: string[][] = [];
+    monitor.on('monitor', (_time: string, args: string[]) => seen.push(args));
+    for (let count = 0; count < 100; count++) started.push(await sessions.start(ANN));
+    await own.client.echo('done');
+    await eventually(() => seen.some(([command]) => command === 'echo'));
+    expect(seen.filter(([command, key]) => command === 'HGETALL' && key!.includes('logins:'))).toHaveLength(
+      2,
+    );
+    expect(seen.filter(([command]) => command === 'ZSCORE').length).toBeLessThan(100 * 10);
+
+    await sessions.endAll(1);
+    for (const { token } of started) expect(await codeOf(verifier.verify(token))).toBe('revoked_token');
+  },
+);
+
+test('at the limit, a session that has ended goes before an older one that has not', async () => {
+  const options = place();
+  const { sessions } = await startShop(options);
+  const brief = (await startShop({ ...options, sessionIdle: 1 })).sessions;
+  for (let count = 0; count < 101; count++) await sessions.start(ANN);
+  const { session_id } = await brief.start(ANN);
+  const before = (await sessions.list(1)).map(({ id }) => id);
+  await sleep(1100);
+  await sessions.start(ANN);
+  const after = (await sessions.list(1)).map(({ id }) => id);
+  expect(before.filter((id) => !after.includes(id))).toEqual([session_id]);
 });
 
 test('sessions have no expiry in Redis, and are swept once they are over', async () => {

@@ -181,6 +181,53 @@ describe('the server, beside an embedded realm', () => {
     expect(await codeOf(sessions.refresh(refresh_token))).toBe('ok');
   });
 
+  test("goes by the realm's grace, idle time and roles, and not by its own", async () => {
+    const lenient = await cluster.addIssuer({ KEYMESH_REFRESH_GRACE: '1m' });
+    const reuseAt = async (issuer: typeof lenient, refreshGrace: number) => {
+      const sessions = await shop({ refreshGrace });
+      const { refresh_token } = await sessions.start({ subject: 1, ...READER });
+      await bodyOf(refresh(issuer, refresh_token), 200);
+      return outcome(await refresh(issuer, refresh_token));
+    };
+    expect([await reuseAt(lenient, 0), await reuseAt(cluster.issuer, 60)]).toEqual([
+      '401 revoked_token',
+      '200',
+    ]);
+
+    const lasting = await shop({ realm: 'lasting', sessionIdle: '200d', sessionMax: '300d' });
+    const first = await lasting.start({ subject: 1, ...READER });
+    const next = await bodyOf(refresh(cluster.issuer, first.refresh_token), 200);
+    const { expires_at, last_used_at } = (await lasting.list(1))[0]!;
+    expect(expires_at - last_used_at).toBe(200 * 86_400);
+
+    await shop({ realm: 'lasting', roles: ['editor'] });
+    expect(outcome(await refresh(cluster.issuer, next.refresh_token))).toBe('403 forbidden');
+  });
+
+  test.each([
+    ['without', undefined],
+    ['with', () => ({})],
+  ])(
+    "an app %s onRefresh refreshes a client's session only while the client may",
+    async (_name, onRefresh) => {
+      const app = await shop({ realm: 'blog', roles: REALM.roles, onRefresh });
+      const { client, change, start } = await realmClient();
+      const [reader, editor] = [await start('1'), await start('2', { role: 'editor' })];
+      await change({ realm: { ...REALM, roles: ['local_client'] } });
+      expect(await codeOf(app.refresh(editor.refresh_token))).toBe('forbidden');
+      await change({ disabled: true });
+      expect(await codeOf(app.refresh(reader.refresh_token))).toBe('forbidden');
+      await change({ disabled: false });
+      const { refresh_token } = await app.refresh(reader.refresh_token);
+
+      await bodyOf(cluster.asAdmin(`/api/v1/clients/${client.client_id}`, { method: 'DELETE' }), 204);
+      expect(await codeOf(app.refresh(refresh_token))).toBe('forbidden');
+      await cluster.createClient({ client_id: client.client_id, audiences: ['keymesh'], realm: REALM });
+      expect(await codeOf(app.refresh(refresh_token))).toBe('forbidden');
+      expect(outcome(await refresh(cluster.issuer, refresh_token))).toBe('403 forbidden');
+    },
+  );
+
   test('keeps its admin role from the realm', async () => {
     const sessions = await shop();
     for (const call of [

@@ -89,7 +89,12 @@ export class EmbeddedIssuer
     checkWiring(this.#modules.get(ModulesContainer, { strict: false }));
     const { engine } = this;
     const patience = new AbortController();
-    const running = engine.start().then(async () => {
+    let isRecorded = false;
+    const recordRolesOnce = async (): Promise<void> => {
+      if (!isRecorded) await this.recordRoles();
+      isRecorded = true;
+    };
+    const running = engine.start(recordRolesOnce).then(async () => {
       await engine.heartbeat.beatNow().catch(() => undefined);
       // On an empty Redis, the guard's mirror loads only once that heartbeat has set up the registry.
       while (!engine.mirror.health().ready && !patience.signal.aborted) await sleep(5);

@@ -1,3 +1,4 @@
+import { SERVICE_PREFIX } from '@keymesh/token';
 import {
   type CheckedChange,
   type CheckedStart,
@@ -12,7 +13,12 @@ import type { Origin } from '../base/audit-entry.js';
 import { nonce } from '../base/text.js';
 import { RefreshToken } from '../core/sessions/refresh-token.js';
 import type { SessionStore } from '../core/sessions/session-store.js';
-import { type IssuedTokens, RefreshRefused, type SessionTokens } from '../core/sessions/session-tokens.js';
+import {
+  type IssuedTokens,
+  RefreshRefused,
+  type SessionRefresh,
+  type SessionTokens,
+} from '../core/sessions/session-tokens.js';
 import { handleOf } from '../storage/names.js';
 import type { Store } from '../storage/store.js';
 import {
@@ -20,6 +26,8 @@ import {
   type RealmRefreshArgs,
   type RealmSession,
   realmSubjects,
+  type RealmTypes,
+  recordRoles,
   updateSubject,
 } from './realms.scripts.js';
 import { askHook, checkHook, realmRefusal } from './refusals.js';
@@ -39,7 +47,11 @@ export interface RealmAccess {
   readonly roles?: readonly string[];
   /** Who calls, if it is not the app that embeds the issuer. */
   readonly origin?: Origin;
+  /** Of the client that calls. */
+  readonly clientUid?: string;
 }
+
+const namesClient = (refusal: string): refusal is `started_by ${string}` => refusal.startsWith('started_by ');
 
 function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens): SessionPair {
   return {
@@ -69,27 +81,34 @@ export abstract class RealmSessions extends Sessions {
 
   /** For a caller that needs more than the answer, as for a cookie. */
   async rotate(token: RefreshToken, address: string | undefined): Promise<IssuedTokens> {
-    const { tokens } = this.engine;
-    const call = { token, address, keys: this.sourceKeys() };
-    const limits = this.source.embedded ? tokens.lifetimes : undefined;
-    const args: RealmRefreshArgs = { ...this.source, limits, hook: this.hook !== undefined };
-    for (let tries = 1; ; tries++) {
-      let fresh: RealmRefreshArgs['fresh'];
-      if (this.hook) {
-        const session = await tokens.peek(realmSubjects, { ...call, args });
-        if (typeof session === 'string') throw realmRefusal(session);
-        const subject = session.sub.slice(this.realm.length + 1);
-        const change = await askHook(this.hook, subject, this.access.roles);
-        if (!change) {
-          await this.endOne(subject, token.sessionId);
-          throw new RefreshRefused('revoked');
-        }
-        fresh = { ...change, generation: session.generation, nextGeneration: nonce() };
-      }
-      const result = await tokens.refresh(realmSubjects, { ...call, args: { ...args, fresh } });
+    const { tokens, store } = this.engine;
+    const own = this.source.embedded && { limits: tokens.lifetimes, grace: tokens.grace };
+    const args: RealmRefreshArgs = { ...this.source, ...own, hook: this.hook !== undefined };
+    const call = {
+      token,
+      address,
+      keys: this.sourceKeys(),
+      moreKeys: [] as string[],
+      args,
+      wasInTime: false,
+    };
+    for (let tries = 1; ;) {
+      const result = this.hook
+        ? await this.refreshWithHook(this.hook, call)
+        : await tokens.refresh(realmSubjects, call);
       if (typeof result !== 'string') return result;
-      if (result !== 'stale' || tries === HOOK_TRIES) throw realmRefusal(result);
+      if (namesClient(result)) {
+        const clientId = result.slice(`started_by ${SERVICE_PREFIX}`.length);
+        call.moreKeys = [store.names.client(handleOf(clientId))];
+      } else if (result === 'stale' && tries++ < HOOK_TRIES) call.wasInTime = true;
+      else throw realmRefusal(result);
     }
+  }
+
+  /** For the servers that refresh this realm's sessions, so that a role which has left the list stops there too. */
+  protected async recordRoles(): Promise<void> {
+    const { realm, roles = '' } = this.source;
+    await this.engine.store.run(recordRoles, { keys: this.sourceKeys(), args: { realm, roles } });
   }
 
   protected async startChecked(start: CheckedStart): Promise<StartedSession> {
@@ -110,7 +129,9 @@ export abstract class RealmSessions extends Sessions {
       single,
       hook: this.hook && true,
       limits: this.source.embedded ? tokens.lifetimes : undefined,
+      rules: this.source.embedded ? { grace: tokens.grace } : undefined,
       startedBy: actor,
+      clientUid: this.access.clientUid,
     };
     const result = await tokens.start(realmSubjects, {
       sub,
@@ -170,6 +191,23 @@ export abstract class RealmSessions extends Sessions {
 
   protected currentVersion(): Promise<number> {
     return this.engine.sessions.version(this.realm);
+  }
+
+  private async refreshWithHook(
+    hook: RefreshHook,
+    call: SessionRefresh<RealmTypes>,
+  ): Promise<IssuedTokens | RealmTypes['refreshRefusal']> {
+    const { tokens } = this.engine;
+    const session = await tokens.peek(realmSubjects, call);
+    if (typeof session === 'string') return session;
+    const subject = session.sub.slice(this.realm.length + 1);
+    const change = await askHook(hook, subject, this.access.roles);
+    if (!change) {
+      await this.endOne(subject, call.token.sessionId);
+      throw new RefreshRefused('revoked');
+    }
+    const fresh = { ...change, generation: session.generation, nextGeneration: nonce() };
+    return tokens.refresh(realmSubjects, { ...call, args: { ...call.args, fresh }, wasInTime: true });
   }
 
   private subOf(subject: string): string {

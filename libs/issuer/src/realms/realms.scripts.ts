@@ -8,11 +8,13 @@ import {
 } from '../core/sessions/sessions.scripts.js';
 import { Script } from '../storage/script.js';
 import REALM_SUBJECT from './lua/realm-subject.lua.js';
+import RECORD_ROLES from './lua/record-roles.lua.js';
 import UPDATE_SUBJECT from './lua/update-subject.lua.js';
 
 export interface RealmSession extends SessionDetails {
   /** The `sub` of the client that started it, unless the realm's own issuer did. */
   readonly startedBy?: string;
+  readonly clientUid?: string;
 }
 
 export interface RealmArgs {
@@ -25,20 +27,37 @@ export interface RealmArgs {
 export interface RealmRefreshArgs extends RealmArgs {
   /** Whether this issuer has the realm's `onRefresh`. */
   readonly hook: boolean;
+  /** From the realm's own issuer, to be recorded. */
   readonly limits?: Lifetimes;
+  readonly grace?: number;
   /** What the hook gave while the session had this `generation`. */
   readonly fresh?: CheckedChange & { readonly generation: string; readonly nextGeneration: string };
 }
 
 export type RoleRefusal = 'admin_role' | 'unlisted_role';
 
-export const realmSubjects = new SubjectSource<{
+export interface RealmTypes {
   key: 'admin_roles' | 'realm_roles';
   startArgs: RealmArgs;
   refreshArgs: RealmRefreshArgs;
   startRefusal: RoleRefusal;
-  refreshRefusal: RoleRefusal | 'needs_hook' | 'stale';
-}>({ keys: ['admin_roles', 'realm_roles'], lua: [REALM_SUBJECT] });
+  refreshRefusal: RoleRefusal | 'needs_hook' | 'stale' | `started_by ${string}`;
+}
+
+export const realmSubjects = new SubjectSource<RealmTypes>({
+  keys: ['admin_roles', 'realm_roles'],
+  lua: [REALM_SUBJECT],
+});
+
+export const recordRoles = new Script<
+  'realm_roles',
+  { readonly realm: string; readonly roles: string },
+  true
+>({
+  keys: ['realm_roles'],
+  allowOom: true,
+  lua: [RECORD_ROLES],
+});
 
 export const updateSubject = new Script<
   'sessions' | 'changes' | 'admin_roles',

@@ -12,7 +12,7 @@ import {
 } from '@keymesh/token/sessions';
 import type { InjectionToken } from '@nestjs/common';
 import { digest, nonce } from '../base/text.js';
-import { RefreshRefused } from '../core/sessions/session-tokens.js';
+import { RefreshRefused, superseded } from '../core/sessions/session-tokens.js';
 import { rethrowForNest } from '../nest/http-error.js';
 import {
   checkRealmOptions,
@@ -105,9 +105,9 @@ export class TestSessions extends Sessions implements IssuerStatus {
     const { subject, role, claims, version = this.changes.length } = start;
     if (version > this.changes.length || this.changes.includes(subject, version))
       throw realmRefusal('overtaken');
-    this.of(subject)
-      .slice(0, 1 - MAX_SESSIONS)
-      .forEach((oldest) => this.remove(oldest));
+    const rank = (session: Session): number => (this.endOf(session) > this.now() ? session.used : 0);
+    const leastUsedFirst = this.of(subject).sort((a, b) => rank(a) - rank(b));
+    for (const session of leastUsedFirst.slice(0, 1 - MAX_SESSIONS)) this.remove(session);
     const [id, now] = [randomBytes(9).toString('base64url'), this.now()];
     const session = { id, start, role, claims, created: now, used: now, generation: nonce() };
     const stored: Session = { ...session, tokens: [], refreshTokens: [] };
@@ -123,7 +123,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
     for (
       let asked: string | undefined;
       this.hook && asked !== session.generation;
-      session = this.judge(text)
+      session = this.judge(text, true)
     ) {
       asked = session.generation;
       const change = await askHook(this.hook, session.start.subject, this.options.roles);
@@ -189,13 +189,17 @@ export class TestSessions extends Sessions implements IssuerStatus {
     return Promise.resolve(this.changes.length);
   }
 
-  /** The session of a refresh token that may be used. */
-  private judge(text: string): Session {
+  /** The session of a refresh token that may be used. `wasInTime`: it could when the hook was called. */
+  private judge(text: string, wasInTime = false): Session {
     for (const session of this.sessions) {
       const held = session.refreshTokens.find((token) => token.text === text);
       if (!held) continue;
       if (this.now() >= this.endOf(session)) throw new RefreshRefused('expired');
       if (held.usedAt === undefined || this.now() - held.usedAt < this.limits.refreshGrace) return session;
+      if (wasInTime && this.limits.refreshGrace > 0) {
+        if (session.refreshTokens.at(-2) === held) return session;
+        throw superseded();
+      }
       this.remove(session);
       throw new RefreshRefused('reused');
     }

@@ -7,6 +7,8 @@ import REALM_RULES from './lua/realm-rules.lua.js';
 /** The value of a `client` key. Times are Unix seconds. */
 export interface ClientRecord {
   readonly id: string;
+  /** Tells it from a deleted client of the same id. A released server gives none. */
+  readonly uid?: string;
   readonly role: string;
   readonly audiences: readonly string[];
   readonly mayExchange: boolean;
@@ -50,7 +52,7 @@ export const createClient = new Script<
 export interface ClientEdit {
   readonly removeRealm?: boolean;
   /** Absent: delete the client. */
-  readonly fields?: Partial<Omit<ClientRecord, 'id' | 'createdAt' | 'sid' | 'previous' | 'interim'>>;
+  readonly fields?: Partial<Omit<ClientRecord, 'id' | 'uid' | 'createdAt' | 'sid' | 'previous' | 'interim'>>;
   /** With a new secret: until when old ones work at most. Absent: not at all, and its tokens are revoked. */
   readonly overlapUntil?: number;
   /** With `overlapUntil`, and by the same clock. */

@@ -88,6 +88,7 @@ export class Clients {
     const secret = newSecret();
     const client: ClientRecord = {
       id,
+      uid: nonce(),
       role,
       audiences,
       mayExchange: may_exchange,

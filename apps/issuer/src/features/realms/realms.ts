@@ -4,7 +4,6 @@ import {
   type IssuedTokens,
   type Origin,
   type RealmAccess,
-  type RealmSession,
   RealmSessions,
   type RefreshToken,
 } from '@keymesh/issuer/engine';
@@ -70,7 +69,12 @@ export class Realms {
     // The record decides, so a change to it holds at once, ahead of its revocation.
     const realm = client?.sid === sid ? client?.realm : undefined;
     if (realm && (expected ?? realm.name) === realm.name) {
-      return new ServedRealm(this.engine, { realm: realm.name, roles: realm.roles, origin });
+      return new ServedRealm(this.engine, {
+        realm: realm.name,
+        roles: realm.roles,
+        origin,
+        clientUid: client?.uid,
+      });
     }
     await this.engine.audit.recordOrLog({
       ...origin,
@@ -86,14 +90,8 @@ export class Realms {
     );
   }
 
-  /** A session that a client started is refreshed only while that client may still issue its role. */
-  async refresh(token: RefreshToken, realm: string, address: string): Promise<IssuedTokens> {
-    const { store } = this.engine;
-    const json = await store.read((redis) => redis.hget(store.names.sessions(token.handle), token.sessionId));
-    const { startedBy } = JSON.parse(json ?? '{}') as Partial<RealmSession>;
-    const granted = startedBy === undefined ? undefined : (await this.clientOf(startedBy))?.realm;
-    const roles = startedBy === undefined ? undefined : granted?.name === realm ? granted.roles : [];
-    return new ServedRealm(this.engine, { realm, roles, origin: { address } }).rotate(token, address);
+  refresh(token: RefreshToken, realm: string, address: string): Promise<IssuedTokens> {
+    return new ServedRealm(this.engine, { realm, origin: { address } }).rotate(token, address);
   }
 
   private async clientOf(sub: string): Promise<ClientRecord | undefined> {

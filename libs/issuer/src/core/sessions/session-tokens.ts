@@ -41,7 +41,10 @@ export interface SessionRefresh<Types extends SourceTypes> {
   readonly token: RefreshToken;
   readonly address?: string;
   readonly keys: Readonly<Record<Types['key'], string>>;
+  readonly moreKeys?: readonly string[];
   readonly args: Types['refreshArgs'];
+  /** A `peek` for this same request has found the token good. */
+  readonly wasInTime?: boolean;
 }
 
 const REFUSALS: Record<RefreshRefusal, [ErrorCode, string]> = {
@@ -61,9 +64,16 @@ export class RefreshRefused extends KeymeshError {
   }
 }
 
+/** Not `unavailable`, which would have the caller present the same token again. */
+export function superseded(): KeymeshError {
+  return new KeymeshError('conflict', 'The session was refreshed meanwhile. Use its newest refresh token.');
+}
+
 /** Issues a session's tokens: the first pair, and each next one. A string for a result is a refusal. */
 export class SessionTokens {
   readonly lifetimes: Lifetimes;
+  /** Seconds. */
+  readonly grace: number;
 
   constructor(
     private readonly options: EngineOptions,
@@ -71,6 +81,7 @@ export class SessionTokens {
     private readonly signer: TokenSigner,
   ) {
     this.lifetimes = { ttl: options.tokenTtl, idle: options.sessionIdle, max: options.sessionMax };
+    this.grace = options.refreshGrace;
   }
 
   async start<Types extends SourceTypes>(
@@ -164,7 +175,7 @@ export class SessionTokens {
 
   private async present<Types extends SourceTypes>(
     source: SubjectSource<Types>,
-    { token, address, keys, args }: SessionRefresh<Types>,
+    { token, address, keys, moreKeys, args, wasInTime }: SessionRefresh<Types>,
     { iat }: TokenDraft,
     rotation: { salt: string; successor: string; peek: boolean },
   ): Promise<SessionGrant | PeekedSession | Types['refreshRefusal']> {
@@ -177,13 +188,15 @@ export class SessionTokens {
         expiries: names.sessionExpiries,
         pulse: names.pulse(this.options.realm),
       },
+      moreKeys,
       args: {
         handle,
         id,
         realm,
         fixed: token.fixedDigest,
         rotating: token.rotatingDigest,
-        graceMs: this.options.refreshGrace * 1000,
+        graceMs: this.grace * 1000,
+        wasInTime,
         waitedMs: this.store.pauses.callerWaitedMs(),
         lifetimes: { ...this.lifetimes, iat },
         source: args,
@@ -192,6 +205,7 @@ export class SessionTokens {
       audit: { event: 'refresh.reused', share: 'activity', realm, address, detail: { session: id } },
     });
     if (result === 'overdue') throw givenUp();
+    if (result === 'superseded') throw superseded();
     if (typeof result === 'string' && result in REFUSALS) throw new RefreshRefused(result as RefreshRefusal);
     return result;
   }

@@ -6,6 +6,7 @@ import GRANT from './lua/grant.lua.js';
 import RAISE_SESSION from './lua/raise-session.lua.js';
 import REFRESH_SESSION from './lua/refresh-session.lua.js';
 import RESTORE_REVOCATIONS from './lua/restore-revocations.lua.js';
+import SESSION_LIMIT from './lua/session-limit.lua.js';
 import SESSIONS_LUA from './lua/sessions.lua.js';
 import START_SESSION from './lua/start-session.lua.js';
 import SWEEP_SESSIONS from './lua/sweep-sessions.lua.js';
@@ -17,6 +18,12 @@ export interface Lifetimes {
   readonly ttl: number;
   readonly idle: number;
   readonly max: number;
+}
+
+/** A realm's rules for one session, which hold at whichever issuer serves it. One that is absent is that issuer's. */
+export interface SessionRules {
+  /** Seconds. The realm's own issuer records it anew with each token. */
+  readonly grace?: number;
 }
 
 /** What is known of a session when it starts. */
@@ -39,7 +46,9 @@ export interface SessionDetails {
   readonly role?: string;
   /** Only an issuer with the realm's `onRefresh` may refresh it. */
   readonly hook?: true;
+  /** The realm's lifetimes. Apart from `rules`, because released issuers read and replace them here. */
   readonly limits?: Lifetimes;
+  readonly rules?: SessionRules;
 }
 
 /** One value of a subject's session hash. Times are Redis's, in milliseconds, but for `exp` and `authTime`. */
@@ -102,6 +111,7 @@ interface RefreshArgs<SourceArgs> extends GrantArgs<SourceArgs> {
   /** How long the request may have waited for an issuer that was paused. */
   readonly waitedMs: number;
   readonly peek: boolean;
+  readonly wasInTime?: boolean;
 }
 
 interface RaiseArgs<SourceArgs> extends GrantArgs<SourceArgs> {
@@ -139,6 +149,7 @@ export class SubjectSource<Types extends SourceTypes> {
     | PeekedSession
     | RefreshRefusal
     | 'overdue'
+    | 'superseded'
     | Types['refreshRefusal']
   >;
   readonly raise: Script<
@@ -151,7 +162,7 @@ export class SubjectSource<Types extends SourceTypes> {
     this.start = new Script({
       keys: [...keys, 'sessions', 'expiries', 'changes'],
       durable: true,
-      lua: [SESSIONS_LUA, GRANT, CHANGES_LUA, ...lua, START_SESSION],
+      lua: [SESSIONS_LUA, GRANT, SESSION_LIMIT, CHANGES_LUA, ...lua, START_SESSION],
     });
     this.refresh = new Script({
       keys: [...keys, 'sessions', 'expiries', 'pulse'],

@@ -1,12 +1,12 @@
 -- A realm as a source of subjects. The app keeps its users, so a session holds its own sub, role and claims.
--- keys: admin_roles, realm_roles
+-- keys: admin_roles, realm_roles; at a refresh, more_keys may hold the client that started the session
 -- args: source, with `realm`, and `roles` and `embedded` if the realm's own issuer or client asks;
---       at a refresh also `hook`, `limits?`, and `fresh?`, which is what the hook gave for a `generation`
+--       at a refresh also `hook`, `limits?`, `grace?`, and `fresh?`, which is what the hook gave for a `generation`
 
 local source = args.source
 
-local function is_admin_role(role)
-  return redis.call('ZSCORE', keys.admin_roles, role) ~= false
+local function lists(roles, role)
+  return string.find(' ' .. roles .. ' ', ' ' .. role .. ' ', 1, true) ~= nil
 end
 
 -- A server that refreshes an embedded realm's session goes by the roles that the realm last recorded.
@@ -18,19 +18,40 @@ local function realm_roles()
   return roles
 end
 
-local function checked(session)
-  if is_admin_role(session.role) then return 'admin_role' end
-  if not string.find(realm_roles(), ' ' .. session.role .. ' ', 1, true) then return 'unlisted_role' end
+-- What the client that started a session may issue now. One that was deleted and made again is another client.
+local function client_roles(session)
+  local client = get_json(more_keys[1])
+  if not client or client.disabled or not client.realm or client.realm.name ~= session.realm then return '' end
+  if session.clientUid and session.clientUid ~= client.uid then return '' end
+  -- A released server records no uid.
+  if not session.clientUid and session.created < (client.createdAt - MAX_CLOCK_SKEW) * 1000 then return '' end
+  return table.concat(client.realm.roles, ' ')
+end
+
+local function checked(session, roles)
+  if redis.call('ZSCORE', keys.admin_roles, session.role) then return 'admin_role' end
+  for _, list in ipairs(roles) do
+    if not lists(list, session.role) then return 'unlisted_role' end
+  end
   return { sub = session.sub, role = session.role }
 end
 
 local function subject_at_start(session)
-  return checked(session)
+  return checked(session, { realm_roles() })
 end
 
 local function subject_at_refresh(session)
   if session.hook and not source.hook then return 'needs_hook' end
-  session.limits = source.limits or session.limits
+  -- A script must be given every key that it reads, so the caller comes again with the client's.
+  if session.startedBy and not more_keys[1] then return 'started_by ' .. session.startedBy end
+  local roles = { session.startedBy and client_roles(session) or realm_roles() }
+  if session.startedBy and roles[1] == '' then return 'unlisted_role' end
+  if session.startedBy and source.embedded then table.insert(roles, realm_roles()) end
+
+  if source.embedded then
+    session.limits, session.rules = source.limits, session.rules or {}
+    session.rules.grace = source.grace
+  end
   if args.peek then return { sub = session.sub } end
 
   local fresh, old_role = source.fresh, session.role
@@ -39,7 +60,7 @@ local function subject_at_refresh(session)
     if fresh.generation ~= session.generation then return 'stale' end
     session.role, session.claims = fresh.role or session.role, fresh.claims or session.claims
   end
-  local subject = checked(session)
+  local subject = checked(session, roles)
   if type(subject) == 'table' and session.role ~= old_role then subject.generation = fresh.nextGeneration end
   return subject
 end

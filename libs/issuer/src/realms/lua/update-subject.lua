@@ -1,4 +1,5 @@
 -- Gives a subject's sessions a new role or new claims, and revokes their tokens.
+-- uses:   sessions.lua, changes.lua
 -- keys:   sessions, changes, admin_roles
 -- args:   handle, role?, claims?, generation
 -- result: true or 'admin_role'

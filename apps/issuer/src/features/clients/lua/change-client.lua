@@ -1,4 +1,5 @@
 -- Changes or deletes a client, and revokes its tokens if they no longer fit.
+-- uses:   key-entries.lua, realm-rules.lua
 -- keys:   client, client_ids, keys
 -- args:   fields?, overlapUntil?, now?, removeRealm?, nextSid, adminRole
 -- result: the client as it is or last was, false if there is none, or a RealmFault

@@ -1,4 +1,5 @@
 -- Creates a client.
+-- uses:   realm-rules.lua
 -- keys:   client, client_ids
 -- args:   client, adminRole
 -- result: true, false if the id is taken, or a RealmFault

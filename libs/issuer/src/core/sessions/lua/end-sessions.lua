@@ -1,4 +1,5 @@
 -- Ends one of a subject's sessions, or all.
+-- uses:   sessions.lua, key-entries.lua, changes.lua
 -- keys:   sessions, keys, changes
 -- args:   handle, all, id?, except?, presented?
 -- result: whether there was anything to end

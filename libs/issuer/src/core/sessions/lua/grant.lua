@@ -1,24 +1,26 @@
 -- Functions for a script that issues a session's next token.
+-- uses: sessions.lua
 -- keys: sessions, expiries
 -- args: handle, id, lifetimes
 
--- A realm's own limits hold at whichever issuer serves its session.
+-- A realm's own limits hold at whichever issuer serves its session. But no token outlasts this issuer's key.
 local function lifetimes_of(session)
   local ours, limits = args.lifetimes, session.limits or args.lifetimes
-  return {
-    exp = ours.iat + math.min(ours.ttl, limits.ttl),
-    idle = math.min(ours.idle, limits.idle),
-    max = math.min(ours.max, limits.max),
-  }
+  return { exp = ours.iat + math.min(ours.ttl, limits.ttl), idle = limits.idle, max = limits.max }
+end
+
+-- The `exp` of a token that is issued now, and when the session would then end.
+local function next_ends(session, now)
+  local lifetimes = lifetimes_of(session)
+  local last_moment = session.created + lifetimes.max * 1000
+  local exp = math.min(lifetimes.exp, math.ceil(last_moment / 1000))
+  return exp, session.single and exp * 1000 or math.min(now + lifetimes.idle * 1000, last_moment)
 end
 
 -- Stores the session as used now, and returns its SessionGrant.
 local function grant(session, subject, now)
-  local lifetimes = lifetimes_of(session)
-  local last_moment = session.created + lifetimes.max * 1000
-  local exp = math.min(lifetimes.exp, math.ceil(last_moment / 1000))
-  session.used, session.exp = now, math.max(session.exp, exp)
-  session.ends = session.single and exp * 1000 or math.min(now + lifetimes.idle * 1000, last_moment)
+  local exp, ends = next_ends(session, now)
+  session.used, session.exp, session.ends = now, math.max(session.exp, exp), ends
   redis.call('HSET', keys.sessions, args.id, cjson.encode(session))
   -- Swept, and not left to expire: a Redis with a volatile-* policy evicts whatever has an expiry.
   redis.call('PERSIST', keys.sessions)

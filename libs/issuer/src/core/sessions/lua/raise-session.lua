@@ -1,5 +1,6 @@
 -- Records that a session's user has proved again who they are. Both secrets of the refresh token are replaced, so
 -- a copy of an earlier one is not raised, gets no grace, and cannot end the session as a reuse.
+-- uses:   sessions.lua, grant.lua, and the source's subject_at_refresh
 -- keys:   sessions, expiries, and the source's
 -- args:   handle, id, fixed, raised, lifetimes, source
 -- result: a SessionGrant, 'unknown', 'expired', 'revoked', or the source's refusal

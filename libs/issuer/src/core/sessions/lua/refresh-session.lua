@@ -1,14 +1,18 @@
 -- Rotates a refresh token, or ends the session if the token was used before.
+-- uses:   sessions.lua, grant.lua, outages.lua, and the source's subject_at_refresh
 -- keys:   sessions, expiries, pulse, and the source's
--- args:   handle, id, realm?, fixed, rotating, salt, successor, graceMs, waitedMs, lifetimes, peek, source
+-- args:   handle, id, realm?, fixed, rotating, salt, successor, graceMs, waitedMs, lifetimes, peek, wasInTime?, source
 -- result: a SessionGrant with the `salt` that gives the successor, which on a retry is the first call's;
 --         with `peek`, a PeekedSession;
---         'unknown', 'expired', 'revoked', 'reused', 'overdue', or the source's refusal
+--         'unknown', 'expired', 'revoked', 'reused', 'overdue', 'superseded', or the source's refusal
 
 local MAX_RECENT_ROTATIONS = 16
 
 local session, now = get_session(keys.sessions, args.id), now_ms()
 if not session or session.fixed ~= args.fixed or session.realm ~= args.realm then return 'unknown' end
+-- The grace that was recorded with the last token, before the source brings the rules up to date.
+local rules = session.rules or {}
+local grace_ms = rules.grace and rules.grace * 1000 or args.graceMs
 local subject = subject_at_refresh(session)
 if type(subject) == 'string' and subject ~= 'revoked' then return subject end
 
@@ -23,33 +27,40 @@ end
 
 -- The grace period stands still during an outage: a client whose answer was lost in it could not retry sooner.
 local function within_grace(at)
-  return now - at < args.graceMs or now - at - outage_since(at, now) < args.graceMs
+  return now - at < grace_ms or now - at - outage_since(at, now) < grace_ms
 end
 
 -- Whether a request that waited for a paused issuer may have been in time when it was sent.
 local function may_have_been_in_time()
-  if args.waitedMs == 0 or args.graceMs == 0 then return false end
+  if args.waitedMs == 0 or grace_ms == 0 then return false end
   for _, rotation in ipairs(session.recent or {}) do
     if rotation.from == args.rotating then return within_grace(rotation.at + args.waitedMs) end
   end
   return session.used > now - args.waitedMs
 end
 
+-- A peek found the token good when it came, so the time since then, which a hook took, does not count.
+local was_in_time = args.wasInTime and grace_ms > 0
+
 local salt
 if args.rotating == session.rotating then
   salt = args.salt
   local recent = { { from = args.rotating, salt = salt, at = now } }
   for _, rotation in ipairs(session.recent or {}) do
-    if #recent == MAX_RECENT_ROTATIONS or now - rotation.at >= args.graceMs then break end
+    if #recent == MAX_RECENT_ROTATIONS or now - rotation.at >= grace_ms then break end
     table.insert(recent, rotation)
   end
   session.rotating, session.recent = args.successor, recent
 else
-  for _, rotation in ipairs(session.recent or {}) do
-    if rotation.from == args.rotating and within_grace(rotation.at) then salt = rotation.salt end
+  for index, rotation in ipairs(session.recent or {}) do
+    if rotation.from == args.rotating and (within_grace(rotation.at) or (was_in_time and index == 1)) then
+      salt = rotation.salt
+    end
   end
 end
 if not salt then
+  -- Its successor is spent too, and would end the session if the caller kept it.
+  if was_in_time then return 'superseded' end
   if may_have_been_in_time() then return 'overdue' end
   end_sessions(keys.sessions, args.handle, { [args.id] = session })
   audit({ target = subject.sub })

@@ -36,12 +36,22 @@ local function live_tokens(handle)
   return live
 end
 
+-- A long list is not read at each token. Its JSON gets a further field, of which the last with a name counts, and
+-- it is written afresh whenever it has grown by another block.
 local function note_token(handle, id, session)
   if not get_expiring('may-evict') then return end
+  local name, token, block = 'tokens:' .. handle, { sid = sid_of(handle, id, session), exp = session.exp }, 2048
+  local json = redis.call('HGET', keys.expiring, name) or ''
+  local longer = string.sub(json, 1, -2) .. ',' .. string.sub(cjson.encode({ [id] = token }), 2)
+  if #json > block / 4 and math.floor(#json / block) == math.floor(#longer / block) then
+    redis.call('HSET', keys.expiring, name, longer)
+    redis.call('ZADD', keys.expiring_until, 'GT', (token.exp + MAX_CLOCK_SKEW) * 1000, name)
+    return
+  end
   local live, exp = live_tokens(handle), 0
-  live[id] = { sid = sid_of(handle, id, session), exp = session.exp }
-  for _, token in pairs(live) do exp = math.max(exp, token.exp) end
-  set_expiring('tokens:' .. handle, live, (exp + MAX_CLOCK_SKEW) * 1000)
+  live[id] = token
+  for _, each in pairs(live) do exp = math.max(exp, each.exp) end
+  set_expiring(name, live, (exp + MAX_CLOCK_SKEW) * 1000)
 end
 
 -- A session that Redis has evicted is over, but for its tokens.

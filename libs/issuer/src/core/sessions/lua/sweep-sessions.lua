@@ -1,4 +1,5 @@
 -- Deletes the sessions that are over by every clock.
+-- uses:   sessions.lua
 -- keys:   expiries; more_keys holds the session hash of each handle
 -- args:   handles
 -- result: true

@@ -1,0 +1,76 @@
+-- Functions that keep a subject within its number of sessions, at a cost that does not grow with them.
+-- uses: sessions.lua
+-- keys: sessions
+-- args: handle
+--
+-- At the limit, one scan lists the sessions that go next, and the following starts take them from that queue. No
+-- other script maintains it: an entry whose session has ended or was used since is skipped.
+
+local MAX_SESSIONS = 100
+local QUEUE_LENGTH = 50
+local QUEUE_LIFE_MS = 3600 * 1000
+
+local queue_name = 'drop-queue:' .. args.handle
+
+-- The sweep comes only when a subject's last session is over, so each start deletes a few of the others.
+local function prune_sample()
+  local fields = redis.call('HRANDFIELD', keys.sessions, 2, 'WITHVALUES')
+  for i = 1, #fields, 2 do
+    if needed_until(cjson.decode(fields[i + 1])) < past_ms() then redis.call('HDEL', keys.sessions, fields[i]) end
+  end
+end
+
+-- Those that have ended by themselves come first, and then the least recently used. The order holds until `ends`.
+local function scan_for_queue(now)
+  local ranked, ends = {}, now + QUEUE_LIFE_MS
+  for id, session in pairs(all_sessions(keys.sessions)) do
+    local is_live = session.ends > now
+    if is_live then ends = math.min(ends, session.ends) end
+    if needed_until(session) < past_ms() then
+      redis.call('HDEL', keys.sessions, id)
+    else
+      table.insert(ranked, { id = id, used = session.used, rank = is_live and session.used or 0 })
+    end
+  end
+  table.sort(ranked, function(a, b) return a.rank < b.rank end)
+  local entries = {}
+  for i = 1, math.min(#ranked, QUEUE_LENGTH) do entries[i] = string.format('%s %d,', ranked[i].id, ranked[i].used) end
+  return { entries = table.concat(entries), ends = ends }
+end
+
+-- Returns the id of the session that it ended, or nil if the queue has run out.
+local function end_first_in(queue)
+  for id, used, rest in string.gmatch(queue.entries, '([^ ]+) (%d+),()') do
+    local session = get_session(keys.sessions, id)
+    if session and session.used == tonumber(used) then
+      redis.call('HDEL', keys.sessions, id)
+      revoke_sessions(args.handle, { [id] = session })
+      queue.entries = string.sub(queue.entries, rest)
+      return id
+    end
+  end
+  return nil
+end
+
+local function is_full()
+  return redis.call('HLEN', keys.sessions) >= MAX_SESSIONS
+end
+
+-- Makes room for a session that will end at `ends`. Returns the id of the one that had to go, if any.
+local function make_room(now, ends)
+  local queue, dropped = get_expiring(queue_name), nil
+  if is_full() then
+    dropped = queue and now < queue.ends and end_first_in(queue) or nil
+    if not dropped then
+      queue = scan_for_queue(now)
+      dropped = is_full() and end_first_in(queue) or nil
+    end
+  else
+    prune_sample()
+  end
+  if queue then
+    queue.ends = math.min(queue.ends, ends)
+    set_expiring(queue_name, queue, queue.ends)
+  end
+  return dropped
+end
