@@ -28,6 +28,7 @@ export { IssuerKeys } from '../core/signing/issuer-keys.js';
 export { KEY_ENTRIES_LUA, revokeKeys } from '../core/signing/signing.scripts.js';
 export { type TokenDraft, TokenSigner } from '../core/signing/token-signer.js';
 export { type RealmAccess, RealmSessions } from '../realms/realm-sessions.js';
+export type { RealmSession } from '../realms/realms.scripts.js';
 export { unavailable } from '../storage/failures.js';
 export { handleOf, Names } from '../storage/names.js';
 export { Script } from '../storage/script.js';
