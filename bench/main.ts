@@ -4,7 +4,7 @@ import { Argument, Command, Option } from 'commander';
 import { Lab } from './lab/lab.js';
 import { claimCores, describeMachine, nodeRuntime, requireTools } from './lab/machine.js';
 import { ROOT, STATE } from './lab/paths.js';
-import { FULL, SMOKE } from './plan.js';
+import { FULL, QUICK, SMOKE } from './plan.js';
 import { drawChart } from './report/chart.js';
 import { type Figure, Figures, meetsTarget } from './report/figures.js';
 import { summarizeProfiles } from './report/profile.js';
@@ -12,6 +12,7 @@ import { formatTable } from './report/table.js';
 import { SCENARIOS } from './scenarios/index.js';
 
 interface Options {
+  readonly quick?: boolean;
   readonly smoke?: boolean;
   readonly profile?: boolean;
   readonly record?: boolean;
@@ -43,7 +44,7 @@ function saveRecord(run: Recording, chosen: string[]): void {
   save(join(ROOT, 'docs/performance.svg'), drawChart(Object.values(recording.results).flat()));
 }
 
-async function run(chosen: string[], { smoke, profile, record }: Options): Promise<void> {
+async function run(chosen: string[], { quick, smoke, profile, record }: Options): Promise<void> {
   requireTools();
   mkdirSync(STATE, { recursive: true });
   const machine = describeMachine();
@@ -59,7 +60,7 @@ async function run(chosen: string[], { smoke, profile, record }: Options): Promi
     const started = performance.now();
     const profiles = profile ? join(STATE, 'profiles', name) : undefined;
     if (profiles) rmSync(profiles, { recursive: true, force: true });
-    const lab = new Lab({ ...(smoke ? SMOKE : FULL), profiles }, cores);
+    const lab = new Lab({ ...(smoke ? SMOKE : quick ? QUICK : FULL), profiles }, cores);
     const figures = new Figures();
     try {
       await scenario(lab, figures);
@@ -87,10 +88,15 @@ async function run(chosen: string[], { smoke, profile, record }: Options): Promi
 await new Command('npm run bench --')
   .description('Measures Keymesh beside its peers. docs/performance.md has the method.')
   .addArgument(new Argument('[scenario...]', 'by default, all').choices([...SCENARIOS.keys()]))
+  .option('--quick', 'three short rounds with one process for each contender')
   .option('--smoke', 'one short round on little data, to see that everything runs')
   .option('--profile', "write each server's CPU profile")
   .addOption(
-    new Option('--record', 'also write bench/results.json and the chart').conflicts(['smoke', 'profile']),
+    new Option('--record', 'also write bench/results.json and the chart').conflicts([
+      'quick',
+      'smoke',
+      'profile',
+    ]),
   )
   .action(run)
   .parseAsync()

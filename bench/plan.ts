@@ -2,6 +2,8 @@
 export interface Plan {
   readonly rounds: number;
   readonly roundSeconds: number;
+  /** Two processes of one server differ by several percent for as long as they live, which more rounds cannot even out. */
+  readonly copies: number;
   readonly warmUpSeconds: number;
   readonly soakSeconds: number;
   /** The number of users, logins, revocations or tries to use for a nominal one. */
@@ -12,15 +14,20 @@ export interface Plan {
 
 export const FULL: Plan = {
   rounds: 5,
+  copies: 3,
   roundSeconds: 2,
   warmUpSeconds: 4,
   soakSeconds: 600,
   size: (nominal) => nominal,
 };
 
+/** A first look, on all the data. Its ratios can be off by several percent. */
+export const QUICK: Plan = { ...FULL, rounds: 3, copies: 1, roundSeconds: 1, warmUpSeconds: 2 };
+
 /** Shows that the scenarios run. Its figures mean nothing. */
 export const SMOKE: Plan = {
   rounds: 1,
+  copies: 1,
   roundSeconds: 1,
   warmUpSeconds: 1,
   soakSeconds: 3,

@@ -41,12 +41,11 @@ export class Signers {
   }
 
   /** `kid` is for jwks-rsa, which cannot find a key without it. */
-  token({ kid = false, sid = newSid() } = {}): string {
+  token({ kid = false, sid = newSid(), role = 'local_client', sub = usernameOf(this.signed) } = {}): string {
     const { iss, privateKey } = this.keys[this.signed++ % this.keys.length] as Key;
     const { exp } = this;
     const header = { alg: 'ES256', typ: 'JWT', ...(kid && { kid: iss }) };
-    const sub = usernameOf(this.signed);
-    const claims = { sub, role: 'local_client', exp, iss, iat: exp - LIFE_SECONDS, jti: randomUUID(), sid };
+    const claims = { sub, role, exp, iss, iat: exp - LIFE_SECONDS, jti: randomUUID(), sid };
     const signed = `${encode(header)}.${encode(claims)}`;
     const signature = sign('sha256', Buffer.from(signed), { key: privateKey, dsaEncoding: 'ieee-p1363' });
     return `${signed}.${signature.toString('base64url')}`;

@@ -10,7 +10,6 @@ export interface NodeOptions {
   readonly core?: keyof Cores;
   readonly node?: Runtime;
   readonly env?: Env;
-  readonly flags?: readonly string[];
 }
 
 export interface Server {
@@ -40,13 +39,13 @@ export class Lab {
   }
 
   startNode(name: string, args: string[], options: NodeOptions): Program {
-    const { core = 'server', node = OWN_NODE, env, flags = [] } = options;
+    const { core = 'server', node = OWN_NODE, env } = options;
     const { profiles } = this.plan;
     const profiling =
       profiles && core === 'server'
         ? ['--cpu-prof', `--cpu-prof-dir=${profiles}`, `--cpu-prof-name=${this.programs}-${name}.cpuprofile`]
         : [];
-    return this.start(name, [node.path, ...flags, ...profiling, ...args], core, env);
+    return this.start(name, [node.path, ...profiling, ...args], core, env);
   }
 
   /** Runs a Node server on a free port of loopback, and waits for its `readyPath` to answer 200. */

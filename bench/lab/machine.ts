@@ -99,6 +99,8 @@ export function describeMachine(): Record<string, string> {
     '@nestjs/passport',
     'passport-jwt',
     'jwks-rsa',
+    'fast-jwt',
+    'jsonwebtoken',
     'oidc-provider',
   ];
   return {

@@ -1,24 +1,12 @@
-import type { NodeOptions } from '../lab/lab.js';
 import type { Plan } from '../plan.js';
 import { type Contender, interleave, type Round } from './rounds.js';
 
-/** Two processes of one server differ by several percent for as long as they live, which more rounds cannot even out. */
-const COPIES = 3;
 /** A shared machine changes speed within a second, and a pass through all the copies must be much shorter. */
 const TURN_MS = 10;
 
-/**
- * A copy waits for its turn most of the time, so V8 takes it for idle and shrinks its heap. That throws its compiled
- * code away, which costs a quarter of whichever round it falls in.
- */
-const AS_IF_BUSY = ['--no-memory-reducer'];
-
-export async function copiesOf(
-  options: NodeOptions,
-  start: (options: NodeOptions) => Promise<Contender>,
-): Promise<Contender[]> {
+export async function copiesOf(plan: Plan, start: () => Promise<Contender>): Promise<Contender[]> {
   const copies: Contender[] = [];
-  while (copies.length < COPIES) copies.push(await start({ ...options, flags: AS_IF_BUSY }));
+  while (copies.length < plan.copies) copies.push(await start());
   return copies;
 }
 
@@ -40,7 +28,7 @@ export async function interleaveCopies<Name extends string>(
   const all = groups
     .flatMap(([name, copies]) => copies.map((run, at) => [`${name} ${at}`, run, at] as const))
     .sort((one, other) => one[2] - other[2]);
-  const roundSeconds = Math.ceil(plan.roundSeconds / COPIES);
+  const roundSeconds = Math.ceil(plan.roundSeconds / plan.copies);
   const rounds = await interleave(
     { ...plan, roundSeconds },
     Object.fromEntries(all.map(([key, run]) => [key, run])),

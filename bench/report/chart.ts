@@ -4,10 +4,11 @@ import { formatNumber } from './table.js';
 type Bar = [label: string, figure: string, ours: boolean];
 
 const routeBars = (node: string): Bar[] => [
-  ['No guard', `${node}, unguarded`, false],
-  ['Keymesh, 1,000 tokens in turn', `${node}, Keymesh, tokens in turn`, true],
-  ['Keymesh, every token new', `${node}, Keymesh, new tokens`, true],
-  ['passport-jwt and jwks-rsa', `${node}, stock recipe, tokens in turn`, false],
+  ['Keymesh, seen tokens', `${node}, plain, Keymesh`, true],
+  ['fast-jwt with its cache', `${node}, plain, fast-jwt`, false],
+  ['HS256 with a key object', `${node}, plain, HS256`, false],
+  ['Keymesh, every token new', `${node}, new tokens, Keymesh`, true],
+  ['passport-jwt and jwks-rsa', `${node}, new tokens, stock recipe`, false],
 ];
 
 const PANELS: [title: string, bars: Bar[]][] = [

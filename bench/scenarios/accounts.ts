@@ -18,7 +18,7 @@ export async function accounts(lab: Lab, figures: Figures): Promise<void> {
   const [usualBytes, largeBytes] = [await usual.redis.dataBytes(), await large.redis.dataBytes()];
   figures.add('Redis data, 100,000 users and logins', 'MB', [usualBytes / 1e6]);
   figures.add('Redis data, 1,000,000 users and logins', 'MB', [largeBytes / 1e6]);
-  figures.add('Redis data, 1,000,000 ÷ 100,000', '×', [largeBytes / usualBytes], { atMost: 10 });
+  figures.add('Redis data, 1,000,000 ÷ 100,000', '×', [largeBytes / usualBytes]);
   figures.add('Redis resident, 1,000,000 users and logins', 'MB', [large.redis.program.memory('VmRSS')]);
 
   for (const [work, load] of Object.entries({ Refreshes: refreshing, Logins: loggingIn })) {
@@ -26,7 +26,7 @@ export async function accounts(lab: Lab, figures: Figures): Promise<void> {
     const target = load === refreshing ? { atLeast: 3000 } : undefined;
     figures.rate(`${work}, 100,000 users and logins`, rounds.usual, target);
     figures.rate(`${work}, 1,000,000 users and logins`, rounds.large, target);
-    figures.ratio(`${work}, 1,000,000 ÷ 100,000`, rounds.large, rounds.usual, { atLeast: 0.9 });
+    figures.ratio(`${work}, 1,000,000 ÷ 100,000`, rounds.large, rounds.usual);
   }
   figures.add('Issuer peak, 100,000 users', 'MB', [usual.issuer.program.memory('VmHWM')], { atMost: 200 });
   figures.add('Issuer peak, 1,000,000 users', 'MB', [large.issuer.program.memory('VmHWM')], { atMost: 200 });

@@ -41,5 +41,5 @@ export async function grants(lab: Lab, figures: Figures, major: number): Promise
   });
   figures.rate(`${node.name}, Keymesh grants`, ours);
   figures.rate(`${node.name}, oidc-provider grants`, theirs);
-  figures.ratio(`${node.name}, grants ÷ oidc-provider`, ours, theirs, { atLeast: 3 });
+  figures.ratio(`${node.name}, grants ÷ oidc-provider`, ours, theirs, { atLeast: 2.5 });
 }

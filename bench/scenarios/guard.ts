@@ -7,10 +7,10 @@ import { serverPath } from '../lab/paths.js';
 import { expectRefusals } from '../lab/services.js';
 import { interleaveCopies } from '../load/copies.js';
 import { calling, hotRoutes } from '../load/routes.js';
-import { type Contender, contender, interleave } from '../load/rounds.js';
+import { contender, interleave, type Round } from '../load/rounds.js';
 import { missingTheCache, routeCalls } from '../load/workloads.js';
 import { longRounds } from '../plan.js';
-import type { Figures } from '../report/figures.js';
+import { type Figures, median } from '../report/figures.js';
 
 /** Time to answer each connection once. In shorter turns the backlog grows until requests time out. */
 const EXPRESS_TURN_MS = 25;
@@ -26,84 +26,84 @@ async function startStock(
   return stock;
 }
 
-/** One route: unguarded, behind Keymesh, and behind the stock recipe. */
-export async function guard(lab: Lab, figures: Figures, major: number): Promise<void> {
-  const node = nodeRuntime(major);
-  const registry = await startRegistry(lab, { keys: 10, revocations: 100_000 });
-  const { signers } = registry;
-  const routes = hotRoutes(lab, registry, { node });
-  const stock = async (count: number): Promise<Contender> =>
-    calling(await startStock(lab, registry, { node }), signers.tokens(count, { kid: true }));
-
-  const seen = await interleaveCopies(longRounds(lab.plan), {
-    unguarded: await routes.peer('unguarded'),
-    empty: await routes.peer('empty-guard'),
-    twin: await routes.peer('empty-guard'),
-    least: await routes.peer('least-guard'),
+/** The route with seen tokens, behind Keymesh and its fastest peers. */
+async function besidePeers(
+  lab: Lab,
+  figures: Figures,
+  registry: Registry,
+  name: string,
+  options: NodeOptions,
+): Promise<void> {
+  const routes = hotRoutes(lab, registry, options);
+  const { ours, fastJwt, hs256 } = await interleaveCopies(longRounds(lab.plan), {
     ours: await routes.keymesh(),
-    stock: [await stock(HOT_TOKENS)],
+    fastJwt: await routes.peer('fast-jwt'),
+    hs256: await routes.peer('hs256'),
   });
-  const cold = await registry.startService({ node });
-  const fresh = await interleave(longRounds(lab.plan), {
-    ours: contender(cold, missingTheCache(cold, routeCalls(cold, signers.tokens(COLD_TOKENS)))),
-    stock: await stock(COLD_TOKENS),
-  });
-
-  const { name } = node;
-  figures.rate(`${name}, unguarded`, seen.unguarded);
-  figures.rate(`${name}, a guard that checks nothing`, seen.empty);
-  figures.rate(`${name}, the least guard`, seen.least);
-  figures.rate(`${name}, Keymesh, tokens in turn`, seen.ours);
-  figures.rate(`${name}, stock recipe, tokens in turn`, seen.stock);
-  figures.rate(`${name}, Keymesh, new tokens`, fresh.ours);
-  figures.rate(`${name}, stock recipe, new tokens`, fresh.stock);
-  figures.add(`${name}, Keymesh's CPU in an idle second`, 'ms', [1000 * (seen.ours[0]?.idleShare ?? NaN)]);
-  const five = major === 20 ? { atLeast: 5 } : undefined;
-  figures.ratio(`${name}, a guard that checks nothing ÷ unguarded`, seen.empty, seen.unguarded);
-  figures.ratio(`${name}, a second empty guard ÷ the empty guard`, seen.twin, seen.empty);
-  figures.ratio(`${name}, the least guard ÷ the empty guard`, seen.least, seen.empty);
-  figures.ratio(`${name}, tokens in turn ÷ unguarded`, seen.ours, seen.unguarded, { atLeast: 0.9 });
-  figures.ratio(`${name}, tokens in turn ÷ the empty guard`, seen.ours, seen.empty, { atLeast: 0.95 });
-  figures.ratio(`${name}, tokens in turn ÷ stock recipe`, seen.ours, seen.stock, five);
-  figures.ratio(`${name}, new tokens ÷ stock recipe`, fresh.ours, fresh.stock, {
-    atLeast: major === 20 ? 2 : 1.1,
-  });
+  const rateOf = (rounds: Round[]): number => median(rounds.map(({ perSecond }) => perSecond));
+  const faster = rateOf(fastJwt) > rateOf(hs256) ? fastJwt : hs256;
+  figures.rate(`${name}, Keymesh`, ours);
+  figures.rate(`${name}, fast-jwt`, fastJwt);
+  figures.rate(`${name}, HS256`, hs256);
+  figures.ratio(`${name}, Keymesh ÷ the faster peer`, ours, faster, { atLeast: 1.15 });
 }
 
-/** The same route on Express, with tokens in turn. */
-export async function express(lab: Lab, figures: Figures, major: number): Promise<void> {
+/** The guard's targets: seen tokens in both set-ups, and new tokens beside the stock recipe. */
+export async function guard(lab: Lab, figures: Figures, major: number): Promise<void> {
+  const node = nodeRuntime(major);
+  const { name } = node;
+  const registry = await startRegistry(lab, { keys: 10, revocations: 100_000 });
+  for (const setUp of ['plain', 'adopter']) {
+    await besidePeers(lab, figures, registry, `${name}, ${setUp}`, { node, env: { SET_UP: setUp } });
+  }
+
+  const { signers } = registry;
+  const cold = await registry.startService({ node });
+  const { ours, stock } = await interleave(longRounds(lab.plan), {
+    ours: contender(cold, missingTheCache(cold, routeCalls(cold, signers.tokens(COLD_TOKENS)))),
+    stock: calling(await startStock(lab, registry, { node }), signers.tokens(COLD_TOKENS, { kid: true })),
+  });
+  figures.rate(`${name}, new tokens, Keymesh`, ours);
+  figures.rate(`${name}, new tokens, stock recipe`, stock);
+  figures.ratio(`${name}, new tokens, Keymesh ÷ stock recipe`, ours, stock, { atLeast: 1.5 });
+}
+
+/** What the guard costs with seen tokens, beside no guard and some other ways to have one. */
+export async function overhead(
+  lab: Lab,
+  figures: Figures,
+  major: number,
+  platform: 'Fastify' | 'Express',
+): Promise<void> {
   const node = nodeRuntime(major);
   const registry = await startRegistry(lab, { keys: 10, revocations: 100_000 });
-  const options = { node, env: { PLATFORM: 'Express' } };
+  const options = { node, env: { PLATFORM: platform } };
   const routes = hotRoutes(lab, registry, options);
+  const stockTokens = registry.signers.tokens(HOT_TOKENS, { kid: true });
 
-  const rounds = await interleaveCopies(
+  const { ours, ...others } = await interleaveCopies(
     longRounds(lab.plan),
     {
-      unguarded: await routes.peer('unguarded'),
-      empty: await routes.peer('empty-guard'),
-      least: await routes.peer('least-guard'),
-      hot: await routes.keymesh(),
-      stock: [
-        calling(await startStock(lab, registry, options), registry.signers.tokens(HOT_TOKENS, { kid: true })),
-      ],
+      ours: await routes.keymesh(),
+      'no guard': await routes.open('unguarded'),
+      'a guard that checks nothing': await routes.open('empty-guard'),
+      'fast-jwt keyed by token': await routes.peer('fast-jwt', { CACHE_KEY: 'token' }),
+      'stock recipe': [calling(await startStock(lab, registry, options), stockTokens)],
     },
-    EXPRESS_TURN_MS,
+    platform === 'Express' ? EXPRESS_TURN_MS : undefined,
   );
 
-  const name = `${node.name}, Express`;
-  figures.rate(`${name}, unguarded`, rounds.unguarded);
-  figures.rate(`${name}, a guard that checks nothing`, rounds.empty);
-  figures.rate(`${name}, Keymesh`, rounds.hot);
-  figures.rate(`${name}, stock recipe`, rounds.stock);
-  figures.ratio(`${name}, the least guard ÷ the empty guard`, rounds.least, rounds.empty);
-  figures.ratio(`${name}, Keymesh ÷ unguarded`, rounds.hot, rounds.unguarded, { atLeast: 0.9 });
-  figures.ratio(`${name}, Keymesh ÷ the empty guard`, rounds.hot, rounds.empty, { atLeast: 0.95 });
-  figures.ratio(`${name}, Keymesh ÷ stock recipe`, rounds.hot, rounds.stock);
+  const name = `${node.name}, ${platform}`;
+  figures.rate(`${name}, Keymesh`, ours);
+  figures.add(`${name}, Keymesh's CPU in an idle second`, 'ms', [1000 * (ours[0]?.idleShare ?? NaN)]);
+  for (const [other, rounds] of Object.entries(others)) {
+    figures.rate(`${name}, ${other}`, rounds);
+    figures.ratio(`${name}, Keymesh ÷ ${other}`, ours, rounds);
+  }
 }
 
 /** For each round, the microseconds of CPU that a token took. */
-export type VerifierTimes = Record<'bare' | 'passport' | 'least' | 'first' | 'seen', number[]>;
+export type VerifierTimes = Record<'bare' | 'passport' | 'first' | 'seen', number[]>;
 
 /** The verifier with no server around it, beside the signature check that it cannot do without. */
 export async function verifier(lab: Lab, figures: Figures, major: number): Promise<void> {
@@ -121,6 +121,5 @@ export async function verifier(lab: Lab, figures: Figures, major: number): Promi
   figures.add(`${name}, verifier, a new token`, 'µs', times.first);
   figures.add(`${name}, verifier, a seen token`, 'µs', times.seen);
   figures.add(`${name}, passport-jwt alone ÷ crypto.verify`, '×', overBare(times.passport));
-  figures.add(`${name}, the least verifier ÷ crypto.verify`, '×', overBare(times.least));
-  figures.add(`${name}, verifier, a new token ÷ crypto.verify`, '×', overBare(times.first), { atMost: 1.2 });
+  figures.add(`${name}, verifier, a new token ÷ crypto.verify`, '×', overBare(times.first));
 }

@@ -4,7 +4,7 @@ import { accounts } from './accounts.js';
 import { betterAuth } from './better-auth.js';
 import { embedded } from './embedded.js';
 import { grants } from './grants.js';
-import { express, guard, verifier } from './guard.js';
+import { guard, overhead, verifier } from './guard.js';
 import { importUsers } from './import.js';
 import { issuer } from './issuer.js';
 import { keys } from './keys.js';
@@ -23,8 +23,10 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['guard-24', (lab, figures) => guard(lab, figures, 24)],
   ['verifier', (lab, figures) => verifier(lab, figures, 20)],
   ['verifier-24', (lab, figures) => verifier(lab, figures, 24)],
-  ['express', (lab, figures) => express(lab, figures, 20)],
-  ['express-24', (lab, figures) => express(lab, figures, 24)],
+  ['fastify', (lab, figures) => overhead(lab, figures, 20, 'Fastify')],
+  ['fastify-24', (lab, figures) => overhead(lab, figures, 24, 'Fastify')],
+  ['express', (lab, figures) => overhead(lab, figures, 20, 'Express')],
+  ['express-24', (lab, figures) => overhead(lab, figures, 24, 'Express')],
   ['better-auth', (lab, figures) => betterAuth(lab, figures, 20)],
   ['better-auth-24', (lab, figures) => betterAuth(lab, figures, 24)],
   ['million', (lab, figures) => million(lab, figures, 20)],

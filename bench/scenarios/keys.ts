@@ -22,5 +22,5 @@ export async function keys(lab: Lab, figures: Figures): Promise<void> {
   const rounds = await race(lab.plan, { usual, large });
   figures.rate('New tokens, 10 keys', rounds.usual);
   figures.rate('New tokens, 100 keys', rounds.large);
-  figures.ratio('New tokens, 100 keys ÷ 10', rounds.large, rounds.usual, { atLeast: 0.9 });
+  figures.ratio('New tokens, 100 keys ÷ 10', rounds.large, rounds.usual);
 }

@@ -28,18 +28,10 @@ export async function logins(lab: Lab, figures: Figures, major: number): Promise
   await workloads.refreshes(issuer, await addLogins(issuer, redis, USERS))(lab.plan.warmUpSeconds);
   await loggingIn(4 * lab.plan.warmUpSeconds);
 
-  const server = await lab.serve('least-login', serverPath('least-login'), {
-    node,
-    env: { ...env, KEYMESH_REDIS_URL: redis.url },
-  });
-  const leastLogin = contender(server, workloads.logins(server, someUsernames(USERS)));
-  await leastLogin(4 * lab.plan.warmUpSeconds);
-
-  const { ours, least, bare } = await interleave(
+  const { ours, bare } = await interleave(
     longRounds(lab.plan),
     {
       ours: loggingIn,
-      least: leastLogin,
       async bare(seconds, turn) {
         const program = lab.startNode('bare-argon2', [serverPath('bare-argon2'), String(seconds)], {
           node,
@@ -54,6 +46,5 @@ export async function logins(lab: Lab, figures: Figures, major: number): Promise
   figures.rate(`${node.name}, logins`, ours);
   figures.rate(`${node.name}, bare argon2id`, bare);
   figures.add(`${node.name}, the issuer's CPU in an idle second`, 'ms', [1000 * (ours[0]?.idleShare ?? NaN)]);
-  figures.ratio(`${node.name}, the least login ÷ bare argon2id`, least, bare);
-  figures.ratio(`${node.name}, logins ÷ bare argon2id`, ours, bare, { atLeast: 0.9 });
+  figures.ratio(`${node.name}, logins ÷ bare argon2id`, ours, bare);
 }

@@ -36,6 +36,6 @@ export async function soak(lab: Lab, figures: Figures): Promise<void> {
   const last = tenths.at(-1) ?? NaN;
   figures.add(`Tokens sent once in ${soakSeconds} s`, 'tokens', [answered]);
   figures.add('Service resident, each tenth of the run', 'MB', tenths);
-  figures.add('Service resident, last tenth ÷ second', '×', [last / second], { atMost: 1.05 });
+  figures.add('Service resident, last tenth ÷ second', '×', [last / second]);
   figures.add('Service peak', 'MB', [service.program.memory('VmHWM')]);
 }

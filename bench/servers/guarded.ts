@@ -1,8 +1,9 @@
-import { KeymeshModule, TokenVerifier } from '@keymesh/guard';
+import { KeymeshModule, Roles, TokenVerifier } from '@keymesh/guard';
 import type { INestApplication } from '@nestjs/common';
 import { Counter, Gauge, register } from 'prom-client';
 import type { Probe } from '../lab/services.js';
-import { serve } from './route.js';
+import { serve, StockController } from './route.js';
+import { ALLOWED_ROLE, otherGuards, resolveUser } from './set-up.js';
 
 async function probe(app: INestApplication): Promise<Probe> {
   const lookups = await register.getSingleMetric('keymesh_guard_cache_lookups_total')?.get();
@@ -17,5 +18,7 @@ const keymesh = KeymeshModule.forRoot({
   redis,
   audience: 'inventory',
   metrics: { Counter, Gauge, register },
+  resolveUser,
 });
-await serve({ imports: [keymesh] }, probe);
+Roles(ALLOWED_ROLE)(StockController);
+await serve({ imports: [keymesh], providers: otherGuards }, probe);

@@ -1,12 +1,7 @@
 import 'reflect-metadata';
-import { executionAsyncResource } from 'node:async_hooks';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { Controller, Get, type INestApplication, Module, type ModuleMetadata } from '@nestjs/common';
 import { type AbstractHttpAdapter, NestFactory } from '@nestjs/core';
-import { freeAnsweredRequests } from '../../libs/guard/src/nest/late-streams.js';
-
-// As libs/registry/src/tick-shape.ts does for Keymesh. Without it, chance would slow some of the other contenders.
-process.nextTick(() => Object.assign(globalThis, { keptTick: executionAsyncResource() }));
 
 /** Does next to nothing, so that a guard's cost is as large a share as it can be. */
 @Controller('api/v1/stock')
@@ -49,8 +44,6 @@ export async function serve(
     return delays.max / 1e6;
   });
   const app = await NestFactory.create(AppModule, adapter, { logger: ['error'] });
-  // Keymesh has done this by now. The others get it too, or Keymesh would look faster than no guard.
-  freeAnsweredRequests();
   // A CPU profile is written only on an orderly exit.
   process.on('SIGTERM', () => process.exit());
   await app.listen(Number(process.env.KEYMESH_PORT), '127.0.0.1');

@@ -29,9 +29,6 @@ const verifier = new TokenVerifier({ redis, logger, cacheSize });
 await verifier.open();
 while (!verifier.health().ready) await nextTurn();
 
-const remembered: unknown[] = [];
-let checked = 0;
-
 const contenders: Record<keyof VerifierTimes, (sample: Sample) => Promise<unknown> | undefined> = {
   bare({ token, key }) {
     const signed = Buffer.from(token.slice(0, -SIGNATURE_CHARACTERS - 1));
@@ -42,24 +39,17 @@ const contenders: Record<keyof VerifierTimes, (sample: Sample) => Promise<unknow
     strategy.authenticate(sample as never);
     return undefined;
   },
-  // What no verifier that uses passport-jwt can do without: read `iss` first, and remember the claims.
-  least(sample) {
-    const payload = Buffer.from(sample.token.split('.')[1] ?? '', 'base64url').toString();
-    remembered[checked++ % cacheSize] = JSON.parse(payload);
-    strategy.authenticate(sample as never);
-    return undefined;
-  },
   first: ({ token }) => verifier.verify(token),
   seen: ({ token }) => verifier.verify(token),
 };
 const names = Object.keys(contenders) as (keyof VerifierTimes)[];
 
-const times: VerifierTimes = { bare: [], passport: [], least: [], first: [], seen: [] };
+const times: VerifierTimes = { bare: [], passport: [], first: [], seen: [] };
 const perRound = Math.ceil(samples.length / 3 / BATCH) * BATCH;
 let next = 0;
 // Round 0 warms up, and fills the cache.
 for (let round = 0; round <= Number(rounds); round++) {
-  const micros = { bare: 0, passport: 0, least: 0, first: 0, seen: 0 };
+  const micros = { bare: 0, passport: 0, first: 0, seen: 0 };
   for (let done = 0; done < perRound; done += BATCH) {
     const batch = Array.from({ length: BATCH }, () => samples[next++ % samples.length] as Sample);
     for (const name of names) {
