@@ -1,7 +1,8 @@
 # Checked against Envoy's documentation, and NOT RUN. Try it with "envoy --mode validate" and your own tests.
 #
 # Puts Keymesh in front of a service in any language, here "reports". Change the addresses, the origin and the
-# paths. The service reads X-Auth-User (percent-encoded) and X-Auth-Role, so nothing but Envoy may be able to reach it.
+# paths. The service trusts X-Auth-User, X-Auth-Role, X-Auth-Uid and X-Auth-Actor, so nothing but Envoy may be
+# able to reach it.
 static_resources:
   listeners:
     - address:
@@ -61,9 +62,10 @@ static_resources:
                       default_source_code:
                         inline_string: |
                           function envoy_on_request(handle)
+                            local identity = { user = true, role = true, uid = true, actor = true }
                             local forged = {}
                             for name in pairs(handle:headers()) do
-                              if name:match("^x.auth.user$") or name:match("^x.auth.role$") then
+                              if identity[name:match("^x.auth.(%a+)$") or ""] then
                                 table.insert(forged, name)
                               end
                             end
@@ -84,7 +86,11 @@ static_resources:
                         server_uri: &issuers { uri: 'http://issuers', cluster: issuers, timeout: 3s }
                         authorization_response: &identity
                           allowed_upstream_headers:
-                            patterns: [{ exact: x-auth-user }, { exact: x-auth-role }]
+                            patterns:
+                              - exact: x-auth-user
+                              - exact: x-auth-role
+                              - exact: x-auth-uid
+                              - exact: x-auth-actor
                   - name: needs-admin
                     typed_config:
                       '@type': type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz

@@ -1,5 +1,6 @@
 # Puts Keymesh in front of a service in any language, here "reports". Change the addresses, the origin and the
-# paths. The service reads X-Auth-User (percent-encoded) and X-Auth-Role, so nothing but Traefik may be able to reach it.
+# paths. The service trusts X-Auth-User, X-Auth-Role, X-Auth-Uid and X-Auth-Actor, so nothing but Traefik may be
+# able to reach it.
 http:
   routers:
     # What a service could read as another path than Traefik does: ; \ or an encoded /, a control character, a second
@@ -42,7 +43,7 @@ http:
         address: http://127.0.0.1:8001/api/v1/verify/reports
         authRequestHeaders: [Authorization]
         # This also drops a visitor's X_Auth_User or X.Auth.User, which some frameworks would read as X-Auth-User.
-        authResponseHeadersRegex: (?i)^x.auth.(user|role)$
+        authResponseHeadersRegex: (?i)^x.auth.(user|role|uid|actor)$
         trustForwardHeader: false
     needs-admin:
       forwardAuth:

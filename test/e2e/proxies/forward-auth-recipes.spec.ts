@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import {
+  claimsOf,
   type Cluster,
   describeWith,
   eventually,
@@ -14,12 +15,15 @@ import { isSurelyPublic, mayBeAdmin, ODD_PATHS, PLAIN_PATHS } from './odd-paths.
 import { startCaddy, startNginx, startService, startTraefik, type Visit, visit } from './proxies.js';
 
 const WEB_APP = 'https://app.example.com';
+const TWO_HOPS = { sub: 'service:orders', act: { sub: 'service:gateway' } };
 /** Each mark that a header's name may hold, in either place and in both. */
 const FORGED = Object.fromEntries(
   [..."-_.!#$%&'*+^`|~".matchAll(/./g)].flatMap(([mark]) =>
     [`${mark}Auth-`, `-Auth${mark}`, `${mark}Auth${mark}`].flatMap((middle) => [
       [`X${middle}User`, ['root', 'root']],
       [`x${middle.toUpperCase()}role`, ['global_admin']],
+      [`X${middle}Uid`, ['forged']],
+      [`X${middle}Actor`, ['service:forged']],
     ]),
   ),
 );
@@ -87,13 +91,27 @@ for (const [name, start] of [
     beforeEach(serving);
 
     test("the service gets the token's identity, and the visitor's in no spelling", async () => {
-      for (const [path, bearer, user, role] of [
-        ['/x', token, 'zo%C3%AB', 'local_client'],
-        ['/admin/x', sign({ role: 'local_admin' }), 'sam', 'local_admin'],
-      ]) {
-        const { reached } = await send(path!, { token: bearer, headers: FORGED });
-        expect(identityIn(reached?.headers)).toEqual({ 'x-auth-user': user, 'x-auth-role': role });
+      const admin = { 'x-auth-user': 'sam', 'x-auth-role': 'local_admin' };
+      const own = {
+        'x-auth-user': 'zo%C3%AB',
+        'x-auth-role': 'local_client',
+        'x-auth-uid': claimsOf(token).uid,
+      };
+      const acting = { 'x-auth-uid': '%7B7%7D', 'x-auth-actor': 'service%3Aorders' };
+      for (const [path, bearer, expected] of [
+        ['/x', token, own],
+        ['/x', sign({ role: 'local_admin' }), admin],
+        ['/admin/x', sign({ role: 'local_admin' }), admin],
+        ['/admin/x', sign({ role: 'local_admin', uid: '{7}', act: TWO_HOPS }), { ...admin, ...acting }],
+      ] as const) {
+        const { reached } = await send(path, { token: bearer, headers: FORGED });
+        expect(identityIn(reached?.headers)).toEqual(expected);
       }
+    });
+
+    test('headers that only end like those get through', async () => {
+      const headers = { 'x-request-uuid': '1', 'x-scale-factor': '2' };
+      expect((await send('/x', { token, headers })).reached?.headers).toMatchObject(headers);
     });
 
     test('a public path needs no token, and gets no identity at all', async () => {
@@ -102,9 +120,12 @@ for (const [name, start] of [
     });
 
     test('a visitor cannot have the identity dropped as a hop-by-hop header', async () => {
-      for (const connection of ['X-Auth-Role', 'close, x-auth-role', ['keep-alive', 'X-Auth-Role']]) {
-        const { status, reached } = await send('/x', { token, headers: { connection } });
-        expect([400, 'local_client']).toContain(reached ? reached.headers['x-auth-role'] : status);
+      const exchanged = sign({ uid: '7', act: TWO_HOPS });
+      for (const name of ['X-Auth-Role', 'X-Auth-Uid', 'X-Auth-Actor']) {
+        for (const connection of [name, `close, ${name.toLowerCase()}`, ['keep-alive', name]]) {
+          const { status, reached } = await send('/x', { token: exchanged, headers: { connection } });
+          expect([400, 4]).toContain(reached ? Object.keys(identityIn(reached.headers)).length : status);
+        }
       }
     });
 

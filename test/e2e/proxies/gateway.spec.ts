@@ -67,6 +67,8 @@ describeWith('nginx', "Compose's gateway", (nginx) => {
     const forged = [
       'X-Auth-User',
       'X-Auth-Role',
+      'X-Auth-Uid',
+      'X-Auth-Actor',
       'X_Auth_Role',
       'X.Auth.Role',
       'X-Forwarded-For',

@@ -12,7 +12,9 @@ async function startIssuer() {
     redis,
     env: { KEYMESH_REDIS_URL: link.url, KEYMESH_MAX_STALENESS: '8s' },
   });
-  return { issuer, link, token: (await publishForeignKey(redis.client)).sign() };
+  const foreign = await publishForeignKey(redis.client);
+  const exchanged = foreign.sign({ uid: '7', act: { sub: 'service:orders' } });
+  return { issuer, link, token: foreign.sign(), exchanged };
 }
 
 let scene: Awaited<ReturnType<typeof startIssuer>>;
@@ -49,6 +51,18 @@ describe('the recipe for Envoy, read as its documentation says', () => {
       await statusOf('/admin/x', scene.token),
     ];
     expect(statuses).toEqual([200, 401, 403]);
+  });
+
+  test("copies each of the issuer's identity headers, after it has dropped the visitor's", async () => {
+    const { headers } = await visit(scene.issuer.port, '/api/v1/verify/reports', { token: scene.exchanged });
+    const names = Object.keys(headers).filter((name) => name.startsWith('x-auth-'));
+    expect(names).toHaveLength(4);
+    for (const { typed_config } of http_filters.filter((filter: any) => filter.typed_config.http_service)) {
+      const { patterns } = typed_config.http_service.authorization_response.allowed_upstream_headers;
+      expect(patterns).toEqual(names.map((exact) => ({ exact })));
+    }
+    const script = http_filters[0].typed_config.default_source_code.inline_string;
+    for (const name of names) expect(script).toContain(`${name.slice('x-auth-'.length)} = true`);
   });
 
   test('lets no spelling of a path get to /admin without the role, or out of /public without a token', async () => {

@@ -32,7 +32,10 @@ export class ForwardAuthController {
 
   @Get()
   @ApiBearerAuth()
-  @Answers(200, 'Check a token for a proxy. The answer has X-Auth-User and X-Auth-Role, percent-encoded')
+  @Answers(
+    200,
+    'Check a token for a proxy. The answer has X-Auth-User and X-Auth-Role, and may have X-Auth-Uid and X-Auth-Actor, all percent-encoded',
+  )
   async verify(
     @Query({ schema: verifyQuery }) query: VerifyQuery,
     @Req() request: FastifyRequest,
@@ -66,5 +69,7 @@ export class ForwardAuthController {
     const claims = await this.verifier.verifyForAnyAudience(bearerToken(request));
     checkDemands(claims, demands, this.clock.now() / 1000, this.config.registry.clockSkew);
     reply.header('x-auth-user', headerValue(claims.sub)).header('x-auth-role', headerValue(claims.role));
+    if (claims.uid) reply.header('x-auth-uid', headerValue(claims.uid));
+    if (claims.act) reply.header('x-auth-actor', headerValue(claims.act.sub));
   }
 }
