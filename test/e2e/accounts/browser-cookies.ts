@@ -4,10 +4,12 @@ import { outcome } from '../issuer/scene.js';
 /** One browser's cookies for the issuer, which answers can reach in any order. */
 export class Browser {
   readonly cookies = new Map<string, string>();
+  private readonly paths = new Map<string, string>();
 
   receive = (answer: Answer) => {
     for (const line of answer.headers.getSetCookie()) {
       const [, name, value] = /^([^=]+)=([^;]*)/.exec(line)!;
+      this.paths.set(name!, /Path=([^;]*)/.exec(line)![1]!);
       if (line.includes('Max-Age=0;')) this.cookies.delete(name!);
       else this.cookies.set(name!, value!);
     }
@@ -16,13 +18,21 @@ export class Browser {
 
   /** The names of the cookies that hold a refresh token. */
   get secrets() {
-    return [...this.cookies].filter(([, value]) => value.length > 100).map(([name]) => name);
+    return [...this.cookies].filter(([, value]) => /^[\w-]{108}$/.test(value)).map(([name]) => name);
+  }
+
+  /** An older issuer sets no list of logins. */
+  forgetLogins() {
+    this.cookies.delete('keymesh_refresh.logins');
   }
 
   /** A request with the cookies as they are now, to send later. */
   prepare(at: App, path: string, json: object, origin?: string, token?: string) {
-    const cookie = [...this.cookies].map((pair) => pair.join('=')).join('; ');
-    const headers = { ...(origin && { origin }), ...(path.startsWith('/refresh') && { cookie }) };
+    const cookie = [...this.cookies]
+      .filter(([name]) => `/api/v1${path}`.startsWith(this.paths.get(name)!))
+      .map((pair) => pair.join('='))
+      .join('; ');
+    const headers = { ...(origin && { origin }), ...(cookie && { cookie }) };
     return () => at.request(`/api/v1${path}`, { json, headers, token });
   }
 

@@ -137,6 +137,41 @@ test('logins do not pile up, and a logout does not uncover an earlier one', asyn
   expect(browser.secrets).toEqual([]);
 });
 
+describe('the number of cookies', () => {
+  test('does not grow with logins that never refresh', async () => {
+    const [shop, billing] = [SHOP, BILLING].map((origin) => browser.app(issuer, { origin }));
+    await billing!.logIn(bob);
+    await shop!.logIn(ann);
+    const { size } = browser.cookies;
+    for (let i = 0; i < 5; i++) await shop!.logIn(ann);
+    expect(browser.cookies.size).toBe(size);
+    expect([await shop!.who(strict), await billing!.who(strict)]).toEqual(['ann', 'bob']);
+  });
+
+  test('is bounded for any number of apps, of which the latest 16 keep their sessions', async () => {
+    const apps = Array.from({ length: 20 }, (_, i) =>
+      browser.app(strict, { audience: `app${i}`, names: true }),
+    );
+    for (const app of apps) await app.logIn(ann);
+    expect(browser.cookies.size).toBe(2 * 16 + 2);
+    expect([await apps[3]!.who(), await apps[4]!.who()]).toEqual(['401 missing_token', 'ann@app4']);
+  });
+
+  test('shrinks again where they have piled up, in answers that fit a proxy', async () => {
+    const app = browser.app(issuer);
+    for (let i = 0; i < 25; i++) {
+      await app.logIn(ann);
+      browser.forgetLogins();
+    }
+    for (let i = 0; i < 3; i++) {
+      const answer = browser.receive(await app.heldRefresh()());
+      expect(answer.status).toBe(200);
+      expect(answer.headers.getSetCookie().join().length).toBeLessThan(2048);
+    }
+    expect(browser.secrets).toHaveLength(2);
+  });
+});
+
 test("a logout clears its own session's cookies, and no other's", async () => {
   const app = browser.app(issuer);
   const earlier = await app.logIn(ann);

@@ -14,6 +14,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, agentOf } from '../../http/request-origin.js';
+import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions, type CheckedUser } from '../accounts/account-sessions.js';
 import { networkOf } from '../accounts/password-check.js';
 import { UNMATCHABLE_HASH } from '../accounts/user-record.js';
@@ -45,6 +46,7 @@ interface Held {
 /** The ways to log in that take more, or other, than a password. */
 @Controller('api/v1/login')
 @Public()
+@GivesTokens('audience')
 export class FactorLoginController {
   constructor(
     private readonly secondStep: SecondStep,
@@ -174,6 +176,13 @@ export class FactorLoginController {
     const { username, stamp, version } = login.user;
     const { audience, cookie } = login.details;
     if (cookie) this.cookie.assertNotForged(request, audience);
+    const { audience: asked } = request.body as { audience?: unknown };
+    if (asked && asked !== audience) {
+      throw new KeymeshError(
+        'invalid_request',
+        'audience goes with the password, and this is not the one that did.',
+      );
+    }
 
     const other =
       other_challenge === undefined ? undefined : await this.secondStep.resume(purpose, other_challenge);

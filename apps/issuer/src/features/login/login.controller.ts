@@ -8,6 +8,7 @@ import type { z } from 'zod';
 import { outcomeCounter } from '../../base/metrics.js';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, agentOf } from '../../http/request-origin.js';
+import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
 import { PasswordCheck } from '../accounts/password-check.js';
 import { answerWith, RefreshCookie } from '../sessions/refresh-cookie.js';
@@ -27,6 +28,7 @@ type LoginBody = z.infer<typeof loginBody>;
 
 @Controller('api/v1/login')
 @Public()
+@GivesTokens('audience')
 export class LoginController {
   private readonly count: (outcome: Outcome) => void;
 

@@ -7,6 +7,7 @@ import type { FastifyReply } from 'fastify';
 import type { z } from 'zod';
 import { Answers } from '../../http/openapi.js';
 import { addressOf } from '../../http/request-origin.js';
+import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
 import { PasswordCheck } from '../accounts/password-check.js';
 import { Users } from '../accounts/users.js';
@@ -14,6 +15,7 @@ import { CHALLENGE_SECONDS, type ChallengeKey, Challenges, newChallenge } from '
 import { FactorCheck } from '../factors/factor-check.js';
 import { factorsOf, isEnrolled } from '../factors/factor-record.js';
 import type { Proof } from '../factors/proofs.schemas.js';
+import { assertAudienceFits, narrowed } from '../sessions/audience.js';
 import { answerWith, type PresentedCookie, RefreshCookie } from '../sessions/refresh-cookie.js';
 import { type RefreshBody, refreshBody, tokenAnswer } from '../sessions/sessions.schemas.js';
 import { stepUpBody, stepUpOptions } from './login.schemas.js';
@@ -35,6 +37,7 @@ interface OwnSession {
  */
 @Controller('api/v1/refresh/step-up')
 @Public()
+@GivesTokens('audience')
 export class StepUpController {
   constructor(
     private readonly accounts: AccountSessions,
@@ -72,7 +75,10 @@ export class StepUpController {
       body.password === undefined
         ? await this.proveFactor(session, body)
         : await this.provePassword(session, body.password);
-    const tokens = await this.accounts.raise(session.token, methods, session.address);
+    const tokens = narrowed(
+      await this.accounts.raise(session.token, methods, session.address),
+      body.audience,
+    );
     return session.cookie ? this.cookie.answerRefresh(tokens, session.cookie, reply) : answerWith(tokens);
   }
 
@@ -113,6 +119,7 @@ export class StepUpController {
     const address = addressOf(reply.request);
     // A session that records no methods was started by an older issuer, which knows only passwords.
     const { sub, audience, methods = ['pwd'] } = await this.accounts.peek(token, address);
+    if (body.audience) assertAudienceFits(body.audience, { audience });
     return { token, cookie, username: sub, audience, methods, address };
   }
 

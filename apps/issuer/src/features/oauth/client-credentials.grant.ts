@@ -1,9 +1,10 @@
 import type { TokenDraft } from '@keymesh/issuer/engine';
 import { SERVICE_PREFIX } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
+import { OAuthError } from '../../http/oauth-error.js';
 import type { ClientRecord } from '../clients/clients.scripts.js';
 import { chooseAudience, type Grant } from './grant.js';
-import type { AccessToken, TokenRequest } from './oauth.schemas.js';
+import { type AccessToken, TOKEN_EXCHANGE, type TokenRequest } from './oauth.schemas.js';
 
 /** A service's own token: RFC 6749 §4.4. */
 @Injectable()
@@ -11,6 +12,10 @@ export class ClientCredentialsGrant implements Grant {
   readonly type = 'client_credentials';
 
   issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): AccessToken {
+    // The client would take its own token, with its own role, for one that has only the user's rights.
+    if (request.subject_token) {
+      throw new OAuthError('invalid_request', `subject_token goes with the grant_type ${TOKEN_EXCHANGE}.`);
+    }
     const aud = chooseAudience(client.audiences, request.audience);
     const { token, expiresIn } = draft.sign({
       sub: SERVICE_PREFIX + client.id,

@@ -26,11 +26,6 @@ export class Grants {
   }
 
   issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): AccessToken | Promise<AccessToken> {
-    // Ignoring either would give a wider token than was asked for.
-    if (request.scope)
-      throw new OAuthError('invalid_scope', 'There are no scopes: rights come from the role.');
-    if (request.resource)
-      throw new OAuthError('invalid_target', 'Name the target with audience, not resource.');
     // An issuer that knows no realms, or has another admin role, can give a realm's client this role.
     if (client.realm && client.role === this.config.adminRole) {
       throw new OAuthError('unauthorized_client', 'A client with a realm gets no admin token.');

@@ -7,8 +7,10 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Registry } from 'prom-client';
 import { Config } from '../../base/config.js';
 import { outcomeCounter } from '../../base/metrics.js';
+import { OAuthError, type OAuthErrorCode } from '../../http/oauth-error.js';
 import { Answers } from '../../http/openapi.js';
 import { addressOf } from '../../http/request-origin.js';
+import { findIgnoredOAuthLimit } from '../../http/token-limits.js';
 import { ASSERTION_ALGORITHMS } from '../clients/client-keys.js';
 import { ClientAuthentication } from './client-authentication.js';
 import { Grants } from './grants.js';
@@ -27,6 +29,18 @@ const AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_
 const OUTCOMES = ['granted', 'exchanged', 'refused', 'unavailable'] as const;
 const METADATA = '.well-known/oauth-authorization-server';
 const ENDPOINTS = { token: 'token', introspection: 'introspect', revocation: 'revoke' };
+
+/** RFC 6749 §5.2, RFC 8707 §2 and RFC 9396 §5 each have a code for their own parameter. */
+const LIMIT_CODES: Partial<Record<string, OAuthErrorCode>> = {
+  scope: 'invalid_scope',
+  resource: 'invalid_target',
+  authorization_details: 'invalid_authorization_details',
+};
+
+function assertNoIgnoredLimit(request: FastifyRequest): void {
+  const limit = findIgnoredOAuthLimit(request);
+  if (limit) throw new OAuthError(LIMIT_CODES[limit.name] ?? 'invalid_request', limit.message);
+}
 
 @Controller()
 @Public()
@@ -55,11 +69,9 @@ export class OAuthController {
   ): Promise<void> {
     try {
       const draft = await this.signer.draft();
-      const answer = await this.grants.issue(
-        draft,
-        await this.authentication.authenticate(request, body),
-        body,
-      );
+      const client = await this.authentication.authenticate(request, body);
+      assertNoIgnoredLimit(request);
+      const answer = await this.grants.issue(draft, client, body);
       this.count(answer.issued_token_type ? 'exchanged' : 'granted');
       reply.send(answer);
     } catch (error) {

@@ -5,6 +5,7 @@ import { ApiBearerAuth } from '@nestjs/swagger';
 import { principalIn } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { originOf, type Request } from '../../http/request-origin.js';
+import { GivesTokens } from '../../http/token-limits.js';
 import { Realms } from './realms.js';
 import {
   type EndAllQuery,
@@ -23,6 +24,7 @@ export class SubjectsController {
   constructor(private readonly realms: Realms) {}
 
   @Post('sessions')
+  @GivesTokens(...Object.keys(newSession.shape))
   @Answers(201, 'Start a session for a user whom your app has checked', startedSession)
   async start(
     @Param('subject') subject: string,

@@ -6,10 +6,17 @@ import { digest, RefreshToken, type SessionRecord } from '@keymesh/issuer/engine
  *     <base>.<rotation>             one refresh token, named after itself
  *     <base>.<origin>.<audience>    which session one app uses, and since when. A login sets it
  *     <base>                        the token of the latest login of any app. An older issuer knows no other
+ *
+ * The login route is not sent these. It has `<base>.logins`, which lists the names that earlier logins have set.
  */
 const TOKEN_SUFFIX = /^\.[\w-]{8}$/;
 const POINTER_SUFFIX = /^\.([\w-]{6})\.([\w-]{6})$/;
 const POINTER_VALUE = /^([\w-]{12})\.(\d{1,15})$/;
+
+const LOGIN_ENTRY = /[\w-]{6}\.[\w-]{6}\.[\w-]{8}/g;
+
+/** How many apps keep a session in one browser. Their cookies fit in half of the 8 KB that proxies allow a header. */
+export const MAX_APPS = 16;
 
 /** A web app, as its requests show it. */
 export interface WebApp {
@@ -49,6 +56,23 @@ export function pointerCookieName(base: string, { origin, audience }: WebApp): s
   return `${base}.${tag(origin)}.${tag(audience)}`;
 }
 
+/** Adds a login to the value of `<base>.logins`. Also gives the names of the cookies that this makes obsolete. */
+export function recordLogin(
+  base: string,
+  logins: string,
+  pointerName: string,
+  tokenName: string,
+): { logins: string; obsolete: string[] } {
+  const app = pointerName.slice(base.length + 1);
+  const earlier: string[] = logins.match(LOGIN_ENTRY) ?? [];
+  const kept = earlier.filter((entry) => !entry.startsWith(app)).slice(0, MAX_APPS - 1);
+  const obsolete = earlier
+    .filter((entry) => !kept.includes(entry))
+    .flatMap((entry) => [`${base}.${entry.slice(-8)}`, `${base}.${entry.slice(0, -9)}`])
+    .filter((name) => name !== pointerName);
+  return { logins: [app + tokenName.slice(base.length), ...kept].join('~'), obsolete };
+}
+
 export function sortCookies(base: string, cookies: Record<string, string | undefined>): HeldCookies {
   const tokens = new Map<string, RefreshToken>();
   const pointers: Pointer[] = [];
@@ -75,6 +99,14 @@ export function pointerOf({ pointers }: HeldCookies, app: WebApp): Pointer | und
   const isMeant = (pointer: Pointer): boolean => pointer.audience === audience;
   if (app.audience === undefined) return own.find(isMeant) ?? own[0];
   return own.find(isMeant) ?? pointers.find(isMeant) ?? own.find((pointer) => pointer.audience === tag());
+}
+
+/** The cookies that no app will use again: tokens of sessions that a login has replaced, and surplus pointers. */
+export function obsoleteNames(held: HeldCookies): string[] {
+  const tokens = [...held.tokens].filter(
+    ([, token]) => !isPointedAt(held, token) && token.sessionId !== held.shared?.sessionId,
+  );
+  return [...tokens.map(([name]) => name), ...held.pointers.slice(MAX_APPS).map(({ name }) => name)];
 }
 
 /** Of one session's tokens, the one that was issued last. Redis knows their order. */
@@ -106,7 +138,7 @@ export async function chooseToken(
     look(pointed),
     look(held.shared?.sessionId === pointer?.sessionId ? undefined : held.shared),
   ]);
-  const chosen = shared && standsIn(held, shared, app, pointer, own) ? shared : own;
+  const chosen = shared && mayUseShared(held, shared, app, pointer, own) ? shared : own;
   return chosen && newest(held, chosen);
 }
 
@@ -114,7 +146,7 @@ export async function chooseToken(
  * The shared cookie serves an app that has no session of its own, has logged out before it was set, or whose session an
  * older issuer has replaced. The end of an app's session alone never hands it another app's.
  */
-function standsIn(
+function mayUseShared(
   held: HeldCookies,
   { token, session }: Choice,
   app: WebApp,

@@ -12,11 +12,14 @@ import { parse, serialize } from 'cookie';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Config } from '../../base/config.js';
 import {
+  type Choice,
   chooseToken,
   type HeldCookies,
   isPointedAt,
+  obsoleteNames,
   pointerCookieName,
   pointerOf,
+  recordLogin,
   sortCookies,
   tokenCookieName,
 } from './cookie-choice.js';
@@ -33,9 +36,15 @@ export function answerWith({ token, expiresIn, refreshToken, sessionId }: Issued
   };
 }
 
+function answerWithoutRefreshToken(tokens: IssuedTokens): TokenAnswer {
+  return { ...answerWith(tokens), refresh_token: undefined };
+}
+
+/** In one answer, since nginx refuses one with more than 4 KB of headers. The next answer clears more. */
+const MAX_CLEARED = 10;
+
 /** The token that a request's cookies hold for its app. */
-export interface PresentedCookie {
-  readonly token: RefreshToken;
+export interface PresentedCookie extends Choice {
   readonly base: string;
   readonly held: HeldCookies;
 }
@@ -56,7 +65,7 @@ export class RefreshCookie {
     this.publicUrl = new URL(config.publicUrl);
   }
 
-  /** SameSite does not stop a sibling subdomain, nor a forged login, so the request itself is judged too. */
+  /** SameSite does not stop a sibling subdomain, nor a forged login, so the request itself is checked too. */
   assertNotForged({ headers }: FastifyRequest, audience: string | undefined): void {
     // No other origin can send JSON without a preflight.
     if (!/^application\/json\s*(;|$)/i.test(headers['content-type'] ?? '')) {
@@ -89,20 +98,25 @@ export class RefreshCookie {
     const choice = await chooseToken(held, { origin: headers.origin, audience }, ({ handle, sessionId }) =>
       this.sessions.find(handle, sessionId),
     );
-    for (const [name, token] of held.tokens) {
-      if (!isPointedAt(held, token) && token.sessionId !== held.shared?.sessionId) this.write(reply, name);
-    }
-    if (choice) return { token: choice.token, base, held };
+    for (const name of obsoleteNames(held).slice(0, MAX_CLEARED)) this.write(reply, name);
+    if (choice) return { ...choice, base, held };
     if (cookies[base] && !held.shared) throw new RefreshRefused('unknown');
     throw new KeymeshError('missing_token', 'There is no refresh cookie. Log in with "cookie":true.');
   }
 
-  /** For a login: makes this the app's session, and returns the answer without the refresh token. */
+  /** For a login: makes this the app's session in place of its last, and returns the answer without the refresh token. */
   answerWith(tokens: IssuedTokens, reply: FastifyReply): TokenAnswer {
     const base = this.baseName(tokens.audience);
     this.write(reply, base, tokens.refreshToken, tokens.endsIn);
-    this.pointAt(tokens, base, reply);
-    return this.keep(tokens, base, reply);
+    const pointerName = this.pointAt(tokens, base, reply);
+    const tokenName = this.keep(tokens, base, reply);
+
+    const name = `${base}.logins`;
+    const earlier = parse(reply.request.headers.cookie ?? '')[name] ?? '';
+    const { logins, obsolete } = recordLogin(base, earlier, pointerName, tokenName);
+    this.write(reply, name, logins, this.config.session.max, 'login');
+    for (const old of obsolete.slice(0, MAX_CLEARED)) this.write(reply, old);
+    return answerWithoutRefreshToken(tokens);
   }
 
   /** For a refresh. It clears only the tokens that it was shown, so one that was issued since survives it. */
@@ -114,12 +128,12 @@ export class RefreshCookie {
     if (held.shared?.sessionId === token.sessionId)
       this.write(reply, base, tokens.refreshToken, tokens.endsIn);
     if (!isPointedAt(held, token)) this.pointAt(tokens, base, reply);
-    const answer = this.keep(tokens, base, reply);
+    this.keep(tokens, base, reply);
     for (const [name, spent] of held.tokens) {
       if (spent.sessionId === token.sessionId && spent.reveal() !== tokens.refreshToken)
         this.write(reply, name);
     }
-    return answer;
+    return answerWithoutRefreshToken(tokens);
   }
 
   /** After a logout: clears the app's cookies, of which `sessionId` is the session if they named one. */
@@ -157,9 +171,10 @@ export class RefreshCookie {
     return `${this.secure ? '__Secure-' : ''}keymesh_${audience === ISSUER_AUDIENCE ? 'admin' : 'refresh'}`;
   }
 
-  private pointAt({ sessionId, audience }: IssuedTokens, base: string, reply: FastifyReply): void {
+  private pointAt({ sessionId, audience }: IssuedTokens, base: string, reply: FastifyReply): string {
     const name = pointerCookieName(base, { origin: reply.request.headers.origin, audience });
     this.writePointer(reply, name, sessionId);
+    return name;
   }
 
   private writePointer(reply: FastifyReply, name: string, sessionId: string): void {
@@ -167,16 +182,17 @@ export class RefreshCookie {
     this.write(reply, name, `${sessionId}.${sinceMs}`, this.config.session.max);
   }
 
-  private keep(tokens: IssuedTokens, base: string, reply: FastifyReply): TokenAnswer {
+  /** Sets the token's own cookie, and returns its name. */
+  private keep(tokens: IssuedTokens, base: string, reply: FastifyReply): string {
     const name = tokenCookieName(base, RefreshToken.parse(tokens.refreshToken)?.rotatingDigest ?? '');
     this.write(reply, name, tokens.refreshToken, tokens.endsIn);
-    return { ...answerWith(tokens), refresh_token: undefined };
+    return name;
   }
 
   /** Clears the cookie if it is given no value. */
-  private write(reply: FastifyReply, name: string, value = '', maxAge = 0): void {
+  private write(reply: FastifyReply, name: string, value = '', maxAge = 0, route = 'refresh'): void {
     // The narrow path keeps it from the services behind the same gateway.
-    const path = `${this.publicUrl.pathname.replace(/\/$/, '')}/api/v1/refresh`;
+    const path = `${this.publicUrl.pathname.replace(/\/$/, '')}/api/v1/${route}`;
     const options = { httpOnly: true, sameSite: 'strict', secure: this.secure, path, maxAge } as const;
     reply.header('set-cookie', serialize(name, value, options));
   }

@@ -1,5 +1,11 @@
 import { Public } from '@keymesh/guard';
-import { type IssuedTokens, type RefreshRefusal, RefreshRefused, RefreshToken } from '@keymesh/issuer/engine';
+import {
+  type IssuedTokens,
+  type RefreshRefusal,
+  RefreshRefused,
+  RefreshToken,
+  SessionStore,
+} from '@keymesh/issuer/engine';
 import { Body, Controller, Post, Req, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
 import type { FastifyReply } from 'fastify';
@@ -7,20 +13,24 @@ import { Registry } from 'prom-client';
 import { outcomeCounter } from '../../base/metrics.js';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, type Request } from '../../http/request-origin.js';
+import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
 import { Realms } from '../realms/realms.js';
+import { assertAudienceFits, narrowed } from './audience.js';
 import { answerWith, RefreshCookie } from './refresh-cookie.js';
 import { type RefreshBody, refreshBody, tokenAnswer } from './sessions.schemas.js';
 
 @Controller('api/v1')
 @ApiTags('Sessions')
 @Public()
+@GivesTokens('audience')
 export class RefreshController {
   private readonly count: (outcome: 'succeeded' | RefreshRefusal) => void;
 
   constructor(
     private readonly accounts: AccountSessions,
     private readonly realms: Realms,
+    private readonly sessions: SessionStore,
     private readonly cookie: RefreshCookie,
     metrics: Registry,
   ) {
@@ -41,13 +51,14 @@ export class RefreshController {
     // Skips Nest's handling of a result, which is made for streams too.
     @Res() reply: FastifyReply,
   ): Promise<void> {
-    const address = addressOf(request);
-    if (!cookie) {
-      reply.send(answerWith(await this.rotate(RefreshToken.parse(refresh_token), address)));
-      return;
+    const presented = cookie ? await this.cookie.read(reply, audience) : undefined;
+    const token = presented?.token ?? RefreshToken.parse(refresh_token);
+    if (token && audience) {
+      const session = presented ? presented.session : await this.sessions.find(token.handle, token.sessionId);
+      if (session?.fixed === token.fixedDigest) assertAudienceFits(audience, session);
     }
-    const presented = await this.cookie.read(reply, audience);
-    reply.send(this.cookie.answerRefresh(await this.rotate(presented.token, address), presented, reply));
+    const tokens = narrowed(await this.rotate(token, addressOf(request)), audience);
+    reply.send(presented ? this.cookie.answerRefresh(tokens, presented, reply) : answerWith(tokens));
   }
 
   private async rotate(token: RefreshToken | undefined, address: string): Promise<IssuedTokens> {

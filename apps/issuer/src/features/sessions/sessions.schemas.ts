@@ -6,7 +6,9 @@ export const refreshBody = z
   .object({
     refresh_token: z.string().trim().optional(),
     cookie: flag.optional().describe('Take the refresh token from the cookie'),
-    audience: audience.optional().describe('With cookie: the audience that the app logged in for'),
+    audience: audience
+      .optional()
+      .describe("The session's audience. For a session that has none, it limits this token"),
   })
   .refine(({ refresh_token, cookie }) => cookie || refresh_token, {
     path: ['refresh_token'],

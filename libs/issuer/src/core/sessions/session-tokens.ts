@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { type ErrorCode, KeymeshError } from '@keymesh/token';
+import { type ErrorCode, ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
 import type { AuditEntry } from '../../base/audit-entry.js';
 import type { EngineOptions } from '../../base/options.js';
 import { nonce } from '../../base/text.js';
@@ -24,6 +24,8 @@ export interface IssuedTokens extends SignedToken {
   /** Seconds until the session ends, unless it is refreshed. */
   readonly endsIn: number;
   readonly audience?: string;
+  /** The same access token for one service alone. It never changes an audience, or gives the issuer's. */
+  narrowTo(audience: string): SignedToken;
 }
 
 export interface SessionStart<Types extends SourceTypes> {
@@ -214,7 +216,8 @@ export class SessionTokens {
 function issue(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): IssuedTokens {
   const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs } = grant;
   const own = { sub, role, sid, aud, uid, amr, auth_time: authTime };
-  const { token, expiresIn } = draft.sign(claims ? { ...(JSON.parse(claims) as object), ...own } : own, exp);
+  const all = claims ? { ...(JSON.parse(claims) as object), ...own } : own;
+  const { token, expiresIn } = draft.sign(all, exp);
   return {
     token,
     expiresIn,
@@ -222,5 +225,7 @@ function issue(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): Issu
     sessionId: next.sessionId,
     endsIn: Math.ceil(endsInMs / 1000),
     audience: aud,
+    narrowTo: (audience) =>
+      aud || audience === ISSUER_AUDIENCE ? { token, expiresIn } : draft.sign({ ...all, aud: audience }, exp),
   };
 }
