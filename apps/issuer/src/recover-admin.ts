@@ -2,7 +2,6 @@ import 'reflect-metadata';
 import { text } from 'node:stream/consumers';
 import { Users } from './features/accounts/users.js';
 import { newUser } from './features/accounts/users.schemas.js';
-import { FactorChanges } from './features/factors/factor-changes.js';
 import { FactorStore } from './features/factors/factor-store.js';
 import { PasswordHasher } from './features/passwords/password-hasher.js';
 import { validate } from './http/validation.js';
@@ -23,10 +22,15 @@ await runOffline(async (store, config) => {
   if (!exists && (await users.tryCreate(admin, {}, { event: 'admin.recovered' })) !== 'exists') {
     return `Created the admin ${admin.username}.`;
   }
-  await users.update(admin.username, { password, role: admin.role, disabled: false }, {}, 'admin.recovered');
+  const { factors } = await users.update(
+    admin.username,
+    { password, role: admin.role, disabled: false },
+    {},
+    'admin.recovered',
+  );
   const done = `${admin.username} is an enabled admin with the new password, and their earlier sessions have ended.`;
-  if (process.argv[3] === '--keep-factors') return done;
+  if (!factors || process.argv[3] === '--keep-factors') return done;
   // After the new password, or the old one alone would let someone in meanwhile.
-  const hadFactors = await new FactorChanges(config, new FactorStore(store, users)).reset(admin.username, {});
-  return hadFactors ? `${done} Their second factors are removed.` : done;
+  await new FactorStore(store, users).reset(admin.username, {});
+  return `${done} Their second factors are removed.`;
 });

@@ -55,7 +55,7 @@ async function secondStep(more?: object) {
 test.each<[string, string, () => Promise<object>]>([
   ['a grant', '/oauth/token', () => credentials({ audiences: ['inventory', 'billing'] })],
   ['an exchange', '/oauth/token', exchange],
-  ['a login', '/api/v1/login', async () => ({ ...cluster.admin })],
+  ['a login', '/api/v1/login', () => Promise.resolve(cluster.admin)],
   ['a second step', '/api/v1/login/second-factor', secondStep],
   ['a refresh', '/api/v1/refresh', session],
   ['a step up', '/api/v1/refresh/step-up', session],

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import type { Locator, Page } from 'playwright-core';
 import { bodyOf, type Cluster, type Credentials, startCluster } from '../../support/index.js';
-import { OtpApp } from '../factors/authenticators.js';
+import { inDigits, OtpApp } from '../factors/authenticators.js';
 import { eventsOf, logInWith, newDataKey, userWithTotp } from '../factors/steps.js';
 import { logIn, outcome, QUICK } from '../issuer/scene.js';
 import { expectAccessible } from './accessibility.js';
@@ -107,7 +107,7 @@ describeInBrowser("the console's second factors", (openTab) => {
     await submit(page, { Code: app.wrong }, 'Continue');
     await see(page, 'The code is wrong');
     await expectAccessible(page, 'sign-in-code');
-    await submit(page, { Code: app.next() }, 'Continue');
+    await submit(page, { Code: inDigits(app.next(), 0x6f0) }, 'Continue');
 
     await signOut(page);
     await submitSignIn(page, admin);

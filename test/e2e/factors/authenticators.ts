@@ -37,6 +37,10 @@ export class OtpApp {
   }
 }
 
+/** As it is typed on a keyboard whose zero is this code point. */
+export const inDigits = (code: string, zero: number) =>
+  code.replace(/\d/g, (digit) => String.fromCodePoint(zero + Number(digit)));
+
 const sha256 = (data: string | Buffer) => createHash('sha256').update(data).digest();
 const cborText = (text: string) => Buffer.concat([Buffer.of(0x60 + text.length), Buffer.from(text)]);
 const cborBytes = (bytes: Buffer) => Buffer.concat([Buffer.of(0x58, bytes.length), bytes]);

@@ -1,7 +1,7 @@
 import { bodyOf, claimsOf, type Cluster, type Credentials, startCluster } from '../../support/index.js';
 import { describeOnTerminal, failure, Operator } from '../cli/operator.js';
 import { logIn, outcome } from '../issuer/scene.js';
-import { OtpApp } from './authenticators.js';
+import { inDigits, OtpApp } from './authenticators.js';
 import { logInWith, userWithPasskey, userWithTotp, WITH_FACTORS } from './steps.js';
 
 const MUST_ENROL = 'local_admin';
@@ -59,6 +59,29 @@ test('step-up raises the session whose token is printed, and a passkey is remove
   expect(outcome(await logIn(cluster.issuer, user))).toBe('200');
 });
 
+test('codes may be typed in the digits of any script', async () => {
+  const user = await userWithTotp(cluster);
+  const recovery = user.codes.find((code) => /\d/.test(code))!;
+  // Adlam's digits lie outside the basic plane, so each is two characters to JavaScript.
+  for (const code of [inDigits(user.app.next(), 0x1e950), inDigits(recovery, 0x6f0)]) {
+    await new Operator().json(login(user, '--otp', code), { input: user.password });
+  }
+});
+
+test('a password is changed with a code, if the last one is too old', async () => {
+  const user = await cluster.createUser();
+  const operator = await Operator.loggedIn(url, user);
+  const app = new OtpApp((await operator.json(['factors', 'add-app'], { input: user.password })).secret);
+  await operator.json(['factors', 'confirm-app', app.next()]);
+
+  const password = 'another long password 71';
+  const input = `${user.password}\n${password}\n`;
+  expect(await operator.run(['users', 'password'], { input })).toEqual(failure(/--otp/));
+  const { code, stderr } = await operator.run(['users', 'password', '--otp', app.next()], { input });
+  expect([code, stderr]).toEqual([0, expect.stringContaining('Log in again')]);
+  expect(outcome(await logIn(cluster.issuer, { ...user, password }))).toBe('401 second_factor_required');
+});
+
 test("an admin resets a user's factors", async () => {
   const user = await userWithTotp(cluster);
   const operator = await Operator.loggedIn(url);
@@ -92,7 +115,7 @@ describeOnTerminal('on a terminal', () => {
       login(user),
       [/Password: /, `${user.password}\r`],
       [/recovery code: /, `${user.app.wrong}\r`],
-      [/is wrong[^]*recovery code: /, `${user.app.next()}\r`],
+      [/is wrong[^]*recovery code: /, `${inDigits(user.app.next(), 0x660)}\r`],
     );
     expect([code, screen]).toEqual([0, expect.stringContaining('Logged in')]);
   });

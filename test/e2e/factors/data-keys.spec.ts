@@ -1,6 +1,7 @@
 import { type App, bodyOf, type Cluster, startCluster } from '../../support/index.js';
 import { Operator } from '../cli/operator.js';
 import { logIn, outcome } from '../issuer/scene.js';
+import { OtpApp } from './authenticators.js';
 import {
   begin,
   logInWith,
@@ -65,6 +66,21 @@ test('a key is rotated by a login, or for everyone by the command', async () => 
   expect(await operator.json(['factors', 'reencrypt'])).toEqual({ reencrypted: 0, unreadable: [] });
   expect(outcome(await logInWith(onlyNew, idle, { otp: idle.app.next() }))).toBe('200');
   expect(outcome(await post(both, '/refresh', { refresh_token: idle.session.refresh_token }))).toBe('200');
+});
+
+describe('an app that is being added during a rotation', () => {
+  test.each([
+    ['before the new key writes', () => [cluster.issuer, both]],
+    ['before the key that wrote is dropped', () => [both, cluster.issuer]],
+  ])('is stored under the first key of the issuer that confirms it, if begun %s', async (_, issuers) => {
+    const [begins, confirms] = issuers() as [App, App];
+    const user = await cluster.createUser();
+    const { token } = await cluster.login(user);
+    const app = new OtpApp((await bodyOf(post(begins, '/me/totp', user, token), 201)).secret);
+    await bodyOf(post(confirms, '/me/totp/confirm', { otp: app.next() }, token), 200);
+    const withOneKey = confirms === both ? onlyNew : confirms;
+    expect(outcome(await logInWith(withOneKey, user, { otp: app.next() }))).toBe('200');
+  });
 });
 
 describe('export and import', () => {

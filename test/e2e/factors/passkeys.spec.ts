@@ -14,6 +14,8 @@ import {
 } from './steps.js';
 
 const WEB_APP = 'https://app.example.com';
+const RELATED = 'https://example.de';
+const ANDROID_APP = `android:apk-key-hash:${Buffer.alloc(32, 'a certificate').toString('base64url')}`;
 const REFUSED = '401 invalid_credentials';
 
 let cluster: Cluster;
@@ -21,7 +23,12 @@ let one: App;
 let two: App;
 
 beforeAll(async () => {
-  const env = { ...WITH_FACTORS, KEYMESH_PASSKEY_DOMAIN: 'example.com', KEYMESH_CORS_ORIGINS: WEB_APP };
+  const env = {
+    ...WITH_FACTORS,
+    KEYMESH_PASSKEY_DOMAIN: 'example.com',
+    KEYMESH_CORS_ORIGINS: WEB_APP,
+    KEYMESH_PASSKEY_ORIGINS: `${ANDROID_APP},${RELATED}`,
+  };
   cluster = await startCluster({ issuers: 2, env });
   [one, two] = cluster.issuers as [App, App];
 }, 120_000);
@@ -51,6 +58,22 @@ test('a passkey is the second factor, or with user verification the only one', a
   expect(await amrOf(alone(user))).toEqual(['swk', 'mfa']);
   expect((await alone(user, { verified: false })).body.message).toMatch(/no PIN or biometric/);
   expect(outcome(await alone(user, { userHandle: null }))).toBe(REFUSED);
+});
+
+test.each([ANDROID_APP, RELATED])(
+  '%s is listed, so it adds and uses a passkey, but gets no admin token',
+  async (origin) => {
+    const user = await userWithPasskey(cluster, new SoftPasskey(origin));
+    expect([outcome(await afterPassword(user)), outcome(await alone(user))]).toEqual(['200', '200']);
+    expect(outcome(await alone(user, { origin: `${origin.slice(0, -1)}x` }))).toBe(REFUSED);
+    expect(outcome(await logInWithPasskeyAlone(one, user.key, {}, { audience: 'keymesh' }))).toBe(REFUSED);
+  },
+);
+
+test('browsers can read which web origins are related', async () => {
+  const { headers, body } = await one.request('/.well-known/webauthn');
+  expect(headers.get('content-type')).toMatch(/^application\/json/);
+  expect(body).toEqual({ origins: [ORIGIN, WEB_APP, RELATED] });
 });
 
 describe.each([

@@ -1,7 +1,7 @@
 import { type App, bodyOf, claimsOf, type Cluster, IssuerApi, startCluster } from '../../support/index.js';
 import { logIn, outcome, refresh, tally, userPath } from '../issuer/scene.js';
 import { OtpApp, SoftPasskey } from './authenticators.js';
-import { begin, logInWith, ORIGIN, post, userWithTotp, WITH_FACTORS } from './steps.js';
+import { addTotp, begin, eventsOf, logInWith, ORIGIN, post, userWithTotp, WITH_FACTORS } from './steps.js';
 
 const ROLE = 'local_admin';
 
@@ -122,4 +122,86 @@ test('the last factor cannot be removed, and after a reset the user enrols again
   );
   await cluster.asAdmin(`${userPath(user)}/factors`, { method: 'DELETE' });
   expect((await begin(strict, user)).enrol).toContain('totp');
+});
+
+test('a session that once had a factor does not get the role while the account has none', async () => {
+  const user = await userWithTotp(cluster);
+  const { token, refresh_token } = await bodyOf(logInWith(strict, user, { otp: user.app.next() }), 200);
+  const json = { password: user.password };
+  expect(outcome(await strict.request('/api/v1/me/totp', { method: 'DELETE', json, token }))).toBe('204');
+  await cluster.asAdmin(userPath(user), { method: 'PATCH', json: { role: ROLE } });
+
+  const refused = await refresh(strict, refresh_token);
+  expect(outcome(refused)).toBe('401 insufficient_user_authentication');
+  expect(refused.body.message).toMatch(/the account has none/);
+  expect(outcome(await post(strict, '/refresh/step-up', { refresh_token, ...json }))).toBe(
+    '401 insufficient_user_authentication',
+  );
+  expect((await begin(strict, user)).enrol).toContain('totp');
+});
+
+test('a reset voids the enrolment of a login that has no session yet', async () => {
+  const user = await cluster.createUser({ role: ROLE });
+  const { challenge } = await begin(strict, user);
+  const app = await beginTotp(challenge);
+  await bodyOf(cluster.asAdmin(`${userPath(user)}/factors`, { method: 'DELETE' }), 204);
+
+  expect(outcome(await enrol('totp/confirm', { challenge, otp: app.next() }))).toBe(
+    '401 invalid_credentials',
+  );
+  expect(outcome(await enrol('passkeys/options', { challenge }))).toBe('401 invalid_credentials');
+});
+
+describe('a reset', () => {
+  const reset = (user: { username: string }) =>
+    cluster.asAdmin(`${userPath(user)}/factors`, { method: 'DELETE' });
+
+  test('ends the sessions of an account that has no factor, and is audited', async () => {
+    const user = await cluster.createUser();
+    const { token, refresh_token } = await cluster.login(user);
+    expect(outcome(await reset(user))).toBe('204');
+    expect(outcome(await lenient.request('/api/v1/me', { token }))).toBe('401 revoked_token');
+    expect((await refresh(lenient, refresh_token)).status).toBe(401);
+    expect((await eventsOf(cluster, user)).at(-1)).toMatchObject({ event: 'factors.reset', actor: 'admin' });
+    expect(outcome(await reset({ username: 'nobody' }))).toBe('404 not_found');
+  });
+
+  test('works while Redis is out of memory', async () => {
+    const user = await userWithTotp(cluster);
+    await cluster.redis.client.config('SET', 'maxmemory', '1');
+    const answer = await reset(user).finally(() => cluster.redis.client.config('SET', 'maxmemory', '0'));
+    expect(outcome(answer)).toBe('204');
+    expect((await refresh(lenient, user.session.refresh_token)).status).toBe(401);
+  });
+});
+
+describe("an enrolled account's password", () => {
+  const NEXT = 'another long password 71';
+
+  test('is changed only with a recent second factor', async () => {
+    const user = await userWithTotp(cluster);
+    const json = { current_password: user.password, new_password: NEXT };
+    const refused = await post(lenient, '/me/password', json, user.session.token);
+    expect(outcome(refused)).toBe('401 insufficient_user_authentication');
+    expect(refused.headers.get('www-authenticate')).toContain('max_age');
+
+    const { token } = await bodyOf(logInWith(lenient, user, { otp: user.app.next() }), 200);
+    expect(outcome(await post(lenient, '/me/password', json, token))).toBe('204');
+    await begin(lenient, { ...user, password: NEXT });
+  });
+
+  test("is no easier to change by the admin's route, for the admin's own account", async () => {
+    const admin = await cluster.createUser({ role: 'global_admin' });
+    const { token, refresh_token } = await cluster.login(admin, { audience: 'keymesh' });
+    const { app } = await addTotp(lenient, admin, token);
+    const patch = async (user: { username: string }, json: object, bearer = token) =>
+      outcome(await lenient.request(userPath(user), { method: 'PATCH', json, token: bearer }));
+    for (const password of [NEXT, null]) {
+      expect(await patch(admin, { password })).toBe('401 insufficient_user_authentication');
+    }
+    expect(await patch(await userWithTotp(cluster), { password: NEXT })).toBe('200');
+
+    const raised = await bodyOf(post(lenient, '/refresh/step-up', { refresh_token, otp: app.next() }), 200);
+    expect(await patch(admin, { password: NEXT }, raised.token)).toBe('200');
+  });
 });

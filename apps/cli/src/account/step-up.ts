@@ -1,10 +1,11 @@
 import { decodeUnverified } from '@keymesh/token';
 import type { FactorProof, StepUpOptions } from '@keymesh/api';
 import type { Command } from 'commander';
-import { requireIssuerUrl, tokenFromEnvironment } from '../api/connect.js';
+import type { Api } from '../api/api.js';
+import { connect, requireIssuerUrl, tokenFromEnvironment } from '../api/connect.js';
 import { type Grant, type SavedSession, type TokenKind, updateCredentials } from '../api/credentials.js';
 import { requestGrant } from '../api/grants.js';
-import { isRefusal, send } from '../api/http.js';
+import { type ApiRequest, isRefusal, send } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';
 import { printResult } from '../terminal/output.js';
 import { readPassword } from '../terminal/prompt.js';
@@ -26,7 +27,7 @@ function withSavedSession<Result>(
 }
 
 /** Proves again who the user is, for the saved session of this kind. */
-export async function raiseSession(url: string, kind: TokenKind, otp: string | undefined): Promise<Grant> {
+async function raiseSession(url: string, kind: TokenKind, otp: string | undefined): Promise<Grant> {
   if (tokenFromEnvironment()) {
     throw new CommandError(
       'This needs a recent second factor, and KEYMESH_TOKEN cannot step up. Use keymesh login.',
@@ -46,6 +47,21 @@ export async function raiseSession(url: string, kind: TokenKind, otp: string | u
     });
   if (methods.includes('password')) return raise({ password: await readPassword('Password') });
   return withCode(methods, otp, raise);
+}
+
+/** Sends the request, and again after a new code if the issuer finds the last one too old. */
+export async function callSteppingUp<Answer>(
+  api: Api,
+  request: ApiRequest,
+  otp: string | undefined,
+): Promise<Answer> {
+  try {
+    return await api.call<Answer>(request);
+  } catch (error) {
+    if (!isRefusal(error, 401) || error.code !== 'insufficient_user_authentication') throw error;
+    await raiseSession(api.url, 'issuer', otp);
+    return (await connect()).call<Answer>(request);
+  }
 }
 
 export async function stepUp({ otp }: { otp?: string }, command: Command): Promise<void> {

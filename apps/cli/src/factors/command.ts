@@ -1,9 +1,9 @@
 import type { Enrolled, FactorList, Reencryption, TotpSecret } from '@keymesh/api';
 import type { Command } from 'commander';
 import { OTP_OPTION, recoveryLines, setUpApp } from '../account/codes.js';
-import { raiseSession } from '../account/step-up.js';
+import { callSteppingUp } from '../account/step-up.js';
 import { connect, tokenFromEnvironment } from '../api/connect.js';
-import { type ApiRequest, isRefusal, route } from '../api/http.js';
+import { type ApiRequest, route } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';
 import { count, fields, formatTime } from '../terminal/format.js';
 import { note, printResult } from '../terminal/output.js';
@@ -16,14 +16,7 @@ interface Proving {
 /** Sends the request with the user's password, and with a new code if their last one is too old. */
 async function withFreshProof<Answer>(request: ApiRequest, { otp }: Proving): Promise<Answer> {
   const api = await connect();
-  const proven = { ...request, body: { password: await readPassword('Password') } };
-  try {
-    return await api.call<Answer>(proven);
-  } catch (error) {
-    if (!isRefusal(error, 401) || error.code !== 'insufficient_user_authentication') throw error;
-    await raiseSession(api.url, 'issuer', otp);
-    return (await connect()).call<Answer>(proven);
-  }
+  return callSteppingUp<Answer>(api, { ...request, body: { password: await readPassword('Password') } }, otp);
 }
 
 async function printChange(command: Command, done: string, { recovery_codes }: Enrolled = {}): Promise<void> {
@@ -79,7 +72,11 @@ async function reset(username: string, _options: unknown, command: Command): Pro
   const api = await connect();
   await confirm(command, `Remove the second factors of ${username} at ${api.url}, and end their sessions?`);
   await api.call({ method: 'DELETE', path: route`/users/${username}/factors` });
-  await printResult(command, { reset: username }, `${username} has no second factor now.`);
+  await printResult(
+    command,
+    { reset: username },
+    `${username} has no second factor now, and their sessions have ended.`,
+  );
 }
 
 async function reencrypt(_options: unknown, command: Command): Promise<void> {

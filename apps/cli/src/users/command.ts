@@ -1,6 +1,8 @@
-import type { Identity, NewUser, PasswordChange, User, UserChange } from '@keymesh/api';
+import type { FactorList, Identity, NewUser, PasswordChange, User, UserChange } from '@keymesh/api';
 import { type Command, Option } from 'commander';
+import { OTP_OPTION } from '../account/codes.js';
 import { startSession } from '../account/login.js';
+import { callSteppingUp } from '../account/step-up.js';
 import { connect, tokenFromEnvironment } from '../api/connect.js';
 import { route } from '../api/http.js';
 import { registerExport } from '../export/command.js';
@@ -43,44 +45,54 @@ async function rename(username: string, newName: string, _options: unknown, comm
   await printResult(command, user, `Renamed ${username} to ${user.username}. Their id is still ${user.id}.`);
 }
 
-async function removePassword(username: string, command: Command): Promise<void> {
+async function removePassword(username: string, otp: string | undefined, command: Command): Promise<void> {
   const api = await connect();
   await confirm(command, `Remove the password of ${username} at ${api.url}, and end their sessions?`);
   const body: UserChange = { password: null };
-  const user = await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body });
+  const user = await callSteppingUp<User>(
+    api,
+    { method: 'PATCH', path: route`/users/${username}`, body },
+    otp,
+  );
   await printResult(command, { changed: true }, `${user.username} has no password.`);
 }
 
-async function changeOwnPassword(command: Command): Promise<void> {
+/** A new password ends the saved session's ordinary half. A user with a second factor is not asked for another code. */
+async function logInAgain(username: string, password: string): Promise<void> {
+  const api = await connect();
+  // An older issuer has no factors.
+  const factors = await api.call<FactorList>({ path: '/me/factors' }).catch(() => undefined);
+  if (factors?.totp || factors?.passkeys.length) note('Log in again before you use keymesh token.');
+  else await startSession(api.url, username, password);
+}
+
+async function changeOwnPassword(otp: string | undefined, command: Command): Promise<void> {
   const api = await connect();
   const { sub: username } = await api.call<Identity>({ path: '/me' });
   const [current = '', next = ''] = await readPasswords(
     { label: 'Current password' },
     { label: 'New password', isNew: true },
   );
-  await api.call({
-    method: 'POST',
-    path: '/me/password',
-    body: { current_password: current, new_password: next } satisfies PasswordChange,
-  });
-  // The change has ended the saved session's ordinary half.
+  const body: PasswordChange = { current_password: current, new_password: next };
+  await callSteppingUp(api, { method: 'POST', path: '/me/password', body }, otp);
   if (!tokenFromEnvironment()) {
-    await startSession(api.url, username, next).catch(() => note('Warning: run keymesh login to go on.'));
+    await logInAgain(username, next).catch(() => note('Warning: run keymesh login to go on.'));
   }
   await printResult(command, { changed: true }, 'Changed your password, and ended your other sessions.');
 }
 
 async function setPassword(
   username: string | undefined,
-  options: { remove?: true },
+  options: { remove?: true; otp?: string },
   command: Command,
 ): Promise<void> {
   if (options.remove && username === undefined) command.error('error: --remove needs a username');
-  if (username === undefined) return changeOwnPassword(command);
-  if (options.remove) return removePassword(username, command);
+  if (username === undefined) return changeOwnPassword(options.otp, command);
+  if (options.remove) return removePassword(username, options.otp, command);
   const api = await connect();
   const body: UserChange = { password: await readPassword('New password', { isNew: true }) };
-  const user = await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body });
+  const request = { method: 'PATCH', path: route`/users/${username}`, body } as const;
+  const user = await callSteppingUp<User>(api, request, options.otp);
   await printResult(
     command,
     { changed: true },
@@ -121,6 +133,7 @@ export function registerUsers(program: Command): void {
     .command('password [username]')
     .description("set a user's password, or with no name change your own")
     .option('--remove', 'leave the user with no password')
+    .option(...OTP_OPTION)
     .option(...YES_OPTION)
     .addHelpText(
       'after',

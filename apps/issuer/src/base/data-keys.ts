@@ -11,6 +11,13 @@ function idOf(key: Buffer): string {
   return createHmac('sha256', key).update('keymesh data key id').digest().toString('base64url', 0, 6);
 }
 
+function encryptWith([id, key]: readonly [string, Buffer], plain: Buffer, purpose: string): string {
+  const iv = randomBytes(IV_BYTES);
+  const cipher = createCipheriv(CIPHER, key, iv, TAG).setAAD(Buffer.from(purpose));
+  const bytes = Buffer.concat([iv, cipher.update(plain), cipher.final(), cipher.getAuthTag()]);
+  return `${id}.${bytes.toString('base64url')}`;
+}
+
 /** Encrypts what Redis holds and an issuer must read back. The first key writes, and every key reads. */
 export class DataKeys {
   readonly #keys: ReadonlyMap<string, Buffer>;
@@ -39,10 +46,12 @@ export class DataKeys {
   encrypt(plain: Buffer, purpose: string): string {
     const [first] = this.#keys;
     if (!first) throw new Error('There is no data key to encrypt with.');
-    const iv = randomBytes(IV_BYTES);
-    const cipher = createCipheriv(CIPHER, first[1], iv, TAG).setAAD(Buffer.from(purpose));
-    const bytes = Buffer.concat([iv, cipher.update(plain), cipher.final(), cipher.getAuthTag()]);
-    return `${first[0]}.${bytes.toString('base64url')}`;
+    return encryptWith(first, plain, purpose);
+  }
+
+  /** One copy for each key but the first, for a short-lived value that no re-encryption would find. */
+  encryptWithOtherKeys(plain: Buffer, purpose: string): string[] {
+    return [...this.#keys].slice(1).map((entry) => encryptWith(entry, plain, purpose));
   }
 
   /** Undefined if its key is not in the list, or it was altered. */

@@ -85,3 +85,32 @@ test.each<[Record<string, string>, string | undefined, RegExp]>([
 ])('%j stops the start', (env, url, message) => {
   expect(() => read(env, url)).toThrow(message);
 });
+
+describe('further passkey origins', () => {
+  const HASH = Buffer.alloc(32, '\xfb\xff\x01', 'latin1');
+  const APP = `android:apk-key-hash:${HASH.toString('base64url')}`;
+  const FINGERPRINT = HASH.toString('hex').toUpperCase().match(/../g)!.join(':');
+
+  test.each([
+    [APP, APP],
+    [`android:apk-key-hash:${HASH.toString('base64')}`, APP],
+    [`android:apk-key-hash:${FINGERPRINT}`, APP],
+    [FINGERPRINT, APP],
+    ['HTTPS://Example.DE:443/', 'https://example.de'],
+    ['https://bücher.example', 'https://xn--bcher-kva.example'],
+  ])('%s is read as a device sends it', (PASSKEY_ORIGINS, origin) => {
+    expect(read({ PASSKEY_ORIGINS }).relyingParty?.origins).toEqual(['https://auth.example.com', origin]);
+  });
+
+  test.each([
+    ...['example.de', 'http://example.de', 'https://*.example.de', 'https://example.de/login', 'null'],
+    `android:apk-key-hash:${FINGERPRINT.slice(0, 59)}`,
+    APP.slice(0, -1),
+  ])('%s stops the start', (PASSKEY_ORIGINS) => {
+    expect(() => read({ PASSKEY_ORIGINS })).toThrow(/KEYMESH_PASSKEY_ORIGINS must list/);
+  });
+
+  test('they stop the start where no passkey can work', () => {
+    expect(() => read({ PASSKEY_ORIGINS: APP }, 'http://auth.example.com')).toThrow(/cannot work/);
+  });
+});

@@ -8,7 +8,7 @@ export interface RelyingParty {
   readonly id: string;
   /** The issuer's own pages. */
   readonly ownOrigin: string;
-  /** Those, and the web apps that may call the issuer. */
+  /** Those, the domain's web apps that may call the issuer, and KEYMESH_PASSKEY_ORIGINS. */
   readonly origins: readonly string[];
 }
 
@@ -32,6 +32,11 @@ export const NO_DATA_KEYS =
   'TOTP needs KEYMESH_DATA_KEYS, which encrypts its secrets, and this issuer has none.';
 export const NO_RELYING_PARTY =
   'Passkeys need KEYMESH_PUBLIC_URL to be https with a host name, or to be on localhost.';
+
+const ANDROID = 'android:apk-key-hash:';
+const BAD_ORIGIN =
+  'must list https origins such as https://example.de, with no path or *, and Android apps as ' +
+  `${ANDROID}<the SHA-256 fingerprint of the signing certificate>.`;
 
 export function readFactorSettings(settings: Settings, around: Surroundings): FactorSettings {
   const dataKeys = DataKeys.read(settings);
@@ -77,10 +82,30 @@ function readRelyingParty(settings: Settings, around: Surroundings): RelyingPart
       );
     }
   }
-  if (!isUsable) return undefined;
+  const listed = (settings.list('PASSKEY_ORIGINS') ?? []).map(
+    (text) => androidOrigin(text) ?? webOrigin(text) ?? settings.fail('PASSKEY_ORIGINS', BAD_ORIGIN),
+  );
+  if (!isUsable) {
+    if (listed.length > 0) settings.fail('PASSKEY_ORIGINS', `is set, but cannot work. ${NO_RELYING_PARTY}`);
+    return undefined;
+  }
   const id = chosen ?? host;
   const apps = around.corsOrigins.filter((origin) => isWithin(new URL(origin).hostname, id));
-  return { id, ownOrigin: url.origin, origins: [url.origin, ...apps] };
+  return { id, ownOrigin: url.origin, origins: [...new Set([url.origin, ...apps, ...listed])] };
+}
+
+/** Android names an app by the SHA-256 of its signing certificate, in base64url. Its tools print that in hex. */
+function androidOrigin(text: string): string | undefined {
+  const hash = text.startsWith(ANDROID) ? text.slice(ANDROID.length) : text;
+  const hex = hash.replaceAll(':', '');
+  if (/^[\da-f]{64}$/i.test(hex)) return ANDROID + Buffer.from(hex, 'hex').toString('base64url');
+  if (hash === text || !/^[\w+/-]{43}=?$/.test(hash)) return undefined;
+  return ANDROID + Buffer.from(hash, 'base64').toString('base64url');
+}
+
+function webOrigin(text: string): string | undefined {
+  const url = /^https?:\/\/[^/?#@*]+\/?$/i.test(text) ? URL.parse(text) : null;
+  return url && (url.protocol === 'https:' || isWithin(url.hostname, 'localhost')) ? url.origin : undefined;
 }
 
 function isWithin(host: string, domain: string): boolean {

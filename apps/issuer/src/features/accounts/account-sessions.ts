@@ -12,7 +12,7 @@ import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { userKey } from './user-record.js';
 import { wrongCredentials } from './users.js';
-import { type AccountLogin, accountSubjects, type FactorRule } from './users.scripts.js';
+import { type AccountLogin, accountSubjects, type FactorRefusal, type FactorRule } from './users.scripts.js';
 
 /** An account whose owner has proved who they are. */
 export interface CheckedUser extends AccountLogin {
@@ -68,10 +68,15 @@ export class AccountSessions {
   }
 }
 
-function admitted<Result extends object>(result: Result | 'needs_factor'): Result {
-  if (result !== 'needs_factor') return result;
+const ADVICE: Record<FactorRefusal, string> = {
+  needs_enrolment: 'the account has none. Log in again to add one',
+  needs_factor: 'this session had only a password. Step up, or log in again',
+};
+
+function admitted<Result extends object>(result: Result | FactorRefusal): Result {
+  if (typeof result !== 'string') return result;
   throw new KeymeshError(
     'insufficient_user_authentication',
-    "The account's role needs a second factor, and this session had only a password. Step up, or log in again.",
+    `The account's role needs a second factor, and ${ADVICE[result]}.`,
   );
 }

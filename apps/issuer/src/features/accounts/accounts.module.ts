@@ -3,6 +3,7 @@ import { PasswordsModule } from '../passwords/passwords.module.js';
 import { AccountSessions } from './account-sessions.js';
 import { FirstAdmin } from './first-admin.js';
 import { PasswordCheck } from './password-check.js';
+import { Reauthentication } from './reauthentication.js';
 import { ResetWatch } from './reset-watch.js';
 import { UserDirectory } from './user-directory.js';
 import { Users } from './users.js';
@@ -11,7 +12,7 @@ import { UsersController } from './users.controller.js';
 @Module({
   imports: [PasswordsModule],
   controllers: [UsersController],
-  providers: [AccountSessions, FirstAdmin, PasswordCheck, ResetWatch, UserDirectory, Users],
-  exports: [AccountSessions, PasswordCheck, Users],
+  providers: [AccountSessions, FirstAdmin, PasswordCheck, Reauthentication, ResetWatch, UserDirectory, Users],
+  exports: [AccountSessions, PasswordCheck, Reauthentication, Users],
 })
 export class AccountsModule {}

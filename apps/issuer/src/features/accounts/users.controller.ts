@@ -7,6 +7,7 @@ import { AdminOnly, HelpDesk, roleProtectedFrom } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
 import { RequestOrigin } from '../../http/request-origin.js';
+import { Reauthentication } from './reauthentication.js';
 import { UserDirectory } from './user-directory.js';
 import { Users } from './users.js';
 import {
@@ -33,6 +34,7 @@ export class UsersController {
     private readonly config: Config,
     private readonly users: Users,
     private readonly directory: UserDirectory,
+    private readonly reauthentication: Reauthentication,
   ) {}
 
   @Post('users')
@@ -66,8 +68,13 @@ export class UsersController {
   async update(
     @UsernameParam() username: string,
     @Body({ schema: userChange }) change: UserChange,
+    @CurrentUser() caller: Principal,
     @RequestOrigin() origin: Origin,
   ): Promise<User> {
+    const setsPassword = change.password !== undefined || change.password_hash !== undefined;
+    if (setsPassword && username === caller.sub && (await this.users.get(username)).factors) {
+      this.reauthentication.assertRecentFactor(caller);
+    }
     return this.directory.describe(await this.users.update(username, change, origin));
   }
 

@@ -90,7 +90,9 @@ export interface AccountLogin {
   readonly upgradedHash?: string;
 }
 
-/** The roles that only a session with a second factor may have. */
+export type FactorRefusal = 'needs_enrolment' | 'needs_factor';
+
+/** The roles that need a second factor, on the account and in the session. */
 export interface FactorRule {
   readonly factorRoles: readonly string[];
 }
@@ -100,5 +102,5 @@ export const accountSubjects = new SubjectSource<{
   startArgs: AccountLogin & FactorRule;
   refreshArgs: FactorRule;
   startRefusal: 'overtaken';
-  refreshRefusal: 'needs_factor';
+  refreshRefusal: FactorRefusal;
 }>({ keys: ['user'], lua: [ACCOUNT_RECORD_LUA, ACCOUNT_SUBJECT] });

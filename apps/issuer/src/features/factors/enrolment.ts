@@ -45,6 +45,8 @@ interface PendingTotp {
   readonly stamp: string;
   /** Encrypted. */
   readonly secret: string;
+  /** The same under the other data keys, so that the first can be dropped meanwhile. */
+  readonly copies?: readonly string[];
 }
 
 interface PendingPasskey {
@@ -73,7 +75,11 @@ export class Enrolment {
     if (dataKeys.isEmpty) throw new KeymeshError('conflict', NO_DATA_KEYS);
     await this.factorsAt(enroller, stamp);
     const secret = newTotpSecret();
-    const pending = { stamp, secret: dataKeys.encrypt(secret, TOTP_PURPOSE) };
+    const pending = {
+      stamp,
+      secret: dataKeys.encrypt(secret, TOTP_PURPOSE),
+      copies: dataKeys.encryptWithOtherKeys(secret, TOTP_PURPOSE),
+    };
     await this.challenges.put(this.totpKey(enroller), pending, ENROLMENT_SECONDS);
     return describeTotp(secret, displayName, enroller.username);
   }
@@ -83,16 +89,20 @@ export class Enrolment {
     const key = this.totpKey(enroller);
     const pending = await this.challenges.read(key, CONFIRM_TRIES);
     if (!pending) throw notBegun('an authenticator app');
-    const secret = this.config.factors.dataKeys.decrypt(pending.secret, TOTP_PURPOSE);
+    const { dataKeys } = this.config.factors;
+    const secret = [pending.secret, ...(pending.copies ?? [])]
+      .map((copy) => dataKeys.decrypt(copy, TOTP_PURPOSE))
+      .find(Boolean);
     if (!secret) {
       const message =
-        'The issuer that began this has a key that KEYMESH_DATA_KEYS lacks here. Give all the same keys.';
+        'This was begun under a key that KEYMESH_DATA_KEYS lacks here. Give all issuers the same keys, and start again.';
       throw new KeymeshError('conflict', message);
     }
     const usedSteps = await stepsWithCode(secret, code, this.clock.now());
     if (usedSteps.length === 0) throw wrongOtp();
 
-    const totp = { secret: pending.secret, createdAt: this.seconds, usedSteps };
+    // Under today's first key, since a rotation may have re-encrypted every account in the meantime.
+    const totp = { secret: dataKeys.encrypt(secret, TOTP_PURPOSE), createdAt: this.seconds, usedSteps };
     const added = await this.add(enroller, key, pending.stamp, { kind: 'totp' }, (factors) => ({
       ...factors,
       totp,
@@ -104,7 +114,7 @@ export class Enrolment {
 
   async beginPasskey(enroller: Enroller, stamp: string): Promise<WebAuthnJson> {
     const { passkeys, passkeyUser = newPasskeyUser() } = await this.factorsAt(enroller, stamp);
-    // Before the device makes a passkey that would be refused, supposing that it is like the last.
+    // Refuses before the device has made a passkey. The size of the last one stands in for the new one's.
     if (!hasRoomFor([...passkeys, ...passkeys.slice(-1)])) throw noRoom();
     const challenge = newChallenge();
     const user = { id: passkeyUser, name: enroller.username };

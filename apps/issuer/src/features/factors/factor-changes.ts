@@ -3,7 +3,7 @@ import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import type { UserRecord } from '../accounts/user-record.js';
-import { type Factors, factorsOf, isEnrolled, kindsOf, NO_FACTORS, type Passkey } from './factor-record.js';
+import { type Factors, factorsOf, isEnrolled, type Passkey } from './factor-record.js';
 import { FactorStore } from './factor-store.js';
 import { newRecoveryCodes, recoveryDigest } from './recovery-codes.js';
 import { TOTP_PURPOSE } from './totp.js';
@@ -22,7 +22,7 @@ function passkeyOf({ passkeys }: Factors, id: string): Passkey {
   return passkey;
 }
 
-/** Every change to factors that an account already has. */
+/** Changes to factors that an account already has. */
 @Injectable()
 export class FactorChanges {
   constructor(
@@ -70,17 +70,6 @@ export class FactorChanges {
         },
       };
     });
-  }
-
-  /** For a user who has lost them. It ends every session. False if there were none. */
-  async reset(username: string, origin: Origin): Promise<boolean> {
-    const { result } = await this.store.update({ username }, (factors) => ({
-      factors: isEnrolled(factors) ? NO_FACTORS : undefined,
-      result: isEnrolled(factors),
-      endSessions: {},
-      audit: { ...origin, event: 'factors.reset', share: 'change', detail: { removed: kindsOf(factors) } },
-    }));
-    return result;
   }
 
   /** Puts the TOTP secret under the first data key. */

@@ -54,9 +54,9 @@ export type Factors = z.infer<typeof factorRecord>;
 export type Passkey = z.infer<typeof passkey>;
 export type Misses = z.infer<typeof misses>;
 
-export const NO_FACTORS: Factors = { passkeys: [], recoveryCodes: [] };
+const NO_FACTORS: Factors = { passkeys: [], recoveryCodes: [] };
 
-export function kindsOf({ totp, passkeys }: Factors): FactorKind[] {
+function kindsOf({ totp, passkeys }: Factors): FactorKind[] {
   return [...(totp ? ['totp' as const] : []), ...(passkeys.length > 0 ? ['passkey' as const] : [])];
 }
 
@@ -64,7 +64,7 @@ export function isEnrolled(factors: Factors): boolean {
   return kindsOf(factors).length > 0;
 }
 
-/** Whatever they may be renamed to. */
+/** Counts each name at its longest, so that a rename always fits. */
 export function hasRoomFor(passkeys: readonly Passkey[]): boolean {
   const bytes = Buffer.byteLength(JSON.stringify(passkeys.map((each) => ({ ...each, name: '' }))));
   return passkeys.length <= MAX_PASSKEYS && bytes + passkeys.length * MAX_NAME_BYTES <= MAX_PASSKEYS_BYTES;

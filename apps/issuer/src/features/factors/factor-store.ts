@@ -1,12 +1,12 @@
-import { type AuditEntry, Store, unavailable } from '@keymesh/issuer/engine';
+import { type AuditEntry, type Origin, Store, unavailable } from '@keymesh/issuer/engine';
 import { Injectable } from '@nestjs/common';
 import { type Account, indexKeys, userKey, type UserRecord } from '../accounts/user-record.js';
 import { noSuchUser, Users } from '../accounts/users.js';
 import { type ChallengeKey, challengeGone } from './challenges.js';
 import { type Factors, factorsOf, toStored } from './factor-record.js';
-import { saveFactors } from './factors.scripts.js';
+import { resetFactors, saveFactors } from './factors.scripts.js';
 
-/** Each round that is lost was won by another request, and only so many of those store anything. */
+/** How often an update is retried after another request changed the account first. */
 const MAX_ROUNDS = 32;
 
 /** Whose factors change, and what must still hold when they do. */
@@ -57,6 +57,7 @@ export class FactorStore {
         args: {
           ...args,
           stamp: account.stamp,
+          role: account.role,
           expected: { data: account.factors?.data, misses: account.factors?.misses },
           version,
           factors: toStored(factors),
@@ -71,6 +72,15 @@ export class FactorStore {
       if (saved !== 'raced') return { result, stamp: saved.stamp };
     }
     throw unavailable('Too many requests are changing this account at once.');
+  }
+
+  /** For a user who has lost their factors or their account. It ends every session, login and enrolment. */
+  async reset(username: string, origin: Origin): Promise<void> {
+    const exists = await this.store.run(resetFactors, {
+      ...this.users.locate(username),
+      audit: { ...origin, event: 'factors.reset', share: 'change', target: username },
+    });
+    if (!exists) throw noSuchUser();
   }
 
   /** The account that a passkey says it belongs to. An older issuer leaves the index behind, so it only hints. */

@@ -6,6 +6,7 @@ import { FactorChanges } from './factor-changes.js';
 import { FactorCheck } from './factor-check.js';
 import { FactorStore } from './factor-store.js';
 import { OwnFactorsController } from './own-factors.controller.js';
+import { RelatedOriginsController } from './related-origins.controller.js';
 import { UserFactorsController } from './user-factors.controller.js';
 import { WebAuthn } from './webauthn.js';
 
@@ -14,7 +15,7 @@ const providers = [Challenges, Enrolment, FactorChanges, FactorCheck, FactorStor
 /** Stores, checks and manages TOTP, recovery codes and passkeys. `login` has the routes that log in with them. */
 @Module({
   imports: [AccountsModule],
-  controllers: [OwnFactorsController, UserFactorsController],
+  controllers: [OwnFactorsController, UserFactorsController, RelatedOriginsController],
   providers,
   exports: providers,
 })

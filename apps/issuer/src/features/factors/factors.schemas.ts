@@ -6,6 +6,8 @@ import { attestation, otp } from './proofs.schemas.js';
 
 const MAX_NAME = 64;
 
+const options: z.ZodType<object> = z.looseObject({});
+
 const passkeyName = checkedText(
   (name) => {
     if (name === '' || Array.from(name).length > MAX_NAME) return `must be 1 to ${MAX_NAME} characters`;
@@ -24,7 +26,7 @@ export const renameBody = z.strictObject({ name: passkeyName });
 const kind = z.enum(['totp', 'passkey']);
 
 export const totpSecret = z.object({ secret: z.string(), uri: z.string() });
-export const passkeyOptions = z.object({ passkey_options: z.looseObject({}) as z.ZodType<object> });
+export const passkeyOptions = z.object({ passkey_options: options });
 export const enrolled = z.object({
   recovery_codes: z.array(z.string()).describe('Shown only this once').optional(),
 });

@@ -3,13 +3,15 @@ import type { StoredFactors } from '../accounts/user-record.js';
 import { ACCOUNTS_LUA, USER_KEYS, type UserArgs, type UserKey } from '../accounts/users.scripts.js';
 import PUT_ANONYMOUS_CHALLENGE from './lua/put-anonymous-challenge.lua.js';
 import PUT_CHALLENGE from './lua/put-challenge.lua.js';
+import RESET_FACTORS from './lua/reset-factors.lua.js';
 import SAVE_FACTORS from './lua/save-factors.lua.js';
 import TAKE_ANONYMOUS_CHALLENGE from './lua/take-anonymous-challenge.lua.js';
 import TRY_CHALLENGE from './lua/try-challenge.lua.js';
 
 interface SaveArgs extends UserArgs {
-  /** The account's stamp and factors, as they were read. */
+  /** The account's stamp, role and factors, as they were read. */
   readonly stamp: string;
+  readonly role: string;
   readonly expected: Partial<Pick<StoredFactors, 'data' | 'misses'>>;
   readonly version?: number;
   readonly factors?: StoredFactors;
@@ -24,6 +26,13 @@ export const saveFactors = new Script<UserKey | 'changes', SaveArgs, { stamp: st
   keys: [...USER_KEYS, 'changes'],
   durable: true,
   lua: [...ACCOUNTS_LUA, CHANGES_LUA, SAVE_FACTORS],
+});
+
+export const resetFactors = new Script<UserKey, UserArgs, boolean>({
+  keys: USER_KEYS,
+  allowOom: true,
+  durable: true,
+  lua: [...ACCOUNTS_LUA, RESET_FACTORS],
 });
 
 export const putChallenge = new Script<'challenge', { data: string; lifeMs: number }, true>({

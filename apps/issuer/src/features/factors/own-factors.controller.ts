@@ -1,6 +1,6 @@
 import { CurrentUser, type Principal } from '@keymesh/guard';
 import { handleOf, type Origin, parseSid } from '@keymesh/issuer/engine';
-import { checkStepUp, type Clock, KeymeshError } from '@keymesh/token';
+import { type Clock, KeymeshError } from '@keymesh/token';
 import type { Enrolled, FactorList, PasskeyOptions, TotpSecret } from '@keymesh/api';
 import { Body, Controller, Delete, Get, Inject, Param, Patch, Post } from '@nestjs/common';
 import type { z } from 'zod';
@@ -9,14 +9,12 @@ import { CLOCK } from '../../base/engine.module.js';
 import { UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
-import { PasswordCheck } from '../accounts/password-check.js';
+import { Reauthentication } from '../accounts/reauthentication.js';
 import { Users } from '../accounts/users.js';
 import { type Enroller, Enrolment } from './enrolment.js';
 import { FactorChanges, type ProvenUser } from './factor-changes.js';
 import { listFactors } from './factor-list.js';
 import * as schemas from './factors.schemas.js';
-
-const FRESH = { secondFactor: true, maxAge: 300 };
 
 type PasswordBody = z.infer<typeof schemas.passwordBody>;
 type Caller = Enroller & { readonly sessionId: string };
@@ -27,7 +25,7 @@ export class OwnFactorsController {
   constructor(
     private readonly config: Config,
     private readonly users: Users,
-    private readonly passwords: PasswordCheck,
+    private readonly reauthentication: Reauthentication,
     private readonly enrolment: Enrolment,
     private readonly changes: FactorChanges,
     @Inject(CLOCK) private readonly clock: Clock,
@@ -131,12 +129,9 @@ export class OwnFactorsController {
     };
   }
 
-  /** The password, and a recent second factor where there is one. A token alone is what every service holds. */
   private async prove(user: Principal, password: string, origin: Origin): Promise<Caller & ProvenUser> {
     const caller = callerOf(user, origin);
-    const { stamp, enrolled } = await this.passwords.check(caller.username, password, caller.address);
-    if (enrolled) checkStepUp(user, FRESH, this.clock.now() / 1000, this.config.registry.clockSkew);
-    return { ...caller, stamp };
+    return { ...caller, stamp: await this.reauthentication.check(user, password, caller.address) };
   }
 }
 

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { checkedText } from '../../http/fields.js';
-import { canonicalRecoveryCode, RECOVERY_CODE, ungrouped } from './recovery-codes.js';
+import { canonicalRecoveryCode, RECOVERY_CODE } from './recovery-codes.js';
+import { normalizeCode } from './typed-code.js';
 
 const base64url = (max: number): z.ZodString =>
   z
@@ -11,7 +12,7 @@ const base64url = (max: number): z.ZodString =>
 /** A code that was sent as a number has lost its leading zeros. */
 export const otp = z.preprocess(
   (value) => (Number.isInteger(value) ? String(value).padStart(6, '0') : value),
-  checkedText((code) => (/^\d{6}$/.test(code) ? undefined : 'must be 6 digits'), ungrouped),
+  checkedText((code) => (/^\d{6}$/.test(code) ? undefined : 'must be 6 digits'), normalizeCode),
 );
 
 const recoveryCode = checkedText(

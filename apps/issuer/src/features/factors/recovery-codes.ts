@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { digest } from '@keymesh/issuer/engine';
+import { normalizeCode } from './typed-code.js';
 
 /** Crockford's base32, which has no two characters that look alike. */
 const ALPHABET = '0123456789abcdefghjkmnpqrstvwxyz';
@@ -9,13 +10,8 @@ const COUNT = 10;
 
 export const RECOVERY_CODE = new RegExp(`^[${ALPHABET}]{${LENGTH}}$`);
 
-/** A code as it was typed or pasted, less the spaces, dashes and invisible marks that group it. */
-export function ungrouped(typed: string): string {
-  return typed.normalize('NFKC').replace(/[\s\p{Pd}\p{Cf}]/gu, '');
-}
-
 export function canonicalRecoveryCode(typed: string): string {
-  return ungrouped(typed).toLowerCase().replaceAll('o', '0').replace(/[il]/g, '1');
+  return normalizeCode(typed).toLowerCase().replaceAll('o', '0').replace(/[il]/g, '1');
 }
 
 export function recoveryDigest(code: string): string {

@@ -13,6 +13,7 @@ import { Users } from '../accounts/users.js';
 import { UsernameParam } from '../accounts/users.schemas.js';
 import { FactorChanges } from './factor-changes.js';
 import { listFactors } from './factor-list.js';
+import { FactorStore } from './factor-store.js';
 import { factorList, reencryption } from './factors.schemas.js';
 
 @Controller('api/v1')
@@ -22,6 +23,7 @@ export class UserFactorsController {
     private readonly config: Config,
     private readonly users: Users,
     private readonly changes: FactorChanges,
+    private readonly factors: FactorStore,
     private readonly trail: AuditTrail,
     @Inject(CLOCK) private readonly clock: Clock,
   ) {}
@@ -41,7 +43,7 @@ export class UserFactorsController {
         'Removing your own factors needs fresh proof. Use /api/v1/me or the console, or ask another admin.',
       );
     }
-    await this.changes.reset(username, origin);
+    await this.factors.reset(username, origin);
   }
 
   @Post('factor-reencryptions')

@@ -118,7 +118,7 @@ export class WebAuthn {
     return { passkey: { ...passkey, counter: info.newCounter }, userVerified: info.userVerified };
   }
 
-  /** The library checks these too, but for the frame. Here they get a message that says what to fix. */
+  /** The library checks the origin and the challenge too. Here they get a message that says what to fix. */
   expectationsOf(
     clientData: string,
     { challenge, audience }: Ceremony,
@@ -127,7 +127,8 @@ export class WebAuthn {
     const allowed = audience === ISSUER_AUDIENCE ? [ownOrigin] : [...origins];
     const seen = parseClientData(clientData);
     if (!allowed.some((origin) => origin === seen.origin)) {
-      throw new PasskeyRefused(`It must be used on a page at ${allowed.join(' or ')}.`);
+      const hint = audience === ISSUER_AUDIENCE ? '' : ' KEYMESH_PASSKEY_ORIGINS can list more.';
+      throw new PasskeyRefused(`It must be used on a page at ${allowed.join(' or ')}.${hint}`);
     }
     if (seen.crossOrigin) throw new PasskeyRefused('It was used in a frame of another site.');
     if (seen.challenge !== challenge) throw new PasskeyRefused('It answered another challenge.');

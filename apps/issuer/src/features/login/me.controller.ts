@@ -8,7 +8,7 @@ import { UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { assertPassword } from '../accounts/account-rules.js';
-import { PasswordCheck } from '../accounts/password-check.js';
+import { Reauthentication } from '../accounts/reauthentication.js';
 import { Users } from '../accounts/users.js';
 import { newPassword, typedPassword } from '../accounts/users.schemas.js';
 
@@ -20,7 +20,7 @@ export class MeController {
   constructor(
     private readonly config: Config,
     private readonly users: Users,
-    private readonly passwords: PasswordCheck,
+    private readonly reauthentication: Reauthentication,
   ) {}
 
   @Get()
@@ -35,12 +35,12 @@ export class MeController {
   @Answers(204, 'Change your password, which ends your other sessions')
   async changePassword(
     @Body({ schema: passwordChange }) body: z.infer<typeof passwordChange>,
-    @CurrentUser() { sid }: Principal,
+    @CurrentUser() user: Principal,
     @RequestOrigin() { actor = '', address = '' }: Origin,
   ): Promise<void> {
     assertPassword(this.config, body.new_password, 'new_password');
-    const { stamp } = await this.passwords.check(actor, body.current_password, address);
-    const proof = { stamp, keptSession: parseSid(sid)?.sessionId };
+    const stamp = await this.reauthentication.check(user, body.current_password, address);
+    const proof = { stamp, keptSession: parseSid(user.sid)?.sessionId };
     await this.users.changePassword(actor, body.new_password, proof, { actor, address });
   }
 }

@@ -1,7 +1,9 @@
 -- Accounts as a source of subjects.
--- keys: user, sessions
--- args: source, which has `factorRoles`, and at a start the `stamp` that the login was checked at,
---       `network` and `upgradedHash?`
+-- includes: ACCOUNT_RECORD_LUA, for is_exposed, set_password and write_user; SESSIONS_LUA, for all_sessions and
+--           end_sessions
+-- keys:     user, sessions
+-- args:     source, which has `factorRoles`, and at a start the `stamp` that the login was checked at,
+--           `network` and `upgradedHash?`
 
 local MAX_KNOWN_NETWORKS = 10
 
@@ -16,12 +18,19 @@ local function has(list, wanted)
   return false
 end
 
+-- A role that needs a factor needs it twice: on the account today, and used in this session.
+local function factor_refusal(user, session)
+  if not has(args.source.factorRoles, user.role) then return nil end
+  if not user.factors then return 'needs_enrolment' end
+  if not has(session.methods, 'mfa') then return 'needs_factor' end
+end
+
 -- Refuses an account whose password changed, or that was disabled, while the password was being hashed.
 local function subject_at_start(session)
   local user, login = get_json(keys.user), args.source
   if not user or user.disabled or user.stamp ~= login.stamp then return 'overtaken' end
   -- The routes ask for a second factor first. This holds if the role has changed since, or a route forgets.
-  if (user.factors or has(login.factorRoles, user.role)) and not has(session.methods, 'mfa') then return 'overtaken' end
+  if factor_refusal(user, session) or (user.factors and not has(session.methods, 'mfa')) then return 'overtaken' end
 
   local networks = { login.network }
   for _, network in ipairs(user.networks or {}) do
@@ -38,7 +47,8 @@ end
 local function subject_at_refresh(session)
   local user = get_json(keys.user)
   if not user or user.disabled or is_exposed(user) then return 'revoked' end
-  if has(args.source.factorRoles, user.role) and not has(session.methods, 'mfa') then return 'needs_factor' end
+  local refusal = factor_refusal(user, session)
+  if refusal then return refusal end
   if not user.id then write_user(keys.user, user) end
   return subject_of(user)
 end

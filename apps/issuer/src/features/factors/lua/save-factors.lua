@@ -1,15 +1,17 @@
--- Replaces an account's factors, if they are still what the caller read. A verdict on a code is given only once
--- this has stored it, so parallel requests can neither use a code twice nor guess past the limit.
--- keys:   user, sessions, changes, and the accounts' indexes; more_keys holds challenges that must be unspent
--- args:   handle, adminRole, nonce, stamp, version?, expected, factors?, spend, endsSessions, keptSession?, audited
--- result: { stamp }, 'raced', or 'void' if a challenge is spent or the login has been overtaken
+-- Replaces an account's factors, if the account is still what the caller read. A code is accepted or refused only
+-- once this has stored the result, so parallel requests can neither use a code twice nor guess past the limit.
+-- includes: ACCOUNTS_LUA, for with_fields and save_user; CHANGES_LUA, for changed_since
+-- keys:     user, sessions, changes, and the accounts' indexes; more_keys holds challenges that must be unspent
+-- args:     handle, adminRole, nonce, stamp, role, version?, expected, factors?, spend, endsSessions, keptSession?,
+--           audited
+-- result:   { stamp }, 'raced', or 'void' if a challenge is spent or the login has been overtaken
 
 local before = get_json(keys.user)
 if args.version and changed_since(args.version, args.handle) then return 'void' end
 for _, challenge in ipairs(more_keys) do
   if redis.call('EXISTS', challenge) == 0 then return 'void' end
 end
-if not before or before.stamp ~= args.stamp then return 'raced' end
+if not before or before.stamp ~= args.stamp or before.role ~= args.role then return 'raced' end
 local held = before.factors or {}
 if held.data ~= args.expected.data or held.misses ~= args.expected.misses then return 'raced' end
 
