@@ -15,7 +15,8 @@ const MAY_IMPORT = {
   token: ['api'],
   registry: ['token'],
   settings: ['registry', 'token'],
-  guard: ['settings', 'registry', 'token'],
+  verifier: ['registry', 'token'],
+  guard: ['verifier', 'settings', 'registry', 'token'],
   client: ['token', 'api'],
   issuer: ['registry', 'token', 'api'],
   import: ['api'],
@@ -38,6 +39,13 @@ const NOT_IN_THE_ENGINE = {
   regex: '^(express|fastify|@fastify/|@nestjs/(platform-|swagger)|@node-rs/)',
   message: 'The engine knows no HTTP platform, password hash or OpenAPI tool. That belongs in apps/issuer.',
 };
+
+const NO_FRAMEWORK = {
+  regex: '^(express|fastify|hono|rxjs|@fastify/|@nestjs/)',
+  message: 'The verifier installs with no framework. Describe what an adapter needs by its shape.',
+};
+
+const ALSO_REFUSED = { issuer: [NOT_IN_THE_ENGINE], verifier: [NO_FRAMEWORK] };
 
 const importsOf = (project, allowed, ...more) => ({
   files: [`${project}/**`],
@@ -67,9 +75,7 @@ const importsOf = (project, allowed, ...more) => ({
 
 const importRules = [
   ...APPS.map((app) => importsOf(`apps/${app}`, LIBS)),
-  ...LIBS.map((lib) =>
-    importsOf(`libs/${lib}`, MAY_IMPORT[lib] ?? [], ...(lib === 'issuer' ? [NOT_IN_THE_ENGINE] : [])),
-  ),
+  ...LIBS.map((lib) => importsOf(`libs/${lib}`, MAY_IMPORT[lib] ?? [], ...(ALSO_REFUSED[lib] ?? []))),
   {
     files: ['{apps,libs}/*/src/**/*.{ts,tsx}'],
     plugins: {

@@ -12,6 +12,11 @@ const ENTRY_POINTS = [
   { name: 'guard', inFull: true },
   { name: 'guard/settings', inFull: true },
   { name: 'guard/testing', inFull: true },
+  { name: 'verifier', inFull: true },
+  { name: 'verifier/express', inFull: true },
+  { name: 'verifier/fastify', inFull: true },
+  { name: 'verifier/fetch', inFull: true },
+  { name: 'verifier/testing', inFull: true },
   { name: 'issuer', inFull: true },
   { name: 'issuer/testing', inFull: true },
   { name: 'client', inFull: true },
@@ -28,9 +33,9 @@ What each package exports. For examples, start with the [guides](../README.md#ma
 
 /** Private names, symbols, an error's name and brand, and Nest's lifecycle hooks. */
 const NO_API = /^(#|__@|(name|brand)$|(on|before)(Module|Application)[A-Z])/;
-/** Of this class's members, the rest serve the guard itself. */
-const VERIFIER_API = ['open', 'close', 'health', 'verify', 'verifyForAnyAudience', 'passportOptions'];
-const HIDDEN = ts.ModifierFlags.Private | ts.ModifierFlags.Protected;
+const isHidden = (node) =>
+  ts.getCombinedModifierFlags(node) & (ts.ModifierFlags.Private | ts.ModifierFlags.Protected) ||
+  ts.getJSDocTags(node).some(({ tagName }) => tagName.text === 'internal');
 
 const sourceOf = (name) => join(ROOT, 'libs', name.replace(/\/|$/, '/src/'), 'index.ts');
 const program = ts.createProgram(
@@ -40,7 +45,11 @@ const program = ts.createProgram(
     lib: ['lib.es2023.d.ts'],
     strict: true,
     types: [],
-    paths: { '@keymesh/token/*': [sourceOf('token/*')], '@keymesh/*': [sourceOf('*')] },
+    paths: {
+      '@keymesh/token/*': [sourceOf('token/*')],
+      '@keymesh/verifier/*': [sourceOf('verifier/*')],
+      '@keymesh/*': [sourceOf('*')],
+    },
   },
 );
 const checker = program.getTypeChecker();
@@ -85,8 +94,7 @@ function describeMember(member, prefix = '') {
 function describeMembers(symbol, exported) {
   const isListedHere = ({ name, declarations: [node] = [] }) => {
     if (!node || node.getSourceFile().fileName.includes('/node_modules/')) return false;
-    if (symbol.name === 'TokenVerifier') return VERIFIER_API.includes(name);
-    if (NO_API.test(name) || ts.getCombinedModifierFlags(node) & HIDDEN) return false;
+    if (NO_API.test(name) || isHidden(node)) return false;
     const owner = node.parent.name && checker.getSymbolAtLocation(node.parent.name);
     return owner === symbol || !exported.has(owner);
   };
@@ -120,8 +128,7 @@ function headOf(symbol, exported) {
     .map((base) => ` extends ${base.symbol.name}`);
   // Nest makes the injectable ones.
   const constructor = node.members.find(ts.isConstructorDeclaration);
-  const isYoursToMake =
-    constructor && !ts.getDecorators(node) && !(ts.getCombinedModifierFlags(constructor) & HIDDEN);
+  const isYoursToMake = constructor && !ts.getDecorators(node) && !isHidden(constructor);
   const kind = ts.isClassDeclaration(node) ? 'class' : 'interface';
   return (isYoursToMake ? signatureOf(`new ${name}`, constructor) : `${kind} ${name}`) + bases.join('');
 }

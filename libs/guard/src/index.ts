@@ -1,6 +1,6 @@
 export type { RegistryHealth } from '@keymesh/registry';
 export { type ErrorCode, KeymeshError } from '@keymesh/token';
-export type { Policy } from './access/access-rules.js';
+export type { Policy, Principal } from '@keymesh/verifier';
 export { Operation, OptionalAuth, Public, Roles, StepUp } from './access/decorators.js';
 export type { RefusedEvent } from './brokers/refused-events.js';
 export { type GuardedRoute, RouteCatalog } from './handlers/route-catalog.js';
@@ -11,7 +11,5 @@ export type {
   KeymeshOptions,
   KeymeshOptionsFactory,
 } from './module/keymesh-options.js';
-export { CurrentPrincipal, CurrentToken, CurrentUser } from './transports/parameters.js';
-export type { Principal } from './verifier/principal.js';
-export { TokenVerifier } from './verifier/token-verifier.js';
-export type { VerifierOptions } from './verifier/verifier-options.js';
+export { CurrentPrincipal, CurrentToken, CurrentUser } from './transports/callers.js';
+export { TokenVerifier, type VerifierOptions } from './verifier/token-verifier.js';

@@ -26,8 +26,13 @@ export function entryPoints(root: string, { withPrivate = false } = {}) {
 const sourceOf = (built: string) => built.replace(/(.*)([\\/])dist([\\/].*)\.js$/, '$1$2src$3.ts');
 const isOurs = ({ declarations = [] }: ts.Symbol) =>
   declarations.some((node) => !node.getSourceFile().fileName.includes('/node_modules/'));
+/** The compiler leaves these out of the published types. */
+const isInternal = (node: ts.Node) =>
+  ts.getJSDocTags(node).some(({ tagName }) => tagName.text === 'internal');
 const isPublic = ({ name, valueDeclaration: node }: ts.Symbol) =>
-  !/^(#|__|prototype$)/.test(name) && !(node && ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Private);
+  !/^(#|__|prototype$)/.test(name) &&
+  !(node && isInternal(node)) &&
+  !(node && ts.getCombinedModifierFlags(node) & ts.ModifierFlags.Private);
 
 function describeExport(checker: ts.TypeChecker, symbol: ts.Symbol, withInherited: boolean) {
   const offers: string[] = [];

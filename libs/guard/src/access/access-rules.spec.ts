@@ -1,8 +1,9 @@
 import 'reflect-metadata';
+import { Grants } from '@keymesh/verifier/engine';
 import { AccessRules } from './access-rules.js';
 import { Operation, Public, Roles, StepUp } from './decorators.js';
 
-const rules = new AccessRules({ admin: ['read', 'write'], clerk: ['read'] });
+const rules = new AccessRules(new Grants({ admin: ['read', 'write'], clerk: ['read'] }));
 const accessOf = (type: any, method: string) => rules.of(type, type.prototype[method]);
 
 class Base {
@@ -70,7 +71,7 @@ test.each<[any[]]>([[[]], [['']], [[undefined]], [[['admin']]]])('@Roles(...%j) 
 });
 
 test('a policy must list operations', () => {
-  expect(() => new AccessRules({ admin: 'write' } as any)).toThrow('the role "admin" a list');
+  expect(() => new Grants({ admin: 'write' } as any)).toThrow('the role "admin" a list');
 });
 
 test('refuses to guess at an unknown function where a method has a rule', () => {

@@ -1,48 +1,12 @@
-import type { StepUpDemand } from '@keymesh/token';
-import { badOption } from '../verifier/verifier-options.js';
+import type { Access, Grants } from '@keymesh/verifier/engine';
 import { effectiveMarks, methodMarks, prototypeChain } from './inheritance.js';
-import {
-  type HostClass,
-  type Marks,
-  marksOn,
-  type MethodName,
-  ownValue,
-  restricts,
-  type Rule,
-} from './rule.js';
-
-/** Maps each role to its operations. */
-export type Policy = Readonly<Record<string, readonly string[]>>;
-
-/** A rule with the policy applied. */
-export interface Access {
-  readonly access: Rule['access'];
-  readonly operation?: string;
-  /** Absent when any role will do. */
-  readonly roles?: readonly string[];
-  readonly stepUp?: StepUpDemand;
-}
-
-function rolesByOperation(policy: Policy): Map<string, string[]> {
-  const roles = new Map<string, string[]>();
-  for (const [role, operations] of Object.entries<unknown>(policy)) {
-    if (!Array.isArray(operations) || !operations.every((name) => typeof name === 'string')) {
-      throw badOption('policy', `must give the role "${role}" a list of operations`);
-    }
-    for (const operation of new Set(operations))
-      roles.set(operation, [...(roles.get(operation) ?? []), role]);
-  }
-  return roles;
-}
+import { type HostClass, type Marks, marksOn, type MethodName, ownValue, restricts } from './marks.js';
 
 /** Works out who may call a handler, once. The guard, the catalog and the start-up checks all ask here. */
 export class AccessRules {
-  private readonly roles: Map<string, string[]>;
   private readonly resolved = new WeakMap<object, Map<MethodName | undefined, Access>>();
 
-  constructor(policy: Policy = {}) {
-    this.roles = rolesByOperation(policy);
-  }
+  constructor(private readonly grants: Grants) {}
 
   /**
    * Without a name, the class's own. `callback` is what Nest calls in the method's place, if it is another function.
@@ -60,7 +24,7 @@ export class AccessRules {
     return access;
   }
 
-  /** For a function whose name Nest did not give. Throws where a guess could pass over a rule. */
+  /** For a function that is no known handler. Throws where a guess could pass over a rule. */
   of(host: HostClass, handler: object): Access {
     const members = prototypeChain(host.prototype).flatMap((prototype) =>
       Reflect.ownKeys(prototype).map((name) => [prototype, name] as const),
@@ -80,12 +44,7 @@ export class AccessRules {
     const { rule = { access: 'token' }, stepUp } = effectiveMarks(host, name, extra);
     const access = stepUp ? { ...rule, stepUp } : rule;
     if (rule.access !== 'operation') return access;
-    const roles = this.roles.get(rule.operation);
-    if (roles) return { ...access, roles };
     const where = name === undefined ? host.name : `${host.name}.${String(name)}`;
-    const known = [...this.roles.keys()].join(', ') || 'none';
-    throw new Error(
-      `${where} needs the operation "${rule.operation}", which the Keymesh policy grants to no role. The policy's operations: ${known}.`,
-    );
+    return { ...access, roles: this.grants.rolesWith(rule.operation, where) };
   }
 }

@@ -1,5 +1,5 @@
-import { parseDuration } from '@keymesh/token';
-import { mark } from './rule.js';
+import { readStepUp, type StepUpOptions } from '@keymesh/verifier/engine';
+import { mark } from './marks.js';
 
 function checkNames(decorator: string, names: readonly unknown[]): void {
   if (names.length === 0 || names.some((name) => typeof name !== 'string' || name === '')) {
@@ -29,35 +29,11 @@ export function OptionalAuth(): ClassDecorator & MethodDecorator {
   return mark({ rule: { access: 'optional' } });
 }
 
-export interface StepUpOptions {
-  /** The user must have logged in, or stepped up, with more than one factor. */
-  readonly secondFactor?: boolean;
-  /** How long ago that may have been: seconds, or a string such as `5m`. */
-  readonly maxAge?: number | string;
-}
-
 function badStepUp(problem: string): Error {
   return new Error(`@StepUp ${problem}, as in @StepUp({ secondFactor: true, maxAge: '5m' }).`);
 }
 
-function readMaxAge(maxAge: number | string): number {
-  const seconds = ['string', 'number'].includes(typeof maxAge) ? parseDuration(maxAge) : undefined;
-  if (!seconds || !Number.isSafeInteger(seconds))
-    throw badStepUp('needs maxAge to be whole seconds, 1 or more');
-  return seconds;
-}
-
 /** Beside the role rule, asks for a stronger or more recent login. A class's demand and a method's both hold. */
 export function StepUp(options: StepUpOptions): ClassDecorator & MethodDecorator {
-  const { secondFactor = false, maxAge, ...others } = Object(options) as StepUpOptions;
-  const [unknown] = Object.keys(others);
-  if (unknown !== undefined) throw badStepUp(`has no option "${unknown}"`);
-  if (typeof secondFactor !== 'boolean') throw badStepUp('needs secondFactor to be true or false');
-  if (!secondFactor && maxAge === undefined) throw badStepUp('must demand something');
-  return mark({
-    stepUp: {
-      ...(secondFactor && { secondFactor }),
-      ...(maxAge !== undefined && { maxAge: readMaxAge(maxAge) }),
-    },
-  });
+  return mark({ stepUp: readStepUp(options, badStepUp) });
 }

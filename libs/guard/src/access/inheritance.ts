@@ -1,4 +1,4 @@
-import type { StepUpDemand } from '@keymesh/token';
+import { stricterStepUp } from '@keymesh/verifier/engine';
 import {
   type HostClass,
   isOpen,
@@ -9,7 +9,7 @@ import {
   ownValue,
   restricts,
   type Rule,
-} from './rule.js';
+} from './marks.js';
 
 /** The class's own prototype first. */
 export function prototypeChain(prototype: object | null): object[] {
@@ -78,22 +78,13 @@ function classLayers(chain: object[], name: MethodName | undefined): Marks[] {
   return [{ rule, stepUp: brought.stepUp }, ...layers];
 }
 
-function stricter(one: StepUpDemand | undefined, other: StepUpDemand | undefined): StepUpDemand | undefined {
-  if (!one || !other) return one ?? other;
-  const maxAge = Math.min(one.maxAge ?? Infinity, other.maxAge ?? Infinity);
-  return {
-    ...((one.secondFactor ?? other.secondFactor) && { secondFactor: true }),
-    ...(maxAge !== Infinity && { maxAge }),
-  };
-}
-
 /** The nearest rule wins. Demands to step up add together, as far as the first rule that lets in anyone. */
 function decide(layers: Marks[]): Marks {
   let { rule, stepUp }: Marks = {};
   for (const layer of layers) {
     if (isOpen(layer.rule)) return { rule: rule ?? (stepUp ? { access: 'token' } : layer.rule), stepUp };
     rule ??= layer.rule;
-    stepUp = stricter(stepUp, layer.stepUp);
+    stepUp = stricterStepUp(stepUp, layer.stepUp);
   }
   return { rule, stepUp };
 }

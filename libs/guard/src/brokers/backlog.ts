@@ -1,13 +1,15 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RegistryHealth } from '@keymesh/registry';
-import type { KeymeshError } from '@keymesh/token';
+import { KeymeshError } from '@keymesh/token';
+import { andThen, type Eventually, orElse } from '@keymesh/verifier/engine';
 import type { Delivery } from './delivery.js';
 
 const REVIEW_MS = 100;
 /** For transports that cannot be told to stop sending. */
 const MAX_HELD = 10_000;
 
-/** Judges an event, and gives what it has against it. */
-export type Attempt = () => Promise<KeymeshError | undefined>;
+const isOutage = (error: unknown): error is KeymeshError =>
+  error instanceof KeymeshError && error.code === 'unavailable';
 
 interface Waiter {
   readonly delivery: Delivery;
@@ -21,7 +23,7 @@ export class Backlog {
   private readonly waiters = new Set<Waiter>();
   private timer: NodeJS.Timeout | undefined;
   private wasBlind = false;
-  /** How many events go on at the next microtask. */
+  /** How many events are about to go on. */
   private resuming = 0;
   private isClosed = false;
 
@@ -31,40 +33,57 @@ export class Backlog {
     private readonly onFirst: (reason: KeymeshError) => void,
   ) {}
 
-  /** Leaves the event unjudged only if the app is closing, the backlog is full, or the broker took it back. */
-  async untilJudged(delivery: Delivery, attempt: Attempt): Promise<void> {
+  /**
+   * The outcome of `judge`, which is repeated for as long as it throws `unavailable`. That error comes through only if
+   * the app is closing, the backlog is full, or the broker took the event back.
+   */
+  untilJudged<Result>(delivery: Delivery, judge: () => Eventually<Result>): Eventually<Result> {
     // A newcomer must not overtake those who could go on but have not noticed yet.
     if (this.wasBlind) this.review();
-    if (this.resuming > 0) {
-      this.resuming++;
-      await Promise.resolve();
-      this.resuming--;
-    }
-    const objection = await attempt();
-    if (objection?.code !== 'unavailable' || !this.mayKeep(delivery)) return;
-    if (this.size >= MAX_HELD && !delivery.hasBackpressure) return;
-
-    if (this.size++ === 0) this.onFirst(objection);
-    const release = delivery.hold();
-    try {
-      do {
-        await this.nextChance(delivery);
-        this.resuming--;
-      } while (
-        !delivery.isWithdrawn() &&
-        (await attempt())?.code === 'unavailable' &&
-        this.mayKeep(delivery)
-      );
-    } finally {
-      this.size--;
-      release();
-    }
+    return orElse(
+      () => andThen(this.resuming > 0 ? this.afterTheOthers() : undefined, judge),
+      (error) => {
+        const hasRoom = this.size < MAX_HELD || delivery.hasBackpressure;
+        if (isOutage(error) && hasRoom && this.mayKeep(delivery)) return this.keep(delivery, judge, error);
+        throw error;
+      },
+    );
   }
 
   /** Each event gets a last try. */
   close(): void {
     this.isClosed = true;
     this.wake(() => true);
+  }
+
+  private async afterTheOthers(): Promise<void> {
+    this.resuming++;
+    await nextTurn();
+    this.resuming--;
+  }
+
+  private async keep<Result>(
+    delivery: Delivery,
+    judge: () => Eventually<Result>,
+    outage: KeymeshError,
+  ): Promise<Result> {
+    if (this.size++ === 0) this.onFirst(outage);
+    const release = delivery.hold();
+    try {
+      for (;;) {
+        await this.nextChance(delivery);
+        this.resuming--;
+        if (delivery.isWithdrawn()) throw outage;
+        try {
+          return await judge();
+        } catch (error) {
+          if (!isOutage(error) || !this.mayKeep(delivery)) throw error;
+        }
+      }
+    } finally {
+      this.size--;
+      release();
+    }
   }
 
   private mayKeep(delivery: Delivery): boolean {

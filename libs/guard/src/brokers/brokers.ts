@@ -1,7 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { KeymeshError } from '@keymesh/token';
-import type { BeforeApplicationShutdown, ExecutionContext } from '@nestjs/common';
+import { KeymeshError } from '@keymesh/token';
+import {
+  andThen,
+  type Authenticator,
+  checkHook,
+  type Eventually,
+  isPending,
+  orElse,
+} from '@keymesh/verifier/engine';
 import type { ModulesContainer } from '@nestjs/core';
+import { isObservable, lastValueFrom, ReplaySubject } from 'rxjs';
 import type { AccessRules } from '../access/access-rules.js';
 import { findHandlers, replacementOf } from '../nest/discovery.js';
 import {
@@ -13,11 +21,8 @@ import {
   countHandlers,
   isEventHandler,
   type NestServer,
-  watchServers,
 } from '../nest/servers.js';
-import type { TokenVerifier } from '../verifier/token-verifier.js';
-import { badOption } from '../verifier/verifier-options.js';
-import { type Attempt, Backlog } from './backlog.js';
+import { Backlog } from './backlog.js';
 import { Delivery } from './delivery.js';
 import { isKafkaContext, KafkaDelivery } from './kafka.js';
 import { type Channel, isRabbitContext, RabbitConsumer, RabbitDelivery } from './rabbit.js';
@@ -34,9 +39,11 @@ export interface MessageHandler {
 }
 
 /** Sees to it that a message ends in one of three ways: handled, refused and settled, or still with its broker. */
-export class Brokers implements BeforeApplicationShutdown {
-  readonly backlog: Backlog;
-  readonly refused: RefusedEvents;
+export class Brokers {
+  /** For the metrics. */
+  readonly counts = { refusedEvents: () => this.refused.counts, waitingEvents: () => this.backlog.size };
+  private readonly backlog: Backlog;
+  private readonly refused: RefusedEvents;
   private readonly deliveries = new WeakMap<object, Delivery>();
   private readonly rabbits = new Map<Channel, { consumer: RabbitConsumer; server: NestServer }>();
   private readonly undecided = new Set<Promise<unknown>>();
@@ -44,47 +51,102 @@ export class Brokers implements BeforeApplicationShutdown {
   constructor(
     private readonly modules: ModulesContainer,
     private readonly rules: AccessRules,
-    private readonly verifier: TokenVerifier,
+    private readonly authenticator: Authenticator,
     private readonly warn: (message: string) => void,
     { onRefusedEvent }: { readonly onRefusedEvent?: RefusedEventHook },
   ) {
-    if (!['undefined', 'function'].includes(typeof onRefusedEvent))
-      throw badOption('onRefusedEvent', 'must be a function');
-    this.refused = new RefusedEvents(onRefusedEvent, warn, verifier.clock);
+    checkHook('onRefusedEvent', onRefusedEvent);
+    this.refused = new RefusedEvents(onRefusedEvent, warn, authenticator.clock);
     this.backlog = new Backlog(
-      () => verifier.health(),
+      () => authenticator.source.health(),
       ({ message }) => {
         warn(`Events are waiting. ${message}`);
         // For a server that was not seen to start.
-        void verifier.open();
+        void authenticator.open();
       },
     );
   }
 
-  /** Must be done before the app makes its first microservice. */
-  async watch(): Promise<this> {
-    await watchServers(this.modules, (server) => this.attach(server));
-    return this;
+  /** The outcome of `admit`, once it can be had. A message that it refuses is settled before that is thrown on. */
+  admit<Result>(
+    handler: MessageHandler,
+    args: unknown[],
+    admit: () => Eventually<Result>,
+  ): Eventually<Result> {
+    const delivery = this.deliveryOf(handler, args);
+    delivery.guarded.add(handler.method);
+    return this.track(
+      orElse(
+        () => this.untilJudged(delivery, admit),
+        async (error) => {
+          if (error instanceof KeymeshError) await this.settle(handler, args, delivery, error);
+          throw error;
+        },
+      ),
+    );
   }
 
-  /** Repeats `attempt`, which gives its objection, for as long as an event cannot be judged and can be kept. */
-  async untilJudged(handler: MessageHandler, context: ExecutionContext, attempt: Attempt): Promise<void> {
-    const delivery = this.deliveryOf(handler, context);
-    await (delivery.isEvent ? this.backlog.untilJudged(delivery, attempt) : attempt());
+  /**
+   * Hands the message on once its caller could be looked up. A guard that misses its user may then refuse it before
+   * Keymesh's is asked, and in that case it is settled here.
+   */
+  afterLookup(
+    handler: MessageHandler,
+    args: unknown[],
+    lookUp: () => unknown,
+    proceed: () => unknown,
+  ): unknown {
+    const delivery = this.deliveryOf(handler, args);
+    const isGuarded = (): boolean => delivery.guarded.has(handler.method);
+    const settleUnlessGuarded = async (refusal: KeymeshError): Promise<unknown> => {
+      try {
+        const outcome = await proceed();
+        if (isGuarded() || !isObservable(outcome)) return outcome;
+        // With several handlers of one event, the guards are done only when this is.
+        const replay = new ReplaySubject();
+        outcome.subscribe(replay);
+        await lastValueFrom(replay).catch(() => undefined);
+        return replay;
+      } finally {
+        if (!isGuarded()) await this.settle(handler, args, delivery, refusal);
+      }
+    };
+    const refusal = orElse(
+      () => andThen(this.untilJudged(delivery, lookUp), () => undefined),
+      (error) => (error instanceof KeymeshError ? error : undefined),
+    );
+    return andThen(this.track(refusal), (found) =>
+      found ? this.track(settleUnlessGuarded(found)) : proceed(),
+    );
+  }
+
+  /** Waiting events go back, or to the app's hook, while their connections are still open. */
+  async close(): Promise<void> {
+    for (const { consumer } of this.rabbits.values()) consumer.finish();
+    this.backlog.close();
+    const drained = async (): Promise<void> => {
+      // One decision can lead to another.
+      while (this.undecided.size > 0) await Promise.allSettled(this.undecided).then(() => sleep(0));
+    };
+    await Promise.race([drained(), sleep(CLOSING_PATIENCE_MS, undefined, { ref: false })]);
+  }
+
+  /** A sender who waits for an answer is told at once that the token cannot be checked. */
+  private untilJudged<Result>(delivery: Delivery, judge: () => Eventually<Result>): Eventually<Result> {
+    return delivery.isEvent ? this.backlog.untilJudged(delivery, judge) : judge();
   }
 
   /** For a message that its handler will not get. */
-  async settle(
+  private async settle(
     handler: MessageHandler,
-    context: ExecutionContext,
+    [data, context]: unknown[],
+    delivery: Delivery,
     { code, message }: KeymeshError,
   ): Promise<void> {
-    const delivery = this.deliveryOf(handler, context);
     if (delivery.isEvent) {
       if (code === 'unavailable' && (await delivery.giveBack())) return;
-      const [data, own] = context.getArgs<unknown[]>();
       await this.refused.report(
-        { error: code, message, handler: handler.name, data, context: own },
+        { error: code, message, handler: handler.name, data, context },
         delivery.place,
       );
     }
@@ -92,23 +154,15 @@ export class Brokers implements BeforeApplicationShutdown {
   }
 
   /** Closing waits for this decision. */
-  track<Decision>(decision: Promise<Decision>): Promise<Decision> {
-    this.undecided.add(decision);
-    return decision.finally(() => this.undecided.delete(decision));
+  private track<Decision>(decision: Eventually<Decision>): Eventually<Decision> {
+    if (!isPending(decision)) return decision;
+    const pending = Promise.resolve(decision);
+    this.undecided.add(pending);
+    return pending.finally(() => this.undecided.delete(pending));
   }
 
-  /** Waiting events go back, or to the app's hook, while their connections are still open. */
-  async beforeApplicationShutdown(): Promise<void> {
-    for (const { consumer } of this.rabbits.values()) consumer.finish();
-    this.backlog.close();
-    await Promise.race([
-      Promise.allSettled(this.undecided),
-      sleep(CLOSING_PATIENCE_MS, undefined, { ref: false }),
-    ]);
-  }
-
-  private deliveryOf({ method }: MessageHandler, context: ExecutionContext): Delivery {
-    const own = Object(context.getArgByIndex(1)) as object;
+  private deliveryOf({ method }: MessageHandler, args: unknown[]): Delivery {
+    const own = Object(args[1]) as object;
     return this.deliveries.get(own) ?? this.fromRabbit(own, false) ?? new Delivery(isEventHandler(method));
   }
 
@@ -130,13 +184,13 @@ export class Brokers implements BeforeApplicationShutdown {
     );
   }
 
-  private attach(server: NestServer): void {
+  attach(server: NestServer): void {
     // A hybrid app's microservices start ahead of the hook that opens the mirror.
-    beforeListen(server, () => this.verifier.open());
-    beforeClose(server, () => this.beforeApplicationShutdown());
+    beforeListen(server, () => this.authenticator.open());
+    beforeClose(server, () => this.close());
     beforeRabbitChannel(server, (channel: Channel, queue) => {
       const isGuarded = this.hasGuardedEvents();
-      const mayConsume = (): boolean => !isGuarded || this.verifier.health().ready;
+      const mayConsume = (): boolean => !isGuarded || this.authenticator.source.health().ready;
       const consumer =
         this.rabbits.get(channel)?.consumer ?? new RabbitConsumer(channel, queue, mayConsume, this.warn);
       this.rabbits.set(channel, { consumer, server });

@@ -4,6 +4,8 @@ export class Delivery {
   readonly hasBackpressure: boolean = false;
   /** Where an operator finds the message, for the log. */
   readonly place: string | undefined;
+  /** The methods of the handlers for which the guard was asked. */
+  readonly guarded = new Set<object>();
   /** The methods of the handlers that were denied the message. */
   protected readonly denied: object[] = [];
 

@@ -1,14 +1,14 @@
 import { ERROR_STATUS, KeymeshError } from '@keymesh/token';
+import { answerTo, type Caller, recordCaller } from '@keymesh/verifier/engine';
 import { HttpException } from '@nestjs/common';
-import { type Caller, recordCaller } from '../access/caller.js';
-import { refusalBody, refusalHeaders } from '../refusals/refusal.js';
+import { refusalBody } from '../transports/refusal.js';
 import { dig } from '../transports/transport.js';
 import { upgradeRequests } from '../transports/ws.js';
 import type { SocketLibrary } from './socket-library.js';
 
-type Verdict = (accepted: boolean, status?: number, body?: string, headers?: Record<string, string>) => void;
+type Reply = (accepted: boolean, status?: number, body?: string, headers?: Record<string, string>) => void;
 /** `ws` tells the two forms apart by the number of parameters. */
-type VerifyClient = (info: { req: object }, verdict: Verdict) => unknown;
+type VerifyClient = (info: { req: object }, reply: Reply) => unknown;
 
 interface Socket {
   readonly readyState: number;
@@ -25,13 +25,13 @@ interface Server {
 /** RFC 6455 §7.4.2 leaves the codes from here up to applications. */
 const PRIVATE_CLOSE_CODES = 4000;
 
-function turnAway(error: unknown, verdict: Verdict): void {
+function turnAway(error: unknown, reply: Reply): void {
   if (!(error instanceof KeymeshError)) {
-    verdict(false, error instanceof HttpException ? error.getStatus() : 500);
+    reply(false, error instanceof HttpException ? error.getStatus() : 500);
     return;
   }
-  const headers = { ...refusalHeaders(error), 'Content-Type': 'application/json' };
-  verdict(false, ERROR_STATUS[error.code], JSON.stringify(refusalBody(error)), headers);
+  const headers = { ...answerTo(error).headers, 'Content-Type': 'application/json' };
+  reply(false, ERROR_STATUS[error.code], JSON.stringify(refusalBody(error)), headers);
 }
 
 export const plainWs: SocketLibrary = {
@@ -50,14 +50,14 @@ export const plainWs: SocketLibrary = {
     if (!admit) return;
 
     const appsOwn = server.options.verifyClient;
-    server.options.verifyClient = (info, verdict) =>
+    server.options.verifyClient = (info, reply) =>
       admit({ request: info.req })
         .then((caller) => {
           callers.set(info.req, caller);
-          if (appsOwn?.length === 2) appsOwn(info, verdict);
-          else verdict(!appsOwn || Boolean(appsOwn(info, verdict)));
+          if (appsOwn?.length === 2) appsOwn(info, reply);
+          else reply(!appsOwn || Boolean(appsOwn(info, reply)));
         })
-        .catch((error: unknown) => turnAway(error, verdict));
+        .catch((error: unknown) => turnAway(error, reply));
   },
 
   isClosed: (socket: Socket) => socket.readyState === socket.CLOSED,

@@ -1,6 +1,6 @@
 import { KeymeshError } from '@keymesh/token';
-import { type Caller, recordCaller } from '../access/caller.js';
-import { refusalBody } from '../refusals/refusal.js';
+import { type Caller, recordCaller } from '@keymesh/verifier/engine';
+import { refusalBody } from '../transports/refusal.js';
 import { dig } from '../transports/transport.js';
 import type { SocketLibrary } from './socket-library.js';
 

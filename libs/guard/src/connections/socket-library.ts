@@ -1,5 +1,5 @@
 import type { KeymeshError } from '@keymesh/token';
-import type { Caller } from '../access/caller.js';
+import type { Caller } from '@keymesh/verifier/engine';
 
 /** Judges a connection. `socket` is a Socket.IO socket, or `{ request }` before a `ws` upgrade. */
 export type Admit = (socket: object) => Promise<Caller | undefined>;

@@ -1,11 +1,8 @@
 import { KeymeshError, type StepUpDemand } from '@keymesh/token';
+import type { Principal } from '@keymesh/verifier';
+import { type Access, Attempt, type Gate, tokenOf, type TokenReader } from '@keymesh/verifier/engine';
 import { HttpException, Logger } from '@nestjs/common';
-import type { Access } from '../access/access-rules.js';
-import { principalOfCaller } from '../access/caller.js';
-import type { Gate } from '../access/gate.js';
-import type { TokenReader } from '../transports/token-reader.js';
 import { ws } from '../transports/ws.js';
-import { type Principal, tokenOf } from '../verifier/principal.js';
 import { plainWs } from './plain-ws.js';
 import { socketIo } from './socket-io.js';
 import type { Admit } from './socket-library.js';
@@ -30,7 +27,8 @@ export class Sockets {
     if (!library && !isPublic) throw new Error('its server is neither that of Socket.IO nor that of ws');
     const admit: Admit = async (socket) => {
       try {
-        return await this.gate.admit(access, ws.token([socket], this.readToken), ws, [socket]);
+        const attempt = new Attempt(ws.token([socket], this.readToken), ws.request([socket]));
+        return await this.gate.admit(attempt, access);
       } catch (error) {
         // A fault in one of the app's hooks. No exception filter sees a connection.
         if (!(error instanceof KeymeshError || error instanceof HttpException))
@@ -39,7 +37,7 @@ export class Sockets {
       }
     };
     library?.guard(server as never, isPublic ? undefined : admit, (socket, caller) =>
-      this.follow(socket, principalOfCaller(caller), access.stepUp),
+      this.follow(socket, caller?.principal, access.stepUp),
     );
   }
 

@@ -1,15 +1,32 @@
+import type { ServerResponse } from 'node:http';
 import type { StepUpDemand } from '@keymesh/token';
-import type { ExecutionContext } from '@nestjs/common';
-import { concatMap, map, Observable, of, takeUntil, takeWhile } from 'rxjs';
-import { fromConnection } from '../transports/graphql.js';
+import type { Principal } from '@keymesh/verifier';
+import { tokenOf } from '@keymesh/verifier/engine';
+import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { concatMap, finalize, map, Observable, of, takeUntil, takeWhile } from 'rxjs';
+import { findHandlers, isStream, prependEnhancer } from '../nest/discovery.js';
+import { socketOf } from '../transports/graphql.js';
 import { dig } from '../transports/transport.js';
-import { principalOf } from '../transports/transports.js';
-import { tokenOf } from '../verifier/principal.js';
 import { WatchedSubscription } from './subscription.js';
 import type { TokenWatch } from './token-watch.js';
 
 /** graphql-ws's "Forbidden". Its client answers by connecting again, with fresh parameters. */
 const FORBIDDEN = 4403;
+/** Time for Nest to end a response whose stream has ended. */
+const ENDING_MS = 50;
+
+interface Watch {
+  readonly principal: Principal;
+  readonly stepUp: StepUpDemand | undefined;
+  readonly tokens: TokenWatch;
+}
+
+/** From the guard to the interceptor, by the request or by the subscription's `info`. */
+const watches = new WeakMap<object, Watch>();
+
+const callOf = (context: ExecutionContext): object =>
+  Object(context.getArgByIndex(context.getType() === 'http' ? 0 : 3)) as object;
 
 /** Subscription libraries also take a bare iterator. */
 function iteratorOf(events: unknown): AsyncIterator<unknown> | undefined {
@@ -18,34 +35,62 @@ function iteratorOf(events: unknown): AsyncIterator<unknown> | undefined {
   return typeof dig(iterator, 'next') === 'function' ? (iterator as AsyncIterator<unknown>) : undefined;
 }
 
-/** Ends a stream of server-sent events, or a GraphQL subscription, together with its token. */
-export function endWithToken(
-  results: Observable<unknown>,
-  context: ExecutionContext,
-  tokens: TokenWatch,
-  stepUp: StepUpDemand | undefined,
-): Observable<unknown> {
-  const principal = principalOf(context);
-  // What `fallback` let in has no token to end.
-  if (!principal || tokenOf(principal) === undefined) return results;
-  if (context.getType() === 'http') {
-    return results.pipe(
-      // After a pause, an event waits until the revocations of that time are known.
-      concatMap((event) => tokens.catchUp()?.then(() => event) ?? of(event)),
-      takeWhile(() => !tokens.objection(principal, stepUp)),
-      takeUntil(new Observable((ended) => tokens.watch(principal, () => ended.next(true), stepUp))),
-    );
-  }
+/** A global interceptor, such as one that adds keep-alive events, can hold a response open after its stream. */
+function endResponse(reply: unknown): void {
+  const response = (dig(reply, 'raw') ?? reply) as ServerResponse;
+  setTimeout(() => {
+    if (!response.writableEnded) response.on('error', () => undefined).end();
+  }, ENDING_MS).unref();
+}
 
-  const socket = fromConnection(context.getArgs(), 'extra', 'socket') as
-    { close?(code: number, reason: string): void } | undefined;
-  return results.pipe(
-    map((events) => {
-      const iterator = iteratorOf(events);
-      if (!iterator) return events;
-      return new WatchedSubscription(iterator, principal, stepUp, tokens, ({ code }) =>
-        socket?.close?.(FORBIDDEN, code),
-      );
+function endEvents(events: Observable<unknown>, reply: unknown, watch: Watch): Observable<unknown> {
+  const { principal, stepUp, tokens } = watch;
+  let isRefused = false;
+  return events.pipe(
+    // After a pause, an event waits until the revocations of that time are known.
+    concatMap((event) => tokens.catchUp()?.then(() => event) ?? of(event)),
+    takeWhile(() => !(isRefused = tokens.objection(principal, stepUp) !== undefined)),
+    takeUntil(
+      new Observable((ended) => tokens.watch(principal, () => ended.next((isRefused = true)), stepUp)),
+    ),
+    finalize(() => {
+      if (isRefused) endResponse(reply);
     }),
   );
+}
+
+function endSubscription(events: unknown, args: unknown[], { principal, stepUp, tokens }: Watch): unknown {
+  const iterator = iteratorOf(events);
+  if (!iterator) return events;
+  return new WatchedSubscription(iterator, principal, stepUp, tokens, ({ code }) =>
+    socketOf(args)?.close?.(FORBIDDEN, code),
+  );
+}
+
+/** It has no state of its own, since a class keeps its metadata in every app of the process. */
+const ENDS_WITH_TOKEN: NestInterceptor = {
+  intercept(context, next) {
+    const watch = watches.get(callOf(context));
+    if (!watch) return next.handle();
+    if (context.getType() === 'http') return endEvents(next.handle(), context.getArgByIndex(1), watch);
+    return next.handle().pipe(map((events) => endSubscription(events, context.getArgs(), watch)));
+  },
+};
+
+/** Puts the interceptor on each class that has server-sent events or a GraphQL subscription. */
+export function endStreamsWithTokens(modules: ModulesContainer): void {
+  for (const { type, method, kinds } of findHandlers(modules)) {
+    if (kinds.length > 0 && isStream(type, method)) prependEnhancer('interceptors', type, ENDS_WITH_TOKEN);
+  }
+}
+
+/** The stream that this call opens will end together with its token. What `fallback` let in has no token. */
+export function watchStream(
+  context: ExecutionContext,
+  principal: Principal | undefined,
+  stepUp: StepUpDemand | undefined,
+  tokens: TokenWatch,
+): void {
+  if (principal && tokenOf(principal) !== undefined)
+    watches.set(callOf(context), { principal, stepUp, tokens });
 }

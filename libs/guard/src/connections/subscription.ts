@@ -1,6 +1,6 @@
 import type { KeymeshError, StepUpDemand } from '@keymesh/token';
-import { HttpRefusal } from '../refusals/refusal.js';
-import type { Principal } from '../verifier/principal.js';
+import type { Principal } from '@keymesh/verifier';
+import { HttpRefusal } from '../transports/refusal.js';
 import type { TokenWatch } from './token-watch.js';
 
 type Result = IteratorResult<unknown>;

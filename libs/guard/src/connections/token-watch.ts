@@ -1,7 +1,7 @@
-import { checkStepUp, type KeymeshError, type StepUpDemand } from '@keymesh/token';
-import { Logger, type OnApplicationShutdown } from '@nestjs/common';
-import type { Principal } from '../verifier/principal.js';
-import type { TokenVerifier } from '../verifier/token-verifier.js';
+import type { KeymeshError, StepUpDemand } from '@keymesh/token';
+import type { Principal } from '@keymesh/verifier';
+import type { Gate } from '@keymesh/verifier/engine';
+import { Logger } from '@nestjs/common';
 
 const READINESS_POLL_MS = 250;
 /** Timers ignore changes of the wall clock, and overflow after 24 days. */
@@ -15,11 +15,11 @@ interface Watched {
 }
 
 /** Tells whatever outlives a request when its token expires, is revoked, cannot be checked, or is too old a login. */
-export class TokenWatch implements OnApplicationShutdown {
+export class TokenWatch {
   private readonly watched = new Set<Watched>();
   private stopListening: (() => void) | undefined;
 
-  constructor(private readonly verifier: TokenVerifier) {}
+  constructor(private readonly gate: Gate) {}
 
   /** Calls `end` at most once: before it returns, if the token is bad already. Returns a way to stop. */
   watch(principal: Principal, end: (reason: KeymeshError) => void, stepUp?: StepUpDemand): () => void {
@@ -33,8 +33,8 @@ export class TokenWatch implements OnApplicationShutdown {
   /** Why the token would be refused at this moment. */
   objection(principal: Principal, stepUp?: StepUpDemand): KeymeshError | undefined {
     try {
-      this.verifier.checkStanding(principal);
-      if (stepUp) checkStepUp(principal, stepUp, this.verifier.clock.now() / 1000, this.verifier.clockSkew);
+      this.gate.authenticator.checkStanding(principal);
+      this.gate.authorize(principal, { stepUp });
       return undefined;
     } catch (error) {
       return error as KeymeshError;
@@ -43,15 +43,15 @@ export class TokenWatch implements OnApplicationShutdown {
 
   /** Set while this process catches up after a pause. Wait for it before `objection`, and before sending on. */
   catchUp(): Promise<void> | undefined {
-    return this.verifier.source.catchUp?.();
+    return this.gate.authenticator.source.catchUp?.();
   }
 
-  onApplicationShutdown(): void {
+  close(): void {
     this.watched.forEach((entry) => this.forget(entry));
   }
 
   private listen(): () => void {
-    const { source } = this.verifier;
+    const { source } = this.gate.authenticator;
     const reviewAll = (): void =>
       this.whenCaughtUp(() => this.watched.forEach((entry) => this.review(entry)));
     const poll = setInterval(() => {
@@ -67,8 +67,11 @@ export class TokenWatch implements OnApplicationShutdown {
   private awaitExpiry(entry: Watched): void {
     const { exp, auth_time: authTime = Infinity } = entry.principal;
     const maxAge = entry.stepUp?.maxAge;
-    const end = Math.min(exp + this.verifier.clockSkew, maxAge === undefined ? Infinity : authTime + maxAge);
-    const msLeft = end * 1000 - this.verifier.clock.now();
+    const end = Math.min(
+      exp + this.gate.authenticator.clockSkew,
+      maxAge === undefined ? Infinity : authTime + maxAge,
+    );
+    const msLeft = end * 1000 - this.gate.authenticator.clock.now();
     const wait = Math.min(Math.max(msLeft, 1), LONGEST_WAIT_MS);
     entry.expiry = setTimeout(() => this.awaitExpiry(entry), wait).unref();
     this.whenCaughtUp(() => this.review(entry));

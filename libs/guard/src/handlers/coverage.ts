@@ -1,31 +1,42 @@
-import type { OnApplicationBootstrap, OnModuleInit } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
 import { classMarks, methodMarks, prototypeChain } from '../access/inheritance.js';
-import { type HostClass, isOpen, restricts } from '../access/rule.js';
-import { countProviders, findHandlers, findHosts, type Handler, isGateway } from '../nest/discovery.js';
-import { checkFieldResolvers } from './field-resolvers.js';
-import type { HandlerBinder } from './handler-binder.js';
+import { type HostClass, isOpen, restricts } from '../access/marks.js';
+import type { Binding } from '../nest/bindings.js';
+import { findHandlers, findHosts, type Handler, isGateway } from '../nest/discovery.js';
+import { TRANSPORTS } from '../transports/callers.js';
+import { checkFieldResolvers } from './graphql-fields.js';
 import { checkRulesAreEnforced, readSelfEnforced, type SelfEnforced } from './unenforced-rules.js';
 
 /** Sees to it at start-up that no handler is open by accident, and that no rule is written in vain. */
-export class Coverage implements OnModuleInit, OnApplicationBootstrap {
+export class Coverage {
   private readonly selfEnforced: SelfEnforced;
+  /** The methods that a library serves through Nest's guards. */
+  private readonly bound = new WeakSet<object>();
+  private readonly alwaysRefused = new Set<string>();
 
   constructor(
     private readonly modules: ModulesContainer,
     private readonly rules: AccessRules,
-    private readonly binder: HandlerBinder,
     private readonly warn: (message: string) => void,
     selfEnforced: SelfEnforced | undefined,
   ) {
     this.selfEnforced = readSelfEnforced(selfEnforced);
   }
 
-  onModuleInit(): void {
-    if (countProviders(this.modules, Coverage) > 1) {
-      throw new Error('KeymeshModule is set up twice in this app. Call forRoot once: the module is global.');
-    }
+  noteBinding({ type, name, method, callback, contextType }: Binding): void {
+    this.bound.add(method);
+    const handler = `${type.name}.${name}`;
+    if (TRANSPORTS.has(contextType) || this.alwaysRefused.has(handler)) return;
+    if (this.rules.named(type, name, callback).access === 'public') return;
+    this.alwaysRefused.add(handler);
+    this.warn(
+      `${handler} will refuse every call: Keymesh cannot find a token in a context of the type "${contextType}". ` +
+        'Mark it @Public(), and check any token in it with TokenVerifier.',
+    );
+  }
+
+  checkHandlers(): void {
     const handlers = findHandlers(this.modules).filter(({ kinds }) => kinds.length > 0);
     const classes = new Set(findHosts(this.modules).map(({ type }) => type));
     // A misspelt operation throws.
@@ -35,9 +46,8 @@ export class Coverage implements OnModuleInit, OnApplicationBootstrap {
     this.warnOfOpenings(handlers, [...classes].filter(isGateway));
   }
 
-  /** By this hook, other libraries have bound their handlers too. */
-  onApplicationBootstrap(): void {
-    checkRulesAreEnforced(this.modules, (method) => this.binder.isGuarded(method), this.selfEnforced);
+  checkRulesAreEnforced(): void {
+    checkRulesAreEnforced(this.modules, (method) => this.bound.has(method), this.selfEnforced);
   }
 
   private warnOfOpenings(handlers: Handler[], gateways: HostClass[]): void {

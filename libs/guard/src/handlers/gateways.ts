@@ -1,7 +1,7 @@
-import type { OnModuleInit } from '@nestjs/common';
+import type { Access } from '@keymesh/verifier/engine';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import type { Access, AccessRules } from '../access/access-rules.js';
-import { isOpen } from '../access/rule.js';
+import type { AccessRules } from '../access/access-rules.js';
+import { isOpen } from '../access/marks.js';
 import type { Sockets } from '../connections/sockets.js';
 import { findHandlers } from '../nest/discovery.js';
 import { GatewayServers } from '../nest/gateway-servers.js';
@@ -13,7 +13,7 @@ function letsInMore(message: Access, connection: Access): boolean {
 }
 
 /** Applies each gateway's rule to its connections, or else stops start-up. */
-export class Gateways implements OnModuleInit {
+export class Gateways {
   private readonly servers: GatewayServers;
 
   constructor(
@@ -28,7 +28,7 @@ export class Gateways implements OnModuleInit {
     );
   }
 
-  onModuleInit(): void {
+  check(): void {
     if (!this.servers.areStarted) return;
     for (const { gateway, problem } of this.servers.missed()) {
       if (this.rules.named(gateway.type).access === 'public') continue;

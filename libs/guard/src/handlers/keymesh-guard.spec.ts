@@ -1,15 +1,22 @@
+import { ApplicationConfig, NestFactory } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
-import { AccessRules } from '../access/access-rules.js';
-import { Gate } from '../access/gate.js';
+import passport from 'passport';
+import { KeymeshModule, type KeymeshOptions, TokenVerifier } from '../index.js';
 import { TestIssuer } from '../testing/index.js';
-import { createTokenReader } from '../transports/token-reader.js';
-import { principalOf } from '../transports/transports.js';
-import { TokenVerifier } from '../verifier/token-verifier.js';
-import { KeymeshGuard } from './keymesh-guard.js';
+import { callerOf } from '../transports/callers.js';
 
 const issuer = new TestIssuer();
-const gate = new Gate(new TokenVerifier({ source: issuer.source }));
-const guard = new KeymeshGuard(new AccessRules(), gate, createTokenReader(undefined));
+
+async function guardWith(options: KeymeshOptions = {}) {
+  const module = KeymeshModule.forRoot({ source: issuer.source, ...options });
+  const app = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });
+  return app.get(ApplicationConfig).getGlobalGuards()[0]!;
+}
+
+let guard: Awaited<ReturnType<typeof guardWith>>;
+beforeAll(async () => {
+  guard = await guardWith();
+});
 
 class Shop {
   name = 'shop';
@@ -24,10 +31,31 @@ function contextOf(type: string, ...args: unknown[]) {
 const requestWith = (token: string) =>
   contextOf('http', { headers: { authorization: `Bearer ${token}` } }, {});
 
-test('answers without a promise for a token that it has seen', async () => {
+test.each<[string, KeymeshOptions]>([
+  ['no hooks', {}],
+  ['a resolveUser that answers at once', { resolveUser: (id) => ({ id }) }],
+])('with %s it answers without a promise, for a new token too', async (_name, options) => {
+  const own = await guardWith(options);
   const token = issuer.token('clerk');
-  await expect(guard.canActivate(requestWith(token))).resolves.toBe(true);
-  expect(guard.canActivate(requestWith(token))).toBe(true);
+  expect([own.canActivate(requestWith(token)), own.canActivate(requestWith(token))]).toEqual([true, true]);
+});
+
+test("leaves Passport's table of strategies alone", () => {
+  expect(Object.keys((passport as any)._strategies)).toEqual(['session']);
+});
+
+test('a check for any audience does not vouch for this one', async () => {
+  const verifier = new TokenVerifier({ source: issuer.source, audience: 'shop' });
+  const token = issuer.token('clerk', { aud: 'bank' });
+  expect(await verifier.verifyForAnyAudience(token)).toMatchObject({ aud: 'bank' });
+  await expect(verifier.verify(token)).rejects.toMatchObject({ code: 'invalid_token' });
+  issuer.revoke(token);
+  await expect(verifier.verifyForAnyAudience(token)).rejects.toMatchObject({ code: 'revoked_token' });
+});
+
+test('refuses a token whose signature is of other claims', async () => {
+  const forged = issuer.token('admin').slice(0, -86) + issuer.token('clerk').slice(-86);
+  await expect(guard.canActivate(requestWith(forged))).rejects.toThrow('signature does not match');
 });
 
 test('denies a context that it does not know, even with a good token', () => {
@@ -37,11 +65,12 @@ test('denies a context that it does not know, even with a good token', () => {
 });
 
 test('waits for the check where a library has replaced Promise', async () => {
+  const own = await guardWith({ resolveUser: async () => Promise.resolve(null) });
   const Native = Promise;
   let answer;
   try {
     globalThis.Promise = class extends Native<unknown> {} as PromiseConstructor;
-    answer = guard.canActivate(requestWith('a.b.c'));
+    answer = own.canActivate(requestWith(issuer.token('clerk')));
   } finally {
     globalThis.Promise = Native;
   }
@@ -49,7 +78,7 @@ test('waits for the check where a library has replaced Promise', async () => {
 });
 
 test("does not take another library's request.user for a principal", () => {
-  expect(principalOf(contextOf('http', { user: { sub: 'sam', role: 'admin' } }))).toBeUndefined();
+  expect(callerOf(contextOf('http', { user: { sub: 'sam', role: 'admin' } }))).toBeUndefined();
 });
 
 test.each(['http', 'graphql', 'ws', 'rpc'])('finds no token among the odd arguments of %s', async (type) => {

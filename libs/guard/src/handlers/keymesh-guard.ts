@@ -1,14 +1,25 @@
 import { ERROR_STATUS, type ErrorCode, KeymeshError } from '@keymesh/token';
+import {
+  andThen,
+  Attempt,
+  type Caller,
+  type Eventually,
+  type Gate,
+  orElse,
+  recordCaller,
+  type TokenReader,
+} from '@keymesh/verifier/engine';
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
-import type { Access, AccessRules } from '../access/access-rules.js';
-import { type Caller, principalOfCaller, recordCaller } from '../access/caller.js';
-import type { Gate } from '../access/gate.js';
+import type { Brokers } from '../brokers/brokers.js';
 import type { Sockets } from '../connections/sockets.js';
-import { authorizationOf, readHeader, type TokenReader } from '../transports/token-reader.js';
-import type { Transport } from '../transports/transport.js';
-import { transportOf } from '../transports/transports.js';
+import { watchStream } from '../connections/streams.js';
+import type { TokenWatch } from '../connections/token-watch.js';
+import { TRANSPORTS } from '../transports/callers.js';
+import { rpc } from '../transports/rpc.js';
+import { isObject, type Transport } from '../transports/transport.js';
 import { ws } from '../transports/ws.js';
-import { isPending } from '../verifier/principal.js';
+import { takeEarlyAttempt } from './early-lookup.js';
+import type { HandlerIndex, Target } from './handler-index.js';
 
 /** Gives what to throw in place of Keymesh's own exception, or nothing to keep that. */
 export type ExceptionFactory = (
@@ -16,124 +27,78 @@ export type ExceptionFactory = (
   context: ExecutionContext,
 ) => Error | undefined;
 
-/** What `preview` found, for `enforce` to act on. */
-type Verdict = { readonly token: string | undefined } & ({ caller: Caller | undefined } | { error: unknown });
+export interface GuardParts {
+  readonly handlers: HandlerIndex;
+  readonly gate: Gate;
+  readonly readToken: TokenReader;
+  readonly brokers: Brokers;
+  readonly sockets: Sockets;
+  readonly tokens: TokenWatch;
+  readonly exceptionFactory: ExceptionFactory | undefined;
+}
 
-const VERDICT = Symbol('Keymesh verdict');
+const ADMITTED = Symbol('Keymesh admitted');
 
 /** The guards of one call share its context. */
-type Call = ExecutionContext & { [VERDICT]?: Verdict };
+type Call = ExecutionContext & { [ADMITTED]?: true };
 
-/** Judges a call. For a token that it has seen before, it answers without a promise. */
+/** Finds the handler's rule and the caller's token, and asks the verifier's gate. */
 export class KeymeshGuard implements CanActivate {
-  constructor(
-    private readonly rules: AccessRules,
-    private readonly gate: Gate,
-    private readonly readToken: TokenReader,
-    private readonly sockets?: Sockets,
-    private readonly exceptionFactory?: ExceptionFactory,
-  ) {}
+  /** By what the resolvers of one GraphQL operation share. */
+  private readonly attempts = new WeakMap<object, Attempt>();
 
-  /** For a library that runs the global guards itself. Nest's own handlers are bound to `enforce`. */
-  canActivate(context: ExecutionContext): boolean | Promise<boolean> {
-    return this.enforce(this.rules.of(context.getClass(), context.getHandler()), context);
+  constructor(private readonly parts: GuardParts) {}
+
+  canActivate(context: Call): boolean | Promise<boolean> {
+    // A message can meet the guard twice: as a global guard, and as its class's.
+    return context[ADMITTED] ?? (this.enforce(this.parts.handlers.of(context), context) as Promise<boolean>);
   }
 
-  /** Shows the caller to the guards that come before `enforce`. It refuses nobody, so they still see every call. */
-  preview(access: Access, context: Call): true | Promise<true> {
-    const transport = transportOf(context);
-    if (!transport) return true;
-    const args = context.getArgs<unknown[]>();
-    const token = transport.token(args, this.readToken);
-    const note = (verdict: Verdict): true => {
-      context[VERDICT] = verdict;
-      const caller = 'error' in verdict ? this.gate.refusedCaller(verdict.error) : verdict.caller;
-      if (caller) recordCaller(transport.userHolder(args), caller);
-      return true;
-    };
-    try {
-      const admitted = this.gate.admit(access, token, transport, args);
-      if (!isPending(admitted)) return note({ token, caller: admitted });
-      return admitted.then(
-        (caller) => note({ token, caller }),
-        (error: unknown) => note({ token, error }),
-      );
-    } catch (error) {
-      return note({ token, error });
-    }
-  }
-
-  enforce(access: Access, context: Call): boolean | Promise<boolean> {
-    if (access.access === 'public') return true;
-    const transport = transportOf(context);
+  /** Makes no promise unless something must be waited for. */
+  enforce(target: Target, context: Call): Eventually<boolean> {
+    if (target.access.access === 'public') return true;
+    const transport = TRANSPORTS.get(context.getType());
     if (!transport) return false;
+
+    const { gate, brokers } = this.parts;
     const args = context.getArgs<unknown[]>();
-    try {
-      const token = transport.token(args, this.readToken);
-      const verdict = context[VERDICT];
-      // A guard in between may have moved a token into place, as from a cookie.
-      const admitted =
-        verdict && verdict.token === token
-          ? this.uphold(verdict)
-          : this.gate.admit(access, token, transport, args);
-      return isPending(admitted)
-        ? this.settle(admitted, transport, context)
-        : this.letIn(transport, args, admitted);
-    } catch (error) {
-      return this.refuse(transport, context, error);
-    }
-  }
-
-  /** True if `enforce` would let this HTTP request in, which is then done. False is no refusal. */
-  letInAtOnce(access: Access, request: unknown): boolean {
-    if (access.access === 'public') return true;
-    const principal =
-      this.readToken === readHeader && this.gate.admitAtOnce(access, authorizationOf(request));
-    if (!principal) return false;
-    recordCaller(request, principal);
-    return true;
-  }
-
-  /** Why the call was refused, or would be after `preview`. */
-  objection(context: Call): KeymeshError | undefined {
-    const verdict = context[VERDICT];
-    return verdict && 'error' in verdict && verdict.error instanceof KeymeshError ? verdict.error : undefined;
-  }
-
-  /** The call is judged afresh the next time. */
-  forget(context: Call): void {
-    context[VERDICT] = undefined;
-  }
-
-  private uphold(verdict: Verdict): Caller | undefined | Promise<Caller | undefined> {
-    if ('error' in verdict) throw verdict.error;
-    return this.gate.confirm(verdict.caller)?.then(() => verdict.caller) ?? verdict.caller;
-  }
-
-  private settle(
-    admitted: Promise<Caller | undefined>,
-    transport: Transport,
-    context: ExecutionContext,
-  ): Promise<true> {
-    return admitted.then(
-      (caller) => this.letIn(transport, context.getArgs(), caller),
-      (error: unknown) => this.refuse(transport, context, error),
+    const admit = (): Eventually<Caller | undefined> =>
+      gate.admit(this.attemptOf(transport, args), target.access);
+    return orElse(
+      () => {
+        // A broker's event waits while its token cannot be checked, and is settled if it is refused.
+        const admitted = transport === rpc && target.isPattern ? brokers.admit(target, args, admit) : admit();
+        return andThen(admitted, (caller) => this.letIn(caller, target, transport, context));
+      },
+      (error) => this.refuse(error, transport, context),
     );
   }
 
-  private letIn(transport: Transport, args: unknown[], caller: Caller | undefined): true {
-    recordCaller(transport.userHolder(args), caller);
-    // A socket of a public gateway shows its token only with a message.
-    if (transport === ws) this.sockets?.follow(args[0] as object, principalOfCaller(caller));
-    return true;
+  private attemptOf(transport: Transport, args: unknown[]): Attempt {
+    const token = transport.token(args, this.parts.readToken);
+    const scope = transport.scope?.(args);
+    const known =
+      (isObject(scope) ? this.attempts.get(scope) : undefined) ?? takeEarlyAttempt(transport, args);
+    // An earlier guard may have moved another token into place, as from a cookie.
+    const attempt = known && known.token === token ? known : new Attempt(token, transport.request(args));
+    if (isObject(scope)) this.attempts.set(scope, attempt);
+    return attempt;
   }
 
-  private async refuse(transport: Transport, context: Call, error: unknown): Promise<never> {
+  private letIn(caller: Caller | undefined, target: Target, transport: Transport, context: Call): true {
+    const args = context.getArgs<unknown[]>();
+    recordCaller(transport.userHolder(args), caller);
+    // A socket of a public gateway shows its token only with a message.
+    if (transport === ws) this.parts.sockets.follow(args[0] as object, caller?.principal);
+    if (target.isStream) watchStream(context, caller?.principal, target.access.stepUp, this.parts.tokens);
+    return (context[ADMITTED] = true);
+  }
+
+  private async refuse(error: unknown, transport: Transport, context: Call): Promise<never> {
     if (!(error instanceof KeymeshError)) throw error;
-    context[VERDICT] = { token: undefined, error };
     // Made in any case, since that also sets the response's headers.
     const ours = await transport.refusal(error, context.getArgs());
     const { code, message } = error;
-    throw this.exceptionFactory?.({ status: ERROR_STATUS[code], code, message }, context) ?? ours;
+    throw this.parts.exceptionFactory?.({ status: ERROR_STATUS[code], code, message }, context) ?? ours;
   }
 }

@@ -1,6 +1,6 @@
-import { Inject, Injectable } from '@nestjs/common';
-import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { type Access, AccessRules } from '../access/access-rules.js';
+import type { Access } from '@keymesh/verifier/engine';
+import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import type { AccessRules } from '../access/access-rules.js';
 import { findHandlers, findHosts, isGateway, replacementOf } from '../nest/discovery.js';
 import { routesOf } from '../nest/routes.js';
 
@@ -14,13 +14,12 @@ export interface GuardedRoute extends Access {
 }
 
 /** Inject it to list every handler with who may call it. */
-@Injectable()
 export class RouteCatalog {
   /** @internal */
   constructor(
-    @Inject(ModulesContainer) private readonly modules: ModulesContainer,
-    @Inject(ApplicationConfig) private readonly config: ApplicationConfig,
-    @Inject(AccessRules) private readonly rules: AccessRules,
+    private readonly modules: ModulesContainer,
+    private readonly config: ApplicationConfig,
+    private readonly rules: AccessRules,
   ) {}
 
   list(): GuardedRoute[] {

@@ -1,6 +1,7 @@
+import { badOption } from '@keymesh/verifier/engine';
 import type { ModulesContainer } from '@nestjs/core';
 import { classMarks, methodMarks, prototypeChain } from '../access/inheritance.js';
-import { type HostClass, markedWith, marksOn, ownValue, restricts } from '../access/rule.js';
+import { type HostClass, markedWith, marksOn, ownValue, restricts } from '../access/marks.js';
 import {
   findHandlers,
   findHelpers,
@@ -9,7 +10,6 @@ import {
   isGraphqlType,
   isRouted,
 } from '../nest/discovery.js';
-import { badOption } from '../verifier/verifier-options.js';
 
 /** Classes, or names of the form `Class` or `Class.method`. */
 export type SelfEnforced = readonly (string | HostClass)[];

@@ -1,13 +1,75 @@
 import { randomUUID } from 'node:crypto';
+import type { RegistrySource } from '@keymesh/registry';
+import { checkServiceAudience, partsOf } from '@keymesh/verifier/engine';
 import { type DynamicModule, Inject, Module, Optional, type Provider } from '@nestjs/common';
+import {
+  APP_GUARD,
+  ApplicationConfig,
+  ExternalContextCreator,
+  HttpAdapterHost,
+  ModulesContainer,
+} from '@nestjs/core';
+import { RouteCatalog } from '../handlers/route-catalog.js';
 import { TokenVerifier } from '../verifier/token-verifier.js';
+import { Installation } from './installation.js';
 import {
   type KeymeshModuleAsyncOptions,
   type KeymeshOptions,
   type KeymeshOptionsFactory,
   OPTIONS,
+  SOURCE,
+  TEST_SOURCE,
 } from './keymesh-options.js';
-import { EXPORTS, PROVIDERS } from './providers.js';
+import { Presence } from './presence.js';
+
+function createVerifier(options: KeymeshOptions, source: RegistrySource | null): TokenVerifier {
+  // Before the test's source is put in, so that a test refuses what production would.
+  checkServiceAudience(options);
+  return new TokenVerifier(source ? { ...options, redis: undefined, source } : options);
+}
+
+async function install(
+  presence: Presence,
+  options: KeymeshOptions,
+  verifier: TokenVerifier,
+  modules: ModulesContainer,
+  config: ApplicationConfig,
+  http: HttpAdapterHost,
+  externalContexts: ExternalContextCreator,
+): Promise<Installation> {
+  const installation = new Installation({ modules, config, http, externalContexts }, options, verifier);
+  return (presence.installed = await installation.watch());
+}
+
+const PROVIDERS: Provider[] = [
+  {
+    provide: Presence,
+    inject: [ModulesContainer, ApplicationConfig],
+    useFactory: (modules: ModulesContainer, config: ApplicationConfig) => new Presence(modules, config),
+  },
+  { provide: TEST_SOURCE, useValue: null },
+  { provide: TokenVerifier, inject: [OPTIONS, TEST_SOURCE], useFactory: createVerifier },
+  {
+    provide: SOURCE,
+    inject: [TokenVerifier],
+    useFactory: (verifier: TokenVerifier) => partsOf(verifier).gate.authenticator.source,
+  },
+  {
+    provide: Installation,
+    inject: [
+      Presence,
+      OPTIONS,
+      TokenVerifier,
+      ModulesContainer,
+      ApplicationConfig,
+      HttpAdapterHost,
+      ExternalContextCreator,
+    ],
+    useFactory: install,
+  },
+  { provide: APP_GUARD, inject: [Installation], useFactory: ({ guard }: Installation) => guard },
+  { provide: RouteCatalog, inject: [Installation], useFactory: ({ catalog }: Installation) => catalog },
+];
 
 function optionProviders({
   inject,
@@ -31,9 +93,17 @@ function optionProviders({
 @Module({})
 export class KeymeshModule {
   /** @internal */
-  constructor(@Optional() @Inject(TokenVerifier) verifier?: TokenVerifier) {
-    if (!verifier)
+  constructor(@Optional() @Inject(Presence) private readonly presence?: Presence) {
+    if (!presence)
       throw new Error('KeymeshModule guards nothing by itself. Import KeymeshModule.forRoot(…).');
+  }
+
+  /**
+   * It adds no middleware. This is Nest's one hook between building the providers and binding the routes.
+   * @internal
+   */
+  configure(): void {
+    this.presence?.installed?.beforeRoutes();
   }
 
   static forRoot<User = unknown, OwnClaims = unknown>(
@@ -52,7 +122,7 @@ export class KeymeshModule {
       global: true,
       imports: options.imports ?? [],
       providers: [identity, ...optionProviders(options), ...PROVIDERS],
-      exports: EXPORTS,
+      exports: [TokenVerifier, RouteCatalog, SOURCE, Presence],
     };
   }
 }

@@ -1,139 +1,98 @@
-import type { CanActivate, NestInterceptor } from '@nestjs/common';
-import type { ModulesContainer } from '@nestjs/core';
-import { GuardsContextCreator } from '@nestjs/core/guards/guards-context-creator.js';
-import { ExternalContextCreator } from '@nestjs/core/helpers/external-context-creator.js';
-import { HandlerMetadataStorage } from '@nestjs/core/helpers/handler-metadata-storage.js';
-import { InterceptorsContextCreator } from '@nestjs/core/interceptors/interceptors-context-creator.js';
+// Where Nest has no hook, Keymesh wraps a method of one of the app's own objects. It changes no prototype, so other
+// apps in the process are not affected. The manual lists these under "What Keymesh does to its host".
+import { RequestMethod } from '@nestjs/common';
+import type { ExternalContextCreator, ModulesContainer } from '@nestjs/core';
+import type { HostClass } from '../access/marks.js';
+import { GRAPHQL_OPTIONS } from './discovery.js';
 
-/*
- * Nest shows a guard the function that it will call, and not the method's name. A bound, wrapped or proxied
- * function has none of the method's metadata, and in a request-scoped controller it is new each time. The name is
- * known only while Nest builds the handler's lists of guards and interceptors, so this file listens in there.
- * It changes nothing for an app that has no binder.
- */
-
-/** A method that Nest is about to serve. */
-export interface Binding {
-  readonly instance: object;
-  readonly name: string;
-  readonly callback: object;
-  /** False where Nest builds the list of guards and then does not use it. */
-  readonly runsGuards: boolean;
-}
-
-/** Each gets the list that Nest would use, and gives the one to use. */
-export interface Binder {
-  guards(guards: CanActivate[], binding: Binding): CanActivate[];
-  interceptors(interceptors: NestInterceptor[], binding: Binding): NestInterceptor[];
-}
-
-interface Creator {
-  readonly container?: { getModules(): ModulesContainer };
-}
-
-type Method = (this: Creator, ...args: unknown[]) => unknown;
-
-const GUARDS = '__guards__';
-const binders = new WeakMap<object, Binder>();
-/** Building is synchronous, so there is one at a time. */
-let lookedUp: Omit<Binding, 'callback'> | undefined;
-let external: Omit<Binding, 'callback'> | undefined;
-let building: Binding | undefined;
-let isListening = false;
+export type Method = (...args: unknown[]) => unknown;
 
 export function unsupported(what: string): Error {
   return new Error(`Keymesh cannot work with this version of Nest: ${what}. Upgrade @keymesh/guard.`);
 }
 
-/** Taken out of every list that is built here. So it runs only if Nest has found a way round this file. */
-const TRIPWIRE: CanActivate = {
-  canActivate() {
-    throw unsupported('a handler was bound without its guard');
-  },
-};
-
-function wrap(
-  type: { name: string; prototype: object },
+/** Does nothing if the object lacks the method, as a custom transport or adapter may. */
+export function wrapMethod(
+  target: object,
   name: string,
-  around: (original: Method) => Method,
+  wrapper: (original: Method, ...args: never[]) => unknown,
 ): void {
-  const methods = type.prototype as Record<string, Method | undefined>;
-  const original = methods[name];
-  if (typeof original !== 'function') throw unsupported(`${type.name} has no ${name}`);
-  methods[name] = around(original);
+  const methods = target as Partial<Record<string, Method>>;
+  if (typeof methods[name] !== 'function') return;
+  const original = methods[name].bind(target);
+  methods[name] = (...args) => wrapper(original, ...(args as never[]));
 }
 
-const binderOf = ({ container }: Creator): Binder | undefined =>
-  container && binders.get(container.getModules());
+/** A method that a library serves through Nest, with the app's guards in front of it. */
+export interface Binding {
+  readonly type: HostClass;
+  readonly name: string;
+  /** As its class has it. */
+  readonly method: object;
+  /** What is called in its place. */
+  readonly callback: object;
+  readonly contextType: string;
+}
 
-function listen(): void {
-  // Routes, messages and patterns each look their method up here, and then build its guards.
-  wrap(
-    HandlerMetadataStorage,
-    'get',
-    (get) =>
-      function (...args) {
-        lookedUp = { instance: args[0] as object, name: args[1] as string, runsGuards: true };
-        return get.apply(this, args);
-      },
-  );
+/** GraphQL binds its resolvers this way, and so do libraries for queues and bots. */
+export function watchBindings(creator: ExternalContextCreator, found: (binding: Binding) => void): void {
+  wrapMethod(creator, 'create', (create, ...args: Parameters<ExternalContextCreator['create']>) => {
+    const [instance, callback, name, , , , , options = { guards: true }, contextType = 'http'] = args;
+    const prototype = Reflect.getPrototypeOf(instance) ?? instance;
+    const type = {
+      name: (prototype as { constructor?: HostClass }).constructor?.name ?? 'a class',
+      prototype,
+    };
+    const method = (Reflect.get(prototype, name) as object | undefined) ?? callback;
+    if (options.guards) found({ type, name, method, callback, contextType });
+    return create(...args);
+  });
+}
 
-  // GraphQL and other libraries come this way.
-  wrap(
-    ExternalContextCreator,
-    'create',
-    (create) =>
-      function (...args) {
-        const { guards } = (args[7] ?? { guards: true }) as { guards?: boolean };
-        external = { instance: args[0] as object, name: args[2] as string, runsGuards: Boolean(guards) };
-        try {
-          return create.apply(this, args);
-        } finally {
-          external = building = undefined;
-        }
-      },
-  );
+/** Nest's adapters read a route's options from its handler. */
+function standInFor(handler: Method, wrapper: Method): Method {
+  for (const key of Reflect.getMetadataKeys(handler)) {
+    Reflect.defineMetadata(key, Reflect.getMetadata(key, handler), wrapper);
+  }
+  return Object.assign(Object.defineProperty(wrapper, 'name', { value: handler.name }), handler);
+}
 
-  wrap(
-    GuardsContextCreator,
-    'create',
-    (create) =>
-      function (...args) {
-        const method = external ?? lookedUp;
-        const binding =
-          method && method.instance === args[0] ? { ...method, callback: args[1] as object } : undefined;
-        lookedUp = undefined;
-        const all = create.apply(this, args) as CanActivate[];
-        const binder = binderOf(this);
-        building = binding;
-        if (!this.container || (binder && !binding)) return all;
-        const guards = all.filter((guard) => guard !== TRIPWIRE);
-        return binder && binding ? binder.guards(guards, binding) : guards;
-      },
-  );
+/** Replaces the handler of each route that is added from here on. `route` is as in `GET /stock/:id`. */
+export function wrapRoutes(httpAdapter: object, wrap: (route: string, handler: Method) => Method): void {
+  for (const verb of Object.values(RequestMethod).filter((name) => typeof name === 'string')) {
+    wrapMethod(httpAdapter, verb.toLowerCase(), (add, ...args: unknown[]) => {
+      const [path, handler, ...more] = args;
+      if (typeof path !== 'string' || typeof handler !== 'function' || more.length > 0) return add(...args);
+      return add(path, standInFor(handler as Method, wrap(`${verb} ${path}`, handler as Method)));
+    });
+  }
+}
 
-  wrap(
-    InterceptorsContextCreator,
-    'create',
-    (create) =>
-      function (...args) {
-        const binding = building?.callback === args[1] ? building : undefined;
-        building = undefined;
-        const interceptors = create.apply(this, args) as NestInterceptor[];
-        return (binding && binderOf(this)?.interceptors(interceptors, binding)) ?? interceptors;
-      },
+/** Replaces each message handler of each socket that connects from here on. */
+export function wrapSocketMessages(
+  ioAdapter: object,
+  wrap: (socket: object, message: unknown, handler: Method) => Method,
+): void {
+  type Subscriber = { readonly message: unknown; readonly callback: Method };
+  wrapMethod(
+    ioAdapter,
+    'bindMessageHandlers',
+    (bind, socket: object, all: Subscriber[], ...more: unknown[]) => {
+      const wrapped = all.map((one) => ({ ...one, callback: wrap(socket, one.message, one.callback) }));
+      return bind(socket, wrapped, ...more);
+    },
   );
 }
 
-/** Shows `binder` every handler that this app binds from here on. */
-export function watchBindings(modules: ModulesContainer, binder: Binder): void {
-  if (!isListening) listen();
-  isListening = true;
-  binders.set(modules, binder);
-}
-
-/** For a class that no global guard may reach: if the binder misses its handlers too, they refuse everyone. */
-export function setTripwire(type: object): void {
-  const guards = (Reflect.getMetadata(GUARDS, type) ?? []) as unknown[];
-  if (!guards.includes(TRIPWIRE)) Reflect.defineMetadata(GUARDS, [TRIPWIRE, ...guards], type);
+/** One for each `GraphQLModule`. Their class is not imported, since that package is optional. */
+export function findGraphqlDrivers(modules: ModulesContainer): object[] {
+  return [...modules.values()]
+    .filter(({ providers }) => providers.has(GRAPHQL_OPTIONS))
+    .map(({ providers }) => {
+      const driver = [...providers.values()]
+        .map(({ instance }) => Object(instance) as object)
+        .find((instance) => 'mergeDefaultOptions' in instance && 'start' in instance);
+      if (!driver) throw unsupported('a GraphQL module has no driver');
+      return driver;
+    });
 }

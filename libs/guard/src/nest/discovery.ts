@@ -37,6 +37,8 @@ export const METADATA = {
   serverSentEvents: '__sse__',
 } as const;
 
+export const GRAPHQL_OPTIONS = 'GqlModuleOptions';
+
 export function isGateway(type: object): boolean {
   return Reflect.hasMetadata(METADATA.gateway, type);
 }
@@ -98,14 +100,22 @@ function kindsOf({ type, isController }: Host, classParent: unknown, method: obj
   return kinds.filter((kind) => kind !== false);
 }
 
-/** The class of a provider that comes from a factory is known only once the factory has run. */
+/** A factory's class is known only once it has run, and a constructor can return an object of another class. */
+function classOf({ instance, metatype, isNotMetatype }: Host['wrapper']): unknown {
+  let prototype: object | null = null;
+  try {
+    if (instance) prototype = Reflect.getPrototypeOf(Object(instance) as object);
+  } catch {
+    // A proxy for a request's own object, as nestjs-cls has, can refuse to be read outside a request.
+  }
+  const isAsDeclared = !isNotMetatype && (!prototype || prototype === metatype?.prototype);
+  return isAsDeclared ? metatype : prototype?.constructor;
+}
+
 export function findHosts(modules: ModulesContainer): Host[] {
   return [...modules.values()].flatMap((module) =>
     [...module.controllers.values(), ...module.providers.values()].flatMap((wrapper) => {
-      const instance = wrapper.instance as object | null | undefined;
-      const type: unknown = wrapper.isNotMetatype
-        ? instance && Reflect.getPrototypeOf(Object(instance) as object)?.constructor
-        : wrapper.metatype;
+      const type = classOf(wrapper);
       if (typeof type !== 'function' || !type.prototype || wrapper.isAlias) return [];
       const isController = module.controllers.get(wrapper.token) === wrapper;
       return [{ module, wrapper, type: type as Type, isController }];
@@ -113,19 +123,18 @@ export function findHosts(modules: ModulesContainer): Host[] {
   );
 }
 
-/** Every method of every host. */
-export function findHandlers(modules: ModulesContainer): Handler[] {
-  const scanner = new MetadataScanner();
-  return findHosts(modules).flatMap((host) => {
-    const { module, wrapper, type, isController } = host;
-    const prototype = type.prototype as Record<string, object>;
-    const classParent: unknown = Reflect.getMetadata(METADATA.resolverType, type);
-    return scanner.getAllMethodNames(prototype).map((name) => {
-      const method = prototype[name] as object;
-      // A spread is several times slower in code that has not been optimised yet, as at start-up.
-      return { module, wrapper, type, isController, name, method, kinds: kindsOf(host, classParent, method) };
-    });
+/** Every method of a host. */
+export function handlersOf(host: Host): Handler[] {
+  const prototype = host.type.prototype as Record<string, object>;
+  const classParent: unknown = Reflect.getMetadata(METADATA.resolverType, host.type);
+  return new MetadataScanner().getAllMethodNames(prototype).map((name) => {
+    const method = prototype[name] as object;
+    return { ...host, name, method, kinds: kindsOf(host, classParent, method) };
   });
+}
+
+export function findHandlers(modules: ModulesContainer): Handler[] {
+  return findHosts(modules).flatMap(handlersOf);
 }
 
 /** The classes of guards, interceptors, pipes, filters and middleware. */
@@ -136,8 +145,21 @@ export function findHelpers(modules: ModulesContainer): Type[] {
     .filter((type): type is Type => typeof type === 'function' && Boolean(type.prototype));
 }
 
-export function countProviders(modules: ModulesContainer, token: Type): number {
-  return [...modules.values()].filter(({ providers }) => providers.has(token)).length;
+/** Nest 10 reads a class's guards from its prototype's `constructor`, which a mixin may have overwritten. */
+const holdersOf = (type: Type): object[] => [type, (type.prototype as object).constructor];
+const enhancersOn = (kind: string, holder: object): unknown[] =>
+  (Reflect.getMetadata(`__${kind}__`, holder) ?? []) as unknown[];
+
+export function hasEnhancer(kind: 'guards' | 'interceptors', type: Type, enhancer: object): boolean {
+  return holdersOf(type).every((holder) => enhancersOn(kind, holder).includes(enhancer));
+}
+
+/** As `@UseGuards` or `@UseInterceptors` on the class, but ahead of those that it has. */
+export function prependEnhancer(kind: 'guards' | 'interceptors', type: Type, enhancer: object): void {
+  for (const holder of holdersOf(type)) {
+    const present = enhancersOn(kind, holder);
+    if (!present.includes(enhancer)) Reflect.defineMetadata(`__${kind}__`, [enhancer, ...present], holder);
+  }
 }
 
 /** What the app has put in the method's place on a singleton, if anything. */
@@ -148,7 +170,7 @@ export function replacementOf({ wrapper, name }: Handler): unknown {
 /** Nest runs no guard on a field resolver unless it is told to. */
 export function runsGuardsOnFields(modules: ModulesContainer): boolean {
   return [...modules.values()].every(({ providers }) => {
-    const options = providers.get('GqlModuleOptions');
+    const options = providers.get(GRAPHQL_OPTIONS);
     const { fieldResolverEnhancers: enhancers } = Object(options?.instance) as Record<string, unknown>;
     return !options || (Array.isArray(enhancers) && enhancers.includes('guards'));
   });

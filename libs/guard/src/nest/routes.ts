@@ -29,6 +29,31 @@ function httpRoutes({ module, type, method }: Handler, config: ApplicationConfig
     .map((path) => `${RequestMethod[verb]} ${path}`);
 }
 
+/** The route that a request was matched to, as Express or Fastify has it. The visitor's own URL plays no part. */
+export function httpRouteOf(request: unknown): string | undefined {
+  const { method, route, routeOptions } = Object(request) as {
+    method?: string;
+    route?: { path?: unknown };
+    routeOptions?: { url?: unknown };
+  };
+  const path = route?.path ?? routeOptions?.url;
+  return typeof path === 'string' ? `${method} ${path}` : undefined;
+}
+
+/** Nest rewrites wildcards for the platform, so all of their spellings count as one. */
+const spellPlainly = (path: string): string =>
+  path.replace(/\{\*\w*\}|\*\w*|\(\.\*\)|(?<=\/)\+$/g, '*').replace(/\/+$/, '');
+
+/** Whether a handler of the route `own` can be the one that answers `route`. Both are as in `GET /stock`. */
+export function servesRoute(own: string, route: string): boolean {
+  const [[ownVerb, ownPath], [verb, path]] = [own, route].map((text) => text.split(/ (.*)/s)) as [
+    string[],
+    string[],
+  ];
+  const takesVerb = ownVerb === verb || ownVerb === 'ALL' || (ownVerb === 'GET' && verb === 'HEAD');
+  return takesVerb && spellPlainly(ownPath ?? '') === spellPlainly(path ?? '');
+}
+
 const asText = (name: unknown): string => (typeof name === 'string' ? name : JSON.stringify(name));
 
 /** The transport, and the names by which its clients reach the handler. */

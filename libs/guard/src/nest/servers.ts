@@ -2,7 +2,7 @@
 // So a few methods of each server are wrapped, on the instance.
 import type { ModulesContainer } from '@nestjs/core';
 import { isObservable, lastValueFrom, type Observable } from 'rxjs';
-import { unsupported } from './bindings.js';
+import { type Method, unsupported, wrapMethod } from './bindings.js';
 import { findHandlers } from './discovery.js';
 
 /** Handlers of the same event form a chain. */
@@ -29,8 +29,6 @@ export interface RabbitQueue {
   /** The broker deletes the queue when nobody consumes it. */
   readonly isTemporary: boolean;
 }
-
-type Method = (...args: unknown[]) => unknown;
 
 const HANDLER_TYPE = 'microservices:handler_type';
 const EXTRAS = 'microservices:pattern_extras';
@@ -76,23 +74,43 @@ export async function watchServers(modules: ModulesContainer, found: ServerWatch
   registry?.subscribe(found);
   if (registry || !findHandlers(modules).some(({ kinds }) => kinds.includes('pattern'))) return;
 
-  // Before 11.1.4, Nest does not tell. An app that has such handlers has this package.
+  // Before 11.1.4, nothing that a module can reach leads to the server. This is the one prototype that Keymesh
+  // patches, and only in an app that has such handlers, and so this package.
   const { NestMicroservice } = await import('@nestjs/microservices');
   if (!isListening) listenToMicroservices(NestMicroservice.prototype as unknown as Microservice);
   isListening = true;
   watchers.set(modules, found);
 }
 
-/** A custom transport may lack any of these methods. */
 function wrap(
   server: NestServer,
   name: string,
   wrapper: (proceed: () => unknown, ...args: never[]) => unknown,
 ): void {
-  const methods = server as Partial<Record<string, Method>>;
-  const original = methods[name];
-  if (typeof original !== 'function') return;
-  methods[name] = (...args) => wrapper(() => original.apply(server, args), ...(args as never[]));
+  wrapMethod(server, name, (original, ...args) => wrapper(() => original(...args), ...args));
+}
+
+type Around = (args: unknown[], proceed: () => unknown) => unknown;
+
+/** `wrapperFor` is asked once for each handler that the server is given, with the mark of its method. */
+export function aroundHandlers(server: NestServer, wrapperFor: (mark: object | undefined) => Around): void {
+  wrapMethod(
+    server,
+    'addHandler',
+    (add, pattern: unknown, handler: Method, isEvent: boolean, mark?: object) => {
+      const around = wrapperFor(mark);
+      // A proxy, since the server links an event's handlers through a property that each one reads from itself.
+      const wrapped = new Proxy(handler, {
+        apply(_target, _self, args: unknown[]) {
+          // A request-scoped handler passes its request on to the next, ahead of the message.
+          const isPassedOn =
+            typeof (args[0] as { getContext?: unknown } | null | undefined)?.getContext === 'function';
+          return around(isPassedOn ? args.slice(1) : args, () => handler(...args));
+        },
+      });
+      return add(pattern, wrapped, isEvent, mark);
+    },
+  );
 }
 
 export function beforeListen(server: NestServer, prepare: () => Promise<void>): void {

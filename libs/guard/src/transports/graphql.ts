@@ -1,6 +1,8 @@
-import { HttpRefusal } from '../refusals/refusal.js';
-import { readParameters } from './token-reader.js';
-import { dig, type Transport } from './transport.js';
+import { HttpRefusal } from './refusal.js';
+import { dig, readParameters, type Transport } from './transport.js';
+
+/** Mercurius does not show resolvers its WebSocket, so Keymesh adds it to the context under this name. */
+export const MERCURIUS_SOCKET = Symbol('Keymesh socket');
 
 /** A federation reference resolver has no `args` argument. */
 const contextOf = (args: unknown[]): unknown => args[args.length === 3 ? 1 : 2];
@@ -12,7 +14,7 @@ function requestOf(args: unknown[]): unknown {
 }
 
 /** Over graphql-ws, its connection stands where the request would, unless the app's `context` has moved it. */
-export function fromConnection(args: unknown[], ...path: string[]): unknown {
+function fromConnection(args: unknown[], ...path: string[]): unknown {
   return dig(requestOf(args), ...path) ?? dig(contextOf(args), ...path);
 }
 
@@ -20,10 +22,25 @@ export function fromConnection(args: unknown[], ...path: string[]): unknown {
 const httpRequestOf = (args: unknown[]): unknown =>
   fromConnection(args, 'extra', 'request') ?? requestOf(args);
 
+function tokenOfConnection(args: unknown[]): string | undefined {
+  const parameters = fromConnection(args, 'connectionParams');
+  if (parameters) return readParameters(parameters);
+  // Mercurius has its own name for them, and also takes them nested under `headers`.
+  const init = dig(contextOf(args), '_connectionInit');
+  return readParameters(init) ?? readParameters(dig(init, 'headers'));
+}
+
+/** Undefined over HTTP. */
+export function socketOf(args: unknown[]): { close?(code: number, reason: string): void } | undefined {
+  return (fromConnection(args, 'extra', 'socket') ?? dig(contextOf(args), MERCURIUS_SOCKET)) as
+    object | undefined;
+}
+
 export const graphql: Transport = {
-  token: (args, read) =>
-    readParameters(fromConnection(args, 'connectionParams')) ?? read(httpRequestOf(args)),
+  token: (args, read) => tokenOfConnection(args) ?? read(httpRequestOf(args)),
   request: httpRequestOf,
+  userHolder: requestOf,
+  operation: contextOf,
   scope(args) {
     const request = requestOf(args);
     const isHttp = dig(request, 'headers') !== undefined && fromConnection(args, 'extra') === undefined;
@@ -32,6 +49,5 @@ export const graphql: Transport = {
       ? request
       : dig(args.at(-1), 'variableValues');
   },
-  userHolder: requestOf,
   refusal: (error) => new HttpRefusal(error),
 };

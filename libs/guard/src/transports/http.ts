@@ -1,4 +1,4 @@
-import { HttpRefusal } from '../refusals/refusal.js';
+import { HttpRefusal } from './refusal.js';
 import type { Transport } from './transport.js';
 
 /** Express's response and Fastify's reply both have this. */
@@ -7,7 +7,6 @@ interface Response {
 }
 
 export const http: Transport = {
-  manner: 'batched',
   token: (args, read) => read(args[0]),
   request: (args) => args[0],
   userHolder: (args) => args[0],

@@ -1,6 +1,6 @@
 import { ERROR_STATUS } from '@keymesh/token';
-import { refusalBody } from '../refusals/refusal.js';
-import { parseBearer } from './token-reader.js';
+import { parseBearer } from '@keymesh/verifier/engine';
+import { refusalBody } from './refusal.js';
 import { dig, type Transport } from './transport.js';
 
 /** UNAUTHENTICATED, PERMISSION_DENIED and UNAVAILABLE, by HTTP status. */

@@ -1,17 +1,31 @@
 import type { KeymeshError } from '@keymesh/token';
-import type { Origin } from '../access/gate.js';
-import type { TokenReader } from './token-reader.js';
+import { parseBearer, type TokenReader } from '@keymesh/verifier/engine';
 
 /** How one kind of Nest context carries a token and a refusal. `args` are the context's arguments. */
-export interface Transport extends Origin {
+export interface Transport {
   token(args: unknown[], read: TokenReader): string | undefined;
+  /** What `resolveUser` and `fallback` are given. */
+  request(args: unknown[]): unknown;
   /** The object whose `user` is the caller. */
   userHolder(args: unknown[]): unknown;
+  /** The object that lasts for one operation, where that is not the user's holder. */
+  operation?(args: unknown[]): unknown;
+  /** What the handlers of one request share, where a request can reach several. */
+  scope?(args: unknown[]): unknown;
   /** What to throw. */
   refusal(error: KeymeshError, args: unknown[]): Error | Promise<Error>;
 }
 
 /** Reads a path through objects of unknown shape. */
-export function dig(value: unknown, ...path: string[]): unknown {
-  return path.reduce((at, key) => (at as Record<string, unknown> | null | undefined)?.[key], value);
+export function dig(value: unknown, ...path: PropertyKey[]): unknown {
+  return path.reduce((at, key) => (at as Record<PropertyKey, unknown> | null | undefined)?.[key], value);
+}
+
+export const isObject = (value: unknown): value is object => typeof value === 'object' && value !== null;
+
+/** Browsers cannot set a WebSocket's headers, so their clients send the token among connection parameters. */
+export function readParameters(parameters: unknown): string | undefined {
+  const { authorization, Authorization, token } = Object(parameters) as Record<string, unknown>;
+  const value = authorization ?? Authorization ?? token;
+  return typeof value === 'string' ? (parseBearer(value) ?? (value.trim() || undefined)) : undefined;
 }

@@ -1,6 +1,5 @@
-import { refusalBody } from '../refusals/refusal.js';
-import { readParameters } from './token-reader.js';
-import { dig, type Transport } from './transport.js';
+import { refusalBody } from './refusal.js';
+import { dig, readParameters, type Transport } from './transport.js';
 
 /** The request that opened each `ws` socket, which the socket itself does not keep. */
 export const upgradeRequests = new WeakMap<object, object>();

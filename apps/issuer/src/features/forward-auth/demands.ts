@@ -1,14 +1,4 @@
-import {
-  checkAudience,
-  checkRealm,
-  checkStepUp,
-  type Claims,
-  isRealm,
-  ISSUER_AUDIENCE,
-  KeymeshError,
-  parseDuration,
-  type StepUpDemand,
-} from '@keymesh/token';
+import { isRealm, ISSUER_AUDIENCE, KeymeshError, parseDuration, type StepUpDemand } from '@keymesh/token';
 import { z } from 'zod';
 import { audience } from '../../http/fields.js';
 import { validate } from '../../http/validation.js';
@@ -34,43 +24,15 @@ const maxAge = z
     'must be whole seconds, 1 or more, such as 5m',
   );
 
-/** Throws a `KeymeshError` unless the token meets one demand. */
-type Check = (claims: Claims) => void;
-
-function ofRealm(allowed: string[]): Check {
-  return (claims) => checkRealm(claims, allowed);
-}
-
-function withRole(allowed: string[]): Check {
-  return ({ role }) => {
-    if (allowed.includes(role)) return;
-    throw new KeymeshError(
-      'forbidden',
-      `This needs the role ${allowed.join(' or ')}, which the token lacks.`,
-    );
-  };
-}
-
-/** What may follow the audience as `;name=value`, and the check that each value gives. They run in this order. */
-const PARTS: Readonly<Record<string, z.ZodType<Check, string>>> = {
-  realm: realms.transform(ofRealm),
-  role: roles.transform(withRole),
-};
-
-const PART_NAMES = [...Object.keys(PARTS), 'second_factor', 'max_age'];
+/** What may follow the audience as `;name=value`. */
+const PART_NAMES = ['realm', 'role', 'second_factor', 'max_age'];
 
 /** What a proxy asks of a token. */
 export interface Demands {
   readonly audience: string | undefined;
-  readonly checks: readonly Check[];
+  readonly realms?: readonly string[];
+  readonly roles?: readonly string[];
   readonly stepUp?: StepUpDemand;
-}
-
-/** `now` and `skew` are in seconds. Nobody is asked to step up who would be refused anyway. */
-export function checkDemands(claims: Claims, demands: Demands, now: number, skew: number): void {
-  checkAudience(claims, demands.audience);
-  for (const check of demands.checks) check(claims);
-  if (demands.stepUp) checkStepUp(claims, demands.stepUp, now, skew);
 }
 
 /** Also as a server sees one that decodes first, reads `\` as `/`, or drops a segment's `;` parameters. */
@@ -107,9 +69,8 @@ export function demandsOfPath(path: string): Demands {
   }
   return {
     audience: validate(serviceName, decode(service), 'The audience'),
-    checks: Object.entries(PARTS)
-      .filter(([name]) => values.has(name))
-      .map(([name, schema]) => validate(schema, values.get(name), name)),
+    realms: validate(realms.optional(), values.get('realm'), 'realm'),
+    roles: validate(roles.optional(), values.get('role'), 'role'),
     stepUp: {
       secondFactor: validate(secondFactor.optional(), values.get('second_factor'), 'second_factor'),
       maxAge: validate(maxAge.optional(), values.get('max_age'), 'max_age'),
@@ -125,5 +86,5 @@ export const verifyQuery = z.strictObject({
 export type VerifyQuery = z.infer<typeof verifyQuery>;
 
 export function demandsOfQuery({ audience, role }: VerifyQuery): Demands {
-  return { audience, checks: role ? [withRole(role)] : [] };
+  return { audience, roles: role };
 }

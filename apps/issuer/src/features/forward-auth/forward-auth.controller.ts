@@ -1,21 +1,12 @@
 import { Public, TokenVerifier } from '@keymesh/guard';
 import { wellFormed } from '@keymesh/issuer/engine';
-import type { Clock } from '@keymesh/token';
-import { Controller, Get, Inject, Param, Query, Req, Res } from '@nestjs/common';
+import { partsOf } from '@keymesh/verifier/engine';
+import { Controller, Get, Param, Query, Req, Res } from '@nestjs/common';
 import { ApiBearerAuth, ApiParam } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { Config } from '../../base/config.js';
-import { CLOCK } from '../../base/engine.module.js';
 import { bearerToken } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
-import {
-  checkDemands,
-  type Demands,
-  demandsOfPath,
-  demandsOfQuery,
-  type VerifyQuery,
-  verifyQuery,
-} from './demands.js';
+import { type Demands, demandsOfPath, demandsOfQuery, type VerifyQuery, verifyQuery } from './demands.js';
 import { assertQueryIsNotVisitors, VERIFY_ROUTE } from './proxy-request.js';
 
 const headerValue = (text: string): string => encodeURIComponent(wellFormed(text));
@@ -24,11 +15,7 @@ const headerValue = (text: string): string => encodeURIComponent(wellFormed(text
 @Controller(VERIFY_ROUTE)
 @Public()
 export class ForwardAuthController {
-  constructor(
-    private readonly config: Config,
-    private readonly verifier: TokenVerifier,
-    @Inject(CLOCK) private readonly clock: Clock,
-  ) {}
+  constructor(private readonly verifier: TokenVerifier) {}
 
   @Get()
   @ApiBearerAuth()
@@ -66,8 +53,8 @@ export class ForwardAuthController {
   }
 
   private async judge(demands: Demands, request: FastifyRequest, reply: FastifyReply): Promise<void> {
-    const claims = await this.verifier.verifyForAnyAudience(bearerToken(request));
-    checkDemands(claims, demands, this.clock.now() / 1000, this.config.registry.clockSkew);
+    const { audience, realms, ...rule } = demands;
+    const claims = await partsOf(this.verifier).gate.verify(bearerToken(request), rule, { audience, realms });
     reply.header('x-auth-user', headerValue(claims.sub)).header('x-auth-role', headerValue(claims.role));
     if (claims.uid) reply.header('x-auth-uid', headerValue(claims.uid));
     if (claims.act) reply.header('x-auth-actor', headerValue(claims.act.sub));

@@ -1,0 +1,90 @@
+// An app's own global guards may run before Keymesh's, and expect `request.user`. A guard in front of them cannot
+// supply it: once one guard has waited for anything, a context that the next opens with `AsyncLocalStorage.enterWith`
+// no longer reaches the handler. So the caller is looked up before Nest starts on the call. That lets nobody in and
+// keeps nobody out. The guard decides later, and only reuses what the app's hooks answered.
+import { AsyncResource } from 'node:async_hooks';
+import {
+  type Access,
+  andThen,
+  Attempt,
+  type Eventually,
+  type Gate,
+  orElse,
+  recordCaller,
+  type TokenReader,
+} from '@keymesh/verifier/engine';
+import { isObject, type Transport } from '../transports/transport.js';
+
+const EARLY_ATTEMPT = Symbol('Keymesh early attempt');
+
+interface Carrier {
+  [EARLY_ATTEMPT]?: Attempt;
+}
+
+function carrierOf(transport: Transport, args: unknown[]): Carrier | undefined {
+  const carrier = transport.operation ? transport.operation(args) : transport.userHolder(args);
+  return isObject(carrier) ? carrier : undefined;
+}
+
+/** Gives it once, since a socket outlives its message. */
+export function takeEarlyAttempt(transport: Transport, args: unknown[]): Attempt | undefined {
+  const carrier = carrierOf(transport, args);
+  const attempt = carrier?.[EARLY_ATTEMPT];
+  if (attempt) carrier[EARLY_ATTEMPT] = undefined;
+  return attempt;
+}
+
+/** For a call that one of several rules will meet, and it is not yet known which. */
+export const ANY_CALLER: Access = { access: 'optional' };
+
+/** What to look up for a call that reaches one of these. */
+export function accessOfAny(targets: readonly { readonly access: Access }[]): Access {
+  const [first, ...others] = targets.map(({ access }) => access);
+  if (others.length === 0) return first ?? { access: 'public' };
+  return targets.every(({ access }) => access.access === 'public') ? { access: 'public' } : ANY_CALLER;
+}
+
+/** Else a context that a guard enters stays on the connection, where the lookup for its next call would see it. */
+export function inOwnContext<Result>(work: () => Result): Result {
+  return new AsyncResource('keymesh').runInAsyncScope(work);
+}
+
+const ignore = (): undefined => undefined;
+
+export class EarlyLookup {
+  constructor(
+    private readonly gate: Gate,
+    private readonly readToken: TokenReader,
+    /** Whether `request.user` holds the principal, and not a user of the app's. */
+    private readonly userIsPrincipal: boolean,
+  ) {}
+
+  /** Runs `proceed` once the caller is known, or is known to be refused. */
+  before<Result>(
+    transport: Transport,
+    args: unknown[],
+    access: Access,
+    proceed: () => Result,
+  ): Eventually<Result> {
+    return inOwnContext(() =>
+      andThen(
+        orElse(() => this.lookUp(transport, args, access), ignore),
+        proceed,
+      ),
+    );
+  }
+
+  /** Sets `request.user`, or throws what the guard would. */
+  lookUp(transport: Transport, args: unknown[], access: Access): Eventually<void> {
+    const carrier = carrierOf(transport, args);
+    if (!carrier || access.access === 'public') return;
+    const attempt = new Attempt(transport.token(args, this.readToken), transport.request(args));
+    carrier[EARLY_ATTEMPT] = attempt;
+    const holder = transport.userHolder(args);
+    return andThen(this.gate.identify(attempt), (principal) => {
+      // Also for one whom the rule will refuse, so that a throttler can count by user.
+      if (principal && this.userIsPrincipal) recordCaller(holder, { principal, user: principal });
+      return andThen(this.gate.judge(attempt, access), (caller) => caller && recordCaller(holder, caller));
+    });
+  }
+}

@@ -1,0 +1,47 @@
+import type { ModulesContainer } from '@nestjs/core';
+import type { AccessRules } from '../access/access-rules.js';
+import { isOpen } from '../access/marks.js';
+import { type Handler, runsGuardsOnFields } from '../nest/discovery.js';
+
+/** Whether the app means callers without a token to reach a subgraph's entities. */
+export function opensEntities(handlers: Handler[], rules: AccessRules): boolean {
+  return handlers.some(
+    ({ type, name, kinds }) =>
+      (kinds.includes('reference') || kinds.includes('field')) && isOpen(rules.named(type, name)),
+  );
+}
+
+/**
+ * Nest runs no guard on a field resolver unless it is told to. Throws if that leaves one open to a caller whom
+ * its rule would refuse. Turning guards on from here would also turn on the app's own.
+ */
+export function checkFieldResolvers(
+  modules: ModulesContainer,
+  handlers: Handler[],
+  rules: AccessRules,
+  { isSubgraph = false } = {},
+): void {
+  if (runsGuardsOnFields(modules)) return;
+  const needsToken = ({ type, name }: Handler): boolean => !isOpen(rules.named(type, name));
+  const anyoneGetsIn =
+    (isSubgraph && opensEntities(handlers, rules)) ||
+    handlers.some(
+      (handler) =>
+        handler.kinds.some((kind) => ['operation', 'subscription', 'reference'].includes(kind)) &&
+        !needsToken(handler),
+    );
+  const open = handlers.filter((handler) => {
+    // A federation gateway reaches a reference resolver through no query of the app's.
+    if (handler.kinds.includes('reference')) return needsToken(handler);
+    const { roles, stepUp } = rules.named(handler.type, handler.name);
+    return (
+      handler.kinds.includes('field') &&
+      ((roles ?? stepUp) !== undefined || (anyoneGetsIn && needsToken(handler)))
+    );
+  });
+  if (open.length === 0) return;
+  const names = open.map(({ type, name }) => `${type.name}.${name}`).join(', ');
+  throw new Error(
+    `Nest would run no guard on ${names}. Add fieldResolverEnhancers: ['guards'] to the GraphQL options, or mark each one @Public().`,
+  );
+}

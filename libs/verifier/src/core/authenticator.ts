@@ -1,0 +1,135 @@
+import { Mirror, type RegistryKey, type RegistrySource } from '@keymesh/registry';
+import {
+  checkAudience,
+  checkKeyLife,
+  checkRealm,
+  checkRevocation,
+  checkTime,
+  type Claims,
+  type Clock,
+  decodeUnverified,
+  KeymeshError,
+  systemClock,
+} from '@keymesh/token';
+import { LRUCache } from 'lru-cache';
+import { andThen, type Eventually } from './eventually.js';
+import { badOption, checkOptions, type TokenOptions } from './options.js';
+import { createPrincipal, type Principal } from './principal.js';
+import { createSignatureCheck, type StrategyFactory } from './signature.js';
+
+/** An issuer's tokens are about half of this, so only unusually long ones meet the bound on bytes. */
+const TOKEN_BYTES_PER_ENTRY = 1024;
+
+/** In place of an audience, for a caller that checks it itself. */
+export const ANY_AUDIENCE = Symbol('any audience');
+
+/** The service that a token is shown to. */
+export interface Recipient {
+  readonly audience: string | undefined | typeof ANY_AUDIENCE;
+  readonly realms: readonly string[] | undefined;
+}
+
+/** Turns a token into a principal, or throws a `KeymeshError`. */
+export class Authenticator {
+  readonly source: RegistrySource;
+  readonly clock: Clock;
+  /** In seconds. */
+  readonly clockSkew: number;
+  /** This service, as its options describe it. */
+  readonly self: Recipient;
+  readonly cacheLookups = { hit: 0, miss: 0 };
+  /** Tokens whose signature is good. That is all the cache saves: every other check runs each time. */
+  private readonly cache: LRUCache<string, Principal>;
+  private readonly isSignedBy: ReturnType<typeof createSignatureCheck>;
+  private readonly ownMirror: Mirror | undefined;
+
+  constructor(options: TokenOptions, createStrategy?: StrategyFactory) {
+    const { redis, source, prefix, audience, logger = console, clock = systemClock } = options;
+    const { clockSkew, maxStaleness, cacheSize, realms } = checkOptions(options);
+    if (source) this.source = source;
+    else if (redis) this.source = this.ownMirror = new Mirror({ redis, prefix, maxStaleness, logger, clock });
+    else throw badOption('redis', 'is missing. Give the URL of the Redis that the issuers use');
+    this.clock = clock;
+    this.clockSkew = clockSkew;
+    this.self = { audience, realms };
+    this.cache = new LRUCache({
+      max: cacheSize,
+      maxSize: cacheSize * TOKEN_BYTES_PER_ENTRY,
+      sizeCalculation: (_principal, token) => token.length,
+    });
+    this.isSignedBy = createSignatureCheck(createStrategy);
+  }
+
+  async open(): Promise<void> {
+    await this.ownMirror?.open();
+  }
+
+  async close(): Promise<void> {
+    await this.ownMirror?.close();
+  }
+
+  /** Waits only for an unknown key, or for a process that was paused to hear the revocations that it missed. */
+  authenticate(token: string, recipient = this.self): Eventually<Principal> {
+    if (typeof token !== 'string' || token === '') {
+      throw new KeymeshError('missing_token', 'There is no token.');
+    }
+    return andThen(this.source.catchUp?.(), () =>
+      andThen(this.cached(token) ?? this.checkSignature(token), (principal) => {
+        this.checkStanding(principal, recipient);
+        return principal;
+      }),
+    );
+  }
+
+  /** For a token that passed a while ago: throws if it has ended since. */
+  recheck(claims: Claims): Eventually<void> {
+    return andThen(this.source.catchUp?.(), () => this.checkStanding(claims));
+  }
+
+  /** Every check but that of the signature. */
+  checkStanding(claims: Claims, { audience, realms } = this.self): void {
+    this.checkReadyAndTimely(claims);
+    checkKeyLife(claims, this.keyOf(claims).expiresAt);
+    if (audience !== ANY_AUDIENCE) checkAudience(claims, audience);
+    if (realms) checkRealm(claims, realms);
+    checkRevocation(claims, this.source);
+  }
+
+  keyOf({ iss }: Claims): RegistryKey {
+    return this.source.knownKey(iss) ?? noSuchKey();
+  }
+
+  private cached(token: string): Principal | undefined {
+    const principal = this.cache.get(token);
+    if (principal) this.cacheLookups.hit++;
+    else this.cacheLookups.miss++;
+    return principal;
+  }
+
+  private checkSignature(token: string): Eventually<Principal> {
+    const claims = decodeUnverified(token);
+    // Unverified claims may refuse a token but never pass one. So an expired token needs no key, and no Redis.
+    this.checkReadyAndTimely(claims);
+    return andThen(this.source.knownKey(claims.iss) ?? this.source.findKey(claims.iss), (key) => {
+      if (!this.isSignedBy(token, (key ?? noSuchKey()).publicKey)) {
+        throw new KeymeshError('invalid_token', "The token's signature does not match. Was it altered?");
+      }
+      // A copy, since the token may be a slice that would keep a whole header or cookie in memory.
+      const copy = Buffer.from(token, 'latin1').toString('latin1');
+      const principal = createPrincipal(claims, copy);
+      this.cache.set(copy, principal);
+      return principal;
+    });
+  }
+
+  private checkReadyAndTimely(claims: Claims): void {
+    this.source.assertReady();
+    // A clock that has been set back must not revive a token whose revocation is no longer kept.
+    const earliest = (this.source.expiredUpTo ?? -Infinity) + this.clockSkew;
+    checkTime(claims, Math.max(this.clock.now() / 1000, earliest), this.clockSkew);
+  }
+}
+
+function noSuchKey(): never {
+  throw new KeymeshError('invalid_token', "The registry has no key for the token's iss. Log in again.");
+}

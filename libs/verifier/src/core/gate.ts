@@ -1,0 +1,173 @@
+import { checkRealm, checkStepUp, KeymeshError, SERVICE_PREFIX } from '@keymesh/token';
+import type { Access } from './access.js';
+import type { Authenticator, Recipient } from './authenticator.js';
+import type { Caller } from './caller.js';
+import { andThen, type Eventually, Once, orElse } from './eventually.js';
+import { claimsToBeOurs, type Fallback, principalFromFallback } from './fallback.js';
+import { checkHook } from './options.js';
+import { type Principal, tokenOf } from './principal.js';
+
+const OUTCOMES = [
+  'allowed',
+  'anonymous',
+  'missing_token',
+  'invalid_token',
+  'expired_token',
+  'revoked_token',
+  'insufficient_user_authentication',
+  'forbidden',
+  'unavailable',
+] as const;
+
+type Outcome = (typeof OUTCOMES)[number];
+
+type Demands = Omit<Access, 'access'>;
+
+export interface GateOptions {
+  readonly realm?: string | readonly string[];
+  readonly resolveUser?: (subject: string, principal: never, call: { request: unknown }) => unknown;
+  readonly fallback?: Fallback;
+}
+
+/** One request's token, and what has been found out about it. A request that meets several rules asks each hook once. */
+export class Attempt {
+  readonly identity = new Once<Principal | undefined>();
+  readonly user = new Once<unknown>();
+  /** Private, so that logging a request that holds its attempt does not show the token. */
+  readonly #token: string | undefined;
+
+  constructor(
+    token: string | undefined,
+    /** What the app's hooks are given. */
+    readonly request: unknown,
+  ) {
+    this.#token = token;
+  }
+
+  get token(): string | undefined {
+    return this.#token;
+  }
+}
+
+/** Makes every decision: who is calling, whether the rule lets them in, and which of the app's users they are. */
+export class Gate {
+  readonly decisions = Object.fromEntries(OUTCOMES.map((outcome) => [outcome, 0])) as Record<Outcome, number>;
+
+  constructor(
+    readonly authenticator: Authenticator,
+    private readonly options: GateOptions = {},
+  ) {
+    checkHook('resolveUser', options.resolveUser);
+    checkHook('fallback', options.fallback);
+  }
+
+  /** For a token that comes with no request, and so meets none of the app's hooks. */
+  async verify(token: string, access: Demands, recipient?: Recipient): Promise<Principal> {
+    const principal = await this.authenticator.authenticate(token, recipient);
+    this.authorize(principal, access);
+    return principal;
+  }
+
+  /** Gives the caller, or undefined for one who is let in without a token. A refusal is a `KeymeshError`. */
+  admit(attempt: Attempt, access: Access): Eventually<Caller | undefined> {
+    // The token can end while the app's own code runs.
+    const mayBeStale = attempt.identity.hasStarted || this.options.resolveUser !== undefined;
+    return orElse(
+      () =>
+        andThen(this.judge(attempt, access), (caller) =>
+          andThen(mayBeStale ? this.recheck(caller) : undefined, () => {
+            this.decisions[caller ? 'allowed' : 'anonymous']++;
+            return caller;
+          }),
+        ),
+      (error) => {
+        if (error instanceof KeymeshError && error.code in this.decisions) {
+          this.decisions[error.code as Outcome]++;
+        }
+        throw error;
+      },
+    );
+  }
+
+  /** What `admit` would find at this moment. It counts nothing, and must not be what lets a request in. */
+  judge(attempt: Attempt, access: Access): Eventually<Caller | undefined> {
+    return andThen(this.identify(attempt), (principal) => {
+      if (!principal) {
+        if (access.access === 'optional') return undefined;
+        throw new KeymeshError(
+          'missing_token',
+          'A token is needed. Send it as Authorization: Bearer <token>.',
+        );
+      }
+      this.authorize(principal, access);
+      return andThen(this.findUser(principal, attempt, access), (user) => ({ principal, user }));
+    });
+  }
+
+  /** The token's principal, or else the one that `fallback` names. */
+  identify(attempt: Attempt): Eventually<Principal | undefined> {
+    const { token } = attempt;
+    return attempt.identity.run(() => {
+      if (token === undefined) return this.askFallback(attempt);
+      return orElse(
+        () => this.authenticator.authenticate(token),
+        (refusal) => {
+          if (!this.options.fallback || claimsToBeOurs(token)) throw refusal;
+          return andThen(this.askFallback(attempt), (principal) => {
+            if (!principal) throw refusal;
+            return principal;
+          });
+        },
+      );
+    });
+  }
+
+  /** Throws unless the principal has the role, and then the login, that the rule asks for. */
+  authorize(principal: Principal, { roles, operation, stepUp }: Demands): void {
+    if (roles && !roles.includes(principal.role)) {
+      let need = operation ? `the operation ${operation}` : `the role ${roles.join(' or ')}`;
+      if (roles.length === 0) need = 'several roles at once';
+      throw new KeymeshError(
+        'forbidden',
+        `This needs ${need}, and the token has the role ${principal.role.slice(0, 64)}.`,
+      );
+    }
+    const { clock, clockSkew } = this.authenticator;
+    if (stepUp) checkStepUp(principal, stepUp, clock.now() / 1000, clockSkew);
+  }
+
+  private askFallback({ request, token }: Attempt): Eventually<Principal | undefined> {
+    const { fallback } = this.options;
+    const { realms } = this.authenticator.self;
+    return andThen(fallback?.(request, token), (found) => {
+      const principal = principalFromFallback(found);
+      if (principal && realms) checkRealm(principal, realms);
+      return principal;
+    });
+  }
+
+  private findUser(principal: Principal, attempt: Attempt, { roles }: Access): Eventually<unknown> {
+    const { resolveUser, realm } = this.options;
+    if (!resolveUser) return principal;
+    if (principal.sub.startsWith(SERVICE_PREFIX)) {
+      // Any other handler was written for a user, and may act on `undefined` as if it were one.
+      if (roles) return undefined;
+      throw new KeymeshError('forbidden', "This needs a user's token. No rule here names a service's role.");
+    }
+    return attempt.user.run(() => {
+      const subject = principal.sub.slice(typeof realm === 'string' ? realm.length + 1 : 0);
+      return andThen(resolveUser(subject, principal as never, { request: attempt.request }), (user) => {
+        // False is how Passport, and `user.active && user`, say the same.
+        if (user !== null && user !== undefined && user !== false) return user;
+        throw new KeymeshError('invalid_token', "The token's user is not known here. Log in again.");
+      });
+    });
+  }
+
+  /** A principal from `fallback` has no token that could end. */
+  private recheck(caller: Caller | undefined): Eventually<void> {
+    return caller && tokenOf(caller.principal) !== undefined
+      ? this.authenticator.recheck(caller.principal)
+      : undefined;
+  }
+}

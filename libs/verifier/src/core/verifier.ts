@@ -1,0 +1,133 @@
+import type { RegistryHealth } from '@keymesh/registry';
+import { KeymeshError } from '@keymesh/token';
+import { Grants, type Policy, readRule, type RouteRule, type Rule } from './access.js';
+import { Authenticator } from './authenticator.js';
+import { recordCaller } from './caller.js';
+import { andThen, type Eventually, orElse } from './eventually.js';
+import type { Fallback } from './fallback.js';
+import { Attempt, Gate } from './gate.js';
+import {
+  answerTo,
+  createTokenReader,
+  type HttpAnswer,
+  type TokenExtractor,
+  type TokenReader,
+} from './http.js';
+import { type PrometheusClient, reportMetrics } from './metrics.js';
+import { checkHook, type TokenOptions } from './options.js';
+import type { Principal } from './principal.js';
+import type { StrategyFactory } from './signature.js';
+
+/** `User` is what `resolveUser` gives, and `OwnClaims` are the app's own claims. */
+export interface VerifierOptions<User = unknown, OwnClaims = unknown> extends TokenOptions {
+  /** For rules that name an operation. */
+  readonly policy?: Policy;
+  /** Finds the token in a request. By default, `Authorization: Bearer`. */
+  readonly jwtFromRequest?: TokenExtractor;
+  /**
+   * Loads the app's own user, once a request, after the token and role checks. `subject` is the app's id where
+   * `realm` is one name, and otherwise `sub`. The result is `request.user`. Null or undefined is a 401.
+   */
+  resolveUser?(
+    subject: string,
+    principal: Principal<OwnClaims>,
+    // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the request's type is the platform's
+    call: { readonly request: any },
+  ): User | null | undefined | PromiseLike<User | null | undefined>;
+  /** Names a caller who has no Keymesh token, as by an API key. Its answer cannot be revoked. */
+  readonly fallback?: Fallback;
+  /** The `prom-client` module, or `{ Counter, Gauge, register }`. */
+  readonly metrics?: PrometheusClient;
+}
+
+/** What the adapters and the guard work with. */
+export interface Parts {
+  readonly gate: Gate;
+  readonly grants: Grants;
+  readonly readToken: TokenReader;
+}
+
+export function createParts(options: VerifierOptions, authenticator: Authenticator): Parts {
+  checkHook('jwtFromRequest', options.jwtFromRequest);
+  return {
+    gate: new Gate(authenticator, options),
+    grants: new Grants(options.policy),
+    readToken: createTokenReader(options.jwtFromRequest),
+  };
+}
+
+const PARTS = Symbol('Keymesh parts');
+
+/** Checks tokens against a copy of the registry in memory. */
+export interface Verifier {
+  /** Gives the token's claims, or rejects with a `KeymeshError`. It calls neither `resolveUser` nor `fallback`. */
+  verify<OwnClaims = unknown>(token: string, rule?: Rule): Promise<Principal<OwnClaims>>;
+  /** For a readiness probe. */
+  health(): RegistryHealth;
+  /** Ends the connection to Redis, and every timer. */
+  close(): Promise<void>;
+}
+
+export class BaseVerifier implements Verifier {
+  private readonly [PARTS]: Parts;
+  private readonly stopMetrics: (() => void) | undefined;
+
+  constructor(options: VerifierOptions, createStrategy?: StrategyFactory) {
+    this[PARTS] = createParts(options, new Authenticator(options, createStrategy));
+    this.stopMetrics = options.metrics && reportMetrics(options.metrics, this[PARTS].gate);
+  }
+
+  async verify<OwnClaims = unknown>(token: string, rule: Rule = {}): Promise<Principal<OwnClaims>> {
+    const { gate, grants } = this[PARTS];
+    return (await gate.verify(token, readRule(rule, grants))) as Principal<OwnClaims>;
+  }
+
+  health(): RegistryHealth {
+    return this[PARTS].gate.authenticator.source.health();
+  }
+
+  async close(): Promise<void> {
+    this.stopMetrics?.();
+    await this[PARTS].gate.authenticator.close();
+  }
+}
+
+export function partsOf(verifier: Verifier): Parts {
+  const parts = (verifier as unknown as Partial<Record<symbol, Parts>> | undefined)?.[PARTS];
+  if (!parts) throw new Error('This needs a verifier: what `await createVerifier(…)` gives.');
+  return parts;
+}
+
+/** Loads the registry. If Redis is down it resolves after 2 s, not ready, and keeps trying. */
+export async function createVerifier<User = unknown, OwnClaims = unknown>(
+  options: VerifierOptions<User, OwnClaims>,
+): Promise<Verifier> {
+  const verifier = new BaseVerifier(options);
+  await partsOf(verifier).gate.authenticator.open();
+  return verifier;
+}
+
+/**
+ * What every adapter does. The result sets `request.user` and gives nothing, or gives the answer that refuses the
+ * request. A bad rule throws here, while the app starts.
+ */
+export function guardRoute(
+  verifier: Verifier,
+  rule: RouteRule,
+): (request: object) => Eventually<HttpAnswer | undefined> {
+  const { gate, grants, readToken } = partsOf(verifier);
+  const access = readRule(rule, grants);
+  return (request) =>
+    orElse<HttpAnswer | undefined>(
+      () =>
+        andThen(gate.admit(new Attempt(readToken(request), request), access), (caller) => {
+          recordCaller(request, caller);
+          return undefined;
+        }),
+      (error) => {
+        if (error instanceof KeymeshError) return answerTo(error);
+        // Express and Fastify would take a thrown `undefined`, or 'route', as leave to go on.
+        throw error instanceof Error ? error : new Error('A Keymesh hook failed.', { cause: error });
+      },
+    );
+}

@@ -1,0 +1,19 @@
+// For @keymesh/guard and Keymesh's own server. It is not public, and can change in any release.
+export {
+  type Access,
+  Grants,
+  readStepUp,
+  requireBoth,
+  type StepUpOptions,
+  stricterStepUp,
+} from '../core/access.js';
+export { ANY_AUDIENCE, type Authenticator } from '../core/authenticator.js';
+export { type Caller, recordCaller, recordedCaller } from '../core/caller.js';
+export { andThen, type Eventually, isPending, orElse } from '../core/eventually.js';
+export { Attempt, type Gate } from '../core/gate.js';
+export { answerTo, parseBearer, type TokenReader } from '../core/http.js';
+export { reportMetrics } from '../core/metrics.js';
+export { badOption, checkHook, checkServiceAudience, type TokenOptions } from '../core/options.js';
+export { tokenOf } from '../core/principal.js';
+export { SIGNATURE_ONLY, type SignatureCheck, type StrategyFactory } from '../core/signature.js';
+export { BaseVerifier, createParts, partsOf } from '../core/verifier.js';

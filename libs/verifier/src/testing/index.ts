@@ -1,0 +1,1 @@
+export { TestIssuer, type TestClaims } from './test-issuer.js';

@@ -1,0 +1,70 @@
+import { generateKeyPairSync, randomUUID, sign } from 'node:crypto';
+import type { PublicJwk, RegistrySource } from '@keymesh/registry';
+import { type Claims, decodeUnverified, MAX_CLOCK_SKEW } from '@keymesh/token';
+import { MemorySource } from './memory-source.js';
+
+/** Claims to set in place of the defaults, and any of the app's own. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- with `unknown`, a value typed by an interface would not fit
+export type TestClaims = Partial<Omit<Claims, 'role'>> & Readonly<Record<string, any>>;
+
+const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
+const now = (): number => Math.floor(Date.now() / 1000);
+
+/** Signs real tokens for the real verifier, with no Redis and no issuer. Its key is made afresh, in memory. */
+export class TestIssuer {
+  private readonly iss = randomUUID();
+  private readonly keys = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  private readonly registry = new MemorySource({
+    iss: this.iss,
+    publicKey: this.keys.publicKey,
+    jwk: this.keys.publicKey.export({ format: 'jwk' }) as PublicJwk,
+    expiresAt: Number.MAX_SAFE_INTEGER,
+    instance: 'test',
+  });
+
+  /** For the `source` option of a module or verifier that the test makes itself. */
+  get source(): RegistrySource {
+    return this.registry;
+  }
+
+  /** Valid for ten minutes, for the user `test-user`, unless the claims say otherwise. */
+  token(role: string, claims: TestClaims = {}): string {
+    const ids = { iss: this.iss, jti: randomUUID(), sid: randomUUID() };
+    const payload = { sub: 'test-user', role, iat: now(), exp: now() + 600, ...ids, ...claims };
+    const signed = `${encode({ alg: 'ES256', typ: 'JWT' })}.${encode(payload)}`;
+    const signature = sign('sha256', Buffer.from(signed), {
+      key: this.keys.privateKey,
+      dsaEncoding: 'ieee-p1363',
+    });
+    return `${signed}.${signature.toString('base64url')}`;
+  }
+
+  /** As after a login with a second factor a moment ago, so that it meets any `@StepUp`. */
+  steppedUpToken(role: string, claims: TestClaims = {}): string {
+    return this.token(role, { amr: ['pwd', 'otp', 'mfa'], auth_time: now(), ...claims });
+  }
+
+  expiredToken(role: string, claims: TestClaims = {}): string {
+    const exp = now() - MAX_CLOCK_SKEW - 1;
+    return this.token(role, { iat: exp - 600, ...claims, exp });
+  }
+
+  revokedToken(role: string, claims: TestClaims = {}): string {
+    const token = this.token(role, claims);
+    this.revoke(token);
+    return token;
+  }
+
+  /** Refuses the token from now on, and closes its sockets and subscriptions. */
+  revoke(token: string): void {
+    const { jti, sid } = decodeUnverified(token);
+    const id = jti ?? sid;
+    if (id === undefined) throw new Error('A token needs a jti or a sid to be revoked.');
+    this.registry.revoke(id);
+  }
+
+  /** False stands for a long outage of Redis: tokens are answered with 503. */
+  setAvailable(available: boolean): void {
+    this.registry.available = available;
+  }
+}
