@@ -1,12 +1,12 @@
 /** Few enough to stay in the processor's cache, which a million revocations do not. */
-const LANES = 8192;
-const LANE_CHARACTERS = 5;
+const BUCKETS = 8192;
+const HASHED_CHARACTERS = 5;
 
-/** Ids end in random characters. Those that do not share a lane, which costs a lookup and nothing else. */
-export function laneOf(id: string): number {
+/** Ids end in random characters. Others crowd into one bucket, which costs a lookup and nothing else. */
+export function bucketOf(id: string): number {
   let sum = 0;
-  for (let at = Math.max(0, id.length - LANE_CHARACTERS); at < id.length; at++) {
-    sum = (sum * 79 + id.charCodeAt(at)) % LANES;
+  for (let at = Math.max(0, id.length - HASHED_CHARACTERS); at < id.length; at++) {
+    sum = (sum * 79 + id.charCodeAt(at)) % BUCKETS;
   }
   return sum;
 }
@@ -15,15 +15,15 @@ export function laneOf(id: string): number {
 export class Changes {
   /** Counts the changes. */
   revision = 0;
-  /** The revision of each lane's latest change. */
-  private readonly lanes = new Float64Array(LANES);
+  /** The revision of each bucket's latest change. */
+  private readonly buckets = new Float64Array(BUCKETS);
 
   note(id: string): void {
-    this.lanes[laneOf(id)] = ++this.revision;
+    this.buckets[bucketOf(id)] = ++this.revision;
   }
 
-  anySince(lanes: readonly number[], since: number): boolean {
-    for (const lane of lanes) if ((this.lanes[lane] as number) > since) return true;
+  anySince(buckets: readonly number[], since: number): boolean {
+    for (const bucket of buckets) if ((this.buckets[bucket] as number) > since) return true;
     return false;
   }
 }

@@ -5,10 +5,6 @@ import type { Gap, Moment, TimeWatch } from './time/index.js';
 
 /** How long a request waits for Redis after a gap. */
 const BOUND_MS = 2000;
-/** A connection that died in the gap must leave time for a new one. */
-const PING_PATIENCE_MS = 1000;
-/** The first Sentinel or Cluster seed may be the dead one. */
-const DIALS = 3;
 /** A link that is down is dialled about this often anyway. */
 const SHORT_GAP_MS = 1000;
 /** With this many more gaps in one wait, the delay is this process's own. */
@@ -98,14 +94,14 @@ export class Freshness {
   }
 
   private async catchUp(): Promise<void> {
-    const { time, link, maxStalenessMs } = this.parts;
+    const { time, link, ping, maxStalenessMs } = this.parts;
     const { longGaps } = this;
     const setBehind = (behind: boolean): void => {
       if (longGaps === this.longGaps) this.behind = behind;
     };
-    const confirmation = this.confirm().finally(() => setBehind(false));
+    const confirmation = link.probe(time, ping).finally(() => setBehind(false));
     const { gaps } = time.look();
-    const confirmed = await within(time, BOUND_MS, confirmation);
+    const confirmed = await time.within(BOUND_MS, confirmation);
     // The staleness limit is for a Redis that is down: not for a long load, nor for a process too busy to connect.
     const busy = time.look().gaps - gaps >= BUSY_GAPS;
     if (confirmed === undefined) setBehind(link.loading || (busy && !link.down));
@@ -113,35 +109,7 @@ export class Freshness {
 
     let wake = (): void => undefined;
     const heartbeat = new Promise<void>((resolve) => this.awaitingHeartbeat.add((wake = resolve)));
-    await within(time, HEARTBEAT_MS * 1.25, heartbeat);
+    await time.within(HEARTBEAT_MS * 1.25, heartbeat);
     this.awaitingHeartbeat.delete(wake);
   }
-
-  private async confirm(): Promise<boolean> {
-    const { time, link, ping } = this.parts;
-    for (let dials = 0; dials <= DIALS; dials++) {
-      const client = dials === 0 ? link.current : await link.next();
-      if (!client) continue;
-      const cancel = time.after(PING_PATIENCE_MS, () => {
-        if (link.current === client) link.redial('it did not answer after a pause of this process');
-      });
-      try {
-        await ping(client);
-        return true;
-      } catch (error) {
-        if (link.current === client) link.redial((error as Error).message);
-      } finally {
-        cancel();
-      }
-    }
-    return false;
-  }
-}
-
-/** Undefined if `work` takes longer, by listening time. */
-function within<Result>(time: TimeWatch, ms: number, work: Promise<Result>): Promise<Result | undefined> {
-  return new Promise((resolve) => {
-    const cancel = time.after(ms, () => resolve(undefined));
-    void work.then(resolve).finally(cancel);
-  });
 }

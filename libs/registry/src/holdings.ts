@@ -3,6 +3,9 @@ import { Changes } from './changes.js';
 import { parseKeyEntry, type RegistryKey } from './key-entry.js';
 import { type Revocation, RevocationTable } from './revocation-table.js';
 
+/** After this many heartbeats in a row that tell no time, no issuer is left that does. */
+const TIMELESS_HEARTBEATS = 100;
+
 /** The keys and revocations in memory. They merge by union, and leave only by expiring. */
 export class Holdings {
   readonly keys = new Map<string, RegistryKey>();
@@ -11,10 +14,13 @@ export class Holdings {
   readonly changes = new Changes();
   /** The last to run out of the revocations that were dropped. */
   private forgotten: Revocation | undefined;
+  /** What the latest heartbeat that told the time said has passed. */
+  private fleetTime: { readonly past: number; heartbeatsAgo: number } | undefined;
+  private readonly listeners = new Set<() => void>();
 
-  /** A revocation that ends no later than this Unix second may have been dropped. */
-  get forgottenUpTo(): number {
-    return this.forgotten?.until ?? -Infinity;
+  /** A token whose `exp` is no later has expired: its revocation may have been dropped, here or in Redis. */
+  get expiredUpTo(): number {
+    return Math.max(this.forgotten?.until ?? -Infinity, this.fleetTime?.past ?? -Infinity) - MAX_CLOCK_SKEW;
   }
 
   /** An `iss` names one key for ever, so the first entry stands. Throws if the entry is malformed. */
@@ -22,11 +28,33 @@ export class Holdings {
     if (!this.keys.has(iss)) this.keys.set(iss, parseKeyEntry(iss, json));
   }
 
-  /** Returns whether the id is new. */
-  addRevocation(id: string, until: number): boolean {
-    const isNew = this.revocations.add(id, until);
+  /** Returns whether the id is new. It tells no listener. `isStored`: it is known to be in our database. */
+  addRevocation(id: string, until: number, isStored = true): boolean {
+    const isNew = this.revocations.add(id, until, isStored);
     if (isNew) this.changes.note(id);
     return isNew;
+  }
+
+  addRevocations(ids: readonly string[], until: number, isStored = true): void {
+    let anyNew = false;
+    for (const id of ids) anyNew = this.addRevocation(id, until, isStored) || anyNew;
+    if (anyNew) this.notify();
+  }
+
+  onRevoked(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  notify(): void {
+    for (const listener of this.listeners) listener();
+  }
+
+  /** Takes in a heartbeat's `past`. */
+  noteFleetTime(past: number | undefined): void {
+    if (past !== undefined) this.fleetTime = { past, heartbeatsAgo: 0 };
+    else if (this.fleetTime && ++this.fleetTime.heartbeatsAgo > TIMELESS_HEARTBEATS)
+      this.fleetTime = undefined;
   }
 
   /** After a whole load. If Redis still had the latest that was dropped, it had the rest, and they are back. */
@@ -34,12 +62,13 @@ export class Holdings {
     if (this.forgotten && this.revocations.has(this.forgotten.id)) this.forgotten = undefined;
   }
 
-  /** `now` is a Unix second that has passed by every clock. */
-  prune(now: number): void {
+  /** Forgets what has run out both by `localNow`, a Unix second, and by the clocks of Redis and the issuers. */
+  prune(localNow: number): void {
+    const now = Math.min(localNow, this.fleetTime?.past ?? Infinity);
     this.keys.forEach(({ expiresAt }, iss) => {
       if (expiresAt + MAX_CLOCK_SKEW < now && this.keys.delete(iss)) this.changes.note(iss);
     });
     const last = this.revocations.dropBefore(now);
-    if (last && last.until > this.forgottenUpTo) this.forgotten = last;
+    if (last && last.until > (this.forgotten?.until ?? -Infinity)) this.forgotten = last;
   }
 }

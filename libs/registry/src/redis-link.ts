@@ -5,6 +5,7 @@ import { dial } from './dial.js';
 import type { RegistryLogger } from './logger.js';
 import { registryNames } from './names.js';
 import { parseRedisTarget, type RedisConnection, type RedisTarget } from './redis-target.js';
+import type { TimeWatch } from './time/index.js';
 
 /** Where a `RedisLink` connects, and what it does with each new connection. */
 export interface RedisLinkOptions {
@@ -18,6 +19,10 @@ export interface RedisLinkOptions {
 /** Replies from a server that is no longer the primary for our names. */
 const WRONG_SERVER = /^(READONLY|MOVED|MASTERDOWN)\b/;
 const REPEAT_WARNING_MS = 30_000;
+/** A connection that died during a pause must leave time for a new one. */
+const PING_PATIENCE_MS = 1000;
+/** The first Sentinel or Cluster seed may be the dead one. */
+const DIALS = 3;
 
 /** Keeps one connection to the current primary, and makes a new one whenever it ends. */
 export class RedisLink {
@@ -42,6 +47,12 @@ export class RedisLink {
     const target = parseRedisTarget(options.redis, options.prefix);
     const reconnectOnError = ({ message }: Error): boolean => WRONG_SERVER.test(message);
     this.target = { ...target, options: { ...target.options, reconnectOnError } };
+  }
+
+  /** The number of the database that it selects. */
+  get database(): number {
+    // A client's options hold whatever its owner gave, such as the text of a setting.
+    return Number.parseInt(String(this.target.options.db), 10) || 0;
   }
 
   /**
@@ -81,6 +92,32 @@ export class RedisLink {
     if (this.current && this.current !== this.dropped) return Promise.resolve(this.current);
     this.pause?.abort();
     return new Promise((tell) => this.waiters.add({ after: this.attempts, tell }));
+  }
+
+  /**
+   * For after a pause of this process, in which the network may have dropped the connection without a word. Replaces
+   * one that fails `ping`, and resolves to whether a connection has answered.
+   */
+  async probe(time: TimeWatch, ping: (client: Redis) => Promise<unknown>): Promise<boolean> {
+    for (let dials = 0; dials <= DIALS; dials++) {
+      const client = dials === 0 ? this.current : await this.next();
+      if (!client) continue;
+      const drop = (problem: string): void => {
+        if (this.current === client) this.redial(problem);
+      };
+      const cancel = time.after(PING_PATIENCE_MS, () =>
+        drop('it did not answer after a pause of this process'),
+      );
+      try {
+        await ping(client);
+        return true;
+      } catch (error) {
+        drop((error as Error).message);
+      } finally {
+        cancel();
+      }
+    }
+    return false;
   }
 
   async close(): Promise<void> {

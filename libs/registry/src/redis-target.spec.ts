@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { Cluster, Redis } from 'ioredis';
+import { Mirror } from './mirror.js';
 import { parseRedisTarget } from './redis-target.js';
+import { revoke } from './writes.js';
 
 const parse = (redis: Parameters<typeof parseRedisTarget>[0]) => parseRedisTarget(redis, '{keymesh}:');
 
@@ -87,3 +89,37 @@ test.each([
 ])('refuses %j, which ioredis would take for this machine', (redis) =>
   expect(() => parse(redis as never)).toThrow('must be given as a URL'),
 );
+
+describe("another library's client", () => {
+  const nodeRedis = { isOpen: false, evalSha() {}, eval: () => Promise.resolve(), get() {} };
+  class GlideClient {
+    get() {}
+  }
+
+  test.each<[string, object, string]>([
+    ['node-redis', { ...nodeRedis, options: { url: 'redis://user:hunter2@cache' } }, 'node-redis'],
+    ['node-redis, with no address', { ...nodeRedis, options: {} }, 'node-redis'],
+    ['node-redis, with options that it ignores', { ...nodeRedis, options: { host: 'cache' } }, 'node-redis'],
+    ['a cluster or pool of node-redis', nodeRedis, 'node-redis'],
+    [
+      'a wrapper of node-redis',
+      { options: { socket: { host: 'cache' }, password: 'hunter2' } },
+      'node-redis',
+    ],
+    ['one with no options', new GlideClient(), 'GlideClient'],
+    ['one with no address in them', { options: { password: 'hunter2' } }, 'another library'],
+    ['a cluster with no nodes', { options: {}, isCluster: true }, 'another library'],
+  ])('is refused by name: %s', (_, redis, name) => {
+    expect(() => new Mirror({ redis: redis as never })).toThrow(name);
+    expect(() => parse(redis as never)).not.toThrow('hunter2');
+  });
+
+  test('is refused where it would write', async () => {
+    await expect(revoke(nodeRedis, ['id'], 1)).rejects.toThrow('node-redis');
+  });
+
+  test('is told from the bare options of ioredis, and from what is no object', () => {
+    expect(parse({ options: { host: 'cache' } }).options).toEqual({ host: 'cache' });
+    for (const redis of [6379, null]) expect(() => parse(redis as never)).toThrow('must be given as a URL');
+  });
+});

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import type { ConnectionOptions } from 'node:tls';
 import { type NatMap, Redis, type RedisOptions } from 'ioredis';
 import { passwordFromFile, type RedisCredentials } from './credentials.js';
+import { isIoredis, refuseOtherClient } from './other-clients.js';
 
 export interface Address {
   readonly host: string;
@@ -184,9 +185,11 @@ function readUrl(url: string, credentials?: RedisCredentials): RedisTarget {
 
 function readConnection(redis: RedisConnection): RedisTarget {
   if (typeof redis === 'string') return readUrl(redis);
-  if ('options' in redis) return copyClient(redis);
-  if (typeof redis.url === 'string' && typeof redis.credentials === 'function')
-    return readUrl(redis.url, redis.credentials);
+  if (isIoredis(redis)) return copyClient(redis as RedisClientLike);
+  refuseOtherClient(redis);
+  const { url, credentials } = Object(redis) as { url?: unknown; credentials?: unknown };
+  if (typeof url === 'string' && typeof credentials === 'function')
+    return readUrl(url, credentials as RedisCredentials);
   // ioredis would fill the gaps with its defaults, and connect to whatever listens on this machine.
   throw new Error(
     'Redis must be given as a URL, an ioredis client, or { url, credentials } with a function.',

@@ -57,3 +57,17 @@ test('keeps for ever an id whose time is no number', () => {
   table.dropBefore(Number.MAX_VALUE);
   expect(table.has('session')).toBe(true);
 });
+
+test('tells what a load did not find, and what may be of another database, as it grows', () => {
+  const table = new RevocationTable(undefined, 2);
+  for (const id of ['found', 'lost', 'shortened']) table.add(id, 50);
+  for (const id of ['foreign', 'confirmed']) table.add(id, 50, false);
+  table.markAllMissing();
+  for (const id of ['found', 'confirmed']) table.add(id, 50);
+  table.add('shortened', 40);
+  for (let at = 0; at < 1000; at++) table.add(`later-${at}`, 1);
+
+  expect(Object.fromEntries(table.missing())).toEqual({ lost: 50, shortened: 50 });
+  expect([table.has('foreign'), new Map(table.own()).has('foreign')]).toEqual([true, false]);
+  expect(table.countFrom(50)).toBe(4);
+});

@@ -16,6 +16,13 @@ const DROPPED = NaN;
 const WIDE = '\0';
 const NEEDS_WIDE = /^\0|[\u0100-\uffff]/;
 
+/** What is known of an entry's place in Redis. */
+const STORED = 0;
+/** It was stored, and the latest load has not found it there. */
+const MISSING = 1;
+/** It was announced with no word of the database, so it may be another deployment's. */
+const UNATTRIBUTED = 2;
+
 export interface Revocation {
   readonly id: string;
   readonly until: number;
@@ -44,6 +51,7 @@ class Shard {
   used = 0;
   live = 0;
   readonly untils: Float64Array;
+  readonly states: Uint8Array;
   private readonly hashes: Int32Array;
   /** Entry `n` has the bytes of `text` from `offsets[n]` to `offsets[n + 1]`. */
   private readonly offsets: Uint32Array;
@@ -53,6 +61,7 @@ class Shard {
 
   constructor(entries: number, bytes: number) {
     this.untils = new Float64Array(entries);
+    this.states = new Uint8Array(entries);
     this.hashes = new Int32Array(entries);
     this.offsets = new Uint32Array(entries + 1);
     this.text = Buffer.alloc(bytes);
@@ -85,9 +94,9 @@ class Shard {
     return this.used < this.untils.length && this.startOf(this.used) + bytes <= this.text.length;
   }
 
-  append(packed: string, hash: number, until: number): void {
+  append(packed: string, hash: number, until: number, state: number): void {
     this.text.write(packed, this.startOf(this.used), 'latin1');
-    this.index(packed.length, hash, until);
+    this.index(packed.length, hash, until, state);
   }
 
   /** Returns the last to run out of those that it dropped. */
@@ -117,7 +126,12 @@ class Shard {
     for (let first = 0, end = 0; first < this.used; first = ++end) {
       const target = copy.startOf(copy.used);
       for (; end < this.used && this.isLive(end); end++) {
-        copy.index(this.bytesOf(end), this.hashes[end] as number, this.untils[end] as number);
+        copy.index(
+          this.bytesOf(end),
+          this.hashes[end] as number,
+          this.untils[end] as number,
+          this.states[end] as number,
+        );
       }
       if (end > first) this.text.copy(copy.text, target, this.startOf(first), this.startOf(end));
     }
@@ -132,12 +146,13 @@ class Shard {
     return this.startOf(entry + 1) - this.startOf(entry);
   }
 
-  private index(bytes: number, hash: number, until: number): void {
+  private index(bytes: number, hash: number, until: number, state: number): void {
     const entry = this.used++;
     this.live++;
     this.offsets[entry + 1] = this.startOf(entry) + bytes;
     this.hashes[entry] = hash;
     this.untils[entry] = until;
+    this.states[entry] = state;
     const mask = this.slots.length - 1;
     let slot = hash & mask;
     while (this.slots[slot] !== 0) slot = (slot + 1) & mask;
@@ -149,6 +164,11 @@ class Shard {
 const EMPTY = new Shard(0, 0);
 
 const shardIndex = (hash: number): number => hash >>> (32 - SHARD_BITS);
+
+const pairOf = (shard: Shard, entry: number): [string, number] => [
+  shard.idOf(entry),
+  shard.untils[entry] as number,
+];
 
 /** Id → the Unix second after which it no longer matters. It iterates in no particular order. */
 export class RevocationTable implements ReadonlyMap<string, number> {
@@ -176,21 +196,23 @@ export class RevocationTable implements ReadonlyMap<string, number> {
     return entry < 0 ? undefined : shard.untils[entry];
   }
 
-  /** Keeps the later of two times. Returns whether the id is new. */
-  add(id: string, until: number): boolean {
+  /** Keeps the later of two times. Returns whether the id is new. `isStored`: it is known to be in our database. */
+  add(id: string, until: number, isStored = true): boolean {
     // A time that is no number would read as a dropped entry.
     const time = until >= -Infinity ? until : Infinity;
     const hash = this.hashOf(id);
     let shard = this.shards[shardIndex(hash)] as Shard;
     const entry = shard.find(id, hash);
     if (entry >= 0) {
-      shard.untils[entry] = Math.max(shard.untils[entry] as number, time);
+      const held = shard.untils[entry] as number;
+      shard.untils[entry] = Math.max(held, time);
+      if (isStored && (time >= held || shard.states[entry] === UNATTRIBUTED)) shard.states[entry] = STORED;
       return false;
     }
     const packed = pack(id);
     if (!shard.hasRoomFor(packed.length))
       shard = this.shards[shardIndex(hash)] = shard.copy(packed.length, this.minEntries);
-    shard.append(packed, hash, time);
+    shard.append(packed, hash, time, isStored ? STORED : UNATTRIBUTED);
     return true;
   }
 
@@ -207,17 +229,36 @@ export class RevocationTable implements ReadonlyMap<string, number> {
     return last;
   }
 
-  /** How many last until this second or longer. Much quicker than a walk through `values`. */
+  /** Before a load, which adds again all that Redis still has. */
+  markAllMissing(): void {
+    for (const { states, used } of this.shards) {
+      for (let entry = 0; entry < used; entry++) if (states[entry] === STORED) states[entry] = MISSING;
+    }
+  }
+
+  /** How many of `own` last until this second or longer. Much quicker than a walk through them. */
   countFrom(second: number): number {
     let count = 0;
-    for (const { untils, used } of this.shards) {
-      for (let entry = 0; entry < used; entry++) if ((untils[entry] as number) >= second) count++;
+    for (const { untils, states, used } of this.shards) {
+      for (let entry = 0; entry < used; entry++) {
+        if ((untils[entry] as number) >= second && states[entry] !== UNATTRIBUTED) count++;
+      }
     }
     return count;
   }
 
+  /** Those that our database has held. */
+  own(): MapIterator<[string, number]> {
+    return this.walk(pairOf, (state) => state !== UNATTRIBUTED);
+  }
+
+  /** Those of `own` that were not added again after `markAllMissing`. */
+  missing(): MapIterator<[string, number]> {
+    return this.walk(pairOf, (state) => state === MISSING);
+  }
+
   entries(): MapIterator<[string, number]> {
-    return this.walk((shard, entry) => [shard.idOf(entry), shard.untils[entry] as number]);
+    return this.walk(pairOf);
   }
 
   keys(): MapIterator<string> {
@@ -236,9 +277,14 @@ export class RevocationTable implements ReadonlyMap<string, number> {
     for (const [id, until] of this) visit.call(thisArg, until, id, this);
   }
 
-  private *walk<Item>(read: (shard: Shard, entry: number) => Item): MapIterator<Item> {
+  private *walk<Item>(
+    read: (shard: Shard, entry: number) => Item,
+    isWanted: (state: number) => boolean = () => true,
+  ): MapIterator<Item> {
     for (const shard of this.shards) {
-      for (let entry = 0; entry < shard.used; entry++) if (shard.isLive(entry)) yield read(shard, entry);
+      for (let entry = 0; entry < shard.used; entry++) {
+        if (shard.isLive(entry) && isWanted(shard.states[entry] as number)) yield read(shard, entry);
+      }
     }
   }
 }

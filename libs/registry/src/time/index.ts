@@ -95,6 +95,14 @@ export class TimeWatch {
     return () => this.alarms.delete(alarm);
   }
 
+  /** Undefined if `work`, which must not reject, takes longer than this by listening time. */
+  within<Result>(ms: number, work: Promise<Result>): Promise<Result | undefined> {
+    return new Promise((resolve) => {
+      const cancel = this.after(ms, () => resolve(undefined));
+      void work.then(resolve).finally(cancel);
+    });
+  }
+
   private tick(): void {
     this.look();
     // Timers run before sockets are read, and the answer may be waiting in one.

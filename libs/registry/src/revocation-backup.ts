@@ -1,0 +1,41 @@
+import type { Holdings } from './holdings.js';
+
+type Revocations = Iterable<[id: string, until: number]>;
+
+/** A mirror's revocations as the copy from which an issuer restores those that Redis loses. */
+export class RevocationBackup {
+  /** What the latest load did not find in Redis. Each load gives another object, and one under way gives none. */
+  missingAtLoad: Revocations | undefined;
+  private findStored: ((ids: readonly string[]) => Promise<readonly string[]>) | undefined;
+
+  constructor(private readonly holdings: Holdings) {}
+
+  /** Leaves out those that may be another database's. */
+  all(): Revocations {
+    return this.holdings.revocations.own();
+  }
+
+  /** `findStored` gives those of the ids that our database holds. A service's Redis user may not ask that. */
+  attributeWith(findStored: (ids: readonly string[]) => Promise<readonly string[]>): void {
+    this.findStored = findStored;
+  }
+
+  /** For an event that names no database. It is honoured in any case, and restored only if it was ours. */
+  addUnattributed(ids: readonly string[], until: number): void {
+    this.holdings.addRevocations(ids, until, this.findStored === undefined);
+    if (ids.length === 0) return;
+    void this.findStored?.(ids)
+      // To restore one too many does less harm than to lose one.
+      .catch(() => ids)
+      .then((stored) => this.holdings.addRevocations(stored, until));
+  }
+
+  beginLoad(): void {
+    this.missingAtLoad = undefined;
+    this.holdings.revocations.markAllMissing();
+  }
+
+  endLoad(): void {
+    this.missingAtLoad = { [Symbol.iterator]: () => this.holdings.revocations.missing() };
+  }
+}
