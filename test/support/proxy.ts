@@ -14,6 +14,7 @@ export class TcpProxy {
   readonly url: string;
   private state: 'open' | 'cut' | 'silent' = 'open';
   private readonly sockets = new Set<Socket>();
+  private readonly forgotten = new WeakSet<Socket>();
   private readonly server = createServer({ noDelay: true }, (socket) => this.accept(socket));
 
   constructor(
@@ -38,6 +39,11 @@ export class TcpProxy {
   /** Keeps connections open and accepts new ones, but passes nothing on. */
   silence() {
     this.state = 'silent';
+  }
+
+  /** As a firewall that has dropped idle connections: those that are open go silent, and new ones work. */
+  forget() {
+    for (const socket of this.sockets) this.forgotten.add(socket);
   }
 
   resume() {
@@ -66,7 +72,7 @@ export class TcpProxy {
       this.sockets.add(from);
       from.on('error', () => undefined);
       from.on('data', (bytes) => {
-        lostBytes ||= this.state === 'silent';
+        lostBytes ||= this.state === 'silent' || this.forgotten.has(from);
         if (!lostBytes) to.write(bytes);
       });
       from.on('close', () => {

@@ -58,12 +58,22 @@ test('the next key is in the JWKS ahead of its time, and goes down with a revoke
 
 test('the key of an issuer that stopped, or was killed, is retired and stays published', async () => {
   for (const how of ['stop', 'kill'] as const) {
-    await (await cluster.addIssuer({ KEYMESH_INSTANCE: how }))[how]();
+    const at = await cluster.addIssuer({ KEYMESH_INSTANCE: how });
+    await cluster.login(cluster.admin, { at });
+    await at[how]();
     await eventually(async () =>
       expect(await keysOf(how)).toMatchObject([{ status: 'retired', alive: false }]),
     );
     expect(await published()).toContain((await keysOf(how))[0].iss);
   }
+});
+
+test('the key of an issuer that stopped without signing leaves the list and the JWKS', async () => {
+  const idle = await cluster.addIssuer({ KEYMESH_INSTANCE: 'idle' });
+  const [{ iss }] = await keysOf('idle');
+  await idle.stop();
+  await eventually(async () => expect(await keysOf('idle')).toEqual([]));
+  expect(await published()).not.toContain(iss);
 });
 
 test("another program's key reaches the JWKS unannounced, shows as external, and can be revoked", async () => {

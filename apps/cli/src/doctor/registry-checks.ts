@@ -31,7 +31,10 @@ export async function checkHeartbeat(client: Redis, names: RegistryNames): Promi
   const heard = new Promise<boolean>((resolve) => {
     timer = setTimeout(resolve, PATIENCE_MS, false);
     client.on('message', (_channel: string, message: string) => {
-      if (/"type"\s*:\s*"alive"/.test(message)) resolve(true);
+      // All of a server's databases share the channel.
+      const database = /"db"\s*:\s*(\d+)/.exec(message)?.[1];
+      const isOurs = database === undefined || Number(database) === (client.options.db ?? 0);
+      if (isOurs && /"type"\s*:\s*"alive"/.test(message)) resolve(true);
     });
   });
   try {

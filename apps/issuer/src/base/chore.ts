@@ -1,13 +1,14 @@
-import { Store } from '@keymesh/issuer/engine';
+import { Heartbeat, Store } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { type BeforeApplicationShutdown, Inject, type OnApplicationBootstrap } from '@nestjs/common';
 import { Log } from './log.js';
 
 const PAUSE_MS = 1000;
 
-/** Work that a feature repeats in the background, while the issuer is connected to Redis. */
+/** Work that a feature repeats in the background. One server at a time does it for the whole fleet. */
 export abstract class Chore implements OnApplicationBootstrap, BeforeApplicationShutdown {
   @Inject(Store) protected readonly store!: Store;
+  @Inject(Heartbeat) private readonly heartbeat!: Heartbeat;
   @Inject(Log) private readonly log!: Log;
   private timer: NodeJS.Timeout | undefined;
 
@@ -24,7 +25,7 @@ export abstract class Chore implements OnApplicationBootstrap, BeforeApplication
 
   private async run(): Promise<void> {
     try {
-      if (this.store.connected) await this.work();
+      if (this.store.connected && this.heartbeat.holds('server')) await this.work();
     } catch (error) {
       // The store has logged a failure of Redis's, and the next run tries again.
       if (!(error instanceof KeymeshError)) this.log.error(error);

@@ -30,8 +30,8 @@ export class Engine {
   ) {
     const store = (this.store = new Store(options));
     this.audit = new AuditTrail(store, options.log);
-    this.heartbeat = new Heartbeat(options, store, mirror, () =>
-      restoreRevocations(store, mirror.revocations),
+    this.heartbeat = new Heartbeat(options, store, mirror, (revocations) =>
+      restoreRevocations(store, revocations),
     );
     this.signer = new TokenSigner(options, this.heartbeat);
     this.keys = new IssuerKeys(store, mirror);
@@ -45,12 +45,13 @@ export class Engine {
    * every heartbeat, and the issuer is not ready until it has.
    */
   start(afterBeat?: () => Promise<void>): Promise<void> {
-    return this.heartbeat.start(async () => {
+    return this.heartbeat.start(async ({ evictions }) => {
       await afterBeat?.();
       // Before the first session, scripts must know whether Redis may evict.
-      if (!this.isWatching) await this.eviction.review();
+      if (!this.isWatching) await this.eviction.inspect();
+      else if (evictions) this.eviction.takeIn(evictions);
       this.isWatching = true;
-      this.sweepSoon();
+      if (this.heartbeat.holds('fleet')) this.sweepSoon();
     });
   }
 

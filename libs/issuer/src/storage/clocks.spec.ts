@@ -18,7 +18,14 @@ function setUp(own = 0, redis = 0) {
   /** What a heartbeat does. `peers` are ahead of the true time too. */
   function beat(...peers: number[]) {
     clocks.observe(START + state.elapsed + state.redis, time.look());
-    clocks.judge(peers.map((peer) => peer - state.redis));
+    const agrees = (one: number) => (other: number) => Math.abs(one - other) <= clocks.toleranceMs;
+    const others = peers.filter((peer) => !agrees(state.own)(peer));
+    const votes = {
+      slowestMs: Math.min(...peers) - state.redis,
+      withUs: peers.length - others.length,
+      withRedis: others.filter(agrees(state.redis)).length,
+    };
+    clocks.judge(peers.length > 0 ? votes : undefined);
     return clocks.standing();
   }
   return { state, clocks, beat, warnings };

@@ -9,6 +9,16 @@ const SYNCHRONIZE = "Every machine, Redis's included, should run NTP.";
 /** `unjudged`: it has parted from Redis's clock since the other issuers' were last seen. */
 export type ClockStanding = 'sound' | 'wrong' | 'unjudged';
 
+/** The other live issuers' clocks. Two agree if they are within the tolerance. */
+export interface PeerClocks {
+  /** The slowest, less Redis's. */
+  readonly slowestMs: number;
+  /** How many agree with this issuer's. */
+  readonly withUs: number;
+  /** How many agree with Redis's, and not with this issuer's. */
+  readonly withRedis: number;
+}
+
 interface Judgement {
   /** This wall clock less Redis's. */
   readonly offsetMs: number;
@@ -82,12 +92,12 @@ export class Clocks implements Clock {
     this.redisMs = answered.gaps === sent.gaps ? least : most;
   }
 
-  /** `peers` are the other live issuers' clocks, less Redis's. */
-  judge(peers: readonly number[]): void {
+  /** Without `peers`, this issuer is the only one. */
+  judge(peers: PeerClocks | undefined): void {
     const [offsetMs, before] = [this.offsetMs(), this.judged ?? { verdict: 'agrees', offsetMs: 0 }];
     const verdict = this.verdictOn(offsetMs, peers);
     this.judged = { offsetMs, ownMs: this.ownMs(), verdict };
-    this.slowestPeerMs = (this.redisMs ?? Infinity) + Math.min(...peers);
+    this.slowestPeerMs = (this.redisMs ?? Infinity) + (peers?.slowestMs ?? Infinity);
     if (verdict === before.verdict && (verdict === 'agrees' || this.isNear(offsetMs, before.offsetMs)))
       return;
     const { log } = this.options;
@@ -95,14 +105,13 @@ export class Clocks implements Clock {
     else log.warn(this.problem() ?? `Redis's clock is ${describe(-offsetMs)} this issuer's. ${SYNCHRONIZE}`);
   }
 
-  private verdictOn(offsetMs: number, peers: readonly number[]): Judgement['verdict'] {
+  private verdictOn(offsetMs: number, peers: PeerClocks | undefined): Judgement['verdict'] {
     if (this.isNear(offsetMs, 0)) return 'agrees';
-    const withUs = peers.filter((peer) => this.isNear(peer, offsetMs)).length;
-    const withRedis = peers.filter((peer) => this.isNear(peer, 0) && !this.isNear(peer, offsetMs)).length;
+    const { withUs = 0, withRedis = 0 } = peers ?? {};
     if (withUs > withRedis) return 'redis may be wrong';
     // That a peer which disagreed has since stopped does not make this clock any better.
     if (withRedis > 0 || this.judged?.verdict === 'outvoted' || this.steppedAway(offsetMs)) return 'outvoted';
-    return peers.length > 0 ? 'undecided' : 'redis may be wrong';
+    return peers ? 'undecided' : 'redis may be wrong';
   }
 
   /** Whether the monotonic clock shows that it was this one that left Redis's. */

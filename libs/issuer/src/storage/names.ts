@@ -16,6 +16,7 @@ export class Names {
   readonly adminRoles: string;
   readonly signers: string;
   readonly issuers: string;
+  readonly chores: string;
   readonly audit: string;
   readonly sessionExpiries: string;
   readonly expiring: string;
@@ -29,6 +30,7 @@ export class Names {
     this.adminRoles = this.of('admin-roles');
     this.signers = this.of('signers');
     this.issuers = this.of('issuers');
+    this.chores = this.of('chores');
     this.audit = this.of('audit');
     this.sessionExpiries = this.of('session-expiries');
     this.expiring = this.of('spares');

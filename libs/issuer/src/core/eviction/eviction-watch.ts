@@ -1,5 +1,6 @@
 import type { EngineOptions } from '../../base/options.js';
 import type { Store } from '../../storage/store.js';
+import type { Evictions } from '../signing/signing.scripts.js';
 import { adoptSessions, watchEviction, type WatchResult } from './eviction.scripts.js';
 
 const REPEAT_ALARM_MS = 60_000;
@@ -23,21 +24,29 @@ export class EvictionWatch {
     private readonly store: Store,
   ) {}
 
-  /** For each heartbeat. */
+  /** For each heartbeat of the issuer that does the fleet's chores. */
   async review(): Promise<void> {
+    const { mustAdopt, nowMs } = await this.inspect();
+    if (mustAdopt) this.adoptSoon(nowMs);
+  }
+
+  /** Asks Redis for its policy and its count of evictions, and records both for the fleet. */
+  async inspect(): Promise<WatchResult> {
     // A host, or this user's rights, may hide the policy. Then it can be any.
     const info = await this.store.read((redis) => redis.info().catch(() => ''));
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1];
     const count = /^evicted_keys:(\d+)/m.exec(info)?.[1];
+    const evictions = count === undefined ? undefined : { count: Number(count), policy };
     this.mayEvict = policy !== 'noeviction';
-    if (count !== undefined) this.takeIn(Number(count), policy);
+    this.lastCount ??= evictions?.count;
 
-    let result = await this.watch();
+    let result = await this.watch({ evictions });
     while (!result.isPruned) result = await this.watch();
-    if (result.mustAdopt) this.adoptSoon(result.nowMs);
+    return result;
   }
 
-  private takeIn(count: number, policy = 'unknown'): void {
+  /** For each heartbeat of every issuer, so that each counts the evictions and raises the alarm. */
+  takeIn({ count, policy = 'unknown' }: Evictions): void {
     // A restart or a failover starts another count.
     const evicted = Math.max(0, count - (this.lastCount ?? count));
     this.lastCount = count;
@@ -55,9 +64,9 @@ export class EvictionWatch {
     this.lastAlarmMs = clock.monotonic();
   }
 
-  private watch(adoptedMs?: number): Promise<WatchResult> {
-    const args = { mayEvict: this.mayEvict, adoptedMs };
-    return this.store.run(watchEviction, { keys: { signers: this.store.names.signers }, args });
+  private watch(findings: { evictions?: Evictions; adoptedMs?: number } = {}): Promise<WatchResult> {
+    const args = { mayEvict: this.mayEvict, ...findings };
+    return this.store.run(watchEviction, { keys: { chores: this.store.names.chores }, args });
   }
 
   private adoptSoon(startMs: number): void {
@@ -65,7 +74,7 @@ export class EvictionWatch {
     if (this.isAdopting || clock.monotonic() < this.restsUntilMs) return;
     this.isAdopting = true;
     void this.adopt()
-      .then(() => this.watch(startMs))
+      .then(() => this.watch({ adoptedMs: startMs }))
       .then(({ mustAdopt }) => (this.restsUntilMs = clock.monotonic() + (mustAdopt ? REST_MS : 0)))
       // The store has logged it, and the next heartbeat tries again.
       .catch(() => undefined)

@@ -1,4 +1,5 @@
 import { Script } from '../../storage/script.js';
+import type { Evictions } from '../signing/signing.scripts.js';
 import ADOPT_SESSIONS from './lua/adopt-sessions.lua.js';
 import WATCH_EVICTION from './lua/watch-eviction.lua.js';
 
@@ -12,11 +13,11 @@ export interface WatchResult {
 }
 
 export const watchEviction = new Script<
-  'signers',
-  { readonly mayEvict: boolean; readonly adoptedMs?: number },
+  'chores',
+  { readonly mayEvict: boolean; readonly evictions?: Evictions; readonly adoptedMs?: number },
   WatchResult
 >({
-  keys: ['signers'],
+  keys: ['chores'],
   allowOom: true,
   lua: [WATCH_EVICTION],
 });

@@ -25,11 +25,8 @@ function* inBatches(revocations: Iterable<Revocation>): Generator<Revocation[]> 
   yield* empty();
 }
 
-/** Offers Redis every revocation that this issuer holds. Returns how many it had lost. */
-export async function restoreRevocations(
-  store: Store,
-  revocations: ReadonlyMap<string, number>,
-): Promise<number> {
+/** Offers Redis these revocations. Returns how many of them it had lost. */
+export async function restoreRevocations(store: Store, revocations: Iterable<Revocation>): Promise<number> {
   let missing = 0;
   for (const batch of inBatches(revocations)) {
     const moreKeys: string[] = [];

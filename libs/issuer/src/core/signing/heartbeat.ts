@@ -1,17 +1,21 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { HEARTBEAT_MS, type Mirror } from '@keymesh/registry';
 import type { EngineOptions } from '../../base/options.js';
 import { ScriptBug, unavailable } from '../../storage/failures.js';
 import { SharedRun } from '../../storage/shared-run.js';
 import type { Store } from '../../storage/store.js';
 import { KeyRing, type OwnKey, type SigningKey } from './key-ring.js';
-import { type BeatResult, heartbeat } from './signing.scripts.js';
+import { Recovery, type Restore, RESTORE_LEASE_MS } from './recovery.js';
+import { type Beat, type BeatResult, heartbeat, type Lease } from './signing.scripts.js';
+
+/** Long enough for one heartbeat to be missed. */
+const LEASE_MS = 2.5 * HEARTBEAT_MS;
 
 /** Keeps this issuer's keys in the registry, and the registry whole. */
 export class Heartbeat {
   private readonly ring: KeyRing;
   private readonly id = randomUUID();
+  private readonly recovery: Recovery;
   /** Why the last beat failed. Undefined if it did not. */
   private failure: string | undefined = 'The signing key is not published yet.';
   /** Whether it is settled when the first key may sign. With a key lead, that depends on the other issuers. */
@@ -20,16 +24,20 @@ export class Heartbeat {
   private timer: NodeJS.Timeout | undefined;
   private stopped = false;
   private newConnection = false;
-  private afterBeat: (() => Promise<void>) | undefined;
+  private afterBeat: ((beat: Beat) => Promise<void>) | undefined;
+  /** `untilMs` is by the monotonic clock. */
+  private leases: { readonly held: Beat['leases']; readonly untilMs: number } = { held: {}, untilMs: 0 };
+  /** Set from a long pause until the mirror has caught up. */
+  private isWaking = false;
 
   constructor(
     private readonly options: EngineOptions,
     private readonly store: Store,
     private readonly mirror: Mirror,
-    /** Offers Redis every revocation that the mirror holds, and returns how many it had lost. */
-    private readonly restore: () => Promise<number>,
+    restore: Restore,
   ) {
     this.ring = new KeyRing(options, mirror);
+    this.recovery = new Recovery(options, store, mirror, this.id, restore);
     this.begun = !options.keyLead;
   }
 
@@ -50,7 +58,15 @@ export class Heartbeat {
 
   /** Set while this issuer learns whether its key was revoked during a pause. */
   catchUp(): Promise<void> | undefined {
-    return this.store.pauses.waitedMs() > 0 ? this.mirror.catchUp() : undefined;
+    if (this.store.pauses.waitedMs() === 0 && !this.isWaking) return undefined;
+    const catchingUp = this.mirror.catchUp();
+    if (!catchingUp) this.isWaking = false;
+    return catchingUp;
+  }
+
+  /** Whether it is for this issuer to do those chores. After a pause two may think so, so a chore must bear that. */
+  holds(lease: Lease): boolean {
+    return this.leases.held[lease] === true && this.options.clock.monotonic() < this.leases.untilMs;
   }
 
   /** Undefined until a beat has vouched for the clock, and has published the key. */
@@ -59,11 +75,13 @@ export class Heartbeat {
   }
 
   /** Waits for Redis as long as it takes. Rejects if Redis holds data of a newer version. */
-  async start(afterBeat: () => Promise<void>): Promise<void> {
+  async start(afterBeat: (beat: Beat) => Promise<void>): Promise<void> {
     this.afterBeat = afterBeat;
     this.store.on('revoked', (ids, until) => this.mirror.addRevocations(ids, until));
+    this.store.on('woke', () => (this.isWaking = true));
     await this.store.open();
-    await this.letOthersRestore();
+    this.mirror.backup.attributeWith((ids) => this.recovery.findStored(ids));
+    await this.recovery.letOthersRestore();
     await this.mirror.open();
     if (this.stopped) return;
 
@@ -81,6 +99,7 @@ export class Heartbeat {
 
   async stop(): Promise<void> {
     this.stopped = true;
+    this.recovery.stop();
     this.ring.stop(this.nowSeconds());
     clearInterval(this.timer);
     await this.beatNow().catch(() => undefined);
@@ -118,32 +137,14 @@ export class Heartbeat {
     this.beatNow().catch(() => undefined);
   }
 
-  /**
-   * A new issuer holds no revocations. If Redis is empty and yet has listeners, it was flushed, and an older
-   * issuer may be about to restore them: declaring the registry whole before that would revive revoked tokens.
-   */
-  private async letOthersRestore(): Promise<void> {
-    const { format, events } = this.store.names.registry;
-    const isEmptyButWatched = (): Promise<boolean> =>
-      this.store.read(async (redis) => {
-        if (await redis.exists(format)) return false;
-        const [, listeners] = await redis.pubsub('NUMSUB', events);
-        // An embedded issuer shares the guard's mirror, which may be listening already.
-        return Number(listeners) > Number(this.mirror.health().connected);
-      });
-    const deadline = this.options.clock.monotonic() + HEARTBEAT_MS + 500;
-    while (this.options.clock.monotonic() < deadline && (await isEmptyButWatched().catch(() => false)))
-      await sleep(50);
-  }
-
   private async beat(): Promise<void> {
     const newConnection = this.takeNewConnection();
     try {
       const wasServing = this.isServing();
-      await this.exchange(newConnection);
+      let beat = await this.exchange();
       // What it has learnt of the other issuers may have changed what this one does.
-      if (this.hasNews() || this.isServing() !== wasServing) await this.exchange(false);
-      await this.afterBeat?.();
+      if (this.hasNews() || this.isServing() !== wasServing) beat = await this.exchange();
+      await this.afterBeat?.(beat);
       this.failure = undefined;
     } catch (error) {
       this.failure = (error as Error).message;
@@ -160,26 +161,17 @@ export class Heartbeat {
     return newConnection;
   }
 
-  private async exchange(newConnection: boolean): Promise<void> {
-    // A new connection may be to a server that has lost some revocations and gained as many others.
-    let result: BeatResult = newConnection ? { status: 'lost' } : await this.send(this.countHeld());
-    if (result.status === 'lost') {
-      const restored = await this.restore();
-      if (restored > 0) this.options.log.warn(`Restored ${restored} revocations that Redis had lost.`);
-      result = await this.send(undefined);
-    }
+  private async exchange(): Promise<Beat> {
+    const sentMs = this.options.clock.monotonic();
+    const result = await this.recovery.guard((checksCount) => this.send(checksCount));
     if (result.status !== 'done')
       throw unavailable('Redis holds data of a newer version than this issuer knows.');
+    this.leases = { held: result.leases, untilMs: sentMs + LEASE_MS };
     this.takeIn(result);
+    return result;
   }
 
-  private countHeld(): { count: number; after: number } {
-    // Leaves out what Redis may be about to prune.
-    const after = Math.ceil(this.store.clocks.redisNow() / 1000) + 5;
-    return { count: this.mirror.countRevocationsFrom(after), after };
-  }
-
-  private async send(held: { count: number; after: number } | undefined): Promise<BeatResult> {
+  private async send(checksCount: boolean): Promise<BeatResult> {
     const { names, clocks } = this.store;
     const { instance, adminRole, realm } = this.options;
     const replicated = await this.store.isReplicated();
@@ -194,9 +186,14 @@ export class Heartbeat {
         issuers: names.issuers,
         pulse: names.pulse(realm),
         admin_roles: names.adminRoles,
+        chores: names.chores,
+        key_index: names.of('key-index'),
+        legacy_signers: names.of('legacy-signers'),
+        clocks: names.of('issuer-clocks'),
+        serving: names.of('issuers-serving'),
       },
       args: {
-        held,
+        held: checksCount ? this.recovery.countHeld() : undefined,
         own: own.map(({ iss, jwk, expiresAt, signsFrom, signsUntil, state }) => ({
           iss,
           entry: JSON.stringify({ jwk, expiresAt, instance }),
@@ -207,22 +204,23 @@ export class Heartbeat {
         clockMs: this.options.clock.now(),
         canRefresh: replicated && clocks.standing() !== 'wrong',
         adminRole,
+        leases: realm === undefined ? ['fleet', 'server'] : ['fleet'],
+        leaseMs: LEASE_MS,
+        restoreLeaseMs: RESTORE_LEASE_MS,
       },
     });
     if (result.status === 'done') this.ring.sent(own, withdrawn);
     return result;
   }
 
-  private takeIn({ keys, revoked, peers, served }: Extract<BeatResult, { status: 'done' }>): void {
+  private takeIn({ revoked, peers, served }: Beat): void {
     const { clocks } = this.store;
-    clocks.judge(Object.values(peers));
+    clocks.judge(peers);
     if (!this.begun && !this.stopped && clocks.standing() === 'sound') {
       this.begun = true;
       if (served) this.ring.waitForLead(this.nowSeconds());
     }
     if (!served) this.ring.stopWaiting();
     for (const [iss, until] of Object.entries(revoked)) this.mirror.addRevocations([iss], until);
-    // Another program may publish a key without announcing it. The JWKS must still come to list it.
-    for (const iss of Object.keys(keys)) this.mirror.findKey(iss).catch(() => undefined);
   }
 }

@@ -20,8 +20,10 @@ export class IssuerKeys {
       Promise.all([redis.hkeys(registry.keys), redis.hgetall(signers), redis.time()]),
     );
     await Promise.all(ids.map((iss) => this.mirror.findKey(iss)));
-    // From the mirror, which also has the keys that Redis lost and services still accept.
+    // From the mirror, which also has the keys that Redis lost and services still accept. Not those withdrawn.
+    const listed = new Set(ids);
     const items = [...this.mirror.keys.values()]
+      .filter(({ iss }) => listed.has(iss) || !this.mirror.isRevoked(iss))
       .map((key) => this.describe(key, records[key.iss], Number(now)))
       .sort((a, b) => a.instance.localeCompare(b.instance) || a.expires_at - b.expires_at);
     return { items, next_cursor: null, now: Number(now) };

@@ -82,6 +82,22 @@ test('a key that was made while the clock was far ahead is replaced', () => {
   expect(signer(START)!.signsUntil).toBe(START + 3600);
 });
 
+test('at a stop, every key that never signed is withdrawn', () => {
+  const { ring, publish, signer } = setUp();
+  for (const seconds of [0, 3550, 3600]) publish(START + seconds);
+  signer(START + 3600);
+  ring.stop(START + 3610);
+  expect(publish(START + 3610)).toEqual(['withdrawn', 'retired']);
+});
+
+test("a realm's issuer has no key until it signs, and from then on always publishes the next ahead", () => {
+  const { publish, signer } = setUp({ realm: 'shop' });
+  expect([publish(START), signer(START), publish(START)]).toEqual([[], undefined, ['signing']]);
+  expect(signer(START)).toBeDefined();
+  publish(START + 3550);
+  expect(publish(START + 7150)).toEqual(['signing', 'upcoming']);
+});
+
 describe('with a key lead', () => {
   test('the first key signs once it has been public for that long, however late it is published', () => {
     const { ring, publish, signer } = setUp({ keyLead: 600 });

@@ -24,16 +24,17 @@ export interface OwnKey {
   readonly expiresAt: number;
   /**
    * `abandoned`: it was to follow a key that got revoked, so it is suspect too. `withdrawn`: it never signed, and
-   * would be in the registry for long.
+   * leaves the registry early.
    */
   state: 'upcoming' | 'signing' | 'retired' | 'abandoned' | 'withdrawn';
   published: boolean;
+  /** Whether it may have signed a token. */
+  used: boolean;
 }
 
 export interface SigningKey {
   readonly key: OwnKey;
   readonly privateKey: KeyObject;
-  used: boolean;
 }
 
 type Timing = Pick<EngineOptions, 'tokenTtl' | 'keyRotation' | 'keyLead' | 'realm'>;
@@ -47,10 +48,13 @@ export class KeyRing {
   /** With the wait for the heartbeat that publishes the key. */
   private readonly lead: number;
   private readonly period: number;
-  /** Keys stay in the registry for long, so one that signs nothing must not. */
-  private readonly withdrawsUnused: boolean;
-  /** An app is also booted by scripts and seeders, which never sign. */
-  private readonly onDemand: boolean;
+  /** Its keys stay in the registry for long, so one that signs nothing must not. */
+  private readonly longLived: boolean;
+  /**
+   * Makes a key only when asked to sign, since an app is also booted by scripts and seeders, and by cold starts that
+   * never stop cleanly. Once it has signed, it keeps a key published ahead, unless its keys are long-lived.
+   */
+  private onDemand: boolean;
 
   constructor(
     private readonly timing: Timing,
@@ -60,8 +64,8 @@ export class KeyRing {
     const { keyRotation = Math.max(HOUR, Math.ceil(tokenTtl / KEYS_PER_TOKEN_LIFE)) } = timing;
     this.lead = (keyLead ?? DEFAULT_KEY_LEAD) + HEARTBEAT_MS / 1000;
     this.period = keyLead ? Math.max(keyRotation, this.lead) : keyRotation;
-    this.withdrawsUnused = tokenTtl > HOUR;
-    this.onDemand = this.withdrawsUnused && realm !== undefined && keyLead === undefined;
+    this.longLived = tokenTtl > HOUR;
+    this.onDemand = realm !== undefined && keyLead === undefined;
   }
 
   /** The Unix second for which the first key waits, while it does. */
@@ -73,7 +77,8 @@ export class KeyRing {
   signing(now: number): SigningKey | undefined {
     this.advance(now, true);
     if (!this.current?.key.published) return undefined;
-    this.current.used = true;
+    this.current.key.used = true;
+    this.onDemand &&= this.longLived;
     return this.current;
   }
 
@@ -107,10 +112,11 @@ export class KeyRing {
     if (!this.current) [this.current, this.next] = [this.next, undefined];
   }
 
-  /** Signs no more. The keys stay in the registry, so their tokens live on. */
+  /** Signs no more. The keys that have signed stay in the registry, so their tokens live on. */
   stop(now: number): void {
     this.stopped = true;
     this.retireBoth(now);
+    for (const key of this.all) if (!key.used) key.state = 'withdrawn';
   }
 
   private advance(now: number, needsKey: boolean): void {
@@ -144,9 +150,9 @@ export class KeyRing {
     }
     if (needsKey) this.current ??= this.create(Math.floor(now));
     if (!this.current) return;
-    const { key, used } = this.current;
+    const { key } = this.current;
     key.state = 'signing';
-    if (now >= key.signsUntil - this.lead && (used || !this.onDemand))
+    if (now >= key.signsUntil - this.lead && (key.used || !this.onDemand))
       this.next ??= this.create(key.signsUntil);
   }
 
@@ -158,8 +164,8 @@ export class KeyRing {
 
   private retire(held: SigningKey | undefined, now: number, state?: OwnKey['state']): void {
     if (!held) return;
-    const { key, used } = held;
-    key.state = state ?? (this.withdrawsUnused && !used ? 'withdrawn' : 'retired');
+    const { key } = held;
+    key.state = state ?? (this.longLived && !key.used ? 'withdrawn' : 'retired');
     key.signsUntil = Math.max(key.signsFrom, Math.min(key.signsUntil, Math.floor(now)));
   }
 
@@ -178,9 +184,10 @@ export class KeyRing {
       expiresAt: signsUntil + this.timing.tokenTtl,
       state: 'upcoming',
       published: false,
+      used: false,
     };
     this.all.push(key);
-    return { key, privateKey, used: false };
+    return { key, privateKey };
   }
 }
 

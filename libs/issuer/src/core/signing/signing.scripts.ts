@@ -1,9 +1,13 @@
+import type { PeerClocks } from '../../storage/clocks.js';
 import { Script } from '../../storage/script.js';
 import type { OwnKey } from './key-ring.js';
+import CHORES_LUA from './lua/chores.lua.js';
 import HEARTBEAT from './lua/heartbeat.lua.js';
 import KEY_ENTRIES_LUA from './lua/key-entries.lua.js';
+import KEY_INDEX_LUA from './lua/key-index.lua.js';
 import OUTAGES_LUA from './lua/outages.lua.js';
 import PEERS_LUA from './lua/peers.lua.js';
+import RENEW_LEASE from './lua/renew-lease.lua.js';
 import REVOKE_KEYS from './lua/revoke-keys.lua.js';
 
 export { KEY_ENTRIES_LUA, OUTAGES_LUA };
@@ -26,9 +30,24 @@ interface Presence {
   readonly stopped: boolean;
 }
 
+/** How many revocations an issuer holds that matter after a Unix second. */
+export interface HeldCount {
+  readonly count: number;
+  readonly after: number;
+}
+
+/** One issuer at a time holds each. Any may do the `fleet`'s chores, and only a server the `server`'s. */
+export type Lease = 'fleet' | 'server';
+
+/** What Redis last told the issuer that watches it: how many names it has evicted, and under which policy. */
+export interface Evictions {
+  readonly count: number;
+  readonly policy?: string;
+}
+
 interface BeatArgs {
-  /** How many revocations the issuer holds that matter after a Unix second. Absent right after a restore. */
-  readonly held?: { readonly count: number; readonly after: number };
+  /** Absent right after a restore. */
+  readonly held?: HeldCount;
   readonly own: readonly {
     readonly iss: string;
     readonly entry: string;
@@ -40,32 +59,45 @@ interface BeatArgs {
   /** Without the replicas' word, or with a wrong clock, every refresh gets 503: for the grace period, an outage. */
   readonly canRefresh: boolean;
   readonly adminRole?: string;
+  /** Those to keep, or to take if they are free. */
+  readonly leases: readonly Lease[];
+  readonly leaseMs: number;
+  readonly restoreLeaseMs: number;
+}
+
+export interface Beat {
+  readonly status: 'done';
+  /** The issuer's own keys that are revoked → their score. */
+  readonly revoked: Readonly<Record<string, number>>;
+  readonly peers?: PeerClocks;
+  /** Whether another issuer signs tokens for the same subjects. */
+  readonly served: boolean;
+  readonly leases: Readonly<Partial<Record<Lease, boolean>>>;
+  readonly evictions?: Evictions;
 }
 
 export type BeatResult =
+  | Beat
   | { readonly status: 'incompatible' }
-  | { readonly status: 'lost' }
-  | {
-      readonly status: 'done';
-      /** Every key in the registry → its expiry. */
-      readonly keys: Readonly<Record<string, number>>;
-      /** The issuer's own keys that are revoked → their score. */
-      readonly revoked: Readonly<Record<string, number>>;
-      /** The other live issuers' clocks, less Redis's. An empty list comes as an object. */
-      readonly peers: readonly number[] | Record<string, never>;
-      /** Whether one of them signs tokens for the same subjects. */
-      readonly served: boolean;
-    };
+  /** Redis lacks revocations. With `lost` the caller is to restore them, and with `restoring` another is at it. */
+  | { readonly status: 'lost' | 'restoring' };
 
-export const heartbeat = new Script<
-  'keys' | 'format' | 'data_version' | 'signers' | 'issuers' | 'pulse' | 'admin_roles',
-  BeatArgs,
-  BeatResult
->({
-  keys: ['keys', 'format', 'data_version', 'signers', 'issuers', 'pulse', 'admin_roles'],
+const BEAT_KEYS = [
+  ...(['keys', 'format', 'data_version', 'signers', 'issuers', 'pulse', 'admin_roles'] as const),
+  ...(['chores', 'key_index', 'legacy_signers', 'clocks', 'serving'] as const),
+];
+
+export const heartbeat = new Script<(typeof BEAT_KEYS)[number], BeatArgs, BeatResult>({
+  keys: BEAT_KEYS,
   allowOom: true,
-  lua: [KEY_ENTRIES_LUA, OUTAGES_LUA, PEERS_LUA, HEARTBEAT],
+  lua: [KEY_ENTRIES_LUA, OUTAGES_LUA, CHORES_LUA, KEY_INDEX_LUA, PEERS_LUA, HEARTBEAT],
 });
+
+export const renewLease = new Script<
+  'chores',
+  { readonly name: string; readonly id: string; readonly leaseMs: number },
+  boolean
+>({ keys: ['chores'], allowOom: true, lua: [CHORES_LUA, RENEW_LEASE] });
 
 interface RevokeArgs {
   /** Absent: every key in the registry. */

@@ -1,6 +1,6 @@
 -- Starts every script, whose body can use:
 --   keys.<name>, and more_keys for a script that takes a list of them
---   args, the arguments
+--   args, the arguments; events and database, the registry's channel and the number that its events carry
 --   now_ms(), the likeliest time; past_ms(), which has passed by every clock, to delete by; redis_ms()
 --   get_json(key)
 --   revoke(ids, exp) for ids whose last token expires at exp
@@ -8,6 +8,7 @@
 --   the functions of expiring.lua, and the constants of script.ts
 
 local args, events, effects = cjson.decode(ARGV[1]), ARGV[2], {}
+local clock_tolerance_ms, database = tonumber(ARGV[8]), tonumber(ARGV[9])
 
 local redis_time = redis.call('TIME')
 
@@ -18,7 +19,7 @@ end
 -- Redis's clock is the one that all issuers share. An issuer that trusts its own sends it, for when they differ.
 local function now_ms()
   local issuer_ms = tonumber(ARGV[7])
-  return issuer_ms and math.abs(issuer_ms - redis_ms()) > tonumber(ARGV[8]) and issuer_ms or redis_ms()
+  return issuer_ms and math.abs(issuer_ms - redis_ms()) > clock_tolerance_ms and issuer_ms or redis_ms()
 end
 
 local function past_ms()
@@ -33,7 +34,7 @@ end
 local function revoke(ids, exp)
   if #ids == 0 then return end
   local score = math.min(math.ceil(exp) + MAX_CLOCK_SKEW, LATEST)
-  publish_revocation(keys.revoked, events, ids, score)
+  publish_revocation(keys.revoked, events, ids, score, database)
   effects.revoked = effects.revoked or {}
   table.insert(effects.revoked, { ids = ids, ['until'] = score })
 end

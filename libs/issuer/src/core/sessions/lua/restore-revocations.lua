@@ -28,5 +28,5 @@ for _, held in ipairs(args.held) do
     end
   end
 end
-for score, ids in pairs(by_score) do publish_revocation(keys.revoked, events, ids, score) end
+for score, ids in pairs(by_score) do publish_revocation(keys.revoked, events, ids, score, database) end
 return missing

@@ -1,45 +1,51 @@
--- Publishes an issuer's keys, prunes, and announces that it is alive. Writes nothing if Redis has lost
--- revocations: those come first, because `format` tells a new mirror that the registry is whole.
--- keys:   keys, format, data_version, signers, issuers, pulse, admin_roles
--- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?
--- result: { status = 'incompatible' | 'lost' } or { status = 'done', keys, revoked, peers, served }
+-- Publishes an issuer's keys and its presence, and takes its turn at the fleet's chores. Without that turn, its cost
+-- does not depend on the number of keys or issuers. It publishes nothing if Redis has lost revocations: those come
+-- first, because `format` tells a new mirror that the registry is whole.
+-- keys:   keys, format, data_version, signers, issuers, pulse, admin_roles, chores, key_index, legacy_signers, clocks,
+--         serving
+-- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?, leases, leaseMs, restoreLeaseMs
+-- uses:   key-entries.lua, outages.lua, chores.lua, key-index.lua, peers.lua
+-- result: a BeatResult
 
 -- A role that no server has called its admin's for this long is an ordinary one again.
 local ADMIN_ROLE_MEMORY_MS = 24 * 3600 * 1000
+-- Less than a heartbeat, so that a lone issuer has the turn at each.
+local TIDY_MS = HEARTBEAT_MS * 0.75
+-- Every mirror hears each announcement. The longest gap is this and a heartbeat, under the least `maxStaleness`.
+local ANNOUNCE_MS = HEARTBEAT_MS / 4
 
-local format, version = redis.call('GET', keys.format), redis.call('GET', keys.data_version)
+local format, version = unpack(redis.call('MGET', keys.format, keys.data_version))
 if (format and format ~= REGISTRY_FORMAT) or (version and version ~= DATA_VERSION) then
   return { status = 'incompatible' }
 end
 if args.held and (not format or redis.call('ZCOUNT', keys.revoked, args.held.after, '+inf') < args.held.count) then
-  return { status = 'lost' }
+  return { status = claim_lease('restore', args.id, args.restoreLeaseMs) and 'lost' or 'restoring' }
 end
+release_lease('restore', args.id)
 
-local now, revoked = now_ms(), {}
+local now, presence, revoked = now_ms(), args.presence, {}
 local function stamped(record)
   record.seenMs, record.clockOffsetMs = redis_ms(), args.clockMs - redis_ms()
   return cjson.encode(record)
 end
 
-local peers, served = meet_peers(args.id, args.presence)
-if args.presence.stopped then
-  redis.call('HDEL', keys.issuers, args.id)
-else
-  redis.call('HSET', keys.issuers, args.id, stamped(args.presence))
-end
-
 for _, key in ipairs(args.own) do
   local score = redis.call('ZSCORE', keys.revoked, key.iss)
-  local state = key.record.state
-  if score then revoked[key.iss] = math.min(tonumber(score), LATEST)
-  elseif state == 'abandoned' or state == 'withdrawn' then revoke({ key.iss }, expiry_of(key.entry))
-  else publish_key(keys.keys, events, key.iss, key.entry) end
+  local state, is_listed = key.record.state, redis.call('HEXISTS', keys.keys, key.iss) == 1
+  if score then
+    revoked[key.iss] = math.min(tonumber(score), LATEST)
+  elseif state == 'abandoned' or state == 'withdrawn' then
+    revoke({ key.iss }, expiry_of(key.entry))
+  elseif not is_listed then
+    publish_key(keys.keys, events, key.iss, key.entry, database)
+    index_key(key.iss, key.entry)
+    is_listed = true
+  end
   -- Mirrors keep a key that leaves the registry, which is why it is revoked as well.
   if state == 'withdrawn' then
-    redis.call('HDEL', keys.keys, key.iss)
-    redis.call('HDEL', keys.signers, key.iss)
-  elseif redis.call('HEXISTS', keys.keys, key.iss) == 1 then
-    -- Tells it from a released issuer, which gives sessions an expiry.
+    delete_key(key.iss)
+  elseif is_listed then
+    -- Tells it from an issuer of the first release, which gives sessions an expiry.
     key.record.sweeps = true
     redis.call('HSET', keys.signers, key.iss, stamped(key.record))
   end
@@ -47,22 +53,30 @@ end
 if not version then redis.call('SET', keys.data_version, DATA_VERSION) end
 if not format then redis.call('SET', keys.format, REGISTRY_FORMAT) end
 
-local past = past_ms()
-for _, offset in ipairs(peers) do past = math.min(past, redis_ms() + offset) end
-if args.adminRole then
-  redis.call('ZADD', keys.admin_roles, 'GT', now, args.adminRole)
-  redis.call('ZREMRANGEBYSCORE', keys.admin_roles, '-inf', past - ADMIN_ROLE_MEMORY_MS)
+redis.call('HSET', keys.issuers, args.id, stamped(presence))
+local tidies = claim_turn('tidy', TIDY_MS)
+if tidies then
+  update_key_index()
+  rebuild_peer_index()
+else
+  index_peer(args.id, presence)
+  if not presence.serving then redis.call('ZREM', keys.serving, serving_member(args.id, presence)) end
 end
+local peers, served = peer_clocks(args.id, presence.clockOffsetMs), is_served(presence)
 
-redis.call('ZREMRANGEBYSCORE', keys.revoked, '-inf', math.floor(past / 1000) - 1)
-local expiries = key_expiries()
-for iss, expiry in pairs(expiries) do
-  if expiry + MAX_CLOCK_SKEW < past / 1000 then
-    redis.call('HDEL', keys.keys, iss)
-    redis.call('HDEL', keys.signers, iss)
-    expiries[iss] = nil
-  end
+local past = math.min(past_ms(), redis_ms() + (peers and peers.slowestMs or 0))
+if args.adminRole then redis.call('ZADD', keys.admin_roles, 'GT', now, args.adminRole) end
+if tidies then
+  redis.call('ZREMRANGEBYSCORE', keys.revoked, '-inf', math.floor(past / 1000) - 1)
+  prune_keys(past / 1000)
 end
+if args.adminRole then redis.call('ZREMRANGEBYSCORE', keys.admin_roles, '-inf', past - ADMIN_ROLE_MEMORY_MS) end
+
+local leases = {}
+for _, name in ipairs(args.leases) do
+  if presence.stopped then release_lease(name, args.id) else leases[name] = claim_lease(name, args.id, args.leaseMs) end
+end
+if presence.stopped then forget_peer(args.id, presence) end
 
 if args.canRefresh then
   -- All clocks were ahead, and their step looked like an outage. It would stop the grace period until they got there.
@@ -73,5 +87,10 @@ if args.canRefresh then
   if from then redis.call('HSET', keys.pulse, 'outage_start', from, 'outage_end', now) end
   redis.call('HSET', keys.pulse, 'last', now)
 end
-redis.call('PUBLISH', events, string.format('{"type":"alive","past":%d}', past / 1000))
-return { status = 'done', keys = expiries, revoked = revoked, peers = peers, served = served }
+-- Mirrors that wait for the format load when they hear this.
+if claim_turn('announce', format and ANNOUNCE_MS or 0) then
+  redis.call('PUBLISH', events, string.format('{"type":"alive","past":%d,"db":%d}', past / 1000, database))
+end
+
+local evictions = chores.evictions and cjson.decode(chores.evictions)
+return { status = 'done', revoked = revoked, peers = peers, served = served, leases = leases, evictions = evictions }
