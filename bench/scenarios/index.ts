@@ -5,6 +5,7 @@ import { betterAuth } from './better-auth.js';
 import { embedded } from './embedded.js';
 import { grants } from './grants.js';
 import { guard, overhead, verifier } from './guard.js';
+import { idleFleet } from './idle-fleet.js';
 import { importUsers } from './import.js';
 import { issuer } from './issuer.js';
 import { keys } from './keys.js';
@@ -48,6 +49,7 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['revocations', revocations],
   ['import', (lab, figures) => importUsers(lab, figures, 20)],
   ['import-24', (lab, figures) => importUsers(lab, figures, 24)],
+  ['idle-fleet', idleFleet],
   ['sizing', sizing],
   ['accounts', accounts],
   ['soak', soak],

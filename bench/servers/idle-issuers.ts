@@ -1,0 +1,26 @@
+import 'reflect-metadata';
+import { createServer } from 'node:http';
+import { IssuerStatus, KeymeshIssuerModule, Sessions } from '@keymesh/issuer';
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+
+const { KEYMESH_REDIS_URL: redis = '', INSTANCES: count, KEYMESH_PORT: port } = process.env;
+
+@Module({})
+class App {}
+
+const statuses: IssuerStatus[] = [];
+while (statuses.length < Number(count)) {
+  const imports = [KeymeshIssuerModule.forRoot({ redis, realm: 'shop', roles: ['customer'] })];
+  const app = await NestFactory.createApplicationContext(
+    { module: App, imports },
+    { logger: ['warn', 'error'] },
+  );
+  // So that it has a key to keep published.
+  await app.get(Sessions).start({ subject: `${process.pid}-${statuses.length}`, role: 'customer' });
+  statuses.push(app.get(IssuerStatus));
+}
+
+createServer((_request, response) => {
+  response.writeHead(statuses.every((status) => status.health().ready) ? 200 : 503).end();
+}).listen(Number(port), '127.0.0.1');
