@@ -15,7 +15,9 @@ import {
   tempFolder,
   TestProcess,
 } from '../support/index.js';
+import { testBesideNeighbours } from './beside-neighbours.js';
 import { install, installNode, newProject, NODE_VERSIONS, run, SLOW } from './commands.js';
+import { installNeighbours, writeNeighbours } from './neighbour-apps.js';
 import { NEST_APPS, writeNestApp } from './nest-apps.js';
 
 jest.setTimeout(SLOW);
@@ -201,4 +203,16 @@ describe.each(NEST_APPS)('in a new Nest $nest app ($type, own passport $passport
       await eventually(async () => expect((await stock()).body.error).toBe('revoked_token'));
     });
   });
+
+  // Once for each Nest, and last, since it adds packages to the app.
+  if (app === NEST_APPS.find(({ nest }) => nest === app.nest)) {
+    describe('beside its neighbours', () => {
+      beforeAll(async () => {
+        await installNeighbours(folder, app.nest);
+        writeNeighbours(folder, app.type);
+      });
+      // Several of them have dropped Node 20.
+      testBesideNeighbours(app.nest, () => ({ folder, node: nodes.get(NODE_VERSIONS.at(-1)!)!.path }));
+    });
+  }
 });
