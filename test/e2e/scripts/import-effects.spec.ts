@@ -5,9 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { entryPoints } from '../../docs/surface/exports.js';
 import { ROOT, runProcess } from '../../support/index.js';
 
-const ENTRY_POINTS = entryPoints(ROOT, { withPrivate: true })
-  .map(([name]) => name)
-  .filter((name) => !name.startsWith('@keymesh/guard'));
+const ENTRY_POINTS = entryPoints(ROOT, { withPrivate: true }).map(([name]) => name);
 
 const DEPENDENCIES = readdirSync(join(ROOT, 'libs'))
   .map((lib) => JSON.parse(readFileSync(join(ROOT, 'libs', lib, 'package.json'), 'utf8')))
