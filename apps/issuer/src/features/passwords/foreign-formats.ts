@@ -13,6 +13,7 @@ import {
   pbkdf2Matcher,
   scryptMatcher,
 } from './hash-algorithms.js';
+import { throughForm } from './preparing-steps.js';
 
 const DIGEST = '(md5|sha1|sha224|sha256|sha384|sha512|ripemd160)';
 const HEX = String.raw`((?:[\da-fA-F]{2})+)`;
@@ -54,20 +55,35 @@ function either(first: Matcher, second: Matcher): Matcher {
   };
 }
 
+/**
+ * Twenty rounds of SHA-512 mark a hash from Rails, whose table does not say which library made it: Authlogic repeats the
+ * digest on its hex or, as Sha512::V2, on its bytes, and Sorcery takes it once.
+ */
+function repeatedDigestMatcher(digest: string, rounds: number, expected: Buffer): Matcher {
+  demandDigestLength(digest, expected);
+  const repeated = (scheme: 'repeated' | 'repeated-hex'): Matcher =>
+    cryptMatcher(digest, { scheme, digest, rounds, salt: '' }, expected.toString('hex'));
+  if (digest !== 'sha512' || rounds !== 20) return repeated('repeated-hex');
+  return either(repeated('repeated-hex'), either(repeated('repeated'), digestMatcher(digest, expected)));
+}
+
 /** Other systems' own spellings, and ours for the hashes that they keep in pieces. */
 export const FOREIGN_FORMATS: Format[] = [
   // WordPress since 6.8.
   [
     /^\$wp\$2[aby]\$(\d\d)\$(.+)$/,
     (cost, rest = '') =>
-      bcryptMatcher(Number(cost), rest, (password) =>
-        createHmac('sha384', 'wp-sha384').update(password).digest('base64'),
+      throughForm(
+        'wordpress',
+        bcryptMatcher(Number(cost), rest, (password) =>
+          createHmac('sha384', 'wp-sha384').update(password).digest('base64'),
+        ),
       ),
   ],
   // phpass: WordPress, phpBB and, with SHA-512, Drupal. A U marks a hash that Drupal made from an MD5.
   [
-    /^(U?)\$(?:[PH]\$(?=.{31}$)|(S)\$(?=.{52}$))([./\dA-Za-z])(.{8})([./\dA-Za-z]+)$/,
-    (ofMd5, drupal, cost = '', salt = '', digest = '') => {
+    /^(U?)\$(?:([PH])\$(?=.{31}$)|(S)\$(?=.{52}$))([./\dA-Za-z])(.{8})([./\dA-Za-z]+)$/,
+    (ofMd5, letter, drupal, cost = '', salt = '', digest = '') => {
       const job = {
         scheme: 'phpass',
         digest: drupal ? 'sha512' : 'md5',
@@ -75,11 +91,11 @@ export const FOREIGN_FORMATS: Format[] = [
         salt,
       } as const;
       const matcher = cryptMatcher(drupal ? 'drupal' : 'phpass', job, digest);
-      if (!ofMd5) return matcher;
-      return {
+      if (!ofMd5) return throughForm(drupal ? 'trim' : letter === 'H' ? 'phpbb' : 'wordpress', matcher);
+      return throughForm('trim', {
         ...matcher,
         matches: (password) => matcher.matches(Buffer.from(createHash('md5').update(password).digest('hex'))),
-      };
+      });
     },
   ],
   // crypt(3), htpasswd and pgcrypto.
@@ -180,14 +196,7 @@ export const FOREIGN_FORMATS: Format[] = [
   ],
   [
     whole(String.raw`\$digest\$${DIGEST}\$hex=(\d{1,10})\$([^$]+)`),
-    (digest = '', rounds, expected) => {
-      demandDigestLength(digest, base64(expected));
-      return cryptMatcher(
-        digest,
-        { scheme: 'repeated-hex', digest, rounds: Number(rounds), salt: '' },
-        base64(expected).toString('hex'),
-      );
-    },
+    (digest = '', rounds, expected) => repeatedDigestMatcher(digest, Number(rounds), base64(expected)),
   ],
   [
     whole(String.raw`\$hmac\$${DIGEST}\$([^$]*)\$([^$]+)`),

@@ -19,12 +19,16 @@ export interface Matcher {
   readonly kind: string;
   /** It takes next to no time, so a wrong password would show that the account exists. */
   readonly isQuick?: boolean;
+  /** Spaces around the password may not count. */
+  readonly trims?: boolean;
   /** Off the event loop, unless it is quick. Only argon2 has a use for `secret`. */
   matches(password: Buffer, secret?: Buffer): Promise<boolean>;
 }
 
 // Each limit is about a second of one core, so that one account cannot stall an issuer.
 const MAX_BCRYPT_COST = 14;
+/** Lanes wait for each other four times a pass, which outweighs the hashing when there is little memory. */
+const MAX_ARGON2_LANE_PASSES = 4096;
 const MAX_SCRYPT = { blocks: 2 ** 20, work: 2 ** 21 };
 const MAX_PBKDF2_ITERATIONS = 2_000_000;
 const MAX_CRYPT_ROUNDS = 700_000;
@@ -74,6 +78,10 @@ export function argon2Matcher(
   demand(
     memory <= MAX_ARGON2.memory && memory * passes <= MAX_ARGON2.work && lanes <= MAX_ARGON2.lanes,
     `costs too much: argon2 may have m ≤ ${MAX_ARGON2.memory}, m × t ≤ ${MAX_ARGON2.work} and p ≤ ${MAX_ARGON2.lanes}`,
+  );
+  demand(
+    lanes === 1 || passes * lanes <= MAX_ARGON2_LANE_PASSES,
+    `costs too much: argon2 with several lanes may have t × p ≤ ${MAX_ARGON2_LANE_PASSES}`,
   );
   demand(salt.length >= 8, 'has an argon2 salt shorter than 8 bytes');
   // The library's enums exist only as types.
@@ -189,10 +197,12 @@ export function cryptMatcher(kind: string, job: Omit<CryptJob, 'password'>, expe
     kind,
     isQuick: job.rounds <= 10_000,
     async matches(password) {
-      if (password.length > MAX_CRYPT_PASSWORD_BYTES) return false;
       const { cryptInThread } = await import('./crypt-threads.js');
       // A copy, because a small buffer is a view of a pool that holds other passwords.
-      const actual = await cryptInThread({ ...job, password: new Uint8Array(password) });
+      const copy = new Uint8Array(password.subarray(0, MAX_CRYPT_PASSWORD_BYTES));
+      const actual = await cryptInThread({ ...job, password: copy });
+      // Only after the work, or a long guess would show which accounts have such a hash.
+      if (copy.length < password.length) return false;
       // Drupal keeps only the start.
       return timingSafeEqual(Buffer.from(actual.slice(0, expected.length)), Buffer.from(expected));
     },

@@ -8,6 +8,7 @@ import {
   PEPPER,
   PEPPERED_HASHES,
 } from '../../../../../test/e2e/issuer/foreign-hashes.js';
+import { crypt } from './crypt-schemes.js';
 import { hashKind, hashProblem, hashProblemWith, parseHash, releasedCanRead } from './hash-formats.js';
 
 // A thread cannot load TypeScript. The threads themselves are tested with a running issuer.
@@ -74,6 +75,28 @@ test("takes a pepper as long as Devise's after the password, and refuses it befo
   expect(hashProblemWith(pepper, `$prepared$pepper-before$${hash}`)).toMatch(/a wrong one would match/);
 });
 
+test.each([
+  ['P', String.raw`it\'s \"<b>\" & more`],
+  ['H', "it's &quot;&lt;b&gt;&quot; &amp; more"],
+])('checks phpass with $%s$ as the login form of its system posts a password', async (letter, posted) => {
+  const digest = crypt({
+    scheme: 'phpass',
+    digest: 'md5',
+    rounds: 128,
+    salt: 'saltsalt',
+    password: Buffer.from(posted),
+  });
+  expect(await verdicts(`$${letter}$5saltsalt${digest}`, ` it's "<b>" & more`)).toEqual([true, false]);
+});
+
+test.each([
+  ['', '\0'],
+  ['$prepared$trim$', ' '],
+  ['$prepared$latin1$', '\u0100'],
+])('nothing opens a hash of the empty string: %s with %j', async (steps, guess) => {
+  expect(await matches(steps + bcrypt('', 4), guess)).toBe(false);
+});
+
 const KEY = 'A'.repeat(43);
 test.each([
   [`$6$rounds=999999999$salt$${'a'.repeat(86)}`, /costs too much/],
@@ -85,6 +108,11 @@ test.each([
   [`$firebase-scrypt$ln=30,r=8$c2FsdA$${KEY}`, /costs too much/],
   [`$wp$2y$31$${'a'.repeat(53)}`, /costs too much/],
   [`AQAAAAIA////AAAAEA${'A'.repeat(64)}==`, /costs too much/],
+  [`$argon2id$v=19$m=16,t=65536,p=2$c2FsdHNhbHQ$${KEY}`, /costs too much/],
+  [`$prepared$utf16le,nfkc,utf16le$$digest$sha256$${KEY}`, /costs too much/],
+  [`$prepared$latin1,nfkc,latin1$$digest$sha256$${KEY}`, /costs too much/],
+  [`$prepared$wordpress,wordpress$$digest$sha256$${KEY}`, /costs too much/],
+  [`$prepared$before=${'A'.repeat(64)},utf16le$$2b$04$${'a'.repeat(53)}`, /a wrong one would match/],
   [`$digest$sha512$${KEY}`, /not as long as a digest of sha512/],
   [`$y$j9T$salt$${KEY}`, /is yescrypt, which is not supported/],
   [`$prepared$rot13$$digest$sha256$${KEY}`, /step that is not known/],

@@ -1,11 +1,9 @@
-import { createHmac } from 'node:crypto';
 import { COMMON_FORMATS, type Format } from './common-formats.js';
 import { FOREIGN_FORMATS } from './foreign-formats.js';
-import { BadHash, base64, demand, type Matcher } from './hash-algorithms.js';
+import { BadHash, demand, type Matcher } from './hash-algorithms.js';
+import { unlessBlank, withSteps } from './preparing-steps.js';
 
 const MAX_HASH_LENGTH = 512;
-/** bcrypt reads 72 bytes. After a longer prefix, little or nothing of the password would count. */
-const MAX_BCRYPT_PREFIX = 56;
 /** What Spring Security, OpenLDAP and Dovecot put before a hash that names its algorithm anyway. */
 const LABEL = /^\{(?:(?:bcrypt|argon2(?:id?)?|crypt|\w+-crypt)(?:@\w+)?\}(?=\$)|ldap\})/i;
 /** Names what is done to the password before the hash that follows is checked. */
@@ -37,53 +35,13 @@ function readHash(labelled: string): Matcher {
   );
 }
 
-function withSteps(steps: string[], inner: Matcher, pepper: string | undefined): Matcher {
-  let prefixLength = 0;
-  let secret: Buffer | undefined;
-  const changes = steps.map((step): ((password: Buffer) => Buffer) => {
-    const [, peppered, name, salt] = /^(pepper-)?([\w-]+)(?:=(.+))?$/.exec(step) ?? [];
-    demand(!peppered || pepper !== undefined, 'needs a pepper, and the issuer has no KEYMESH_PEPPER');
-    const extra = peppered ? Buffer.from(pepper ?? '') : salt === undefined ? undefined : base64(salt);
-    if (!extra && (name === 'nfkc' || name === 'nfkd')) {
-      return (password) => Buffer.from(password.toString().normalize(name.toUpperCase()));
-    }
-    if (!extra && (name === 'utf16le' || name === 'latin1'))
-      return (password) => Buffer.from(password.toString(), name);
-    if (extra && name === 'after') return (password) => Buffer.concat([password, extra]);
-    if (extra && name === 'before') {
-      prefixLength += extra.length;
-      return (password) => Buffer.concat([extra, password]);
-    }
-    if (extra && (name === 'hmac-sha256' || name === 'hmac-sha512')) {
-      return (password) => Buffer.from(createHmac(name.slice(5), extra).update(password).digest('base64'));
-    }
-    demand(name === 'argon2-secret' && extra !== undefined, 'has a step that is not known');
-    demand(inner.kind.startsWith('argon2'), 'takes the pepper as a secret, which only argon2 can');
-    secret = extra;
-    return (password) => password;
-  });
-  demand(
-    inner.kind === 'bcrypt'
-      ? prefixLength <= MAX_BCRYPT_PREFIX
-      : inner.kind !== 'des-crypt' || prefixLength === 0,
-    'has so much before the password that a wrong one would match',
-  );
-  return {
-    ...inner,
-    matches: (password) =>
-      inner.matches(
-        changes.reduce((bytes, change) => change(bytes), password),
-        secret,
-      ),
-  };
-}
-
 /** Throws `BadHash` for a hash that cannot be checked, or would cost too much. Does no hashing. */
 export function parseHash(hash: string, pepper: string | undefined): Matcher {
   demand(hash.length <= MAX_HASH_LENGTH, `is longer than ${MAX_HASH_LENGTH} characters`);
   demand(/^[!-~]+$/.test(hash), 'is not a whole hash of a known kind');
   const [, steps, inner = hash] = PREPARED.exec(hash) ?? [];
-  return steps === undefined ? readHash(hash) : withSteps(steps.split(','), readHash(inner), pepper);
+  const matcher = steps === undefined ? readHash(hash) : withSteps(steps.split(','), readHash(inner), pepper);
+  return { ...matcher, matches: (password) => matcher.matches(unlessBlank(password)) };
 }
 
 function attempt<Result>(read: () => Result): Result | BadHash {

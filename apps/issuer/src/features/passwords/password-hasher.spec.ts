@@ -1,5 +1,6 @@
 import { Settings } from '@keymesh/settings';
 import { hashRaw } from '@node-rs/argon2';
+import { hashSync as bcrypt } from '@node-rs/bcrypt';
 import { Config } from '../../base/config.js';
 import { PasswordHasher } from './password-hasher.js';
 
@@ -28,6 +29,23 @@ test.each(['a wrong guess', 'décomposé'.normalize('NFD')])(
     expect(await work(undefined)).toEqual(known);
   },
 );
+
+test('spaces that the old system dropped are not made part of the password', async () => {
+  const stored = `$prepared$trim$${bcrypt('walnut ferry', 4)}`;
+  const verify = (typed: string) => hasherWith().takeTurn((hashing) => hashing.verify(typed, stored));
+  expect(await verify('walnut ferry ')).toEqual({ matches: true });
+  expect(await verify('walnut ferry')).toEqual({
+    matches: true,
+    upgrade: expect.stringMatching(/^\$argon2id/),
+  });
+});
+
+test('a guess that is longer than any password matches nothing, not even where only its start counts', async () => {
+  const stored = bcrypt('a'.repeat(72), 4);
+  const verify = (length: number) =>
+    hasherWith().takeTurn((hashing) => hashing.verify('a'.repeat(length), stored));
+  expect([(await verify(2048)).matches, (await verify(2049)).matches]).toEqual([true, false]);
+});
 
 test('the queue takes as many as its setting says, and refuses the next until there is room', async () => {
   const hasher = hasherWith({ KEYMESH_HASH_QUEUE: '5' });

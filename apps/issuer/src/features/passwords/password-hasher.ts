@@ -20,6 +20,9 @@ const CORES = Math.max(
 /** At least two, so that a core stays busy while the other turn waits for Redis. */
 const TURNS = Math.max(2, CORES);
 
+/** Longer than any password that can be set. Normalising takes time by the square of the length. */
+const MAX_TYPED_LENGTH = 2048;
+
 const randomField = (bytes: number): string => randomBytes(bytes).toString('base64').replace(/=+$/, '');
 
 export interface Verdict {
@@ -90,6 +93,7 @@ export class PasswordHasher {
   }
 
   private async verifyNow(typed: string, stored: string | undefined, username?: string): Promise<Verdict> {
+    if (typed.length > MAX_TYPED_LENGTH) return this.verifyNow(typed.slice(0, MAX_TYPED_LENGTH), undefined);
     const normalised = typed.normalize('NFC');
     // The second is for a hash from a system that did not normalise.
     const forms = [...new Set([normalised, typed])];
@@ -97,6 +101,8 @@ export class PasswordHasher {
     if (match === 'quickly') for (const form of forms) await this.decoy.matches(Buffer.from(form));
     if (typeof match === 'string') return { matches: false };
     if (match.form === normalised && stored?.startsWith(this.currentPrefix)) return { matches: true };
+    // The spaces may be a slip, or part of what the user always types. Only the old hash takes both.
+    if (match.trims && typed !== typed.trim()) return { matches: true };
     return { matches: true, upgrade: await this.hashNow(typed) };
   }
 
@@ -105,10 +111,11 @@ export class PasswordHasher {
     forms: string[],
     stored: string,
     username?: string,
-  ): Promise<{ form: string } | 'slowly' | 'quickly'> {
+  ): Promise<{ form: string; trims?: boolean } | 'slowly' | 'quickly'> {
     try {
       const matcher = parseHash(stored, this.config.pepper);
-      for (const form of forms) if (await matcher.matches(Buffer.from(form))) return { form };
+      for (const form of forms)
+        if (await matcher.matches(Buffer.from(form))) return { form, trims: matcher.trims };
       return matcher.isQuick ? 'quickly' : 'slowly';
     } catch (error) {
       // A library's message may quote the hash.
