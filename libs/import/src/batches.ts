@@ -13,6 +13,10 @@ export interface Batch<User = PlacedUser> {
   passwords: number;
 }
 
+const bytesOf = (user: PlacedUser['user']): number => Buffer.byteLength(JSON.stringify(user)) + 1;
+
+export const fitsInBatch = (user: PlacedUser['user']): boolean => bytesOf(user) <= MAX_ROW_BYTES;
+
 export async function* toBatches<User extends PlacedUser>(
   entries: AsyncIterable<User | Problem>,
   maxPasswords: number,
@@ -20,7 +24,7 @@ export async function* toBatches<User extends PlacedUser>(
   let batch: Batch<User> = { users: [], problems: [], passwords: 0 };
   let bytes = 0;
   for await (const entry of entries) {
-    const size = 'user' in entry ? Buffer.byteLength(JSON.stringify(entry.user)) + 1 : 0;
+    const size = 'user' in entry ? bytesOf(entry.user) : 0;
     if (
       bytes + size > MAX_ROW_BYTES ||
       batch.passwords >= maxPasswords ||

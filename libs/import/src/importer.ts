@@ -1,6 +1,6 @@
 import type { ImportBatch, ImportReport } from '@keymesh/api';
 import type { Account } from './accounts/account.js';
-import { type Batch, inOrder, toBatches } from './batches.js';
+import { type Batch, fitsInBatch, inOrder, toBatches } from './batches.js';
 import { ImportError } from './errors/errors.js';
 import { MergedAccounts } from './merging.js';
 import { type ImportOptions, toFileOptions } from './options.js';
@@ -198,9 +198,12 @@ export class Importer {
       else {
         const { line, item, account } = entry;
         const choice = this.roles.choose(account);
-        yield 'problem' in choice
-          ? { line, item, problem: choice.problem, isOfOneUser: true }
-          : { line, item, number, account, user: toImportedUser(account, choice.role) };
+        const user = 'role' in choice ? toImportedUser(account, choice.role) : undefined;
+        const problem =
+          'problem' in choice ? choice.problem : 'the user is too large for the issuer, which takes 16 KiB.';
+        yield user && fitsInBatch(user)
+          ? { line, item, number, account, user }
+          : { line, item, problem, isOfOneUser: true };
       }
     }
   }

@@ -1,4 +1,4 @@
-import type { Account } from './accounts/account.js';
+import { type Account, MAX_ROLES } from './accounts/account.js';
 import { DuplicateFinder } from './duplicates.js';
 import { describePlace } from './records/record.js';
 import type { PlacedAccount, UserProblem, UsersFile } from './users-file.js';
@@ -23,7 +23,7 @@ function areOneAccount(a: Account, b: Account): boolean {
 function join(a: Account, b: Account): Account {
   return {
     ...a,
-    roles: [...new Set([...a.roles, ...b.roles])],
+    roles: [...new Set([...a.roles, ...b.roles])].slice(0, MAX_ROLES + 1),
     credential: a.credential.text === undefined ? b.credential : a.credential,
     disabled: a.disabled || (b.disabled ?? a.disabled),
     remarks: [...new Set([...a.remarks, ...b.remarks])],

@@ -2,8 +2,8 @@ import iconv from 'iconv-lite';
 import { ImportError } from './errors/errors.js';
 import { unicodeEncoding } from './text/index.js';
 import type { System } from './accounts/account.js';
-import { type FirebaseConfig, parseFirebaseConfig } from './hashes/firebase.js';
-import { parseRecipe } from './hashes/recipe.js';
+import { parseFirebaseConfig } from './hashes/firebase.js';
+import { parseHashFormat } from './hashes/recipe.js';
 import type { ByteEncoding } from './hashes/spelling.js';
 import { type Meaning, MEANINGS, simplify } from './records/columns.js';
 import { SYSTEMS } from './systems/index.js';
@@ -30,6 +30,7 @@ export interface ImportOptions extends RoleOptions {
   readonly withoutPasswords?: boolean;
   readonly dropFactors?: boolean;
   readonly disableSecondFactorUsers?: boolean;
+  readonly unconfirmed?: 'disabled' | 'enabled';
 }
 
 const CHOOSABLE = MEANINGS.filter((meaning) => meaning !== 'state');
@@ -66,12 +67,13 @@ export function toFileOptions(options: ImportOptions, now: number): FileOptions 
     paths: column.map(([, name]) => name).filter((name) => name.includes('.')),
     activeStatuses: activeStatus === undefined ? undefined : listOf(activeStatus.toLowerCase()),
     firebase: hashConfig && parseFirebaseConfig(iconv.decode(hashConfig, unicodeEncoding(hashConfig))),
-    recipe: hashFormat === undefined ? undefined : parseRecipe(hashFormat, options.saltEncoding),
+    ...(hashFormat !== undefined && parseHashFormat(hashFormat, options.saltEncoding)),
     pepper: pepper && `pepper-${pepper}`,
     plainPasswords: options.plainPasswords,
     withoutPasswords: options.withoutPasswords,
     dropFactors: options.dropFactors,
     disableSecondFactor: options.disableSecondFactorUsers,
+    unconfirmed: options.unconfirmed,
     mapsRoles: mapsRoles(options),
   };
 }

@@ -13,8 +13,16 @@ const REMARKS: Record<Remark, string> = {
   second_factor:
     'had a second factor, which is not imported: the password alone lets them in until they enrol. ' +
     'KEYMESH_SECOND_FACTOR_ROLES makes them enrol, and --disable-second-factor-users keeps them out',
-  unverified: 'had not verified their email address',
-  unconfirmed: 'never confirmed their address, and arrive disabled',
+  unverified: 'had not verified their email address. If that kept them out, give --unconfirmed disabled',
+  unconfirmed:
+    'never confirmed their address, and arrive disabled. If they could log in, give --unconfirmed enabled',
+  expired: 'had expired, and arrive disabled. If the date is of something else, give --column ignored=NAME',
+  will_expire: 'had an end date, and stay enabled after it',
+  placeholder: 'had a placeholder in place of a password, and arrive without one',
+  unused_salt:
+    'had a salt beside a hash that has its own, and it is not used. If it went into the hash, give --hash-format "bcrypt(password+salt)" or the like',
+  cut_short:
+    'stood in a last row with no line end, whose last cell is not read: the file may have been cut short',
   temporary_password: 'had to change their password, and will not be asked to',
   temporary_lock: 'had a lock that would end, and stay disabled until you enable them',
   deleted: 'had been deleted, and arrive disabled and without a password',
@@ -160,6 +168,14 @@ export class Report {
       const users = weak.reduce((sum, [, amount]) => sum + amount, 0);
       warnings.push(
         `Hashes that are quick to crack (${weak.map(([kind]) => kind).join(', ')}) stay stored until the first login of ${countUsers(users)}.`,
+      );
+    }
+    if (
+      file.isPreparationUnknown &&
+      [...tally.passwords.keys()].some((kind) => !['none', 'plain'].includes(kind))
+    ) {
+      warnings.push(
+        'The file cannot show whether passwords got a pepper or a digest such as SHA-256 before they were hashed. Try one login, and see --pepper and --hash-format.',
       );
     }
     for (const [from] of options.mapRole ?? []) {

@@ -1,6 +1,6 @@
 import type { ImportedUser } from '@keymesh/api';
 import { ImportError } from './errors/errors.js';
-import type { Account } from './accounts/account.js';
+import { type Account, MAX_ROLES } from './accounts/account.js';
 import type { Place } from './records/record.js';
 
 export interface PlacedUser extends Place {
@@ -42,6 +42,7 @@ export class RoleChooser {
 
   choose({ roles }: Account): { role: string } | { problem: string } {
     const { mapRole = [], defaultRole } = this.options;
+    if (roles.length > MAX_ROLES) return { problem: `the user has more than ${MAX_ROLES} roles.` };
     const mapped = mapRole.find(([from]) => roles.includes(from))?.[1];
     if (mapped !== undefined) return { role: mapped };
     const [kept, another] = new Set(roles.flatMap((role) => this.counterpartOf(role) ?? []));

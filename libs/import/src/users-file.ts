@@ -1,7 +1,8 @@
-import { BadRecord, ImportError } from './errors/errors.js';
+import { BadRecord, CutShort, ImportError } from './errors/errors.js';
 import type { Account, ReadingOptions, System } from './accounts/account.js';
-import { AccountReader, type Source, withPaths } from './accounts/account-reader.js';
+import { AccountReader, MAX_VALUE_LENGTH, type Source, withPaths } from './accounts/account-reader.js';
 import { mapColumns, type Mapping } from './accounts/mapping.js';
+import { isConfirmation } from './accounts/values.js';
 import { isNamedHash, mayBeHash } from './hashes/hash-text.js';
 import {
   hasOwnColumns,
@@ -13,7 +14,7 @@ import {
   simplify,
 } from './records/columns.js';
 import { type Container, type ContainerOptions, openContainer } from './records/container.js';
-import type { FileRecord, Place, Problem } from './records/record.js';
+import { type FileRecord, namesProblem, type Place, type Problem } from './records/record.js';
 import { SYSTEMS } from './systems/index.js';
 
 /** How many users are looked at to recognise a file. */
@@ -33,13 +34,15 @@ export interface PlacedAccount extends Place {
 
 /** A fault of one user, who can be left out without putting any other in doubt. */
 export interface UserProblem extends Problem {
-  readonly isOfOneUser?: true;
+  readonly isOfOneUser?: boolean;
 }
 
 export interface UsersFile extends Source, Pick<Container, 'format' | 'encoding'> {
   /** The table or realm that is read, in a file that can hold several. */
   readonly part: string | undefined;
   readonly caveats: readonly string[];
+  /** Neither a system nor the operator says what was done to its passwords before they were hashed. */
+  readonly isPreparationUnknown: boolean;
   /** The columns that have been met so far: what each used one is read as, and those that are of no use. */
   readonly used: ReadonlyMap<string, string>;
   readonly ignored: ReadonlySet<string>;
@@ -51,7 +54,7 @@ export interface UsersFile extends Source, Pick<Container, 'format' | 'encoding'
 async function* userRecords(
   container: Container,
   { table, choices, paths }: FileOptions,
-): AsyncGenerator<FileRecord | Problem> {
+): AsyncGenerator<FileRecord | UserProblem> {
   const verdicts = new Map<string, boolean>();
   let chosen: string | undefined;
   const isWanted = (part: string, { names, realm }: FileRecord): boolean => {
@@ -70,7 +73,8 @@ async function* userRecords(
         throw new ImportError(`The file has users in both "${chosen}" and "${part}". Choose with --table.`);
       chosen = part;
     }
-    yield record;
+    const problem = 'problem' in record ? undefined : namesProblem(record.names);
+    yield problem ? { line: record.line, item: record.item, problem, isOfOneUser: true } : record;
   }
   if (chosen !== undefined || verdicts.size === 0) return;
   const fault =
@@ -86,14 +90,19 @@ interface Sample {
   readonly names: string[];
   readonly part: string | undefined;
   readonly hashesAsPasswords: boolean;
+  /** The columns of confirmations in which some user with a password has one, by simple name. */
+  readonly confirmedIn: ReadonlySet<string>;
 }
 
-/** Reads on until it is clear which columns there are, and whether `password` holds passwords. */
+/** Reads on until it is clear which columns there are, whether `password` holds passwords, and whether users confirm. */
 async function takeSample(container: Container, options: FileOptions): Promise<Sample> {
   const names = new Set(container.header?.names);
   const tally = { users: 0, passwords: 0, doubtful: 0, hashes: 0 };
   let part: string | undefined;
+  const confirmedIn = new Set<string>();
   let meanings = meaningsOf([...names], options.choices);
+  const namedAs = (test: (meaning?: Meaning) => boolean): string[] =>
+    [...names].filter((_, index) => test(meanings[index]));
   for await (const record of userRecords(container, options)) {
     if ('problem' in record) continue;
     part ??= record.realm ?? record.table;
@@ -101,19 +110,27 @@ async function takeSample(container: Container, options: FileOptions): Promise<S
       for (const name of record.names) names.add(name);
       meanings = meaningsOf([...names], options.choices);
     }
-    const password = record.cells[record.names.indexOf([...names][meanings.indexOf('password')] ?? '\0')];
-    if (typeof password === 'string' && password !== '') {
+    const cellOf = (name = '\0'): unknown => record.cells[record.names.indexOf(name)];
+    const password = cellOf(namedAs((meaning) => meaning === 'password')[0]);
+    const unseen = namedAs((meaning) => meaning === 'confirmed').filter(
+      (name) => !confirmedIn.has(simplify(name)),
+    );
+    if (unseen.length > 0 && (!meanings.some(isSecret) || namedAs(isSecret).some((name) => cellOf(name)))) {
+      for (const name of unseen) if (isConfirmation(cellOf(name))) confirmedIn.add(simplify(name));
+    }
+    if (typeof password === 'string' && password !== '' && password.length <= MAX_VALUE_LENGTH) {
       tally.passwords++;
       if (isNamedHash(password.trim())) tally.hashes++;
       else if (mayBeHash(password)) tally.doubtful++;
     }
     const hasSecrets = container.header !== undefined || meanings.some(isSecret) || names.has('credentials');
-    if (++tally.users >= SAMPLE_SIZE && hasSecrets && (tally.hashes > 0 || !meanings.includes('password')))
-      break;
+    const knowsPasswords = hasSecrets && (tally.hashes > 0 || !meanings.includes('password'));
+    if (++tally.users >= SAMPLE_SIZE && knowsPasswords && unseen.length === 0) break;
   }
   return {
     names: [...names],
     part,
+    confirmedIn,
     hashesAsPasswords: tally.hashes > 0 || 2 * tally.doubtful >= Math.max(1, tally.passwords),
   };
 }
@@ -152,7 +169,7 @@ export async function openUsersFile(
 ): Promise<UsersFile> {
   const container = await openContainer(name, bytes, options);
   const { format, encoding, header } = container;
-  const { names, part, hashesAsPasswords } = await takeSample(container, options);
+  const { names, part, hashesAsPasswords, confirmedIn } = await takeSample(container, options);
   checkChoices(names, options);
   const simples = new Set(names.map(simplify));
   const has = (column: string): boolean => simples.has(column);
@@ -165,7 +182,7 @@ export async function openUsersFile(
   const recognised = isOwn
     ? undefined
     : (options.system ?? SYSTEMS.find((system) => system.recognises(has, container)));
-  const system = (await recognised?.prepare?.(container)) ?? recognised;
+  const system = (await recognised?.prepare?.(container, part)) ?? recognised;
 
   const whole = mapColumns(header?.names ?? names, { system, isOwn }, options);
   const hasSecrets = whole.used.some(({ meaning }) => isSecret(meaning as Meaning));
@@ -181,6 +198,13 @@ export async function openUsersFile(
     isOwn,
     hashesAsPasswords,
     withoutPasswords: options.withoutPasswords === true || !hasSecrets,
+    // If nobody has confirmed, the app did not ask for it.
+    confirmations: whole.columns
+      .filter(
+        ({ meaning, simple }) =>
+          meaning === 'confirmed' && (system?.requiresConfirmation || confirmedIn.has(simple)),
+      )
+      .map(({ simple }) => simple),
     isTable: !format.startsWith('JSON'),
     encodingGuessed: encoding.guessed,
   };
@@ -200,7 +224,7 @@ export async function openUsersFile(
         yield 'problem' in record ? record : { line, item, account: reader.read(record) };
       } catch (error) {
         if (!(error instanceof BadRecord)) throw error;
-        yield { line, item, problem: error.message, isOfOneUser: true };
+        yield { line, item, problem: error.message, isOfOneUser: !(error instanceof CutShort) };
       }
     }
   }
@@ -219,6 +243,7 @@ export async function openUsersFile(
     encoding,
     part,
     caveats: system?.caveats?.(has, options) ?? [],
+    isPreparationUnknown: !system && !isOwn && !options.recipe && !options.preparation && !options.pepper,
     used,
     ignored,
     accounts,

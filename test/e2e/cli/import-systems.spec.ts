@@ -1,4 +1,6 @@
 import { createHash, createHmac, pbkdf2Sync, scryptSync } from 'node:crypto';
+import { hashSync as argon2 } from '@node-rs/argon2';
+import { hashSync as bcrypt } from '@node-rs/bcrypt';
 import iconv from 'iconv-lite';
 import { parseHash } from '../../../apps/issuer/src/features/passwords/hash-formats.js';
 import { FOREIGN_PASSWORD as PASSWORD } from '../issuer/foreign-hashes.js';
@@ -168,8 +170,8 @@ describe('a table of your own', () => {
     ['no header', `7\tsam\t${BCRYPT}\t\\N\n`, { header: 'id,username,password,note' }],
     [
       'a path',
-      JSON.stringify({ username: 'sam', services: { password: { bcrypt: BCRYPT } } }),
-      { column: [['password_hash', 'services.password.bcrypt']] },
+      JSON.stringify({ username: 'sam', auth: { local: { hash: BCRYPT } } }),
+      { column: [['password_hash', 'auth.local.hash']] },
     ],
     [
       'a list of another name',
@@ -197,6 +199,79 @@ describe('a table of your own', () => {
     expect((await read(text)).users).toEqual([]);
     const [user] = (await read(text, { hashFormat })).users;
     expect([await opensWith(user, PASSWORD), await opensWith(user, hash)]).toEqual([true, false]);
+  });
+});
+
+describe('a password that its system prepared', () => {
+  const TYPED = `it's a "long" way\\2290 `;
+  const SLASHED = String.raw`it\'s a \"long\" way\\2290`;
+  const hex = (algorithm: string, text: string | Buffer) => createHash(algorithm).update(text).digest('hex');
+  const stretched = (next: (state: any) => string | Buffer) =>
+    Array.from({ length: 20 }).reduce<string | Buffer>(next, `${TYPED}pinch`).toString('hex');
+  const wp = (text: string) =>
+    `$wp${bcrypt(createHmac('sha384', 'wp-sha384').update(text).digest('base64'), 4)}`;
+  const wordPress = (hash: string) => `user_login,user_pass\nsam,${hash}\n`;
+  const rails = (hash: string) => `email,crypted_password,salt\nsam,${hash},pinch\n`;
+  const meteor = (password: object) =>
+    JSON.stringify({ emails: [{ address: 'sam', verified: true }], services: { password } });
+  const membership = createHash('sha1').update('salt').update(TYPED.trim(), 'utf16le').digest('base64');
+
+  test.each([
+    ['WordPress', wordPress(wp(SLASHED)), {}],
+    ['WordPress, set by a script', wordPress(wp(TYPED)), {}],
+    ['WordPress with MD5', wordPress(hex('md5', SLASHED)), {}],
+    ['WordPress with plain bcrypt', wordPress(bcrypt(SLASHED, 4)), {}],
+    ['Drupal', `uid,name,pass,mail\n1,sam,${bcrypt(TYPED.trim(), 4)},a\n`, {}],
+    [
+      'ASP.NET Membership',
+      `UserName,Password,PasswordFormat,PasswordSalt\nsam,${membership},1,c2FsdA==\n`,
+      {},
+    ],
+    ['Sorcery', rails(hex('sha512', `${TYPED}pinch`)), {}],
+    ['Authlogic', rails(stretched((text) => hex('sha512', text))), {}],
+    ['Authlogic V2', rails(stretched((bytes) => createHash('sha512').update(bytes).digest())), {}],
+    ['Sorcery, beside older hashes', rails(bcrypt(`${TYPED}pinch`, 4)), { hashFormat: 'md5(password+salt)' }],
+    ['Meteor', meteor({ bcrypt: bcrypt(hex('sha256', TYPED), 4) }), {}],
+    ['Meteor with argon2', meteor({ argon2: argon2(hex('sha256', TYPED), { memoryCost: 64 }) }), {}],
+    [
+      'Meteor, by a path',
+      meteor({ bcrypt: bcrypt(hex('sha256', TYPED), 4) }),
+      { column: [['password_hash', 'services.password.bcrypt']] },
+    ],
+    [
+      'Meteor, as CSV',
+      `emails.0.address,services.password.bcrypt\nsam,${bcrypt(hex('sha256', TYPED), 4)}\n`,
+      {},
+    ],
+    [
+      'a digest first',
+      `email,hash\nsam,${bcrypt(hex('md5', TYPED), 4)}\n`,
+      { hashFormat: 'bcrypt(md5(password))' },
+    ],
+    [
+      'a salt first',
+      `email,hash,salt\nsam,${bcrypt(`pinch${TYPED}`, 4)},pinch\n`,
+      { hashFormat: 'bcrypt(salt+password)' },
+    ],
+    [
+      "Firebase's emulator",
+      JSON.stringify([
+        { localId: '1', email: 'sam', salt: 's', passwordHash: `fakeHash:salt=s:password=${TYPED}` },
+      ]),
+      { hashConfig: undefined },
+    ],
+  ] as const)('logs in as it was always typed: %s', async (_name, text, options) => {
+    const { users, problems } = await read(text, options);
+    expect([problems, users[0].username]).toEqual([[], 'sam']);
+    expect([await opensWith(users[0], TYPED), await opensWith(users[0], `x${TYPED}`)]).toEqual([true, false]);
+  });
+
+  test('is named where the file cannot tell', async () => {
+    const salted = await read(`email,hash,salt\nsam,${BCRYPT},pinch\nkim,${BCRYPT},${BCRYPT.slice(0, 29)}\n`);
+    expect(salted.accounts.map(({ remarks }) => remarks)).toEqual([['unused_salt'], []]);
+    expect(salted.file.isPreparationUnknown).toBe(true);
+    const oldFlask = await read(`email,password,active,confirmed_at\nsam,${bcrypt('x', 4)},1,\n`);
+    expect(oldFlask.file.caveats).toEqual([expect.stringContaining('--pepper hmac-sha512')]);
   });
 });
 

@@ -44,6 +44,12 @@ export function registerImport(users: Command): void {
     .option('--header <names>', 'the columns in order, for a file without a header')
     .option('--table <name>', 'the table, realm or list with the users, if the file has several')
     .option('--active-status <values>', 'the values of a status column that let a user in')
+    .addOption(
+      new Option(
+        '--unconfirmed <state>',
+        'for users who never confirmed their address (default: as their system treated them)',
+      ).choices(['disabled', 'enabled']),
+    )
     .option('--from <system>', 'the system that wrote the file (default: recognised)')
     .option('--encoding <name>', 'the code page, such as windows-1250 (default: detected)')
     .optionsGroup('Passwords:')
@@ -66,7 +72,7 @@ export function registerImport(users: Command): void {
       'after',
       `
 Reads exports of Keycloak, Auth0, Firebase, Supabase, Clerk, Better Auth, Django, Rails, Laravel,
-Spring Security, ASP.NET, Flask, WordPress and Drupal, htpasswd files, psql and mysql output, and SQL dumps.
+Spring Security, ASP.NET, Flask, WordPress, Drupal and Meteor, htpasswd files, psql and mysql output, and SQL dumps.
 Keymesh's own columns are username, role, password or password_hash, and optionally disabled.
 The whole file is checked first, and one bad row means that nothing changes.
 After an interruption, run the same command again.`,

@@ -1,41 +1,32 @@
-import { BadRecord } from '../errors/errors.js';
-import { isNamedHash, unwrapHash } from '../hashes/hash-text.js';
-import { isSecret, type Meaning } from '../records/columns.js';
+import { BadRecord, CutShort } from '../errors/errors.js';
+import { isNamedHash, isPlaceholder, unwrapHash } from '../hashes/hash-text.js';
+import { isLock, isSecret, type Meaning } from '../records/columns.js';
 import { GUESSED_ENCODING, looksMisdecoded } from '../records/decoding.js';
-import type { FileRecord } from '../records/record.js';
+import { isObject } from '../records/json-records.js';
+import { type FileRecord, MAX_RECORD_LENGTH } from '../records/record.js';
 import {
   type Account,
+  addRoles,
   type Credential,
-  lockUntil,
   NO_PASSWORD,
   type ReadingOptions,
   type Row,
   shutOut,
   type System,
 } from './account.js';
-import { readCredential, withPepper } from './credentials.js';
+import { readCredential, withPepper, withPreparation } from './credentials.js';
+import { applyConfirmation, readLock } from './locks.js';
 import { type Column, mapColumns, type Mapping } from './mapping.js';
-import {
-  isPresent,
-  objectIn,
-  objectsIn,
-  readFlag,
-  readFlagOrTime,
-  readRoles,
-  readStatus,
-  readTime,
-  textOf,
-  unwrap,
-} from './values.js';
+import { isConfirmation, isPresent, objectIn, objectsIn, readFlag, readRoles, textOf } from './values.js';
 
 /** What a spreadsheet leaves of a long number, or of text that it took for a formula. */
 const SPREADSHEET_DAMAGE = /^(\d([.,]\d+)?E\+\d\d|#(NAME\?|VALUE!|REF!|DIV\/0!|N\/A))$/;
 /** UTF-8 that was opened as Windows-1252 and saved again. */
 const TWICE_ENCODED = /[ÃÂ][\u00a1-\u00bf]/;
 const INVISIBLE_EDGES = /^[\s\u200b\u2060]+|[\s\u200b\u2060]+$/g;
-const MAX_VALUE_LENGTH = 2048;
-/** JSON objects of one file come in few shapes. */
-const MAX_MAPPINGS = 500;
+export const MAX_VALUE_LENGTH = 2048;
+/** How many characters of column names are remembered. JSON objects of one file come in few shapes. */
+const MAX_MAPPED_NAMES = 200_000;
 
 /** What is known of a file as a whole before its users are read. */
 export interface Source {
@@ -46,12 +37,16 @@ export interface Source {
   readonly hashesAsPasswords: boolean;
   /** It says nothing of passwords. */
   readonly withoutPasswords: boolean;
+  /** The columns, by simple name, in which a user needs a confirmation. */
+  readonly confirmations: readonly string[];
   readonly isTable: boolean;
   readonly encodingGuessed: boolean;
 }
 
 function checkedText(what: string, value: unknown): string {
   if (value === undefined || value === null) return '';
+  if (isObject(value) && '$expression' in value)
+    throw new BadRecord(`the ${what} is an SQL expression. Run the script, and dump the table.`);
   if (typeof value !== 'string') throw new BadRecord(`the ${what} must be a string, in quotes.`);
   if (value.length > MAX_VALUE_LENGTH)
     throw new BadRecord(`the ${what} is longer than ${MAX_VALUE_LENGTH} characters.`);
@@ -98,6 +93,9 @@ export function withPaths(record: FileRecord, paths: readonly string[]): FileRec
  */
 export class AccountReader {
   private readonly mappings = new Map<string, Mapping>();
+  private mappedNames = 0;
+  /** Whether every whole row so far had something in its last cell. Undefined before the first. */
+  private fillsLastCell: boolean | undefined;
   private last: { names: readonly string[]; mapping: Mapping } | undefined;
 
   constructor(
@@ -111,7 +109,10 @@ export class AccountReader {
     const key = names.join('\n');
     let mapping = this.mappings.get(key);
     if (!mapping) {
-      if (this.mappings.size >= MAX_MAPPINGS) this.mappings.clear();
+      if ((this.mappedNames += key.length) > MAX_MAPPED_NAMES) {
+        this.mappings.clear();
+        this.mappedNames = key.length;
+      }
       this.mappings.set(key, (mapping = mapColumns(names, this.source, this.options)));
       this.onMapping(mapping);
     }
@@ -119,13 +120,18 @@ export class AccountReader {
     return mapping;
   }
 
-  /** Throws `BadRecord`. */
-  read({ names, cells: raw }: FileRecord): Account {
-    const { system, isTable } = this.source;
+  /** Throws `BadRecord` or `CutShort`. */
+  read({ names, cells: raw, cutFrom }: FileRecord): Account {
+    const { system, isTable, confirmations } = this.source;
     const mapping = this.mappingOf(names);
     if (mapping.problem) throw new BadRecord(mapping.problem);
     if (mapping.used.length === 0)
       throw new BadRecord('this object is no user. Give an array of users, or name their list with --table.');
+    for (const { name, index } of mapping.used) {
+      const cell = raw[index];
+      if (typeof cell === 'string' && cell.length > MAX_RECORD_LENGTH)
+        throw new BadRecord(`"${name}" is far too long.`);
+    }
     const cells =
       isTable && system?.unescape
         ? raw.map((cell) => (typeof cell === 'string' ? system.unescape?.(cell) : cell))
@@ -153,10 +159,41 @@ export class AccountReader {
       ? withPepper(this.credentialOf(account, row, cellOf), this.options)
       : { kind: 'unstated' };
     system?.refine?.(account, row, this.options);
+    if (confirmations.length > 0) shutOut(account, false);
+    if (confirmations.some((name) => !isConfirmation(row.get(name)))) account.remarks.push('unconfirmed');
+    applyConfirmation(account, this.options);
+    if (cutFrom !== undefined) this.doubtLastCells(account, mapping, cutFrom);
+    else this.fillsLastCell = this.fillsLastCell !== false && Boolean(raw[names.length - 1]);
     if (this.options.disableSecondFactor && account.remarks.includes('second_factor')) shutOut(account, true);
     if (account.username === '' && account.credential.text) account.username = textOf(cellOf('phone')) ?? '';
     this.checkName(account, mapping);
     return account;
+  }
+
+  /**
+   * A last row with no line end may have lost its last cells. People also leave them empty in our own columns, so there it
+   * is refused only if no other row does.
+   */
+  private doubtLastCells(account: Account, { used }: Mapping, cutFrom: number): void {
+    const hasSecret = account.credential.text !== undefined;
+    const doubtful = used.filter(
+      ({ index, meaning }) =>
+        index >= cutFrom &&
+        (isLock(meaning) ||
+          ['role', 'factors', 'second_factor'].includes(meaning) ||
+          (!hasSecret && isSecret(meaning as Meaning))),
+    );
+    if (doubtful.length === 0) return;
+    const mayBeLocked = doubtful.some(({ meaning }) => isLock(meaning));
+    if (this.source.isOwn ? this.fillsLastCell : mayBeLocked && account.credential.kind !== 'none') {
+      throw new CutShort(
+        `the file ends before this row's "${doubtful[0]?.name ?? ''}". Was it cut short? If the row is whole, add a line end.`,
+      );
+    }
+    account.remarks.push('cut_short');
+    if (mayBeLocked) account.disabled ||= undefined;
+    if (doubtful.some(({ meaning }) => isSecret(meaning as Meaning)))
+      account.credential = { kind: 'unstated' };
   }
 
   private nameIn(cell: unknown): string {
@@ -166,6 +203,8 @@ export class AccountReader {
 
   private checkName(account: Account, { used }: Mapping): void {
     const { username, credential, remarks } = account;
+    if ((account.id?.length ?? 0) > MAX_VALUE_LENGTH)
+      throw new BadRecord(`the id is longer than ${MAX_VALUE_LENGTH} characters.`);
     if (account.leftOut) return;
     if (username === '') {
       const canLogIn = credential.text !== undefined && !remarks.includes('deleted');
@@ -199,27 +238,29 @@ export class AccountReader {
     const stored =
       text === '' ? undefined : { text, salt: typeof salt === 'string' && salt !== '' ? salt : textOf(salt) };
     const column = hash ? 'hashes' : system || hashesAsPasswords ? 'suspect' : 'passwords';
-    return (
-      system?.credential?.(row, stored, this.options) ??
-      (stored ? readCredential(stored, column, this.options) : NO_PASSWORD)
-    );
+    const ofSystem = system?.credential?.(row, stored, this.options);
+    const credential = ofSystem ?? (stored ? readCredential(stored, column, this.options) : NO_PASSWORD);
+    if (credential.kind === 'password' && isPlaceholder(credential.text, !this.source.isOwn)) {
+      account.remarks.push('placeholder');
+      return NO_PASSWORD;
+    }
+    return ofSystem || !stored ? credential : withPreparation(account, credential, stored, this.options);
   }
 
   private take(account: Account, column: Column, cell: unknown, { hasOwnFlag }: Mapping): void {
-    const { name, simple, meaning } = column;
+    const { name, meaning } = column;
     switch (meaning) {
       case 'role':
-        account.roles.push(
-          ...(this.source.isOwn ? [trimmedText('role', cell)].filter(Boolean) : readRoles(cell)),
-        );
+        addRoles(account, this.source.isOwn ? [trimmedText('role', cell)].filter(Boolean) : readRoles(cell));
         return;
       case 'role_flag':
         if (readFlag(cell)) account.roles.push(name);
         return;
       case 'metadata': {
         const { role, roles, admin, authorization } = objectIn(cell);
-        account.roles.push(
-          ...readRoles([role, roles, objectIn(authorization).roles, admin === true ? 'admin' : []]),
+        addRoles(
+          account,
+          readRoles([role, roles, objectIn(authorization).roles, admin === true ? 'admin' : []]),
         );
         return;
       }
@@ -231,61 +272,11 @@ export class AccountReader {
       case 'second_factor':
         if (isPresent(cell)) account.remarks.push('second_factor');
         return;
+      case 'confirmed':
       case 'verified':
-        if (!readFlagOrTime(cell)) account.remarks.push('unverified');
+        if (!isConfirmation(cell)) account.remarks.push('unverified');
         return;
     }
-    const isShut = this.shutsOut(column, cell, hasOwnFlag);
-    if (isShut === null && (simple === 'disabled' || !hasOwnFlag))
-      throw new BadRecord(describeUnreadable(column));
-    if (typeof isShut !== 'boolean') return;
-    if (meaning === 'locked_until') lockUntil(account, readTime(cell) ?? 0, this.options.now);
-    else shutOut(account, isShut, meaning === 'deleted' ? 'deleted' : undefined);
+    readLock(account, column, cell, { ...this.source, hasOwnFlag }, this.options);
   }
-
-  /** Undefined if the column has nothing to say, and null if its value cannot be read. */
-  private shutsOut(
-    { simple, meaning }: Column,
-    cell: unknown,
-    hasOwnFlag: boolean,
-  ): boolean | undefined | null {
-    const not = (answer: boolean | null): boolean | null => (answer === null ? null : !answer);
-    // An empty cell is a no. JSON's null leaves the account as it is.
-    const empty = this.source.isTable || cell === '' ? false : undefined;
-    switch (meaning) {
-      case 'disabled':
-      case 'deleted': {
-        const flag = readFlagOrTime(cell);
-        if (flag !== null) return flag ?? empty;
-        // However a time is written, that there is one is all that counts.
-        return /(at|on|date|time)$/.test(simple) || not(readStatus(cell));
-      }
-      case 'enabled': {
-        const flag = readFlagOrTime(cell);
-        return flag === undefined ? !hasOwnFlag : not(flag ?? readStatus(cell));
-      }
-      case 'locked_until': {
-        const time = readTime(cell);
-        return time === null ? null : (time ?? 0) > this.options.now;
-      }
-      case 'status':
-      case 'state': {
-        const { activeStatuses } = this.options;
-        if (activeStatuses && meaning === 'status')
-          return !activeStatuses.includes(textOf(cell)?.toLowerCase() ?? '');
-        const isOpen = typeof unwrap(cell) === 'boolean' ? cell === true : readStatus(cell);
-        return meaning === 'state' ? isOpen === false || undefined : not(isOpen);
-      }
-      default:
-        return undefined;
-    }
-  }
-}
-
-function describeUnreadable({ name, simple, meaning }: Column): string {
-  if (meaning === 'status') {
-    return `"${name}" has a value that is not known to mean active or shut out. List the active ones with --active-status.`;
-  }
-  if (meaning === 'locked_until') return `"${name}" must be a date, such as 2030-01-31 12:00, or empty.`;
-  return `${simple === 'disabled' ? simple : `"${name}"`} must be true or false (or yes or no, 1 or 0).`;
 }

@@ -1,5 +1,7 @@
+import { BadRecord } from '../errors/errors.js';
 import type { FirebaseConfig } from '../hashes/firebase.js';
-import type { Recipe } from '../hashes/recipe.js';
+import type { Preparation, Recipe } from '../hashes/recipe.js';
+import { prepared } from '../hashes/spelling.js';
 import type { ColumnChoices, Meaning } from '../records/columns.js';
 import type { Container } from '../records/container.js';
 
@@ -10,7 +12,17 @@ export type Credential =
 
 /** What the operator should know of a user, because it does not carry over or has shut them out. */
 export type Remark =
-  'second_factor' | 'unverified' | 'temporary_password' | 'temporary_lock' | 'deleted' | 'unconfirmed';
+  | 'second_factor'
+  | 'unverified'
+  | 'unconfirmed'
+  | 'temporary_password'
+  | 'temporary_lock'
+  | 'deleted'
+  | 'expired'
+  | 'will_expire'
+  | 'placeholder'
+  | 'unused_salt'
+  | 'cut_short';
 
 /** A user as the other system knew them. */
 export interface Account {
@@ -51,12 +63,15 @@ export interface ReadingOptions {
   readonly activeStatuses?: readonly string[];
   readonly firebase?: FirebaseConfig;
   readonly recipe?: Recipe;
+  readonly preparation?: Preparation;
   /** The step that mixes in the issuer's pepper. */
   readonly pepper?: string;
   readonly plainPasswords?: boolean;
   readonly withoutPasswords?: boolean;
   readonly dropFactors?: boolean;
   readonly disableSecondFactor?: boolean;
+  /** What becomes of users who never confirmed or verified their address, whatever their system did. */
+  readonly unconfirmed?: 'disabled' | 'enabled';
 }
 
 /** What is particular to one system's export. Whatever a column's name says is read without it. */
@@ -71,10 +86,12 @@ export interface System {
   readonly reads?: Readonly<Record<string, Meaning>>;
   /** It leaves out the password's field where a user has none, or can be exported without any. */
   readonly passwordsOptional?: boolean;
+  /** It has a column for confirmation only if a login needs it. */
+  readonly requiresConfirmation?: boolean;
   /** What such a file cannot say, given its columns. */
   caveats?(has: (name: string) => boolean, options: ReadingOptions): string[];
   /** Reads what lies elsewhere in the file. The result takes this system's place. */
-  prepare?(file: Container): Promise<System>;
+  prepare?(file: Container, part: string | undefined): Promise<System>;
   /** Undoes an escape that is on every cell of a table. */
   unescape?(cell: string): string;
   /** Nothing, to have the stored text read as any table's. */
@@ -86,9 +103,27 @@ export interface System {
 export const asHash = (text: string): Credential => ({ kind: 'hash', text });
 export const NO_PASSWORD: Credential = { kind: 'none' };
 
+/** An account keeps one role more than this, by which it is refused. */
+export const MAX_ROLES = 1000;
+const MAX_ROLE_LENGTH = 2048;
+
+export function addRoles(account: Account, roles: readonly string[]): void {
+  if (roles.some((role) => role.length > MAX_ROLE_LENGTH))
+    throw new BadRecord(`a role is longer than ${MAX_ROLE_LENGTH} characters.`);
+  for (const role of roles) {
+    if (account.roles.length <= MAX_ROLES && !account.roles.includes(role)) account.roles.push(role);
+  }
+}
+
 export function shutOut(account: Account, isShut: boolean, why?: Remark): void {
   account.disabled = isShut || (account.disabled ?? false);
   if (isShut && why) account.remarks.push(why);
+}
+
+/** Adds a step in front of those of the account's hash, if it has one. */
+export function prepareFirst(account: Account, step: string): void {
+  if (account.credential.kind === 'hash')
+    account.credential = asHash(prepared([step], account.credential.text));
 }
 
 /** A lock that ends within a year was meant to end. Here it will not, so the operator is told. */

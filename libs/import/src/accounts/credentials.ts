@@ -2,7 +2,14 @@ import { BadRecord } from '../errors/errors.js';
 import { respellFbscrypt } from '../hashes/firebase.js';
 import { isNamedHash, isUnusable, mayBeHash } from '../hashes/hash-text.js';
 import { prepared } from '../hashes/spelling.js';
-import { asHash, type Credential, NO_PASSWORD, type ReadingOptions, type StoredSecret } from './account.js';
+import {
+  type Account,
+  asHash,
+  type Credential,
+  NO_PASSWORD,
+  type ReadingOptions,
+  type StoredSecret,
+} from './account.js';
 
 /** Spring's, nginx's and Werkzeug's ways to say that a password is not hashed. */
 const MARKED_PLAIN = /^(\{noop\}|\{PLAIN\}|plain\$\$)/;
@@ -42,6 +49,19 @@ export function readCredential(
   }
   if (/[\r\n]/.test(text)) throw new BadRecord('the password holds a line break.');
   return { kind: 'password', text };
+}
+
+/** A hash that names its algorithm does not say what was done to the password first, such as adding a salt column. */
+export function withPreparation(
+  account: Account,
+  credential: Credential,
+  { text, salt }: StoredSecret,
+  { preparation }: ReadingOptions,
+): Credential {
+  if (credential.kind !== 'hash' || !isNamedHash(text.trim())) return credential;
+  if (preparation) return asHash(prepared(preparation(salt), credential.text));
+  if (salt !== undefined && !text.includes(salt)) account.remarks.push('unused_salt');
+  return credential;
 }
 
 export function withPepper(credential: Credential, { pepper }: ReadingOptions): Credential {

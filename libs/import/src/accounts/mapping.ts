@@ -11,11 +11,12 @@ import type { ReadingOptions, System } from './account.js';
 
 /** Ignoring one of these, or a misspelt `disabled`, would let in people who had been shut out. */
 const MAY_SHUT_OUT =
-  /^(is|account|user)?(dis[abl]{2}|deactivat|(in)?active$|enabled?$|b?locked|suspended|banned|deleted|status$)/;
+  /^(is|account|user)?(dis[abl]{2}|deactivat|(in)?active$|enabled?$|b?locked|suspen[ds]|banned|delet(ed|ion)|unconfirmed$|pending$|status$)/;
 /** These only say more about a lock that another column states. */
-const DETAIL = /(by|byid|reason|note|comment|message|count|types)$/;
+const DETAIL = /(by|byid|reason|note|comment|message|count|types|token)$/;
 /** Of several columns with one of these meanings, only the best is read. */
 const SINGLE: Meaning[] = ['username', 'email', 'phone', 'id', 'password', 'password_hash', 'salt'];
+const TOKENS = ['accesstoken', 'refreshtoken', 'sessiontoken', 'token', 'provideraccountid', 'providerid'];
 /** Where systems keep the roles that only an admin can set. Never `user_metadata`, which its user can. */
 const METADATA = ['appmetadata', 'rawappmetadata', 'publicmetadata', 'customattributes', 'customclaims'];
 
@@ -46,6 +47,7 @@ function readingsOf(
 ): (Reading | undefined)[] {
   const chosen = new Set(choices.values());
   const isOwn = hasOwnColumns(names);
+  const simples = new Set(names.map(simplify));
   return names.map((name) => {
     const simple = simplify(name);
     if (choices.has(simple)) return readingOf(name, choices);
@@ -56,18 +58,18 @@ function readingsOf(
     if (isSecret(reading.meaning) && (chosen.has('password') || chosen.has('password_hash')))
       return undefined;
     if (reading.meaning === 'role' && chosen.has('role')) return undefined;
+    // In a join with OAuth accounts or sessions, it is their token that expires.
+    if (/^expires(at)?$/.test(simple) && TOKENS.some((token) => simples.has(token))) return undefined;
     // Beside a column with one of our own names, `hash` or `pass` is something else.
     const isAlias = isSecret(reading.meaning) && (reading.rank ?? 0) > 0;
-    return isAlias && (isOwn || (simple === 'hash' && names.some((other) => simplify(other) === 'password')))
-      ? undefined
-      : reading;
+    return isAlias && (isOwn || (simple === 'hash' && simples.has('password'))) ? undefined : reading;
   });
 }
 
 /** In Keymesh's own columns, no other gives a name or a role. */
-function mattersToOwnFile({ simple, meaning }: Column, { recipe }: ReadingOptions): boolean {
+function mattersToOwnFile({ simple, meaning }: Column, { recipe, preparation }: ReadingOptions): boolean {
   if (meaning === 'role' || meaning === 'salt')
-    return meaning === 'role' ? simple === 'role' : recipe !== undefined;
+    return meaning === 'role' ? simple === 'role' : (recipe ?? preparation) !== undefined;
   return !['email', 'phone', 'id', 'role_flag', 'metadata', 'verified'].includes(meaning);
 }
 
@@ -82,6 +84,7 @@ export function mapColumns(
   const used: Column[] = [];
   const ignored: string[] = [];
   const hasOwnFlag = simples.includes('disabled');
+  const namesOwnColumns = hasOwnColumns(names);
   let problem: string | undefined;
 
   for (const [index, simple] of simples.entries()) {
@@ -95,7 +98,7 @@ export function mapColumns(
     // A join repeats its key, but two of anything else leave a choice to make.
     if (
       isRepeat &&
-      (isSecret(meaning) || (hasOwnColumns(names) && ['username', 'role', 'disabled'].includes(simple)))
+      (isSecret(meaning) || (namesOwnColumns && ['username', 'role', 'disabled'].includes(simple)))
     ) {
       problem ??= `${meaning ?? simple} appears twice. Keep one.`;
     }

@@ -1,3 +1,4 @@
+import { BadRecord } from '../errors/errors.js';
 import { isObject } from '../records/json-records.js';
 import { isNullWord } from '../records/record.js';
 
@@ -12,15 +13,25 @@ const NO_DATE = /^(0000-00-00|0001-01-01|-infinity)/;
 /** A time without a zone is taken for the latest that it can be, so that no lock ends early. */
 const WIDEST_ZONE_MS = 12 * 3_600_000;
 const DAY_MS = 86_400_000;
+/** No flag, status or date is longer, so no pattern has to search a long text. */
+const MAX_WORD_LENGTH = 100;
+const MAX_DEPTH = 32;
 
-/** A value without the wrapping that MongoDB or a database driver gave it. Nothing, if it is empty. */
-export function unwrap(value: unknown): unknown {
+function deeper(depth: number): number {
+  if (depth >= MAX_DEPTH) throw new BadRecord(`a value is nested more than ${MAX_DEPTH} levels deep.`);
+  return depth + 1;
+}
+
+/** A value without the wrapping that MongoDB, a database driver or the reader of dumps gave it. Nothing, if it is empty. */
+export function unwrap(value: unknown, depth = 0): unknown {
   if (typeof value === 'string')
     return value.trim() === '' || isNullWord(value.trim()) ? undefined : value.trim();
   if (!isObject(value)) return value ?? undefined;
   if (value.type === 'Buffer' && Array.isArray(value.data) && value.data.length === 1) return value.data[0];
   const [key = '', ...others] = Object.keys(value);
-  return others.length === 0 && /^\$(date|oid|number\w+)$/.test(key) ? unwrap(value[key]) : value;
+  return others.length === 0 && depth < MAX_DEPTH && /^\$(date|oid|number\w+|expression)$/.test(key)
+    ? unwrap(value[key], depth + 1)
+    : value;
 }
 
 export function textOf(value: unknown): string | undefined {
@@ -30,7 +41,7 @@ export function textOf(value: unknown): string | undefined {
 
 /** A word from a fixed list, however it was typed. */
 export function keywordOf(value: unknown): string | undefined {
-  return textOf(value)?.normalize('NFKC').toLowerCase().replace(/\.$/, '');
+  return textOf(value)?.slice(0, MAX_WORD_LENGTH).normalize('NFKC').toLowerCase().replace(/\.$/, '');
 }
 
 /** Undefined for an empty value, and null for one that is neither yes nor no. */
@@ -53,6 +64,7 @@ export function readStatus(value: unknown): boolean | null {
 export function readTime(value: unknown): number | undefined | null {
   const text = textOf(value);
   if (text === undefined) return unwrap(value) === undefined ? undefined : null;
+  if (text.length > MAX_WORD_LENGTH) return null;
   if (NO_DATE.test(text) || NO.test(text)) return undefined;
   if (/^(infinity|forever|permanent)$/i.test(text)) return Infinity;
   if (/^\d{9,}(\.\d+)?$/.test(text)) return Number(text) * (Number(text) < 1e12 ? 1000 : 1);
@@ -98,6 +110,11 @@ export function readFlagOrTime(value: unknown): boolean | undefined | null {
   return time === null ? null : time !== undefined;
 }
 
+/** Whether a value is a yes or a time, however that is written. A word such as DEFAULT is neither. */
+export function isConfirmation(value: unknown): boolean {
+  return readFlagOrTime(value) ?? /\d|^(now|current_|getdate|getutcdate)/.test(keywordOf(value) ?? '');
+}
+
 /** JSON that may have been put in a string. */
 export function parseNested(value: unknown): unknown {
   if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return value;
@@ -119,21 +136,24 @@ export function objectsIn(value: unknown): Record<string, unknown>[] {
 }
 
 /** Whether a value says that there is something: a secret, a date, a list with items, or a yes. */
-export function isPresent(value: unknown): boolean {
+export function isPresent(value: unknown, depth = 0): boolean {
   const parsed = parseNested(unwrap(value));
-  if (typeof parsed === 'object' && parsed !== null) return Object.values(parsed).some(isPresent);
+  if (typeof parsed === 'object' && parsed !== null)
+    return Object.values(parsed).some((item) => isPresent(item, deeper(depth)));
   return (
     parsed !== undefined && readFlag(parsed) !== false && !/^(disabled|off)$/i.test(textOf(parsed) ?? '')
   );
 }
 
 /** One role or several: a list, JSON, a PostgreSQL array, PHP's serialized map, or names with commas between. */
-export function readRoles(value: unknown): string[] {
+export function readRoles(value: unknown, depth = 0): string[] {
   const parsed = parseNested(unwrap(value));
-  if (Array.isArray(parsed)) return parsed.flatMap(readRoles);
+  if (Array.isArray(parsed)) return parsed.flatMap((item) => readRoles(item, deeper(depth)));
   if (isObject(parsed)) {
     const name = parsed.name ?? parsed.authority ?? parsed.role;
-    return name === undefined ? Object.keys(parsed).filter((key) => parsed[key] === true) : readRoles(name);
+    return name === undefined
+      ? Object.keys(parsed).filter((key) => parsed[key] === true)
+      : readRoles(name, deeper(depth));
   }
   const text = textOf(parsed) ?? '';
   if (/^a:\d+:\{/.test(text)) return Array.from(text.matchAll(/"([^"]+)";b:1/g), ([, name = '']) => name);

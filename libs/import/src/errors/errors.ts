@@ -5,3 +5,6 @@ export class ImportError extends Error {
 
 /** What is wrong with one user. The message quotes no value. */
 export class BadRecord extends Error {}
+
+/** The file may have lost its end, so no user is imported, though others could be skipped. */
+export class CutShort extends BadRecord {}

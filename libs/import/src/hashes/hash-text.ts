@@ -57,6 +57,31 @@ export function isUnusable(text: string, isHashColumn: boolean): boolean {
   return isHashColumn && /^[!*]/.test(text) && !/^\*[\dA-F]{40}$/.test(text);
 }
 
+/** What a shell, a template, a build or a secret store fills in. */
+const TEMPLATE = new RegExp(
+  [
+    String.raw`[$#]\{[A-Za-z_][\w.-]*(:[^}]*)?\}|\{\{[\s.-]*[A-Za-z_][^{}]*\}\}|<%[=\s].*%>`,
+    String.raw`^(\$\{.*\}|\$\([\w .:/-]+\)|\$(env:)?[A-Z][A-Z\d]*(_[A-Z\d]+)+|%[A-Za-z_][\w.():]+%|(__|@@?)[A-Z][A-Z_.]+(__|@))$`,
+    String.raw`^(<[A-Za-z][A-Za-z_ -]*>|\[[A-Za-z][A-Za-z_ -]*\]|[*•●]{3,}|ENC[([].*[)\]]|\{cipher\}.*|(vault:|op://|ref\+)\S*/\S*)$`,
+  ].join('|'),
+);
+/** A note in place of a password, such as "NO_PASSWORD_SET" or "change-me-please", has only these words, and one of the first. */
+const NOTE_MARK =
+  'no|not|none|unset|unusable|unused|redacted|removed|hidden|masked|filtered|placeholder|change|replace|your|' +
+  'oauth|sso|saml|ldap|oidc|openid|social|external|federated|google|github|facebook';
+const NOTE_WORD = `${NOTE_MARK}|password|pass|set|used|needed|required|available|applicable|login|signin|auth|authenticated|user|account|provider|only|managed|by|via|me|this|please|here|goes|to|be|in|for|production|security|value|secret`;
+const NOTE = new RegExp(`^(?:${NOTE_WORD})*(?:${NOTE_MARK})(?:${NOTE_WORD})*$`);
+
+/** Whether text stands in for a password, so that anyone who has read the file or the app's code knows it. */
+export function isPlaceholder(text: string, mayBeNote: boolean): boolean {
+  if (text.length > 2048) return false;
+  const words = text
+    .toLowerCase()
+    .replace(/oauth2/, 'oauth')
+    .replace(/[\s_.:!*#<>()[\]-]/g, '');
+  return TEMPLATE.test(text.trim()) || (mayBeNote && words.length <= 60 && NOTE.test(words));
+}
+
 /** A hash that was stored as bytes, which a database prints in hex and Python as b'…'. Other text is left alone. */
 export function unwrapHash(text: string): string {
   const [, hex, literal] = /^(?:(?:\\x|0x)((?:[\da-f]{2})+)|b'(.+)')$/i.exec(text) ?? [];

@@ -17,6 +17,9 @@ import {
 /** Spells a hash that does not say how it was made, from its cell and the salt column's. */
 export type Recipe = (text: string, salt: string | undefined) => string;
 
+/** The steps before a hash that does name its algorithm, given the salt column's cell. */
+export type Preparation = (salt: string | undefined) => string[];
+
 const DIGEST = `(${DIGESTS.join('|')})`;
 
 /** The salt is in its own column, or shares the cell. There, the digest is the part of the right length, or the longer. */
@@ -37,11 +40,25 @@ function takeApart(
 }
 
 /** Reads the value of `--hash-format`. */
-export function parseRecipe(typed: string, saltEncoding: ByteEncoding = 'utf8'): Recipe {
+export function parseHashFormat(
+  typed: string,
+  saltEncoding: ByteEncoding = 'utf8',
+): { recipe?: Recipe; preparation?: Preparation } {
   const format = typed
     .toLowerCase()
     .replace(/\s/g, '')
     .replace(/sha-(?=\d)/, 'sha');
+  const [, input, digest] =
+    /^(?:bcrypt|argon2)\((salt\+password|password\+salt|(md5|sha1|sha256|sha512)\(password\))\)$/.exec(
+      format,
+    ) ?? [];
+  if (input === undefined) return { recipe: parseRecipe(format, saltEncoding) };
+  if (digest) return { preparation: () => [`${digest}-hex`] };
+  const position = input === 'salt+password' ? 'before' : 'after';
+  return { preparation: (salt) => saltStep(position, decodeBytes(salt, saltEncoding, 'salt')) };
+}
+
+function parseRecipe(format: string, saltEncoding: ByteEncoding): Recipe {
   const match = (pattern: string): (string | undefined)[] => new RegExp(`^${pattern}$`).exec(format) ?? [];
   const salted =
     (spell: (salt: Buffer, digest: Buffer) => string, algorithm?: string): Recipe =>
@@ -74,6 +91,6 @@ export function parseRecipe(typed: string, saltEncoding: ByteEncoding = 'utf8'):
   if (format === 'better-auth') return (text) => betterAuthHash(text) ?? text;
   throw new ImportError(
     '--hash-format is not known. Examples: sha256, "sha1(salt+password)", "md5(password+salt)", hmac-sha256, ' +
-      'pbkdf2-sha512:10000, scrypt, scrypt:32768:8:1, crypt, better-auth.',
+      'pbkdf2-sha512:10000, scrypt, scrypt:32768:8:1, crypt, better-auth, "bcrypt(sha256(password))".',
   );
 }

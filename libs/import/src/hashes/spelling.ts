@@ -3,11 +3,13 @@ import { BadRecord } from '../errors/errors.js';
 
 export type ByteEncoding = 'utf8' | 'hex' | 'base64';
 
+const MAX_PART_LENGTH = 16_384;
 const ALPHABETS = { hex: /^([\da-f]{2})*$/i, base64: /^[\w+/-]*={0,2}$/ };
 
 /** Strictly, since `Buffer.from` would drop what it cannot read. */
 export function decodeBytes(value: unknown, encoding: unknown, what: string): Buffer {
   if (typeof value !== 'string') throw new BadRecord(`the ${what} is missing.`);
+  if (value.length > MAX_PART_LENGTH) throw new BadRecord(`the ${what} is far too long.`);
   if (encoding === 'utf8') return Buffer.from(value);
   if (encoding !== 'hex' && encoding !== 'base64')
     throw new BadRecord(`the ${what} has an unknown encoding.`);

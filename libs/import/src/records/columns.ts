@@ -16,12 +16,17 @@ export const MEANINGS = [
   'deleted',
   /** A date in the future shuts the user out. */
   'locked_until',
+  /** A date in the past shuts the user out. */
+  'expires',
+  /** Without a yes or a date, the user could not log in yet. */
+  'confirmed',
   'status',
   /** A status, unless it is part of an address. */
   'state',
   'second_factor',
   /** Second factors as `keymesh users export` writes them. */
   'factors',
+  /** As `confirmed`, but the user could log in all the same. */
   'verified',
   'ignored',
 ] as const;
@@ -36,7 +41,15 @@ export const simplify = (name: string): string => name.toLowerCase().replace(/[^
 /** Of several columns with one of these meanings, the one that is first here counts. */
 const RANKED: Partial<Record<Meaning, string[]>> = {
   username: ['username', 'userlogin', 'login', 'loginname', 'loginid', 'accountname', 'user'],
-  email: ['email', 'emailaddress', 'primaryemailaddress', 'primaryemail', 'useremail', 'mail'],
+  email: [
+    'email',
+    'emailaddress',
+    'primaryemailaddress',
+    'primaryemail',
+    'useremail',
+    'mail',
+    'emails0address',
+  ],
   phone: ['phone', 'phonenumber', 'primaryphonenumber'],
   id: ['localid', 'userid', 'id', 'uid', 'pk', 'uuid'],
   password: ['password', 'userpassword', 'passwd', 'pass', 'pwd'],
@@ -53,6 +66,7 @@ const RANKED: Partial<Record<Meaning, string[]>> = {
     'pwhash',
     'pwdhash',
     'passwdhash',
+    'servicespasswordbcrypt',
     'hash',
   ],
   salt: ['passwordsalt', 'salt'],
@@ -63,10 +77,11 @@ const BY_NAME = new Map(
   ),
 );
 
-const OF_ACCOUNT = '(?:is|has)?(?:account|user|login)?(?:is)?';
+const OF_ACCOUNT =
+  '(?:is|has|date)?(?:account|user|login|member|admin)?(?:is)?(?:temp|temporarily|perma|permanently)?';
 const SHUT =
-  'disabled|deactivated|inactive|b?locked(?:out)?|lockout|banned|suspended|frozen|archived|closed|expired';
-const GONE = '(?:soft)?deleted|removed|discarded|trashed';
+  'disabled|deactivated|inactive|b?locked(?:out)?|lockout|banned|suspended|frozen|archived|closed|expired|terminated|revoked';
+const GONE = '(?:soft)?deleted|removed|discarded|trashed|anonymi[sz]ed';
 const SINCE = '(?:at|on|date|time|datetime|since|timestamp|flag)?(?:utc)?';
 
 /** Every column with one of these meanings counts. */
@@ -74,16 +89,18 @@ const PATTERNS: [Meaning, RegExp][] = Object.entries({
   role: '(?:user|app|realm)?roles?(?:names?|ids?)?|appmetadataroles?|authority|authorities|groups|(?:wp)?capabilities',
   role_flag: '(?:is)?(?:super)?admin|(?:is)?(?:superuser|staff)',
   locked_until: `${OF_ACCOUNT}(?:${SHUT}|ban|lock|suspension)(?:until|till|end|ends|expires|expiry)(?:at|date)?(?:utc)?`,
-  disabled: `${OF_ACCOUNT}(?:${SHUT})${SINCE}|block|ban`,
-  deleted: `${OF_ACCOUNT}(?:${GONE})${SINCE}|(?:date|time)deleted|deletetime`,
-  enabled: `${OF_ACCOUNT}(?:active|enabled?|activated|approved|non(?:locked|expired))|credentialsnonexpired|canlogin`,
-  status: '(?:account|user)?status|(?:account|user)state',
-  state: 'state',
+  disabled: `${OF_ACCOUNT}(?:${SHUT})${SINCE}|(?:is)?(?:block|ban|lock)|isspam(?:mer)?|(?:ban|suspension|deactivation)date|(?:credentials|password)expired`,
+  deleted: `${OF_ACCOUNT}(?:${GONE})${SINCE}|(?:date|time)deleted|deletetime|isdel(?:ete)?|del(?:ete)?flag`,
+  expires: `(?:account|user|access|credentials)?(?:expires?|expiry|expiration)${SINCE}|(?:valid|active|access)(?:until|till|to)`,
+  confirmed: '(?:is)?(?:account|email)?confirmed(?:at|on)?|(?:activated|approved)(?:at|on)',
+  enabled: `${OF_ACCOUNT}(?:active|enabled?|activated|approved|no[nt](?:b?locked|expired|banned|deleted))|credentialsnonexpired|canlogin`,
+  status: '(?:account|user|activation|approval)?status|(?:account|user|activation)state',
+  state: '(?:aasm|workflow)?state',
   second_factor:
     '(?:is|has|use[sd]?)?(?:twofactor|2fa|tfa|mfa|t?otp|google2fa)(?:auth)?(?:enabled|secret|secretkey|confirmedat|factors|info|requiredforlogin)?' +
     '|multifactor|encryptedotpsecret|tfprimarymethod',
   factors: 'factors',
-  verified: '(?:is)?email(?:verified|confirmed)(?:at)?',
+  verified: '(?:is)?(?:account|email)?verified(?:at)?',
 }).map(([meaning, pattern]) => [meaning as Meaning, new RegExp(`^(?:${pattern})$`)]);
 
 export interface Reading {
@@ -104,6 +121,11 @@ export const isName = (meaning: Meaning | undefined): boolean =>
   meaning === 'username' || meaning === 'email';
 export const isSecret = (meaning: Meaning | undefined): boolean =>
   meaning === 'password' || meaning === 'password_hash';
+/** Whether the column can shut a user out. */
+export const isLock = (meaning: string | undefined): boolean =>
+  ['disabled', 'enabled', 'deleted', 'locked_until', 'expires', 'confirmed', 'status'].includes(
+    meaning ?? '',
+  );
 
 export function meaningsOf(names: readonly string[], choices?: ColumnChoices): (Meaning | undefined)[] {
   return names.map((name) => readingOf(name, choices)?.meaning);

@@ -17,7 +17,7 @@ import { isFirebaseCsv, readFirebaseCsv } from './firebase-csv.js';
 import { isHtpasswd, readHtpasswd } from './htpasswd.js';
 import { isJsonLines, readJsonRecords } from './json-records.js';
 import { findGrid, isExpanded, readExpanded, readGrid } from './printed-tables.js';
-import type { Records } from './record.js';
+import { namesProblem, type Records } from './record.js';
 import { isSqlDump, readSqlDump } from './sql-dump.js';
 import { describeWrongBytes, describeWrongText } from './wrong-file.js';
 
@@ -137,5 +137,7 @@ export async function openContainer(
   const reader = chooseReader(head, options);
   if (!reader) throw new ImportError(`${name} ${describeUnknownTable(head)}`);
   const { read, ...facts } = reader;
+  const problem = namesProblem(facts.header?.names ?? []);
+  if (problem) throw new ImportError(`line ${facts.header?.line ?? 1}: ${problem}`);
   return { ...facts, encoding, head, records: () => read(decode(bytes(), encoding.name)) };
 }

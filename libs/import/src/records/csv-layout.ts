@@ -34,7 +34,7 @@ function isPadded(names: string[]): boolean {
 }
 
 /** Whether a cell could name a column, unlike an address, a number, a hash or most passwords. */
-export const mayBeName = (cell: string): boolean => /^\s*([^\d@$]{1,50}\d{0,2})?\s*$/.test(cell);
+export const mayBeName = (cell: string): boolean => /^([^\d@$]{1,50}\d{0,2})?$/.test(cell.trim());
 
 /** How sure it is that a line with these columns is the header: 0 to 2. */
 function likelihood(meanings: (Meaning | undefined)[]): number {

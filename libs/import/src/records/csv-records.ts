@@ -1,9 +1,10 @@
 import { CsvError, type Options, parse } from 'csv-parse';
 import type { CsvLayout } from './csv-layout.js';
-import { looksLikeUser, readCsvRow } from './csv-row.js';
+import { looksLikeUser, readCsvRow, rejoinHash } from './csv-row.js';
 import {
   countLineBreaks,
   type FileRecord,
+  firstInDoubt,
   MAX_RECORD_LENGTH,
   type Problem,
   REST_UNREADABLE,
@@ -21,10 +22,14 @@ async function* parseRows(text: AsyncIterable<string>, options: Options): AsyncG
   const parser = parse({ ...options, raw: true, on_record: (row) => void rows.push(row as unknown as Row) });
   parser.on('error', () => undefined);
   let failure: Error | null | undefined;
+  let unfinished = 0;
   for await (const chunk of text) {
     failure = await new Promise((resolve) => parser.write(chunk, resolve));
+    unfinished = rows.length > 0 ? 0 : unfinished + chunk.length;
     yield* rows.splice(0);
     if (failure) throw failure;
+    // The parser's own limit counts no delimiters, so it would let a row of empty cells grow for ever.
+    if (unfinished > 2 * MAX_RECORD_LENGTH) throw new CsvError('CSV_MAX_RECORD_SIZE', 'The row is too long');
   }
   failure = await new Promise((resolve) => parser.end(resolve));
   yield* rows;
@@ -58,7 +63,11 @@ export async function* readCsvRecords(
     for await (const { record, raw } of rows) {
       const cells = readCsvRow(record, raw, layout);
       if (typeof cells === 'string') yield { line, problem: cells };
-      else if (cells) yield { line, names, cells };
+      else if (cells && /[\r\n]/.test(raw.slice(-1))) yield { line, names, cells };
+      else if (cells) {
+        const split = rejoinHash(record, layout);
+        yield { line, names, cells, cutFrom: raw.endsWith('"') ? split.length : firstInDoubt(split) };
+      }
       line += record.reduce((lines, cell) => lines + countLineBreaks(cell), 1);
     }
   } catch (error) {

@@ -1,18 +1,16 @@
 import { parse } from 'csv-parse/sync';
 import { unescapeFormula } from '../text/index.js';
-import { isName, isSecret, type Meaning, simplify } from './columns.js';
+import { isLock, isName, isSecret, type Meaning, simplify } from './columns.js';
 import { type CsvLayout, isSepLine } from './csv-layout.js';
-import { countLineBreaks, isFooter, isNullWord } from './record.js';
+import { isFooter, isNullWord } from './record.js';
 
 const isBlank = (cell: string): boolean => cell.trim() === '';
 /** A hash up to its first comma, and from there to the end of its parameters. */
 const HASH_START = /^\s*(\{[\w@]+\}|argon2)?\$[\w-]+\$(v=\d+\$)?([a-z]+=\d+|2[ab])$/;
 const HASH_REST = /^([a-z]+=[\w+/=]+,)*([a-z]+=[\w+/=]+|\d+)\$/;
-/** Columns whose absence from a short row would lose a password, or let in someone who was shut out. */
-const VITAL: (Meaning | undefined)[] = ['disabled', 'enabled', 'deleted', 'locked_until', 'status'];
 
 /** A hash such as argon2's holds commas, and whoever wrote the file by hand did not quote it. */
-function rejoinHash(cells: string[], { delimiter }: CsvLayout): string[] {
+export function rejoinHash(cells: string[], { delimiter }: CsvLayout): string[] {
   const at = delimiter === ',' ? cells.findIndex((cell) => cell.includes('$') && HASH_START.test(cell)) : -1;
   const rest = at < 0 ? undefined : HASH_REST.exec(cells.slice(at + 1).join())?.[0];
   if (rest === undefined) return cells;
@@ -61,7 +59,7 @@ function isCutShort(cells: string[], { names, meanings }: CsvLayout): boolean {
   const hasOwnFlag = names.some((name) => simplify(name) === 'disabled');
   return meanings
     .slice(cells.length)
-    .some((meaning) => (isSecret(meaning) ? !hasSecret : !hasOwnFlag && VITAL.includes(meaning)));
+    .some((meaning) => (isSecret(meaning) ? !hasSecret : !hasOwnFlag && isLock(meaning)));
 }
 
 function isHeader(cells: string[], { names, meanings }: CsvLayout): boolean {
@@ -71,7 +69,7 @@ function isHeader(cells: string[], { names, meanings }: CsvLayout): boolean {
 /** Empty, a client's rule or footer, or the Ctrl-Z that ends a file which DOS's copy command has joined. */
 function isFiller(cells: string[], raw: string): boolean {
   return (
-    cells.every((cell) => /^\s*-*\s*$/.test(cell)) ||
+    cells.every((cell) => /^-*$/.test(cell.trim())) ||
     raw.trim() === '\x1a' ||
     isSepLine(raw) ||
     (isFooter(cells[0] ?? '') && cells.slice(1).every(isBlank))
@@ -92,7 +90,7 @@ export function readCsvRow(
   const { meanings, delimiter } = layout;
   if (isFiller(split, raw)) return undefined;
   // Bare quotes are let through for passwords' sake, but one that opens a cell would swallow the next rows.
-  if (split.some(countLineBreaks) && !isStrictCsv(raw, layout)) {
+  if (split.some((cell) => /[\r\n]/.test(cell)) && !isStrictCsv(raw, layout)) {
     return 'a quote opens here and is not closed properly. Inside a quoted cell, write a quote as "".';
   }
   if (isHeader(split, layout)) return undefined;
@@ -115,7 +113,7 @@ export function readCsvRow(
   const password = tidied[meanings.indexOf('password')] ?? '';
   if (
     password !== password.trim() &&
-    !/\$.*\$\S{22}/.test(password) &&
+    !/^[^$]*\$.*\$\S{22}/.test(password) &&
     !raw.includes(`"${password.replaceAll('"', '""')}"`)
   ) {
     return 'the password starts or ends with a space. Remove the space, or put the password in quotes to keep it.';

@@ -1,7 +1,14 @@
 import { hasOwnColumns, isName } from './columns.js';
 import type { CsvLayout } from './csv-layout.js';
 import { isStrictCsv } from './csv-row.js';
-import { type FileRecord, isFooter, type Problem, readLines } from './record.js';
+import {
+  type FileRecord,
+  firstInDoubt,
+  isFooter,
+  MAX_RECORD_LENGTH,
+  type Problem,
+  readLines,
+} from './record.js';
 
 const ESCAPES: Record<string, string> = {
   b: '\b',
@@ -15,7 +22,8 @@ const ESCAPES: Record<string, string> = {
 };
 
 export function unescapeBackslashes(text: string): string {
-  return text.includes('\\')
+  // Text that is too long for a user's column is never read.
+  return text.length <= MAX_RECORD_LENGTH && text.includes('\\')
     ? text.replace(/\\(.)/gs, (_, letter: string) => ESCAPES[letter] ?? letter)
     : text;
 }
@@ -23,13 +31,14 @@ export function unescapeBackslashes(text: string): string {
 /** A row as PostgreSQL's COPY and mysql's batch mode write it. */
 export function splitEscapedRow(text: string): (string | null)[] {
   return text
-    .split('\t')
+    .split('\t', MAX_RECORD_LENGTH)
     .map((cell) => (['', '\\N', 'NULL'].includes(cell) ? null : unescapeBackslashes(cell)));
 }
 
 /** Whether a table with tabs has backslash escapes and literal quotes, and not the quotes of a spreadsheet. */
 export function isEscapedText(head: string, layout: CsvLayout): boolean {
-  const body = head.slice(layout.offset).replace(/[^\r\n]*$/, '') || head;
+  const body =
+    head.slice(layout.offset, 1 + Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r'))) || head;
   if (layout.delimiter !== '\t' || /\\/.test(body.replace(/\\[\\NnrtbfvZ0.]/g, ''))) return false;
   const rows = body.split(/\r\n?|\n/).map((row) => row.split('\t'));
   const hasQuotedName = (cells: string[]): boolean =>
@@ -57,7 +66,7 @@ export async function* readEscapedText(
     const cells = splitEscapedRow(row);
     if (line < headerLine && cells.filter(Boolean).length < 3) continue;
     if (cells.length >= names.length && cells.slice(names.length).every((cell) => cell === null)) {
-      yield { line, names, cells };
+      yield { line, names, cells, cutFrom: read.isOpen ? firstInDoubt(row.split('\t')) : undefined };
     } else if (!row.startsWith('#')) {
       yield { line, problem: `the row has ${cells.length} cells, but the header has ${names.length}.` };
     }

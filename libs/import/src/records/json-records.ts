@@ -20,7 +20,8 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-function readObject({ json, line, item, table, realm }: Piece): FileRecord | Problem {
+function readObject({ json, ...origin }: Piece): FileRecord | Problem {
+  const { line, item } = origin;
   let value: unknown;
   try {
     value = JSON.parse(json);
@@ -37,7 +38,7 @@ function readObject({ json, line, item, table, realm }: Piece): FileRecord | Pro
     const fields = { pk: value.pk, ...value.fields };
     return { line, item, table: value.model, names: Object.keys(fields), cells: Object.values(fields) };
   }
-  return { line, item, table, realm, names: Object.keys(value), cells: Object.values(value) };
+  return { ...origin, names: Object.keys(value), cells: Object.values(value) };
 }
 
 export const isJsonLines = (head: string): boolean =>

@@ -1,12 +1,12 @@
 import { simplify } from './columns.js';
-import { MAX_RECORD_LENGTH, type Place, type Problem, REST_UNREADABLE } from './record.js';
+import { type FileRecord, MAX_RECORD_LENGTH, type Place, type Problem, REST_UNREADABLE } from './record.js';
 
 /** The text of one JSON object, not yet parsed. */
-export interface Piece extends Place {
+export interface Piece extends Place, Origin {
   readonly json: string;
-  readonly table?: string;
-  readonly realm?: string;
 }
+
+type Origin = Pick<FileRecord, 'table' | 'realm' | 'realmSettings'>;
 
 /** Keys under which a document keeps its users. */
 const USER_LISTS = ['users', 'federatedusers'];
@@ -29,6 +29,7 @@ interface Outer {
   /** Keycloak's name for the realm, or phpMyAdmin's for the table. */
   realm?: string;
   name?: string;
+  readonly realmSettings: NonNullable<FileRecord['realmSettings']>;
   /** The line of a list of objects that is not read. */
   otherList?: number;
 }
@@ -109,6 +110,9 @@ class ObjectScanner {
     else {
       if (this.justOpenedOtherList && character === '{') outer.otherList ??= this.line;
       this.justOpenedOtherList = false;
+      // The first letter tells. A string may be a placeholder for either answer, and counts as a yes.
+      if (outer.inValue && outer.key === 'verifyemail')
+        outer.realmSettings.verifyEmail ??= /[t"]/.test(character);
       if (character === '"') {
         this.inString = true;
         if (this.depth === 1) this.word = '';
@@ -122,7 +126,7 @@ class ObjectScanner {
 
   private stepAtTop(character: string, at: number): void {
     if (character === '{') {
-      this.outer = { isUser: false, isDocument: false, key: '', inValue: false };
+      this.outer = { isUser: false, isDocument: false, key: '', inValue: false, realmSettings: {} };
       this.begin(at);
     } else if (character === (this.inTopArray ? ']' : '[')) this.inTopArray = !this.inTopArray;
     else this.stepBetween(character);
@@ -178,12 +182,12 @@ class ObjectScanner {
     }
   }
 
-  private originOf({ realm, key, name }: Outer): Pick<Piece, 'table' | 'realm'> {
-    if (realm !== undefined) return { realm };
-    return { table: key === 'data' && this.inTopArray ? name : this.wantedList && key };
+  private originOf({ realm, key, name, realmSettings }: Outer): Origin {
+    if (realm !== undefined) return { realm, realmSettings };
+    return { table: key === 'data' && this.inTopArray ? name : this.wantedList && key, realmSettings };
   }
 
-  private end(chunk: string, at: number, origin?: Pick<Piece, 'table' | 'realm'>): void {
+  private end(chunk: string, at: number, origin?: Origin): void {
     const { json = '' } = this;
     this.json = undefined;
     if (!this.tooLong)

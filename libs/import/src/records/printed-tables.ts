@@ -1,8 +1,17 @@
-import { type FileRecord, isFooter, type Problem, readLines } from './record.js';
+import {
+  type FileRecord,
+  isFooter,
+  MAX_RECORD_LENGTH,
+  type Problem,
+  readLines,
+  REST_UNREADABLE,
+} from './record.js';
 
 /** The line of dashes below the names, as psql, mysql, sqlite3, sqlcmd and Markdown draw it. */
 const RULE = /^(?=.*---)[-+|:= ]+$/;
 const RECORD_RULE = /^(?:[-+]*\[ RECORD \d+ \]|\*+ \d+\. row \*+)/;
+
+const TOO_LONG = `the row is far too long for one user. ${REST_UNREADABLE}`;
 
 const inAscii = (text: string): string =>
   text
@@ -28,7 +37,7 @@ export function findGrid(head: string): Grid | undefined {
   const lines = head.split(/\r\n?|\n/, 50).map(inAscii);
   const isNames = (text = ''): boolean => /\w/.test(text);
   const at = lines.findIndex(
-    (text, index) => RULE.test(text) && /- *[+| ] *:?-/.test(text) && isNames(lines[index - 1]),
+    (text, index) => RULE.test(text) && /-(?: +| *[+|] *):?-/.test(text) && isNames(lines[index - 1]),
   );
   const [header, rule] = [lines[at - 1], lines[at]?.trimEnd()];
   if (header === undefined || rule === undefined) return undefined;
@@ -74,7 +83,7 @@ export async function* readGrid(
   grid: Grid,
 ): AsyncGenerator<FileRecord | Problem> {
   const { names, headerLine } = grid;
-  let open: { line: number; cells: string[] } | undefined;
+  let open: { line: number; cells: string[]; length: number } | undefined;
   for await (const read of readLines(text)) {
     if ('problem' in read) yield read;
     if ('problem' in read || read.line <= headerLine) continue;
@@ -97,8 +106,14 @@ export async function* readGrid(
         (earlier?.[index] ?? '') + (more[index] ? `${piece.slice(0, -1).trim()}\n` : piece.trim()),
     );
     const line = open?.line ?? read.line;
-    open = more.includes(true) ? { line, cells } : undefined;
-    if (!open) yield { line, names, cells: cells.map(toCell) };
+    const length = (open?.length ?? 0) + row.length;
+    if (length > 2 * MAX_RECORD_LENGTH) {
+      yield { line, problem: TOO_LONG };
+      return;
+    }
+    open = more.includes(true) ? { line, cells, length } : undefined;
+    const cutFrom = read.isOpen && !grid.boxed ? 1 + cells.findLastIndex(Boolean) : undefined;
+    if (!open) yield { line, names, cells: cells.map(toCell), cutFrom };
   }
   if (open) yield { line: open.line, problem: 'the file ends inside this row. Was it cut short?' };
 }
@@ -107,18 +122,32 @@ export async function* readGrid(
 export const isExpanded = (head: string): boolean => RECORD_RULE.test(head.trimStart());
 
 export async function* readExpanded(text: AsyncIterable<string>): AsyncGenerator<FileRecord | Problem> {
-  let record: { line: number; names: string[]; cells: (string | null)[] } | undefined;
+  let record: { line: number; names: string[]; cells: (string | null)[]; cutFrom?: number } | undefined;
+  let length = 0;
+  let fewestNames: number | undefined;
   for await (const read of readLines(text)) {
     if ('problem' in read) yield read;
     else if (RECORD_RULE.test(read.text)) {
-      if (record) yield record;
+      if (record) {
+        yield record;
+        fewestNames = Math.min(fewestNames ?? Infinity, record.names.length);
+      }
       record = { line: read.line, names: [], cells: [] };
+      length = 0;
     } else {
       const [, name, value = ''] = /^\|? *(\w+) *[|:](?: (.*?))?(?: \|)?$/.exec(read.text) ?? [];
       if (name === undefined || !record) continue;
+      if ((length += read.text.length) > 2 * MAX_RECORD_LENGTH) {
+        yield { line: record.line, problem: TOO_LONG };
+        return;
+      }
+      if (read.isOpen && value.trim() === '') record.cutFrom = record.names.length;
       record.names.push(name);
       record.cells.push(toCell(value));
     }
   }
-  if (record) yield record;
+  if (!record) return;
+  yield record.names.length < (fewestNames ?? 0)
+    ? { line: record.line, problem: 'this row has fewer columns than those above. Was it cut short?' }
+    : record;
 }

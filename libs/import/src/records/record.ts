@@ -19,20 +19,38 @@ export interface FileRecord extends Place {
   readonly table?: string;
   /** The Keycloak realm whose user it is. */
   readonly realm?: string;
+  /** That realm's own settings. One that follows its users is here only once the file has been read that far. */
+  readonly realmSettings?: { verifyEmail?: boolean };
+  /** The file ends in this row with no line end, so the cells from this index on may be cut off, and not empty. */
+  readonly cutFrom?: number;
 }
 
 export type Records = AsyncIterable<FileRecord | Problem>;
 
 /** Far more than a user needs. It keeps an unclosed quote or brace from pulling the file into memory. */
 export const MAX_RECORD_LENGTH = 262_144;
+const MAX_COLUMNS = 2000;
+const MAX_NAME_LENGTH = 1000;
 export const REST_UNREADABLE = 'The rest of the file cannot be read.';
 
 export function describePlace({ line, item }: Place): string {
   return item === undefined ? `line ${line}` : `line ${line}, user ${item}`;
 }
 
-export function countLineBreaks(text: string): number {
-  return text.match(/\r\n?|\n/g)?.length ?? 0;
+export function namesProblem(names: readonly string[]): string | undefined {
+  if (names.length > MAX_COLUMNS) return `there are more than ${MAX_COLUMNS} columns.`;
+  return names.some((name) => name.length > MAX_NAME_LENGTH) ? "a column's name is far too long." : undefined;
+}
+
+export function countLineBreaks(text: string, lineBreak = /\r\n?|\n/g): number {
+  let breaks = 0;
+  while (lineBreak.test(text)) breaks++;
+  return breaks;
+}
+
+/** The `cutFrom` of a row with these cells, if nothing follows it. */
+export function firstInDoubt(cells: readonly string[]): number {
+  return cells.length - (cells.at(-1)?.trim() === '' ? 1 : 0);
 }
 
 export async function* skipCharacters(text: AsyncIterable<string>, amount: number): AsyncGenerator<string> {
@@ -46,6 +64,8 @@ export async function* skipCharacters(text: AsyncIterable<string>, amount: numbe
 export interface Line {
   readonly line: number;
   readonly text: string;
+  /** It is the last, and has no line end. */
+  readonly isOpen?: boolean;
 }
 
 /** Every line, whatever ends it. One that is too long for a user ends the reading. */
@@ -62,14 +82,14 @@ export async function* readLines(text: AsyncIterable<string>): AsyncGenerator<Li
       return;
     }
   }
-  if (rest !== '') yield { line: line + 1, text: rest.replace(/\r$/, '') };
+  if (rest !== '') yield { line: line + 1, text: rest.replace(/\r$/, ''), isOpen: !rest.endsWith('\r') };
 }
 
 /** What a database's client prints below a result. */
 const FOOTER =
   /^\s*(\(\d+ (rows?|Zeilen?|lignes?|filas?)( affected)?\)|\d+ rows? in set.*|Completion time: .*|(COPY|Time:) \d.*)\s*$/;
 
-export const isFooter = (text: string): boolean => FOOTER.test(text);
+export const isFooter = (text: string): boolean => text.length <= 200 && FOOTER.test(text);
 
 /** How databases and their clients write a missing value. Each is too short to be a password. */
 const NULL_WORD = /^(null|\\N|none|nil|[(<[]null[)>\]])$/i;

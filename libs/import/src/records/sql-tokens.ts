@@ -1,12 +1,13 @@
 import { unescapeBackslashes } from './escaped-text.js';
-import { countLineBreaks } from './record.js';
+import { countLineBreaks, MAX_RECORD_LENGTH } from './record.js';
 
 /** A dump holds every table, and a post or a picture in any of them may be large. */
-const MAX_TOKEN_LENGTH = 16 * 1024 * 1024;
+export const MAX_TOKEN_LENGTH = 16 * 1024 * 1024;
 /** Spaces, comments, psql's own commands and the bodies of functions; and the start of any but the first. */
 const GAP = /\s+|(?:--|\\)[^\n]*\n|\/\*.*?\*\/|(\$\w*\$).*?\1/sy;
 const OPEN_GAP = /--|\\|\/\*|\$\w*(?:\$|$)|[-/]$/y;
-const WORD = /-?[\p{L}\p{N}_]+(?:\.\d+)?/uy;
+/** A longer one, such as a picture in hex, comes in pieces: as a whole it would overflow the stack of the match. */
+const WORD = /-?[\p{L}\p{N}_]{1,4096}(?:\.\d+)?/uy;
 const QUOTES: Record<string, string> = { "'": "'", '"': '"', '`': '`', '[': ']' };
 
 export interface Token {
@@ -15,8 +16,15 @@ export interface Token {
   readonly line: number;
 }
 
-/** The text ends inside a token or a statement. */
-export class CutShort extends Error {}
+/** The dump cannot be read past this line. */
+export class Damaged extends Error {
+  constructor(
+    readonly line: number,
+    fault = 'a statement or string here never ends, or is far too long. Was the dump cut short?',
+  ) {
+    super(fault);
+  }
+}
 
 /** The tokens of a dump, from a window that moves over it. */
 export class SqlTokens {
@@ -35,7 +43,7 @@ export class SqlTokens {
     for (;;) {
       const token = this.scan();
       if (token) return token;
-      if (this.ended && this.at < this.window.length) throw new CutShort();
+      if (this.ended && this.at < this.window.length) throw new Damaged(this.line);
       if (this.ended) return undefined;
       await this.refill();
     }
@@ -44,14 +52,14 @@ export class SqlTokens {
   /** The next token of a statement that has begun. */
   async needed(): Promise<Token> {
     const token = this.scan() ?? (await this.next());
-    if (!token) throw new CutShort();
+    if (!token) throw new Damaged(this.line);
     return token;
   }
 
   async restOfLine(): Promise<string> {
     let end: number;
     while ((end = this.window.indexOf('\n', this.at)) < 0) {
-      if (this.ended) throw new CutShort();
+      if (this.ended) throw new Damaged(this.line);
       await this.refill();
     }
     const text = this.window.slice(this.at, end).replace(/\r$/, '');
@@ -62,11 +70,11 @@ export class SqlTokens {
 
   private async refill(): Promise<void> {
     const rest = this.window.slice(this.at);
-    if (rest.length > MAX_TOKEN_LENGTH) throw new CutShort();
+    if (rest.length > MAX_TOKEN_LENGTH) throw new Damaged(this.line);
     this.window = rest;
     this.at = 0;
     // Doubling keeps a long string from being scanned again for every chunk.
-    while (!this.ended && this.window.length <= 2 * rest.length) {
+    while (!this.ended && this.window.length <= Math.min(2 * rest.length, MAX_TOKEN_LENGTH)) {
       const chunk = await this.chunks.next();
       this.ended = chunk.done === true;
       this.window += chunk.done ? '\n' : chunk.value;
@@ -79,7 +87,7 @@ export class SqlTokens {
   }
 
   private take(length: number): void {
-    this.line += countLineBreaks(this.window.slice(this.at, this.at + length).replaceAll('\r', ''));
+    this.line += countLineBreaks(this.window.slice(this.at, this.at + length), /\n/g);
     this.at += length;
   }
 
@@ -113,9 +121,13 @@ export class SqlTokens {
       else if (quote !== ']' && window[end + 1] === quote) end++;
       else {
         const parts = window.slice(start + 1, end);
-        const text = escapes
-          ? parts.replace(/''|\\./gs, (pair) => (pair === "''" ? "'" : unescapeBackslashes(pair)))
-          : parts.replaceAll(quote + quote, quote);
+        // Text that is too long for a user's column is never read.
+        const text =
+          parts.length > MAX_RECORD_LENGTH
+            ? parts
+            : escapes
+              ? parts.replace(/''|\\./gs, (pair) => (pair === "''" ? "'" : unescapeBackslashes(pair)))
+              : parts.replaceAll(quote + quote, quote);
         this.take(end + 1 - this.at);
         return { kind: quote === "'" ? 'string' : 'name', text, line };
       }

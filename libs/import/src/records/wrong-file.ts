@@ -32,6 +32,9 @@ export function describeWrongText(head: string): string | undefined {
   if (/^\s*hash_config\s*\{/.test(head)) {
     return "Firebase's hash parameters. Give it with --hash-config, beside the file of users.";
   }
+  if (/^INSERT \[/im.test(head) || (/^GO *$/im.test(head) && /^(USE|INSERT|CREATE TABLE) /im.test(head))) {
+    return 'a SQL Server script. Select the users with sqlcmd, or save the result as CSV with its header.';
+  }
   if (/^\s*<(\?xml|!doctype|html|table)/i.test(head)) return `HTML or XML. ${AS_CSV}`;
   return undefined;
 }

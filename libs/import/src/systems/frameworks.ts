@@ -1,6 +1,15 @@
 import { BadRecord } from '../errors/errors.js';
-import { asHash, lockUntil, NO_PASSWORD, shutOut, type System } from '../accounts/account.js';
-import { keywordOf, objectsIn, readFlag, readTime, textOf, unwrap } from '../accounts/values.js';
+import { asHash, lockUntil, NO_PASSWORD, prepareFirst, shutOut, type System } from '../accounts/account.js';
+import {
+  keywordOf,
+  isPresent,
+  objectIn,
+  objectsIn,
+  readFlag,
+  readTime,
+  textOf,
+  unwrap,
+} from '../accounts/values.js';
 import { isDesCrypt } from '../hashes/hash-text.js';
 import {
   betterAuthHash,
@@ -46,7 +55,11 @@ export const betterAuth: System = {
   },
 };
 
-function djangoWith(groups: ReadonlyMap<string, string>, enrolled: ReadonlySet<string>): System {
+function djangoWith(
+  groups: ReadonlyMap<string, string>,
+  enrolled: ReadonlySet<string>,
+  verified: ReadonlyMap<string, boolean>,
+): System {
   return {
     id: 'django',
     title: 'Django users',
@@ -54,21 +67,26 @@ function djangoWith(groups: ReadonlyMap<string, string>, enrolled: ReadonlySet<s
       (has('password') && (has('issuperuser') || has('datejoined'))) ||
       (has('pk') && has('password') && head.includes('"model"')),
 
-    /** A dump has groups, and django-otp's devices, as records of their own. */
+    /** A dump has groups, django-otp's devices and django-allauth's addresses as records of their own. */
     async prepare(file) {
       const [names, owners] = [new Map<string, string>(), new Set<string>()];
+      const addresses = new Map<string, boolean>();
       for await (const record of file.format.startsWith('JSON') ? file.records() : []) {
         if ('problem' in record) continue;
         const field = (name: string): unknown => record.cells[record.names.indexOf(name)];
-        if (record.table === 'auth.group') names.set(textOf(field('pk')) ?? '', textOf(field('name')) ?? '');
+        const user = textOf([field('user')].flat()[0]) ?? '';
+        if (record.table === 'account.emailaddress')
+          addresses.set(user, addresses.get(user) === true || field('verified') === true);
+        else if (record.table === 'auth.group')
+          names.set(textOf(field('pk')) ?? '', textOf(field('name')) ?? '');
         else if (
           /^(otp_\w+|two_factor|mfa)\.\w*(device|authenticator)$/.test(record.table ?? '') &&
           field('confirmed') !== false
         ) {
-          owners.add(textOf([field('user')].flat()[0]) ?? '');
+          owners.add(user);
         }
       }
-      return djangoWith(names, owners);
+      return djangoWith(names, owners, addresses);
     },
 
     credential(_row, stored) {
@@ -81,30 +99,39 @@ function djangoWith(groups: ReadonlyMap<string, string>, enrolled: ReadonlySet<s
       account.roles = account.roles.map((role) => groups.get(role) ?? role);
       if (enrolled.has(account.id ?? account.username) || enrolled.has(account.username))
         account.remarks.push('second_factor');
+      if ((verified.get(account.id ?? '') ?? verified.get(account.username)) === false)
+        account.remarks.push('unverified');
     },
   };
 }
 
-export const django = djangoWith(new Map(), new Set());
+export const django = djangoWith(new Map(), new Set(), new Map());
 
 export const devise: System = {
   id: 'devise',
   title: 'Rails users with Devise',
   recognises: (has) =>
     has('encryptedpassword') &&
-    ['resetpasswordtoken', 'remembercreatedat', 'lockedat', 'signincount'].some(has),
-  reads: { confirmedat: 'enabled' },
+    [
+      'resetpasswordtoken',
+      'remembercreatedat',
+      'lockedat',
+      'signincount',
+      'confirmedat',
+      'invitationtoken',
+    ].some(has),
+  reads: { invitationtoken: 'confirmed' },
+  requiresConfirmation: true,
   caveats: (_has, { pepper }) =>
     pepper ? [] : ['If config.pepper is set in devise.rb, no password will match without --pepper after.'],
 
   refine(account, row) {
-    // Whoever signs up with another's address must not get in under it.
-    if (row.has('confirmedat') && account.credential.text)
-      shutOut(account, unwrap(row.get('confirmedat')) === undefined, 'unconfirmed');
+    // devise_invitable lets nobody in whose invitation is open.
+    if (unwrap(row.get('invitationtoken')) !== undefined) account.remarks.push('unconfirmed');
   },
 };
 
-/** Authlogic and Sorcery put a salt of their own after the password, whatever the algorithm. */
+/** Authlogic and Sorcery put a salt of their own after the password, whatever the algorithm. The issuer tries each one's SHA-512. */
 function spellSaltedRailsHash(text: string): string | undefined {
   if (text.startsWith('$2')) return text;
   if (/^[\da-f]{128}$/.test(text)) return digestHash('sha512', Buffer.from(text, 'hex'), 20);
@@ -126,11 +153,17 @@ export const rails: System = {
   id: 'rails',
   title: 'Rails users',
   recognises: (has) => has('passworddigest') || has('cryptedpassword'),
-  meanings: { activationstate: 'status', confirmed: 'enabled' },
+  meanings: { confirmed: 'enabled' },
+  caveats: (has, { recipe, pepper }) =>
+    has('cryptedpassword') && !recipe && !pepper
+      ? [
+          "It is read with Authlogic's and Sorcery's defaults, and needs its salt column. It cannot show a pepper or other stretches: see --pepper and --hash-format.",
+        ]
+      : [],
 
-  credential(row, stored, { recipe }) {
-    const hash =
-      row.has('cryptedpassword') && stored && !recipe ? spellSaltedRailsHash(stored.text) : undefined;
+  credential(row, stored, { recipe, preparation }) {
+    const text = row.has('cryptedpassword') ? (stored?.text ?? '') : '';
+    const hash = (text.startsWith('$2') ? preparation : recipe) ? undefined : spellSaltedRailsHash(text);
     return hash ? asHash(prepared(saltStep('after', Buffer.from(stored?.salt ?? '')), hash)) : undefined;
   },
 };
@@ -180,7 +213,7 @@ export const aspNetMembership: System = {
     if (format === '0') return { kind: 'password', text: stored.text };
     if (format !== '1')
       throw new BadRecord('the password is encrypted under the machine key, and cannot be read.');
-    const steps = ['utf16le', ...saltStep('before', decodeBytes(stored.salt, 'base64', 'salt'))];
+    const steps = ['trim', 'utf16le', ...saltStep('before', decodeBytes(stored.salt, 'base64', 'salt'))];
     return asHash(prepared(steps, digestHash('sha1', decodeBytes(stored.text, 'base64', 'hash'))));
   },
 };
@@ -188,15 +221,17 @@ export const aspNetMembership: System = {
 export const flaskSecurity: System = {
   id: 'flask-security',
   title: 'Flask-Security users',
-  recognises: (has) => has('fsuniquifier'),
+  recognises: (has, { head }) =>
+    has('fsuniquifier') ||
+    (['password', 'active', 'confirmedat'].every(has) && /\$(2[ab]|pbkdf2-sha512)\$/.test(head)),
   caveats: (_has, { pepper }) =>
     pepper
       ? []
       : ['It mixes SECURITY_PASSWORD_SALT into passwords: none will match without --pepper hmac-sha512.'],
 
-  refine(account) {
-    if (account.credential.kind === 'hash')
-      account.credential = asHash(prepared(['nfkd'], account.credential.text));
+  refine(account, row) {
+    // Versions from before that column did not normalise.
+    if (row.has('fsuniquifier')) prepareFirst(account, 'nfkd');
   },
 };
 
@@ -221,6 +256,8 @@ export const wordPress: System = {
 
   refine(account, row) {
     if (row.has('userstatus')) shutOut(account, (textOf(row.get('userstatus')) ?? '0') !== '0');
+    // The issuer knows what its login form does to a password, but only its own spellings tell it whose they are.
+    if (!/^\$(P|wp)\$/.test(account.credential.text ?? '')) prepareFirst(account, 'wordpress');
   },
 };
 
@@ -229,6 +266,44 @@ export const drupal: System = {
   title: 'Drupal users',
   recognises: (has) => ['uid', 'name', 'pass', 'mail'].every(has),
   meanings: { name: 'username', pass: 'password_hash', status: 'enabled', login: 'ignored' },
+
+  refine(account) {
+    if (!/^U?\$[SPH]\$/.test(account.credential.text ?? '')) prepareFirst(account, 'trim');
+  },
+};
+
+const METEOR_HASHES = ['bcrypt', 'argon2'];
+
+export const meteor: System = {
+  id: 'meteor',
+  title: 'Meteor users',
+  recognises: (has, { head }) =>
+    METEOR_HASHES.some((kind) => has(`servicespassword${kind}`)) ||
+    (has('services') && (has('emails') || /"(bcrypt|argon2)"+\s*:/.test(head))),
+  meanings: { emails0verified: 'verified' },
+  reads: {
+    services: 'password_hash',
+    servicespasswordargon2: 'password_hash',
+    emails: 'email',
+  },
+
+  credential(row, stored) {
+    const nested = objectIn(objectIn(row.get('services')).password);
+    const hashes = METEOR_HASHES.map((kind) => textOf(nested[kind] ?? row.get(`servicespassword${kind}`)));
+    const hash = [stored?.text, ...hashes].find((text) => text?.startsWith('$'));
+    // It hashes the password's SHA-256. Django has a spelling for that with bcrypt, which every issuer reads.
+    if (hash) return asHash(hash.startsWith('$2') ? `bcrypt_sha256$${hash}` : prepared(['sha256-hex'], hash));
+    return undefined;
+  },
+
+  refine(account, row) {
+    const [email] = objectsIn(row.get('emails'));
+    account.username ||= textOf(email?.address) ?? '';
+    if (email?.verified === false) account.remarks.push('unverified');
+    const { twoFactorAuthentication, totp } = objectIn(row.get('services'));
+    if (isPresent([objectIn(twoFactorAuthentication).type, objectIn(totp).enabled]))
+      account.remarks.push('second_factor');
+  },
 };
 
 export const htpasswd: System = {

@@ -1,6 +1,6 @@
 import { BadRecord, ImportError } from '../errors/errors.js';
-import { asHash, shutOut, type System } from '../accounts/account.js';
-import { keywordOf, readFlag, unwrap } from '../accounts/values.js';
+import { asHash, type System } from '../accounts/account.js';
+import { isConfirmation, keywordOf, readFlag, readRoles } from '../accounts/values.js';
 import { firebaseConfig, spellFirebaseHash, WHERE_FIREBASE_CONFIG_IS } from '../hashes/firebase.js';
 import { isNamedHash } from '../hashes/hash-text.js';
 import {
@@ -24,13 +24,19 @@ export const firebase: System = {
   passwordsOptional: true,
   caveats: (has) => (has('mfainfo') || has('multifactor') ? [] : ['It may not say who had a second factor.']),
 
-  credential(_row, stored, options) {
+  credential(row, stored, options) {
     if (!stored) return undefined;
     if (stored.text === REDACTED) {
       throw new BadRecord(
         'Firebase has redacted the hash. Export with the permission firebaseauth.configs.getHashConfig.',
       );
     }
+    // The emulator hashes nothing. The cell is read again, since a password's spaces count.
+    const [cell, emulated] = [row.get('passwordhash'), `fakeHash:salt=${stored.salt ?? ''}:password=`];
+    if (typeof cell === 'string' && cell.startsWith(emulated))
+      return { kind: 'password', text: cell.slice(emulated.length) };
+    if (stored.text.startsWith('fakeHash:'))
+      throw new BadRecord("the hash is the Firebase emulator's, but does not have the user's salt.");
     if (options.recipe) return undefined;
     if (!options.firebase) {
       throw new ImportError(
@@ -47,16 +53,14 @@ export const supabase: System = {
   recognises: (has) =>
     ['rawappmetadata', 'rawusermetadata', 'isssouser'].some(has) ||
     (has('encryptedpassword') && ['banneduntil', 'aud', 'emailconfirmedat'].some(has)),
+  reads: { emailconfirmedat: 'confirmed', phoneconfirmedat: 'confirmed', confirmedat: 'confirmed' },
   caveats: () => ['It does not say who had a second factor: that is in auth.mfa_factors.'],
 
   refine(account, row) {
-    const confirmations = ['emailconfirmedat', 'phoneconfirmedat', 'confirmedat'].filter((name) =>
-      row.has(name),
-    );
-    // Whoever signs up with another's address must not get in under it.
-    const isUnconfirmed =
-      confirmations.length > 0 && confirmations.every((name) => unwrap(row.get(name)) === undefined);
-    if (isUnconfirmed && account.credential.text) shutOut(account, true, 'unconfirmed');
+    // A confirmed phone does not let anyone in under the address. Such a user has no name yet.
+    const own = account.username === '' ? 'phoneconfirmedat' : 'emailconfirmedat';
+    const column = [own, 'confirmedat'].find((name) => row.has(name));
+    if (column && !isConfirmation(row.get(column))) account.remarks.push('unconfirmed');
     if (readFlag(row.get('isanonymous'))) account.leftOut = 'anonymous';
   },
 };
@@ -116,5 +120,10 @@ export const clerk: System = {
   credential(row, stored) {
     const hasher = keywordOf(row.get('passwordhasher'));
     return stored && hasher ? asHash(spellClerkHash(hasher, stored.text.trim())) : undefined;
+  },
+
+  refine(account, row) {
+    if (readRoles(row.get('unverifiedemailaddresses')).includes(account.username))
+      account.remarks.push('unconfirmed');
   },
 };

@@ -1,8 +1,9 @@
 import { BadRecord } from '../errors/errors.js';
-import { asHash, type Credential, NO_PASSWORD, shutOut, type System } from '../accounts/account.js';
+import { addRoles, asHash, type Credential, NO_PASSWORD, shutOut, type System } from '../accounts/account.js';
 import { keywordOf, objectIn, objectsIn, readFlag, readRoles, textOf } from '../accounts/values.js';
 import { isNamedHash } from '../hashes/hash-text.js';
 import { argon2Hash, decodeBytes, pbkdf2Hash, wholeNumber } from '../hashes/spelling.js';
+import type { FileRecord } from '../records/record.js';
 
 /** Any other is a second factor: one of Keycloak's own, or an extension's. */
 const FIRST_FACTOR = /^(password|password-history|kerberos)$/;
@@ -47,7 +48,7 @@ function readPassword(credential: Record<string, unknown>): Credential {
   );
 }
 
-export const keycloak: System = {
+const keycloakWith = (verifiesEmail: boolean): System => ({
   id: 'keycloak',
   title: 'a Keycloak realm export',
   recognises: (has) =>
@@ -59,6 +60,16 @@ export const keycloak: System = {
     'Only roles and groups that a user holds directly are seen. Map a group by its path, such as /staff.',
   ],
 
+  async prepare(file, part) {
+    let settings: FileRecord['realmSettings'];
+    for await (const record of file.records()) {
+      if ('problem' in record || (record.realm ?? record.table) !== part) continue;
+      settings = record.realmSettings;
+      if (!settings || settings.verifyEmail !== undefined) break;
+    }
+    return keycloakWith(settings?.verifyEmail === true);
+  },
+
   credential(row) {
     const passwords = objectsIn(row.get('credentials')).filter(({ type }) => keywordOf(type) === 'password');
     return passwords[0] ? readPassword(passwords[0]) : NO_PASSWORD;
@@ -69,17 +80,24 @@ export const keycloak: System = {
     // Keycloak too takes a user without `enabled` for a disabled one.
     shutOut(account, readFlag(row.get('enabled')) !== true);
     for (const [client, roles] of Object.entries(objectIn(row.get('clientroles')))) {
-      account.roles.push(...readRoles(roles).map((role) => `${client}/${role}`));
+      addRoles(
+        account,
+        readRoles(roles).map((role) => `${client}/${role}`),
+      );
     }
     if (credentials.some(({ type }) => !FIRST_FACTOR.test(keywordOf(type) ?? '')))
       account.remarks.push('second_factor');
-    if (
-      readRoles(row.get('requiredactions')).includes('UPDATE_PASSWORD') ||
-      credentials.some(({ temporary }) => temporary === true)
-    ) {
+    const actions = readRoles(row.get('requiredactions'));
+    // A realm that verifies addresses adds the action only at the next login.
+    const mustVerify =
+      actions.includes('VERIFY_EMAIL') || (verifiesEmail && textOf(row.get('email')) !== undefined);
+    if (mustVerify && readFlag(row.get('emailverified')) !== true) account.remarks.push('unconfirmed');
+    if (actions.includes('UPDATE_PASSWORD') || credentials.some(({ temporary }) => temporary === true)) {
       account.remarks.push('temporary_password');
     }
     if (row.get('serviceaccountclientid')) account.leftOut = 'the service account of a client';
     else if (account.username === '') account.leftOut = 'kept in another store, such as LDAP';
   },
-};
+});
+
+export const keycloak = keycloakWith(false);
