@@ -22,6 +22,10 @@ export class Changes {
     this.buckets[bucketOf(id)] = ++this.revision;
   }
 
+  noteAll(): void {
+    this.buckets.fill(++this.revision);
+  }
+
   anySince(buckets: readonly number[], since: number): boolean {
     for (const bucket of buckets) if ((this.buckets[bucket] as number) > since) return true;
     return false;

@@ -1,15 +1,21 @@
 import { MAX_CLOCK_SKEW } from '@keymesh/token';
 import { Changes } from './changes.js';
+import { CutOffs, parseCutOff } from './cut-offs.js';
 import { parseKeyEntry, type RegistryKey } from './key-entry.js';
 import { type Revocation, RevocationTable } from './revocation-table.js';
 
 /** After this many heartbeats in a row that tell no time, no issuer is left that does. */
 const TIMELESS_HEARTBEATS = 100;
+/** The longest life, in seconds, that a Keymesh issuer gives a token. */
+const MAX_TOKEN_TTL = 30 * 86_400;
 
 /** The keys and revocations in memory. They merge by union, and leave only by expiring. */
 export class Holdings {
   readonly keys = new Map<string, RegistryKey>();
   readonly revocations = new RevocationTable();
+  readonly cutOffs = new CutOffs();
+  /** No token of any key that was held here expires after this Unix second. */
+  latestKeyExpiry = 0;
   /** What can turn a good token bad: a new revocation, or a key that is dropped. */
   readonly changes = new Changes();
   /** The last to run out of the revocations that were dropped. */
@@ -25,13 +31,23 @@ export class Holdings {
 
   /** An `iss` names one key for ever, so the first entry stands. Throws if the entry is malformed. */
   addKey(iss: string, json: string): void {
-    if (!this.keys.has(iss)) this.keys.set(iss, parseKeyEntry(iss, json));
+    if (this.keys.has(iss)) return;
+    const key = parseKeyEntry(iss, json);
+    this.keys.set(iss, key);
+    this.latestKeyExpiry = Math.max(this.latestKeyExpiry, key.expiresAt);
   }
 
   /** Returns whether the id is new. It tells no listener. `isStored`: it is known to be in our database. */
   addRevocation(id: string, until: number, isStored = true): boolean {
     const isNew = this.revocations.add(id, until, isStored);
     if (isNew) this.changes.note(id);
+    const cutOff = isNew && parseCutOff(id);
+    if (cutOff) {
+      // Redis may have lost keys that are held here, and the writer then knew nothing of their tokens.
+      const lastExp = Math.min(this.latestKeyExpiry, cutOff.before + MAX_TOKEN_TTL);
+      this.cutOffs.add(cutOff, Math.max(until, lastExp + MAX_CLOCK_SKEW));
+      this.changes.noteAll();
+    }
     return isNew;
   }
 
@@ -68,6 +84,7 @@ export class Holdings {
     this.keys.forEach(({ expiresAt }, iss) => {
       if (expiresAt + MAX_CLOCK_SKEW < now && this.keys.delete(iss)) this.changes.note(iss);
     });
+    this.cutOffs.dropBefore(now);
     const last = this.revocations.dropBefore(now);
     if (last && last.until > (this.forgotten?.until ?? -Infinity)) this.forgotten = last;
   }

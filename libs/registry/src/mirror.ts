@@ -1,5 +1,6 @@
 import { type Clock, isUuid, KeymeshError, systemClock } from '@keymesh/token';
 import { bucketOf } from './changes.js';
+import type { CutOff } from './cut-offs.js';
 import { Feed } from './feed.js';
 import { SILENCE_MS } from './freshness.js';
 import { Holdings } from './holdings.js';
@@ -104,8 +105,20 @@ export class Mirror implements RegistrySource {
     return key;
   }
 
-  isRevoked(id: string): boolean {
-    return this.holdings.revocations.has(id);
+  isRevoked(id: string, issuedAt?: number): boolean {
+    const { revocations, cutOffs } = this.holdings;
+    return revocations.has(id) || (issuedAt !== undefined && cutOffs.covers(id, issuedAt));
+  }
+
+  /** No token of any key that this mirror has held expires after this Unix second. */
+  get latestKeyExpiry(): number {
+    return this.holdings.latestKeyExpiry;
+  }
+
+  /** Calls the listener for each new cut-off. Returns a function that stops that. */
+  onCutOff(listener: (cutOff: CutOff) => void): () => void {
+    this.holdings.cutOffs.listeners.add(listener);
+    return () => this.holdings.cutOffs.listeners.delete(listener);
   }
 
   /** How many revocations last until this Unix second or longer. */

@@ -40,17 +40,18 @@ export function checkAudience(claims: Claims, audience: string | undefined): voi
 
 /** Knows which ids are revoked. */
 export interface Revocations {
-  isRevoked(id: string): boolean;
+  /** Given a token's `iat`, also true for a `sid` whose user or client has been cut off since. */
+  isRevoked(id: string, issuedAt?: number): boolean;
 }
 
 /** Throws `revoked_token` if the token, its session, its key or an id in `via` is revoked. */
-export function checkRevocation({ iss, sid, jti, via }: Claims, revocations: Revocations): void {
+export function checkRevocation({ iss, sid, jti, via, iat }: Claims, revocations: Revocations): void {
   let reason: string | undefined;
   if (revocations.isRevoked(iss)) reason = 'The key that signed the token was revoked.';
-  else if (sid !== undefined && revocations.isRevoked(sid))
+  else if (sid !== undefined && revocations.isRevoked(sid, iat))
     reason = "The token's session has ended or changed.";
   else if (jti !== undefined && revocations.isRevoked(jti)) reason = 'The token was revoked.';
-  else if (via?.some((id) => revocations.isRevoked(id))) {
+  else if (via?.some((id) => revocations.isRevoked(id, iat))) {
     reason = 'The token came from a token or a service that was revoked.';
   }
   if (reason !== undefined) throw new KeymeshError('revoked_token', `${reason} Refresh it or log in again.`);

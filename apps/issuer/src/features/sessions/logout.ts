@@ -84,7 +84,7 @@ export class Logout {
         assertReady: () => mirror.assertReady(),
         knownKey: (iss) => mirror.knownKey(iss),
         findKey: () => Promise.resolve(undefined),
-        isRevoked: (id) => mirror.isRevoked(id),
+        isRevoked: (id, issuedAt) => mirror.isRevoked(id, issuedAt),
         onRevoked: (listener) => mirror.onRevoked(listener),
         health: () => mirror.health(),
       },
