@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { revoke } from '@keymesh/registry';
-import { ADMIN, claimsOf, eventually, onCleanup, startProxy } from '../support/index.js';
-import { logIn, present, refusesAsRevoked, startFleet } from './harness/fleet.js';
+import { ADMIN, bodyOf, claimsOf, eventually, onCleanup, startProxy } from '../support/index.js';
+import { accepts, logIn, present, refusesAsRevoked, startFleet } from './harness/fleet.js';
 import { stopwatch } from './harness/timing.js';
 import { startTraffic } from './harness/traffic.js';
 import { PREFIX, type Server, startServer, urlsOf } from './topologies/server.js';
@@ -43,6 +43,33 @@ test.each([
 
   await traffic.finishTokens([fleet.inventory, await fleet.startService()]);
   await eventually(async () => (await logIn(fleet.issuer, ADMIN)).status === 200);
+});
+
+test('a ban after a flush holds at every service, also from an issuer that started since', async () => {
+  const redis = await startServer();
+  const fleet = await startFleet(redis.url, { serviceUrl: redis.serviceUrl, kind: 'embedded' });
+  const [first, second] = [await fleet.api.createUser(), await fleet.api.createUser()];
+  const [banned, demoted] = [await fleet.api.login(first), await fleet.api.login(second)];
+  const bystander = await fleet.liveLogin();
+  const change = ({ username }: typeof first, json: object) =>
+    bodyOf(fleet.issuer.request(`/api/v1/users/${username}`, { method: 'PATCH', json }), 200);
+
+  await redis.client.flushall();
+  await change(first, { disabled: true });
+  await eventually(() => refusesAsRevoked(fleet.inventory, banned.token));
+  await eventually(async () => (await redis.client.exists(`${PREFIX}format`)) === 1);
+  const later = await fleet.startService();
+  expect(await refusesAsRevoked(later, banned.token)).toBe(true);
+
+  await fleet.issuer.kill();
+  await redis.client.flushall();
+  fleet.issuers = [await fleet.startIssuer()];
+  await change(second, { role: 'local_client' });
+  for (const service of [fleet.inventory, later]) {
+    await eventually(() => refusesAsRevoked(service, demoted.token));
+    expect(await accepts(service, bystander.token)).toBe(true);
+    expect(await accepts(service, (await fleet.api.login(second)).token)).toBe(true);
+  }
 });
 
 test('tens of thousands of revocations come back, each with its own time', async () => {

@@ -49,6 +49,8 @@ export async function openOffline(): Promise<Offline> {
     if (!(await store.read((redis) => redis.exists(store.names.dataVersion)))) {
       throw new Error('This Redis holds no Keymesh data. Check KEYMESH_REDIS_URL and KEYMESH_REDIS_PREFIX.');
     }
+    // A cut-off must outlast the tokens of every key.
+    await mirror.open();
     return { engine, config, close };
   } catch (error) {
     await close();

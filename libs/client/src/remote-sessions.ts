@@ -60,12 +60,13 @@ export class RemoteSessions extends Sessions {
   protected async logOut(subject: string, principal: SessionPrincipal): Promise<void> {
     const id = this.sessionIdOf(principal);
     if (id === undefined) throw new KeymeshError('invalid_request', 'The principal comes from no session.');
-    await this.endOne(subject, id);
+    await this.endOne(subject, id, principal.sid);
   }
 
-  protected async endOne(subject: string, sessionId: string): Promise<boolean> {
+  protected async endOne(subject: string, sessionId: string, sid?: string): Promise<boolean> {
+    const query = sid === undefined ? '' : `?sid=${encodeURIComponent(sid)}`;
     try {
-      await this.#call('DELETE', `${pathOf(subject)}/sessions/${sessionId}`);
+      await this.#call('DELETE', `${pathOf(subject)}/sessions/${sessionId}${query}`);
       return true;
     } catch (error) {
       // A server that lacks the route says not_found too, and has ended nothing.

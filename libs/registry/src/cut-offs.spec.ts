@@ -39,7 +39,10 @@ test('a cut-off outlasts the keys that are held, which its writer may never have
   expect(holdings.cutOffs.covers(`${ANN}.gggggggg`, 99)).toBe(false);
 });
 
-test.each([`before:soon:user:${ANN}:`, `before:100:group:${ANN}:`, 'before:100'])('%s is an ordinary id', (id) => {
-  const { cutOffs, revocations } = holding(id);
-  expect([revocations.has(id), cutOffs.covers(sidOf(ANN, 'a'), 1)]).toEqual([true, false]);
-});
+test.each([`before:soon:user:${ANN}:`, `before:100:group:${ANN}:`, 'before:100'])(
+  '%s is an ordinary id',
+  (id) => {
+    const { cutOffs, revocations } = holding(id);
+    expect([revocations.has(id), cutOffs.covers(sidOf(ANN, 'a'), 1)]).toEqual([true, false]);
+  },
+);

@@ -1,10 +1,11 @@
 import type { Mirror } from '@keymesh/registry';
-import type { EngineOptions } from '../base/options.js';
+import { DURATIONS, type EngineOptions } from '../base/options.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
 import { restoreRevocations } from '../core/sessions/restore-revocations.js';
 import { SessionStore } from '../core/sessions/session-store.js';
 import { SessionTokens } from '../core/sessions/session-tokens.js';
+import { SignedTokens } from '../core/sessions/signed-tokens.js';
 import { Heartbeat } from '../core/signing/heartbeat.js';
 import { IssuerKeys } from '../core/signing/issuer-keys.js';
 import { TokenSigner } from '../core/signing/token-signer.js';
@@ -20,6 +21,8 @@ export class Engine {
   readonly sessions: SessionStore;
   readonly tokens: SessionTokens;
   readonly eviction: EvictionWatch;
+  private readonly signed: SignedTokens;
+  private readonly stopHearingCutOffs: () => void;
   private sweeping: Promise<unknown> | undefined;
   private isWatching = false;
 
@@ -29,11 +32,17 @@ export class Engine {
     readonly mirror: Mirror,
   ) {
     const store = (this.store = new Store(options));
+    store.latestKnownExp = () => {
+      const now = Math.ceil(store.clocks.now() / 1000);
+      return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
+    };
     this.audit = new AuditTrail(store, options.log);
     this.heartbeat = new Heartbeat(options, store, mirror, (revocations) =>
       restoreRevocations(store, revocations),
     );
-    this.signer = new TokenSigner(options, this.heartbeat);
+    const signed = (this.signed = new SignedTokens(store, mirror));
+    this.stopHearingCutOffs = mirror.onCutOff((cutOff) => void signed.revokeLost(cutOff));
+    this.signer = new TokenSigner(options, this.heartbeat, (sid, exp) => signed.note(sid, exp));
     this.keys = new IssuerKeys(store, mirror);
     this.sessions = new SessionStore(store);
     this.eviction = new EvictionWatch(options, store);
@@ -46,6 +55,7 @@ export class Engine {
    */
   start(afterBeat?: () => Promise<void>): Promise<void> {
     return this.heartbeat.start(async ({ evictions }) => {
+      this.signed.retry();
       await afterBeat?.();
       // Before the first session, scripts must know whether Redis may evict.
       if (!this.isWatching) await this.eviction.inspect();
@@ -57,6 +67,7 @@ export class Engine {
 
   /** Signs no more, and lets go of Redis. Its tokens live on. */
   async stop(): Promise<void> {
+    this.stopHearingCutOffs();
     await this.heartbeat.stop();
     await this.store.close();
   }

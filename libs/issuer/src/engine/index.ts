@@ -15,6 +15,7 @@ export { SessionStore } from '../core/sessions/session-store.js';
 export { type IssuedTokens, RefreshRefused, SessionTokens } from '../core/sessions/session-tokens.js';
 export {
   CHANGES_LUA,
+  CUT_OFFS_LUA,
   type PeekedSession,
   type RefreshRefusal,
   type SessionDetails,

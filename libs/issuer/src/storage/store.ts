@@ -31,6 +31,9 @@ interface Effects<Result> {
 
 /** Runs scripts on the issuer's connection: each before its deadline or not at all, and none twice. */
 export class Store extends Connection {
+  /** The latest `exp` that any issuer's token can have, as far as is known here. The engine knows more than this. */
+  latestKnownExp = (): number => Math.ceil(this.clocks.now() / 1000) + this.options.tokenTtl;
+
   async run<Key extends string, Args, Result>(
     script: Script<Key, Args, Result>,
     call: ScriptCall<NoInfer<Key>, NoInfer<Args>>,
@@ -108,6 +111,7 @@ export class Store extends Connection {
       clocks.trustedNow() ?? '',
       clocks.toleranceMs,
       this.link.database,
+      this.latestKnownExp(),
     ];
     try {
       return (await redis.evalsha(sha, keyList.length, ...values)) as string;

@@ -1,4 +1,4 @@
-import { KEY_ENTRIES_LUA, Script } from '@keymesh/issuer/engine';
+import { CUT_OFFS_LUA, KEY_ENTRIES_LUA, Script } from '@keymesh/issuer/engine';
 import type { ClientRealm } from '@keymesh/api';
 import CHANGE_CLIENT from './lua/change-client.lua.js';
 import CREATE_CLIENT from './lua/create-client.lua.js';
@@ -68,5 +68,5 @@ export const changeClient = new Script<
   keys: KEYS,
   allowOom: true,
   durable: true,
-  lua: [KEY_ENTRIES_LUA, REALM_RULES, CHANGE_CLIENT],
+  lua: [KEY_ENTRIES_LUA, CUT_OFFS_LUA, REALM_RULES, CHANGE_CLIENT],
 });

@@ -54,6 +54,8 @@ export class TokenExchangeGrant implements Grant {
         via: [...new Set([...via, iss, ...(jti === undefined ? [] : [jti]), client.sid])],
       },
       exp,
+      // So that no cut-off which the subject's token came after covers this one.
+      subject.iat,
     );
     if (token.length > MAX_TOKEN_BYTES)
       throw invalid(`The new token would be over ${MAX_TOKEN_BYTES} bytes.`);

@@ -29,6 +29,13 @@ export const endAllQuery = z.strictObject({
   except: z.string().optional().describe('The id of a session that stays'),
 });
 
+export const endQuery = z.object({
+  sid: z
+    .string()
+    .optional()
+    .describe('Of the token that logs out. It is revoked even if the session is not found'),
+});
+
 export const startedSession = z.object({
   token: z.string(),
   token_type: z.literal('Bearer'),
@@ -51,4 +58,5 @@ export const realmSessionPage = pageOf(
 export const subjectSessions = realmSessionPage.extend({ version: z.number() });
 
 export type NewSession = z.infer<typeof newSession>;
+export type EndQuery = z.infer<typeof endQuery>;
 export type EndAllQuery = z.infer<typeof endAllQuery>;

@@ -8,13 +8,13 @@ import {
   type RefreshToken,
 } from '@keymesh/issuer/engine';
 import { ISSUER_AUDIENCE, KeymeshError, SERVICE_PREFIX } from '@keymesh/token';
-import type { Sessions } from '@keymesh/token/sessions';
+import { checkSubject, type Sessions } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
 import { Clients } from '../clients/clients.js';
 import type { ClientRecord } from '../clients/clients.scripts.js';
 
 /** A realm as the server serves it. A change audits itself, and this records the calls that change nothing. */
-class ServedRealm extends RealmSessions {
+export class ServedRealm extends RealmSessions {
   constructor(
     protected readonly engine: Engine,
     private readonly caller: RealmAccess,
@@ -33,6 +33,14 @@ class ServedRealm extends RealmSessions {
       target: `${realm}:${subject}`,
     });
     return sessions;
+  }
+
+  /** A logout, which holds even if Redis has lost the session. */
+  async endWithToken(subject: string, sessionId: string, sid: string): Promise<void> {
+    const { realm, origin = {} } = this.caller;
+    await this.attempt(() =>
+      this.engine.sessions.endOne(`${realm}:${checkSubject(subject)}`, sessionId, origin, sid),
+    );
   }
 
   protected override async attempt<Result>(call: () => Promise<Result>): Promise<Result> {
@@ -64,7 +72,7 @@ export class Realms {
   ) {}
 
   /** The realm of the client whose token this is. `expected` is the realm that the caller believes it has. */
-  async ofClient({ sub, sid, act, aud }: Principal, origin: Origin, expected?: string): Promise<Sessions> {
+  async ofClient({ sub, sid, act, aud }: Principal, origin: Origin, expected?: string): Promise<ServedRealm> {
     const client = !act && String(aud) === ISSUER_AUDIENCE ? await this.clientOf(sub) : undefined;
     // The record decides, so a change to it holds at once, ahead of its revocation.
     const realm = client?.sid === sid ? client?.realm : undefined;

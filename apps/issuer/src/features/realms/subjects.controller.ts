@@ -1,15 +1,17 @@
 import type { SubjectChange, SubjectSessions } from '@keymesh/api';
-import type { Sessions, StartedSession } from '@keymesh/token/sessions';
+import type { StartedSession } from '@keymesh/token/sessions';
 import { Body, Controller, Delete, Get, Param, Patch, Post, Query, Req } from '@nestjs/common';
 import { ApiBearerAuth } from '@nestjs/swagger';
 import { principalIn } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { originOf, type Request } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
-import { Realms } from './realms.js';
+import { Realms, type ServedRealm } from './realms.js';
 import {
   type EndAllQuery,
   endAllQuery,
+  type EndQuery,
+  endQuery,
   type NewSession,
   newSession,
   startedSession,
@@ -57,9 +59,11 @@ export class SubjectsController {
   async end(
     @Param('subject') subject: string,
     @Param('id') id: string,
+    @Query({ schema: endQuery }) { sid }: EndQuery,
     @Req() request: Request,
   ): Promise<void> {
-    await (await this.realmOf(request)).end(subject, id);
+    const sessions = await this.realmOf(request);
+    await (sid === undefined ? sessions.end(subject, id) : sessions.endWithToken(subject, id, sid));
   }
 
   @Patch()
@@ -72,7 +76,7 @@ export class SubjectsController {
     await (await this.realmOf(request)).update(subject, change);
   }
 
-  private realmOf(request: Request): Promise<Sessions> {
+  private realmOf(request: Request): Promise<ServedRealm> {
     return this.realms.ofClient(
       principalIn(request),
       originOf(request),

@@ -63,13 +63,18 @@ export class SessionStore {
     await this.end(sub, choice, { ...origin, event: 'logout', share: 'activity' });
   }
 
-  /** False if the subject has no such session. */
-  endOne(sub: string, id: string, origin: Origin): Promise<boolean> {
+  /** False if the subject has no such session. The `sid` of one of its tokens is revoked even then. */
+  endOne(sub: string, id: string, origin: Origin, sid?: string): Promise<boolean> {
     const kind: AuditEntry =
       origin.actor === sub
         ? { event: 'logout', share: 'activity' }
         : { event: 'session.ended', share: 'change' };
-    return this.end(sub, { all: false, id: wellFormed(id) }, { ...origin, ...kind });
+    const named = parseSid(sid);
+    if (sid !== undefined && (named?.handle !== handleOf(sub) || named.sessionId !== id)) {
+      throw new KeymeshError('invalid_request', "sid must be that of one of this session's tokens.");
+    }
+    const presented = sid === undefined ? undefined : { id: sid, exp: this.store.latestKnownExp() };
+    return this.end(sub, { all: false, id: wellFormed(id), presented }, { ...origin, ...kind });
   }
 
   async endAll(sub: string, origin: Origin, except?: string): Promise<void> {

@@ -214,10 +214,10 @@ export class SessionTokens {
 }
 
 function issue(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): IssuedTokens {
-  const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs } = grant;
+  const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs, earliestIat } = grant;
   const own = { sub, role, sid, aud, uid, amr, auth_time: authTime };
   const all = claims ? { ...(JSON.parse(claims) as object), ...own } : own;
-  const { token, expiresIn } = draft.sign(all, exp);
+  const { token, expiresIn } = draft.sign(all, exp, earliestIat);
   return {
     token,
     expiresIn,
@@ -226,6 +226,8 @@ function issue(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): Issu
     endsIn: Math.ceil(endsInMs / 1000),
     audience: aud,
     narrowTo: (audience) =>
-      aud || audience === ISSUER_AUDIENCE ? { token, expiresIn } : draft.sign({ ...all, aud: audience }, exp),
+      aud || audience === ISSUER_AUDIENCE
+        ? { token, expiresIn }
+        : draft.sign({ ...all, aud: audience }, exp, earliestIat),
   };
 }

@@ -1,17 +1,21 @@
 import { Script } from '../../storage/script.js';
 import { KEY_ENTRIES_LUA, OUTAGES_LUA } from '../signing/signing.scripts.js';
 import CHANGES_LUA from './lua/changes.lua.js';
+import CUT_OFFS_LUA from './lua/cut-offs.lua.js';
 import END_SESSIONS from './lua/end-sessions.lua.js';
 import GRANT from './lua/grant.lua.js';
 import RAISE_SESSION from './lua/raise-session.lua.js';
 import REFRESH_SESSION from './lua/refresh-session.lua.js';
 import RESTORE_REVOCATIONS from './lua/restore-revocations.lua.js';
+import REVOKE_LOST from './lua/revoke-lost.lua.js';
 import SESSION_LIMIT from './lua/session-limit.lua.js';
-import SESSIONS_LUA from './lua/sessions.lua.js';
+import SESSIONS from './lua/sessions.lua.js';
 import START_SESSION from './lua/start-session.lua.js';
 import SWEEP_SESSIONS from './lua/sweep-sessions.lua.js';
 
-export { CHANGES_LUA, SESSIONS_LUA };
+export { CHANGES_LUA, CUT_OFFS_LUA };
+
+export const SESSIONS_LUA: string = CUT_OFFS_LUA + SESSIONS;
 
 /** Seconds: a token's life, and how long a session lasts unused and at most. */
 export interface Lifetimes {
@@ -77,6 +81,8 @@ export interface SessionGrant extends Pick<SessionRecord, 'claims' | 'methods' |
   readonly aud?: string;
   readonly exp: number;
   readonly endsInMs: number;
+  /** An earlier `iat` would fall under the subject's last cut-off. */
+  readonly earliestIat?: number;
 }
 
 /** A session whose refresh token is good, and is not spent yet. */
@@ -195,6 +201,15 @@ export const endSessions = new Script<
   durable: true,
   lua: [SESSIONS_LUA, KEY_ENTRIES_LUA, CHANGES_LUA, END_SESSIONS],
 });
+
+export const revokeLost = new Script<
+  'owner',
+  {
+    readonly handle: string;
+    readonly tokens: readonly { readonly sid: string; readonly exp: number; readonly sessionId?: string }[];
+  },
+  true
+>({ keys: ['owner'], allowOom: true, lua: [SESSIONS_LUA, REVOKE_LOST] });
 
 export const sweepSessions = new Script<'expiries', { readonly handles: readonly string[] }, true>({
   keys: ['expiries'],

@@ -16,14 +16,19 @@ export interface SignedToken {
 /** A token whose key and expiry are settled, and whose subject is not yet. */
 export interface TokenDraft {
   readonly iat: number;
-  /** `notAfter` can only shorten the token's life. */
-  sign(claims: Omit<Claims, 'exp' | 'iss' | 'iat' | 'nbf' | 'jti'>, notAfter?: number): SignedToken;
+  /** `notAfter` can only shorten the token's life, and `earliestIat` only put its `iat` later. */
+  sign(
+    claims: Omit<Claims, 'exp' | 'iss' | 'iat' | 'nbf' | 'jti'>,
+    notAfter?: number,
+    earliestIat?: number,
+  ): SignedToken;
 }
 
 export class TokenSigner {
   constructor(
     private readonly options: EngineOptions,
     private readonly heartbeat: Heartbeat,
+    private readonly onSigned?: (sid: string | undefined, exp: number) => void,
   ) {}
 
   /**
@@ -44,9 +49,10 @@ export class TokenSigner {
         const header = this.options.tokenKid ? encode({ ...HEADER, kid: iss }) : ENCODED_HEADER;
         return {
           iat,
-          sign: ({ sub, role, ...rest }, notAfter = fullExp) => {
+          sign: ({ sub, role, ...rest }, notAfter = fullExp, earliestIat = iat) => {
             const exp = Math.min(fullExp, Math.floor(notAfter));
-            const signed = `${header}.${encode({ sub, role, exp, iss, iat, jti: randomUUID(), ...rest })}`;
+            this.onSigned?.(rest.sid, exp);
+            const signed = `${header}.${encode({ sub, role, exp, iss, iat: Math.max(iat, earliestIat), jti: randomUUID(), ...rest })}`;
             const signature = sign('sha256', Buffer.from(signed), {
               key: signing.privateKey,
               dsaEncoding: 'ieee-p1363',

@@ -1,5 +1,5 @@
 -- Gives a subject's sessions a new role or new claims, and revokes their tokens.
--- uses:   sessions.lua, changes.lua
+-- uses:   sessions.lua, cut-offs.lua, changes.lua
 -- keys:   sessions, changes, admin_roles
 -- args:   handle, role?, claims?, generation
 -- result: true or 'admin_role'
@@ -14,6 +14,7 @@ for id, session in pairs(all_sessions(keys.sessions)) do
 end
 end_sessions(keys.sessions, args.handle, ended)
 renew_sessions(keys.sessions, args.handle, renewed, args.generation)
+cut_off('user', args.handle, {})
 note_change(args.handle)
 audit()
 return true

@@ -2,6 +2,7 @@
 --   keys.<name>, and more_keys for a script that takes a list of them
 --   args, the arguments; events and database, the registry's channel and the number that its events carry
 --   now_ms(), the likeliest time; past_ms(), which has passed by every clock, to delete by; redis_ms()
+--   latest_known_exp, after which no token that was signed so far expires
 --   get_json(key)
 --   revoke(ids, exp) for ids whose last token expires at exp
 --   audit(changes), which records the caller's audit entry, with any fields changed
@@ -9,6 +10,7 @@
 
 local args, events, effects = cjson.decode(ARGV[1]), ARGV[2], {}
 local clock_tolerance_ms, database = tonumber(ARGV[8]), tonumber(ARGV[9])
+local latest_known_exp = tonumber(ARGV[10])
 
 local redis_time = redis.call('TIME')
 

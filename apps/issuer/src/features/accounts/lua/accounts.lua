@@ -1,4 +1,4 @@
--- Functions that change an account. A `place` is { user = key, sessions = key, handle = … }. `before` is nil
+-- Functions that change an account. A `place` is { user = key, sessions = key, handle = …, isImport? }. `before` is nil
 -- for a new account, and `after` for a deleted one.
 -- includes: ACCOUNT_RECORD_LUA, for id_of, is_exposed, password_of, set_password and write_user; SESSIONS_LUA, for
 --           all_sessions, end_sessions and renew_sessions
@@ -40,18 +40,23 @@ end
 
 -- Stores a change with all that follows from it. The session `kept_session` survives a new password or `stamp`.
 local function save_user(place, before, after, kept_session)
+  local is_revoked, kept = false, nil
   if before and is_exposed(before) then kept_session = nil end
   if before and (not after or password_of(after) ~= password_of(before) or is_exposed(before)
       or after.stamp ~= before.stamp or (after.disabled and not before.disabled)) then
     local sessions = all_sessions(place.sessions)
-    if kept_session and after and not after.disabled then sessions[kept_session] = nil end
+    if kept_session and after and not after.disabled then sessions[kept_session], kept = nil, kept_session end
     end_sessions(place.sessions, place.handle, sessions)
+    is_revoked = true
     if after then after.stamp = args.nonce end
   end
   if before and after and after.factors and not before.factors then after.stamp = args.nonce end
   if before and after and after.role ~= before.role then
     renew_sessions(place.sessions, place.handle, all_sessions(place.sessions), args.nonce)
+    is_revoked, kept = true, nil
   end
+  -- An import may overwrite a million accounts that have never had a token, and every service holds each cut-off.
+  if is_revoked and (before.lastLoginAt or not place.isImport) then cut_off('user', place.handle, { kept }) end
 
   index_passkeys(place.handle, before, after)
   if before then redis.call('ZREM', keys.role_holders, before.role .. ':' .. before.username) end

@@ -1,5 +1,5 @@
 -- Changes or deletes a client, and revokes its tokens if they no longer fit.
--- uses:   key-entries.lua, realm-rules.lua
+-- uses:   key-entries.lua, cut-offs.lua, realm-rules.lua
 -- keys:   client, client_ids, keys
 -- args:   fields?, overlapUntil?, now?, removeRealm?, nextSid, adminRole
 -- result: the client as it is or last was, false if there is none, or a RealmFault
@@ -55,6 +55,8 @@ if revoking then
   -- A grant writes nothing, so the last token's exp is not known.
   revoke({ client.sid }, latest_possible_exp())
   client.sid = args.nextSid
+  local handle, generation = string.match(client.sid, '^(.+)%.(.+)$')
+  cut_off('client', handle, { generation })
 end
 
 if fields then

@@ -5,7 +5,7 @@
 
 local outcomes, changes, admins_gained = {}, {}, 0
 for i, row in ipairs(args.rows) do
-  local place = { user = more_keys[2 * i - 1], sessions = more_keys[2 * i], handle = row.handle }
+  local place = { user = more_keys[2 * i - 1], sessions = more_keys[2 * i], handle = row.handle, isImport = true }
   local before = get_json(place.user)
   if before and row.keepPassword then row.fields.password = nil end
   local after = with_fields(before, row.fields)

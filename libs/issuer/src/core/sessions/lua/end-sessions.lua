@@ -1,5 +1,5 @@
 -- Ends one of a subject's sessions, or all.
--- uses:   sessions.lua, key-entries.lua, changes.lua
+-- uses:   sessions.lua, cut-offs.lua, key-entries.lua, changes.lua
 -- keys:   sessions, keys, changes
 -- args:   handle, all, id?, except?, presented?
 -- result: whether there was anything to end
@@ -19,7 +19,8 @@ end
 
 local ended = end_sessions(keys.sessions, args.handle, sessions)
 if args.presented and not redis.call('ZSCORE', keys.revoked, args.presented.id) then
-  revoke({ args.presented.id }, math.max(args.presented.exp, latest_possible_exp()))
+  revoke({ args.presented.id }, math.max(args.presented.exp, latest_possible_exp(), latest_known_exp))
 end
+if args.all then cut_off('user', args.handle, { args.except }) end
 audit({ detail = { all = args.all, session = args.id, except = args.except, ended = ended } })
 return true

@@ -1,5 +1,5 @@
 -- Functions for a script that issues a session's next token.
--- uses: sessions.lua
+-- uses: sessions.lua, cut-offs.lua
 -- keys: sessions, expiries
 -- args: handle, id, lifetimes
 
@@ -30,6 +30,6 @@ local function grant(session, subject, now)
     sub = subject.sub, role = subject.role, uid = subject.uid,
     sid = sid_of(args.handle, args.id, session), aud = session.audience, exp = exp,
     claims = session.claims, methods = session.methods, authTime = session.authTime,
-    endsInMs = session.ends - now,
+    endsInMs = session.ends - now, earliestIat = earliest_iat(args.handle),
   }
 end

@@ -1,0 +1,128 @@
+import { RemoteSessions } from '@keymesh/client';
+import type { Sessions } from '@keymesh/issuer';
+import {
+  bodyOf,
+  claimsOf,
+  type Cluster,
+  describeWithEachRelease,
+  eventually,
+  startCluster,
+} from '../../support/index.js';
+import { atService, QUICK, refusedAt, userPath } from '../issuer/scene.js';
+import { codeOf, startShop } from './shop-app.js';
+
+const ROLES = ['local_client', 'local_admin'];
+
+let cluster: Cluster;
+let count = 0;
+beforeAll(async () => (cluster = await startCluster({ services: ['inventory'], env: QUICK })));
+
+const shop = (options: object = {}) => startShop({ redis: cluster.redis.url, roles: ROLES, ...options });
+const handleOf = (token: string): string => claimsOf(token).sid.split('.')[0];
+const loseSessions = (token: string) => cluster.redis.client.del(`{keymesh}:logins:${handleOf(token)}`);
+const nextSecond = () => {
+  const second = Math.floor(Date.now() / 1000);
+  return eventually(() => Date.now() > (second + 1) * 1000 + 50);
+};
+
+async function remote() {
+  const client = await cluster.createClient({
+    audiences: ['keymesh'],
+    realm: { name: 'shop', roles: ROLES },
+  });
+  const credentials = { clientId: client.client_id, clientSecret: client.client_secret };
+  return new RemoteSessions({ issuers: [cluster.issuer.url], realm: 'shop', ...credentials });
+}
+
+describe.each<[string, () => Promise<Sessions>]>([
+  ['embedded', async () => (await shop()).sessions],
+  ['remote', remote],
+])('%s sessions that Redis has lost', (_name, make) => {
+  test('are refused after endAll or update, though their issuer is gone, and no later or other token is', async () => {
+    const gone = await shop();
+    const [banned, demoted, other] = [++count, ++count, ++count];
+    const tokens = [];
+    for (const subject of [banned, demoted, other]) {
+      const { token } = await gone.sessions.start({ subject, role: 'local_admin' });
+      expect(await atService(cluster.inventory, token)).toBe('200');
+      await loseSessions(token);
+      tokens.push(token);
+    }
+    await gone.close();
+    const sessions = await make();
+    const kept = await sessions.start({ subject: banned, role: 'local_admin' });
+    await nextSecond();
+
+    await sessions.endAll(banned, { except: kept.session_id });
+    await sessions.update(demoted, { role: 'local_client' });
+    const later = await sessions.start({ subject: demoted, role: 'local_client' });
+    await Promise.all(tokens.slice(0, 2).map((token) => refusedAt(cluster.inventory, token)));
+    for (const token of [tokens[2]!, kept.token, later.token]) {
+      expect(await atService(cluster.inventory, token)).toBe('200');
+    }
+    const { verifier } = await shop();
+    expect(await codeOf(verifier.verify(tokens[0]!))).toBe('revoked_token');
+  });
+
+  test('are refused after a ban in the second of the login, and after a logout', async () => {
+    const sessions = await make();
+    const start = () => sessions.start({ subject: ++count, role: 'local_client' });
+    const [loggedOut, banned] = [await start(), await start()];
+    await Promise.all([loseSessions(loggedOut.token), loseSessions(banned.token)]);
+    await sessions.endAll(count);
+    await sessions.end(claimsOf(loggedOut.token) as never);
+    await Promise.all([banned, loggedOut].map(({ token }) => refusedAt(cluster.inventory, token)));
+  });
+});
+
+test("a token that follows a cut-off passes, though its issuer's clock is behind", async () => {
+  const { sessions } = await shop();
+  const first = await sessions.start({ subject: ++count, role: 'local_client' });
+  const ahead = Math.floor(Date.now() / 1000) + 5;
+  await cluster.redis.client.hset('{keymesh}:spares', `cut-off:${handleOf(first.token)}`, ahead);
+  expect(claimsOf((await sessions.refresh(first.refresh_token)).token).iat).toBeGreaterThanOrEqual(ahead);
+});
+
+test("an account's or a client's lost tokens are refused after any change that would have revoked them", async () => {
+  const signer = await cluster.addIssuer();
+  const changes = [
+    { method: 'PATCH', json: { disabled: true } },
+    { method: 'PATCH', json: { role: 'local_admin' } },
+    { method: 'PATCH', json: { password: 'a rather different passphrase' } },
+    { method: 'DELETE' },
+  ];
+  const lost = [];
+  for (const change of changes) {
+    const user = await cluster.createUser();
+    const json = { username: user.username, password: user.password };
+    const { token } = await bodyOf(signer.request('/api/v1/login', { json }), 200);
+    await loseSessions(token);
+    lost.push({ token, path: userPath(user), change });
+  }
+  const { client_id, client_secret } = await cluster.createClient({ role: 'local_client' });
+  const form = { grant_type: 'client_credentials', client_id, client_secret };
+  const { access_token: token } = await bodyOf(signer.request('/oauth/token', { form }), 200);
+  await cluster.redis.client.del(`{keymesh}:client:${handleOf(token)}`);
+  await cluster.createClient({ client_id });
+  lost.push({ token, path: `/api/v1/clients/${client_id}`, change: changes[0]! });
+  await signer.stop();
+  await nextSecond();
+
+  for (const { token, path, change } of lost) {
+    expect(await atService(cluster.inventory, token)).toBe('200');
+    expect((await cluster.asAdmin(path, change)).status).toBeLessThan(300);
+    await refusedAt(cluster.inventory, token);
+  }
+});
+
+describeWithEachRelease('a released guard', (released) => {
+  test('refuses a lost token whose issuer still runs, whichever instance bans its user', async () => {
+    const inventory = await cluster.startInventory({}, { released });
+    const [signer, other] = [await shop(), await shop()];
+    const { token } = await signer.sessions.start({ subject: ++count, role: 'local_client' });
+    expect(await atService(inventory, token)).toBe('200');
+    await loseSessions(token);
+    await other.sessions.endAll(count);
+    await refusedAt(inventory, token);
+  });
+});
