@@ -1,7 +1,13 @@
 import { KeymeshModule, type KeymeshOptions } from '@keymesh/guard';
 import { TestIssuer } from '@keymesh/guard/testing';
-import { type DynamicModule, type INestApplication, Module, type ModuleMetadata } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import {
+  type CanActivate,
+  type DynamicModule,
+  type INestApplication,
+  Module,
+  type ModuleMetadata,
+} from '@nestjs/common';
+import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { onCleanup } from '../../support/index.js';
@@ -12,6 +18,8 @@ export interface AppOptions extends ModuleMetadata {
   platform?: (typeof PLATFORMS)[number];
   issuer?: TestIssuer;
   keymesh?: KeymeshOptions;
+  /** The app's own, which Nest runs before Keymesh's. */
+  globalGuard?: CanActivate;
   /** Runs before the app starts. */
   prepare?: (app: INestApplication) => unknown;
 }
@@ -21,10 +29,15 @@ class AppModule {}
 
 export function guardedModule(
   issuer: TestIssuer,
-  { keymesh, imports = [], controllers, providers }: AppOptions,
+  { keymesh, imports = [], controllers, providers = [], globalGuard }: AppOptions,
 ): DynamicModule {
   const options = { source: issuer.source, audience: 'shop', ...keymesh };
-  return { module: AppModule, imports: [...imports, KeymeshModule.forRoot(options)], controllers, providers };
+  return {
+    module: AppModule,
+    imports: [...imports, KeymeshModule.forRoot(options)],
+    controllers,
+    providers: globalGuard ? [...providers, { provide: APP_GUARD, useValue: globalGuard }] : providers,
+  };
 }
 
 /** A guarded app in this process, on a free port. */

@@ -20,7 +20,7 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { APP_GUARD, NestFactory, Reflector } from '@nestjs/core';
-import { interval, map, merge } from 'rxjs';
+import { interval, map, merge, NEVER } from 'rxjs';
 import { eventually, onCleanup, request } from '../../support/index.js';
 import { PLATFORMS, startNestApp } from './nest-app.js';
 import { bearer } from './socket-clients.js';
@@ -127,6 +127,27 @@ describe('a guard that comes first', () => {
     expect(await get('/', token)).toBe(401);
   });
 });
+
+test.each(PLATFORMS)(
+  'on %s, a global interceptor cannot hold a stream open past its token',
+  async (platform) => {
+    @Controller()
+    class Feed {
+      @Sse()
+      events() {
+        return NEVER;
+      }
+    }
+    const intercept = (_context: unknown, next: any) =>
+      merge(next.handle(), interval(5).pipe(map(() => ({ data: 'alive' }))));
+    const prepare = (app: any) => app.useGlobalInterceptors({ intercept });
+    const { url } = await startNestApp({ issuer, platform, controllers: [Feed], prepare });
+    const token = issuer.token('clerk');
+    const response = await fetch(url, { headers: bearer(token) });
+    issuer.revoke(token);
+    expect(await response.text()).toContain('alive');
+  },
+);
 
 describe.each(PLATFORMS)('on %s, when the app replaces request.user', (platform) => {
   const replace = (context: any) => Boolean((requestOf(context).user = { id: 7 }));

@@ -152,6 +152,23 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     expect(body).toEqual({ user: { id, tenant: 't' }, onRequest: { id, tenant: 't' } });
   });
 
+  test('resolveUser sees the request', async () => {
+    const url = await start({
+      resolveUser: (id, { tenant }, { request }) => request.headers['x-tenant'] === tenant && { id },
+    });
+    const token = as('a', 'staff', { tenant: 'north' });
+    const at = async (tenant: string) =>
+      (await request(url, { token, headers: { 'x-tenant': tenant } })).status;
+    expect([await at('north'), await at('south')]).toEqual([200, 401]);
+  });
+
+  test("a fallback's claims reach the principal, as a copy", async () => {
+    const claims = { tenant: 'north', permissions: ['read'] };
+    const { body } = await request(await start({ fallback: () => ({ sub: 'a', role: 'staff', claims }) }));
+    expect(body.user).toEqual({ sub: 'a', role: 'staff', ...claims });
+    expect(Object.isFrozen(claims.permissions)).toBe(false);
+  });
+
   test('resolveUser is not asked about a caller who is refused anyway', async () => {
     const resolveUser = jest.fn(() => ({}));
     const url = `${await start({ resolveUser })}/pay-out`;
@@ -170,6 +187,16 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     ],
     ['resolveUser says false', { resolveUser: () => false }, 401],
     ['fallback throws', { fallback: () => Promise.reject(new Error('down')) }, 500],
+    [
+      'fallback gives a reserved claim',
+      { fallback: () => ({ sub: 'a', role: 'b', claims: { amr: ['mfa'] } }) },
+      500,
+    ],
+    [
+      'fallback gives a list as its claims',
+      { fallback: () => ({ sub: 'a', role: 'b', claims: ['c'] }) },
+      500,
+    ],
     ['fallback gives no role', { fallback: () => ({ sub: 'a' }) as any }, 500],
   ])('nobody passes when %s', async (_name, keymesh, status) => {
     const token = keymesh.fallback ? undefined : as('a');
@@ -274,6 +301,8 @@ test.each<[string, any]>([
   ['fallback', {}],
   ['exceptionFactory', true],
   ['selfEnforced', 'Jobs'],
+  ['lookUpEarly', 'no'],
+  ['jwtFromRequest', 'cookie'],
 ])('%s: %j stops start-up', async (name, value) => {
   await expect(startNestApp({ keymesh: { [name]: value } })).rejects.toThrow(`option "${name}"`);
 });

@@ -1,7 +1,10 @@
 import { Public, Roles, RouteCatalog } from '@keymesh/guard';
-import { Controller, Get, Injectable, Scope } from '@nestjs/common';
-import { request } from '../../support/index.js';
-import { startNestApp } from './nest-app.js';
+import { Controller, Get, Injectable, Post, Scope, Version, VersioningType } from '@nestjs/common';
+import { ClientTCP, MessagePattern } from '@nestjs/microservices';
+import { firstValueFrom } from 'rxjs';
+import { freePort, onCleanup, request } from '../../support/index.js';
+import { PLATFORMS, startNestApp } from './nest-app.js';
+import { bearer } from './socket-clients.js';
 import { TRANSPORTS } from './transports/all.js';
 import { HANDLERS, issuer, TOKENS } from './transports/cases.js';
 import { STOCK } from './transports/hosts.js';
@@ -124,6 +127,117 @@ test('a request-scoped controller that wraps its handlers answers as the catalog
     }
   }
   expect(await answersOf(Payroll)).toEqual({ '/salaries': FOR_ADMINS, '/open': FOR_ANYONE });
+});
+
+describe('handlers that get a new function at each read', () => {
+  const anonymous = constructs(
+    (self) =>
+      new Proxy(self, {
+        get: (target, key) => (/^on[A-Z]$/.test(String(key)) ? wrap(target[key]) : target[key]),
+      }),
+  );
+
+  test.each(PLATFORMS)('are told apart by their routes on %s', async (platform) => {
+    class Payroll {
+      @Public()
+      @Get('files/open')
+      onA() {
+        return {};
+      }
+
+      @Roles('admin')
+      @Get('files/*')
+      onB() {
+        return {};
+      }
+
+      @Roles('client')
+      @Post('files/open')
+      onC() {
+        return {};
+      }
+    }
+    const type = anonymous(Payroll);
+    Controller()(type);
+    const { url } = await startNestApp({ issuer, platform, controllers: [type] });
+    const answers = (path: string, method: string) =>
+      Promise.all(
+        [undefined, TOKENS.client(), TOKENS.admin()].map(
+          async (token) => (await fetch(url + path, { method, headers: bearer(token) })).status,
+        ),
+      );
+    expect(await answers('/files/open', 'GET')).toEqual([200, 200, 200]);
+    expect(await answers('/files/a/b', 'GET')).toEqual([401, 403, 200]);
+    expect(await answers('/files/a/b', 'HEAD')).toEqual([401, 403, 200]);
+    expect(await answers('/files/open', 'POST')).toEqual([401, 201, 403]);
+  });
+
+  test('need all the rules of a route that they share', async () => {
+    class Payroll {
+      @Public()
+      @Version('1')
+      @Get()
+      onA() {
+        return {};
+      }
+
+      @Roles('admin')
+      @Version('2')
+      @Get()
+      onB() {
+        return {};
+      }
+    }
+    const type = anonymous(Payroll);
+    Controller()(type);
+    const { url } = await startNestApp({
+      issuer,
+      controllers: [type],
+      prepare: (app) => app.enableVersioning({ type: VersioningType.HEADER, header: 'version' }),
+    });
+    const ask = async (version: string, token?: string) =>
+      (await request(url, { token, headers: { version } })).status;
+    expect([await ask('1'), await ask('2', TOKENS.client()), await ask('2', TOKENS.admin())]).toEqual([
+      401, 403, 200,
+    ]);
+  });
+
+  test("are told apart by a microservice's patterns", async () => {
+    class Payroll {
+      @Public()
+      @MessagePattern('open')
+      onA() {
+        return 'open';
+      }
+
+      @Roles('admin')
+      @MessagePattern({ cmd: 'salaries' })
+      onB() {
+        return 'salaries';
+      }
+    }
+    const type = anonymous(Payroll);
+    Controller({ scope: Scope.REQUEST })(type);
+    const options = { host: '127.0.0.1', port: await freePort() };
+    await startNestApp({
+      issuer,
+      controllers: [type],
+      prepare: (app) => {
+        app.connectMicroservice({ options });
+        return app.startAllMicroservices();
+      },
+    });
+    const client = new ClientTCP(options);
+    onCleanup(() => client.close());
+    const ask = (pattern: unknown, token?: string) =>
+      firstValueFrom(client.send(pattern, bearer(token))).catch((error: unknown) => (error as any).error);
+    const salaries = { cmd: 'salaries' };
+    expect([
+      await ask('open'),
+      await ask(salaries, TOKENS.client()),
+      await ask(salaries, TOKENS.admin()),
+    ]).toEqual(['open', 'forbidden', 'salaries']);
+  });
 });
 
 test('a class keeps its rule behind a decorator that makes it a proxy', async () => {

@@ -145,6 +145,32 @@ describe('a rule that no guard sees', () => {
   );
 });
 
+test.each([
+  ['needs a token', none, 1],
+  ['has a rule', Roles('admin'), 1],
+  ['is public', Public(), 0],
+])(
+  'a handler of an unknown kind of context gets a warning unless it is public: it %s',
+  async (_name, onMethod, warnings) => {
+    const Jobs = jobs(onMethod);
+    const library = {
+      provide: 'library',
+      inject: [ExternalContextCreator, Jobs],
+      useFactory: (creator: any, instance: any) => ({
+        onModuleInit() {
+          for (let queue = 0; queue < 2; queue++)
+            creator.create(instance, instance.purge, 'purge', ...Array(5), 'rmq');
+        },
+      }),
+    };
+    const warn = jest.fn();
+    await startNestApp({ providers: [Jobs, library], keymesh: { logger: { log: none, warn } } });
+    expect(warn.mock.calls.flat()).toEqual(
+      Array(warnings).fill(expect.stringMatching(/^Jobs\.purge will refuse every call.*"rmq"/)),
+    );
+  },
+);
+
 describe('a handler that is open through inheritance', () => {
   async function start(onBase: any, onClass = none, onMethod = none) {
     @onBase

@@ -20,7 +20,7 @@ import {
   SOURCE,
   TEST_SOURCE,
 } from './keymesh-options.js';
-import { Presence } from './presence.js';
+import { GuardSlot, Presence } from './presence.js';
 
 function createVerifier(options: KeymeshOptions, source: RegistrySource | null): TokenVerifier {
   // Before the test's source is put in, so that a test refuses what production would.
@@ -47,6 +47,7 @@ const PROVIDERS: Provider[] = [
     inject: [ModulesContainer, ApplicationConfig],
     useFactory: (modules: ModulesContainer, config: ApplicationConfig) => new Presence(modules, config),
   },
+  { provide: APP_GUARD, inject: [Presence], useFactory: (presence: Presence) => new GuardSlot(presence) },
   { provide: TEST_SOURCE, useValue: null },
   { provide: TokenVerifier, inject: [OPTIONS, TEST_SOURCE], useFactory: createVerifier },
   {
@@ -67,7 +68,6 @@ const PROVIDERS: Provider[] = [
     ],
     useFactory: install,
   },
-  { provide: APP_GUARD, inject: [Installation], useFactory: ({ guard }: Installation) => guard },
   { provide: RouteCatalog, inject: [Installation], useFactory: ({ catalog }: Installation) => catalog },
 ];
 

@@ -36,9 +36,9 @@ export class Presence implements OnModuleInit {
   ) {
     // Now, since a hybrid app binds its microservices ahead of every lifecycle hook.
     for (const { module, type } of this.messageHosts()) {
-      prependEnhancer('guards', type, ClassGuard);
-      if (module.injectables.has(ClassGuard)) continue;
-      module.addInjectable({ provide: ClassGuard, useValue: new ClassGuard(this) }, 'guard');
+      prependEnhancer('guards', type, GuardSlot);
+      if (module.injectables.has(GuardSlot)) continue;
+      module.addInjectable({ provide: GuardSlot, useValue: new GuardSlot(this) }, 'guard');
     }
   }
 
@@ -54,12 +54,12 @@ export class Presence implements OnModuleInit {
           'Inject ModuleRef in its place, and resolve that provider inside resolveUser or fallback.',
       );
     }
-    const guard: unknown = providers.find(({ token }) => String(token).startsWith(APP_GUARD))?.instance;
-    if (!this.config.getGlobalGuards().includes(guard as CanActivate)) {
+    const slot: unknown = providers.find(({ token }) => String(token).startsWith(APP_GUARD))?.instance;
+    if (!this.config.getGlobalGuards().includes(slot as CanActivate)) {
       throw unsupported("Keymesh's guard is not among the global guards");
     }
     for (const { module, type } of this.messageHosts()) {
-      if (hasEnhancer('guards', type, ClassGuard) && module.injectables.get(ClassGuard)?.instance) continue;
+      if (hasEnhancer('guards', type, GuardSlot) && module.injectables.get(GuardSlot)?.instance) continue;
       throw new Error(
         `Keymesh cannot put its guard on ${type.name}, whose class Nest did not know at start-up.`,
       );
@@ -73,9 +73,12 @@ export class Presence implements OnModuleInit {
   }
 }
 
-/** What `@UseGuards` would name on a gateway or a microservice's controller. */
+/**
+ * What Nest holds in the guard's place: as a global guard, and on each gateway and each microservice's controller.
+ * Until the guard is built, it refuses every call.
+ */
 @Injectable()
-class ClassGuard implements CanActivate {
+export class GuardSlot implements CanActivate {
   constructor(@Optional() @Inject(Presence) private readonly presence?: Presence) {}
 
   canActivate(context: ExecutionContext): ReturnType<CanActivate['canActivate']> {

@@ -30,6 +30,7 @@ function start(fixture: Fixture, resolvers: Type[]) {
   return startNestApp({
     issuer,
     keymesh: fixture.keymesh,
+    globalGuard: fixture.globalGuard,
     imports: [graphql],
     providers: [ShelfResolver, ...resolvers],
   });

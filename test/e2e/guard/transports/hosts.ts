@@ -1,5 +1,5 @@
 import { CurrentPrincipal, CurrentUser, type KeymeshOptions, type Principal } from '@keymesh/guard';
-import type { Type } from '@nestjs/common';
+import type { CanActivate, Type } from '@nestjs/common';
 import { HANDLERS, policy } from './cases.js';
 
 /** Calls a handler, and resolves to what it answered or to the refusal's code. */
@@ -9,6 +9,8 @@ export type Call = (handler: string, token?: string) => Promise<string>;
 export interface Fixture {
   handlers: Record<string, { onClass?: any; onMethod?: any }>;
   keymesh: KeymeshOptions;
+  /** The app's own, which Nest runs before Keymesh's. */
+  globalGuard?: CanActivate;
   /** What a handler answers. */
   describe?: (user: any, principal?: Principal) => string;
   /** Gives the class that Nest gets in place of the decorated one. */

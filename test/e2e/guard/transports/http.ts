@@ -8,7 +8,15 @@ const STATUS: Record<string, number> = { forbidden: 403, unavailable: 503 };
 
 async function start(fixture: Fixture, options: AppOptions) {
   const controllers = createHosts(fixture, { onClass: (name) => Controller(name), onMethod: () => Get() });
-  return (await startNestApp({ issuer, controllers, keymesh: fixture.keymesh, ...options })).url;
+  return (
+    await startNestApp({
+      issuer,
+      controllers,
+      keymesh: fixture.keymesh,
+      globalGuard: fixture.globalGuard,
+      ...options,
+    })
+  ).url;
 }
 
 function read({ status, body }: Awaited<ReturnType<typeof request>>): string {

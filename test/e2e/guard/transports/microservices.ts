@@ -12,7 +12,11 @@ import { issuer } from './cases.js';
 import { type Call, createHosts, type Fixture } from './hosts.js';
 
 async function startAlone(fixture: Fixture, controllers: Type[], options: object) {
-  const module = guardedModule(issuer, { keymesh: fixture.keymesh, controllers });
+  const module = guardedModule(issuer, {
+    keymesh: fixture.keymesh,
+    globalGuard: fixture.globalGuard,
+    controllers,
+  });
   const service = await NestFactory.createMicroservice(module, {
     ...options,
     logger: false,
@@ -36,6 +40,7 @@ export async function overTcp(
     await startNestApp({
       issuer,
       keymesh: fixture.keymesh,
+      globalGuard: fixture.globalGuard,
       controllers,
       prepare: (app) => {
         app.connectMicroservice({ options }, { inheritAppConfig: layout !== 'hybrid' });

@@ -12,7 +12,13 @@ function start(fixture: Fixture, placeBy: 'namespace' | 'path', prepare?: AppOpt
     onMethod: () => SubscribeMessage('ask'),
     answer: (caller) => ({ event: 'answer', data: caller }),
   });
-  return startNestApp({ issuer, keymesh: fixture.keymesh, providers, prepare });
+  return startNestApp({
+    issuer,
+    keymesh: fixture.keymesh,
+    globalGuard: fixture.globalGuard,
+    providers,
+    prepare,
+  });
 }
 
 async function ask(socket: ReturnType<typeof connectWs>): Promise<string> {
