@@ -84,6 +84,41 @@ beforeAll(async () => {
   await startHeartbeat(redis.client);
 });
 
+describe('a service with the verifier alone', () => {
+  let folder: string;
+  const source = `
+    import { createServer } from 'node:http';
+    import { createVerifier } from '@keymesh/verifier';
+    import { requireToken } from '@keymesh/verifier/express';
+    createVerifier({ redis: process.env.KEYMESH_REDIS_URL }).then((verifier) => {
+      const guard = requireToken(verifier, { roles: ['local_admin'] });
+      createServer((request, response) => guard(request, response, () => response.end(request.user.sub)))
+        .listen(process.env.PORT, '127.0.0.1', () => console.log('listening'));
+    });`;
+
+  beforeAll(async () => {
+    folder = newProject({ type: 'module' });
+    await install(folder, ...tarballs.filter((path) => /keymesh-(verifier|registry|token)-\d/.test(path)));
+    writeFileSync(join(folder, 'main.js'), source);
+  });
+
+  it('installs no Nest', () => {
+    expect(readdirSync(join(folder, 'node_modules/@keymesh'))).toEqual(['registry', 'token', 'verifier']);
+    expect(existsSync(join(folder, 'node_modules/@nestjs'))).toBe(false);
+  });
+
+  test.each(['esbuild', 'webpack'] as const)('bundled by %s needs no externals', async (bundler) => {
+    const output = tempFolder();
+    await run(ROOT, 'node', ['-e', BUNDLERS[bundler](join(folder, 'main.js'), output, [])]);
+    const port = await freePort();
+    const env = { PORT: String(port), KEYMESH_REDIS_URL: redisUrl, NODE_PATH: undefined };
+    await new TestProcess('node', ['main.cjs'], { cwd: output, env }).waitForOutput(/listening/);
+    const ask = (token?: string) => request(`http://127.0.0.1:${port}`, { token });
+    await eventually(async () => expect((await ask(issuer.sign({ role: 'local_admin' }))).body).toBe('sam'));
+    expect([(await ask(issuer.sign())).status, (await ask()).status]).toEqual([403, 401]);
+  });
+});
+
 describe.each([
   { nest: 11, type: 'commonjs', module: ts.ModuleKind.CommonJS },
   { nest: 12, type: 'module', module: ts.ModuleKind.ESNext },

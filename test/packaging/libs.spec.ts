@@ -25,7 +25,14 @@ jest.setTimeout(SLOW);
 const LIBS = readdirSync(join(ROOT, 'libs')).filter(
   (lib) => !JSON.parse(readFileSync(join(ROOT, 'libs', lib, 'package.json'), 'utf8')).private,
 );
-const ENTRY_POINTS = [...LIBS, 'token/api', 'guard/settings', 'guard/testing', 'issuer/testing'];
+const ENTRY_POINTS = [
+  ...LIBS,
+  'token/api',
+  'guard/settings',
+  'guard/testing',
+  'issuer/testing',
+  ...['express', 'fastify', 'fetch', 'testing'].map((name) => `verifier/${name}`),
+];
 const ONE_COPY = `
   import { createRequire } from 'node:module';
   const require = createRequire(import.meta.url);

@@ -8,7 +8,16 @@ import { install, newProject, SLOW } from './commands.js';
 
 jest.setTimeout(SLOW);
 
-const SPECS = ['wrapped-handlers', 'written-rules', 'own-guards', 'earlier-guards', 'presence', 'own-users', 'start-up', 'connections'];
+const SPECS = [
+  'wrapped-handlers',
+  'written-rules',
+  'own-guards',
+  'earlier-guards',
+  'presence',
+  'own-users',
+  'start-up',
+  'connections',
+];
 const EVENT_CONTRACT = 'a refused event is logged|events that cannot be judged wait';
 const PACKAGES = ['common', 'core', 'microservices', 'passport', 'testing', 'websockets'].concat(
   ['express', 'fastify', 'socket.io', 'ws'].map((platform) => `platform-${platform}`),
