@@ -47,6 +47,8 @@ export interface Container extends Omit<Reader, 'read'> {
   readonly head: string;
   /** Reads the file from its start, each time that it is called. */
   records(): Records;
+  /** Whether a word is anywhere in the text, which is far quicker to learn than what the records say. */
+  mentions(word: string): Promise<boolean>;
 }
 
 function tableReader(head: string, layout: CsvLayout): Reader {
@@ -119,6 +121,15 @@ async function readHead(text: AsyncIterable<string>): Promise<string> {
   return head;
 }
 
+async function mentions(text: AsyncIterable<string>, word: string): Promise<boolean> {
+  let window = '';
+  for await (const chunk of text) {
+    window = window.slice(-word.length) + chunk;
+    if (window.includes(word)) return true;
+  }
+  return false;
+}
+
 /** Works out a file's encoding and format. Throws if it is not a list of anything. */
 export async function openContainer(
   name: string,
@@ -139,5 +150,12 @@ export async function openContainer(
   const { read, ...facts } = reader;
   const problem = namesProblem(facts.header?.names ?? []);
   if (problem) throw new ImportError(`line ${facts.header?.line ?? 1}: ${problem}`);
-  return { ...facts, encoding, head, records: () => read(decode(bytes(), encoding.name)) };
+  const text = (): AsyncIterable<string> => decode(bytes(), encoding.name);
+  return {
+    ...facts,
+    encoding,
+    head,
+    records: () => read(text()),
+    mentions: (word) => mentions(text(), word),
+  };
 }

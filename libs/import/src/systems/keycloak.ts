@@ -61,6 +61,7 @@ const keycloakWith = (verifiesEmail: boolean): System => ({
   ],
 
   async prepare(file, part) {
+    if (!(await file.mentions('verifyEmail'))) return keycloak;
     let settings: FileRecord['realmSettings'];
     for await (const record of file.records()) {
       if ('problem' in record || (record.realm ?? record.table) !== part) continue;
