@@ -218,8 +218,7 @@ describe.each(NEST_APPS)('in a new Nest $nest app ($type, own passport $passport
         await installNeighbours(folder, app.nest);
         writeNeighbours(folder, app.type);
       });
-      // Several of them have dropped Node 20.
-      testBesideNeighbours(app.nest, () => ({ folder, node: nodes.get(NODE_VERSIONS.at(-1)!)!.path }));
+      testBesideNeighbours(app.nest, () => ({ folder, node: node() }));
     });
   }
 });

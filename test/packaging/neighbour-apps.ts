@@ -6,15 +6,16 @@ import { install } from './commands.js';
 
 const SOURCES = join(ROOT, 'test/packaging/neighbours');
 
+// The last versions that run on Node 20. There, a context that is entered too late leaks into the next request.
 const ON_EVERY_NEST = [
-  ...['nestjs-cls@7', '@nestjs/throttler@6', '@sentry/nestjs@11'],
-  ...['graphql@16', '@apollo/subgraph@2'],
+  ...['nestjs-cls@6', '@nestjs/throttler@6', '@sentry/nestjs@11'],
+  ...['graphql@16', '@apollo/subgraph@2.14'],
 ];
 // Its Nest instrumentation stops at Nest 11.
 const OPENTELEMETRY = [
-  '@opentelemetry/api@1',
-  '@opentelemetry/instrumentation-nestjs-core@0.71',
-  '@opentelemetry/sdk-trace-node@2',
+  '@opentelemetry/api@1.9',
+  '@opentelemetry/instrumentation-nestjs-core@0.70',
+  '@opentelemetry/sdk-trace-node@2.12',
 ];
 const graphql = (major: number) =>
   ['graphql', 'apollo', 'mercurius'].map((name) => `@nestjs/${name}@${major}`);
