@@ -15,3 +15,6 @@ export {
   KeymeshIssuerModule,
   type KeymeshIssuerOptionsFactory,
 } from './nest/issuer.module.js';
+export type { LoginThrottleOptions, RefreshCookieOptions } from './nest/login-options.js';
+export { LoginThrottle } from './nest/login-throttle.js';
+export { RefreshCookie } from './nest/refresh-cookie.js';

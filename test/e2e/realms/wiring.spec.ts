@@ -1,4 +1,4 @@
-import { IssuerStatus, KeymeshIssuerModule, Sessions } from '@keymesh/issuer';
+import { IssuerStatus, KeymeshIssuerModule, LoginThrottle, RefreshCookie, Sessions } from '@keymesh/issuer';
 import { Inject, Injectable, Module, type ModuleMetadata, Scope } from '@nestjs/common';
 import { NestFactory, REQUEST } from '@nestjs/core';
 import { claimsOf, onCleanup, startRedis, type TestRedis } from '../../support/index.js';
@@ -78,6 +78,12 @@ describe.each(['reference', 'deep-hash'])('two issuers, with modules named by %s
     await expect(boot([...issuers(), moduleOf({ providers: [Probe] })], naming)).rejects.toThrow(
       /Probe in Feature injects an issuer, which could be/,
     );
+    for (const token of [RefreshCookie, LoginThrottle]) {
+      const providers = [{ provide: 'login', inject: [token], useFactory: () => ({}) }];
+      await expect(boot([moduleOf({ imports: issuers(), providers })], naming)).rejects.toThrow(
+        /login in Feature injects an issuer/,
+      );
+    }
   });
 
   test("can both be injected under names of the app's own", async () => {

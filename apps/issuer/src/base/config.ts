@@ -1,12 +1,11 @@
 import { hostname } from 'node:os';
-import { COUNTS, DURATIONS, KEY_DURATIONS } from '@keymesh/issuer/engine';
+import { COUNTS, DURATIONS, KEY_DURATIONS, THROTTLE, type ThrottleLimits } from '@keymesh/issuer/engine';
 import { guardSettings, type GuardSettings, listenSettings, type Settings } from '@keymesh/settings';
 import { type FactorSettings, readFactorSettings } from './factor-settings.js';
 import { MIN_LENGTH, passwordRefusal } from './password-policy.js';
 import { isProxyEntry } from './trusted-proxies.js';
 import { canonicalUsername, usernameProblem } from './username.js';
 
-const DAY = 86_400;
 const ROLE = /^[A-Za-z0-9][\w.-]{0,63}$/;
 const DEFAULT_ROLES = ['local_client', 'local_admin', 'global_admin', 'service'];
 const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];
@@ -51,7 +50,7 @@ export class Config {
   readonly hashQueue: number;
   /** Another system's pepper, for the imported hashes that were made with it. */
   readonly pepper: string | undefined;
-  readonly throttle: Readonly<Record<'window' | 'accountAddress' | 'address' | 'account', number>>;
+  readonly throttle: ThrottleLimits;
   readonly auditLimit: number;
 
   constructor(settings: Settings) {
@@ -108,12 +107,12 @@ export class Config {
     }
     this.pepper = settings.secret('PEPPER');
     this.hashQueue = settings.integer('HASH_QUEUE', 128, { min: 0, max: 100_000 });
-    const attempts = { min: 1, max: 1_000_000 };
+    const { window, accountAddress, address, account } = THROTTLE;
     this.throttle = {
-      window: settings.duration('THROTTLE_WINDOW', '15m', { min: 1, max: DAY }),
-      accountAddress: settings.integer('THROTTLE_ACCOUNT_ADDRESS', 10, attempts),
-      address: settings.integer('THROTTLE_ADDRESS', 100, attempts),
-      account: settings.integer('THROTTLE_ACCOUNT', 50, attempts),
+      window: settings.duration('THROTTLE_WINDOW', window.fallback, window),
+      accountAddress: settings.integer('THROTTLE_ACCOUNT_ADDRESS', accountAddress.fallback, accountAddress),
+      address: settings.integer('THROTTLE_ADDRESS', address.fallback, address),
+      account: settings.integer('THROTTLE_ACCOUNT', account.fallback, account),
     };
     this.auditLimit = settings.integer('AUDIT_LIMIT', COUNTS.auditLimit.fallback, COUNTS.auditLimit);
   }

@@ -1,18 +1,11 @@
 import { lookup } from 'node:dns/promises';
-import { isIP } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import ipaddr from 'ipaddr.js';
+import { parseAddress } from '@keymesh/issuer/engine';
 
-type Address = ipaddr.IPv4 | ipaddr.IPv6;
+type Address = NonNullable<ReturnType<typeof parseAddress>>;
 
 const HOST_NAME = /^(?=.*[a-z])[a-z0-9][\w.-]*$/i;
 const RESOLVE_MS = 2000;
-
-/** An IPv4-mapped address comes back as IPv4. Some proxies add a port. */
-export function parseAddress(text: string | undefined): Address | undefined {
-  const bare = text?.replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2').replace(/%.*/, '') ?? '';
-  return isIP(bare) && ipaddr.isValid(bare) ? ipaddr.process(bare) : undefined;
-}
 
 function parseRange(entry: string): [Address, number] | undefined {
   const [host, bits, ...rest] = entry.split('/');

@@ -1,9 +1,8 @@
 import { isIPv4 } from 'node:net';
 import type { Principal } from '@keymesh/guard';
-import { type Origin, wellFormed } from '@keymesh/issuer/engine';
+import { type Origin, parseAddress, wellFormed } from '@keymesh/issuer/engine';
 import { createParamDecorator } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import { parseAddress } from '../base/trusted-proxies.js';
 
 const MAX_AGENT_LENGTH = 160;
 

@@ -1,4 +1,5 @@
 // What the Keymesh server is built on. Not a public API: it changes with the server.
+export { networkOf, parseAddress } from '../base/address.js';
 export type { AuditEntry, AuditShare, Origin } from '../base/audit-entry.js';
 export {
   COUNTS,
@@ -28,6 +29,28 @@ export { Heartbeat } from '../core/signing/heartbeat.js';
 export { IssuerKeys } from '../core/signing/issuer-keys.js';
 export { KEY_ENTRIES_LUA, revokeKeys } from '../core/signing/signing.scripts.js';
 export { type TokenDraft, TokenSigner } from '../core/signing/token-signer.js';
+export {
+  type Admission,
+  attemptArgs,
+  type AttemptArgs,
+  ATTEMPTS_LUA,
+  awaitAdmission,
+  type Counter,
+  counterKeys,
+  COUNTERS,
+  KNOWN_NETWORKS_LUA,
+  THROTTLE,
+  throttled,
+  type ThrottleLimits,
+} from '../core/throttle/attempts.js';
+export {
+  clearObsolete,
+  cookieName,
+  type CookieScope,
+  isSameOrigin,
+  readCookies,
+  writeCookie,
+} from '../http/cookies.js';
 export { type RealmAccess, RealmSessions } from '../realms/realm-sessions.js';
 export type { RealmSession } from '../realms/realms.scripts.js';
 export { unavailable } from '../storage/failures.js';

@@ -6,6 +6,7 @@ import type { EngineOptions } from '../base/options.js';
 import { Engine } from '../engine/engine.js';
 import { RealmSessions } from '../realms/realm-sessions.js';
 import { unavailable } from '../storage/failures.js';
+import type { Store } from '../storage/store.js';
 import { rethrowForNest } from './http-error.js';
 import {
   type IssuerHealth,
@@ -71,6 +72,11 @@ export class EmbeddedIssuer
         ? this.#engine.heartbeat.problem
         : 'The issuer is waiting for Redis. The log says why.';
     return reason === undefined ? { ready: true } : { ready: false, reason };
+  }
+
+  /** For the module's other providers, which share its connection. */
+  withStore<Result>(call: (store: Store) => Promise<Result>): Promise<Result> {
+    return this.attempt(() => call(this.engine.store));
   }
 
   protected override async attempt<Result>(call: () => Promise<Result>): Promise<Result> {

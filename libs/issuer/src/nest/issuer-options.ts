@@ -5,6 +5,7 @@ import type { AuditItem } from '@keymesh/api';
 import { type RefreshHook, rolesProblem } from '@keymesh/token/sessions';
 import { Logger } from '@nestjs/common';
 import { COUNTS, DURATIONS, type EngineLog, type EngineOptions, KEY_DURATIONS } from '../base/options.js';
+import type { LoginThrottleOptions, RefreshCookieOptions } from './login-options.js';
 
 /** `90s`, `10m`, `1h`, `14d`, or a number of seconds. */
 type Duration = string | number;
@@ -24,6 +25,10 @@ export interface RealmOptions {
   readonly sessionMax?: Duration;
   /** For this long, a refresh token that was just used gives the same successor again. 10s by default. */
   readonly refreshGrace?: Duration;
+  /** For `RefreshCookie`. */
+  readonly refreshCookie?: RefreshCookieOptions;
+  /** For `LoginThrottle`. */
+  readonly loginThrottle?: LoginThrottleOptions;
 }
 
 /** For `KeymeshIssuerModule`. A duration is `90s`, `10m`, `14d` or a number of seconds. */
@@ -68,6 +73,7 @@ export const OPTIONS = Symbol('Keymesh issuer options');
 const ALL_DURATIONS = { ...DURATIONS, clockSkew: { fallback: '10s', min: 0, max: MAX_CLOCK_SKEW } } as const;
 const KNOWN_OPTIONS = [
   ...['redis', 'prefix', 'realm', 'roles', 'onRefresh', 'onAudit', 'tokenKid', 'instance'],
+  ...['refreshCookie', 'loginThrottle'],
   ...Object.keys(ALL_DURATIONS),
   ...Object.keys(KEY_DURATIONS),
   ...Object.keys(COUNTS),

@@ -9,7 +9,11 @@ import {
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { digest, nonce } from '../base/text.js';
 import { EmbeddedIssuer } from './embedded-issuer.js';
+import { EmbeddedThrottle } from './embedded-throttle.js';
 import { IssuerStatus, type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
+import { readThrottleOptions } from './login-options.js';
+import { LoginThrottle } from './login-throttle.js';
+import { RefreshCookie } from './refresh-cookie.js';
 import { checkWiring } from './wiring-check.js';
 
 /** For `useClass` and `useExisting`. */
@@ -73,13 +77,25 @@ function issuerModule(options: KeymeshIssuerAsyncOptions, given: object | undefi
           new EmbeddedIssuer(resolved, modules),
       },
       { provide: IssuerStatus, useExisting: Sessions },
+      {
+        provide: RefreshCookie,
+        inject: [Sessions, OPTIONS],
+        useFactory: (sessions: Sessions, { sessionMax, refreshCookie }: KeymeshIssuerOptions) =>
+          new RefreshCookie(sessions, { maxAge: sessionMax ?? undefined, ...refreshCookie }),
+      },
+      {
+        provide: LoginThrottle,
+        inject: [Sessions, OPTIONS],
+        useFactory: (sessions: Sessions, { loginThrottle }: KeymeshIssuerOptions) =>
+          new EmbeddedThrottle(sessions, readThrottleOptions(loginThrottle)),
+      },
     ],
-    exports: [Sessions, IssuerStatus],
+    exports: [Sessions, IssuerStatus, RefreshCookie, LoginThrottle],
   };
   return { module: KeymeshIssuerModule, global: true, imports: [core], exports: [KeymeshIssuerCoreModule] };
 }
 
-/** Makes each instance of the app an issuer, and provides `Sessions` everywhere. It mounts no route. */
+/** Makes each instance of the app an issuer, and provides `Sessions`, `RefreshCookie` and `LoginThrottle`. It mounts no route. */
 @Module({})
 export class KeymeshIssuerModule {
   static forRoot(options: KeymeshIssuerOptions): DynamicModule {

@@ -3,6 +3,8 @@ import { Sessions } from '@keymesh/token/sessions';
 import { Scope } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { IssuerStatus, type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
+import { LoginThrottle } from './login-throttle.js';
+import { RefreshCookie } from './refresh-cookie.js';
 
 // Nest has no public view of who injects what, so this reads its container. It changes nothing there.
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
@@ -87,7 +89,7 @@ function asksForIssuer({ inject, metatype }: Provider): boolean {
   const tokens = (inject ?? declared.filter((entry, at) => typeof entry === 'object' || !named.has(at))).map(
     tokenOf,
   );
-  return tokens.includes(Sessions) || tokens.includes(IssuerStatus);
+  return [Sessions, IssuerStatus, RefreshCookie, LoginThrottle].some((token) => tokens.includes(token));
 }
 
 function checkInjections(module: NestModule, hosts: NestModule[]): void {

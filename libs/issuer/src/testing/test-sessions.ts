@@ -22,7 +22,10 @@ import {
   readDurations,
   type RealmOptions,
 } from '../nest/issuer-options.js';
+import { readThrottleOptions } from '../nest/login-options.js';
+import { LoginThrottle } from '../nest/login-throttle.js';
 import { askHook, checkHook, realmRefusal } from '../realms/refusals.js';
+import { TestThrottle } from './test-throttle.js';
 
 const MAX_SESSIONS = 100;
 
@@ -79,6 +82,11 @@ export class TestSessions extends Sessions implements IssuerStatus {
   static attach<Builder extends ModuleBuilder<Builder>>(builder: Builder, issuer: TokenSource): Builder {
     return issuer
       .attach<Builder>(builder)
+      .overrideProvider(LoginThrottle)
+      .useFactory({
+        inject: [OPTIONS],
+        factory: (options) => new TestThrottle(readThrottleOptions(options.loginThrottle)),
+      })
       .overrideProvider(Sessions)
       .useFactory({ inject: [OPTIONS], factory: (options) => new TestSessions(issuer, options) });
   }

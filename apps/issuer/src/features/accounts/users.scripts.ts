@@ -1,4 +1,4 @@
-import { Script, SESSIONS_LUA, SubjectSource } from '@keymesh/issuer/engine';
+import { KNOWN_NETWORKS_LUA, Script, SESSIONS_LUA, SubjectSource } from '@keymesh/issuer/engine';
 import ACCOUNT_RECORD from './lua/account-record.lua.js';
 import ACCOUNT_SUBJECT from './lua/account-subject.lua.js';
 import ACCOUNTS from './lua/accounts.lua.js';
@@ -103,4 +103,4 @@ export const accountSubjects = new SubjectSource<{
   refreshArgs: FactorRule;
   startRefusal: 'overtaken';
   refreshRefusal: FactorRefusal;
-}>({ keys: ['user'], lua: [ACCOUNT_RECORD_LUA, ACCOUNT_SUBJECT] });
+}>({ keys: ['user'], lua: [ACCOUNT_RECORD_LUA, KNOWN_NETWORKS_LUA, ACCOUNT_SUBJECT] });

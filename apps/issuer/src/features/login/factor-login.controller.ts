@@ -1,5 +1,5 @@
 import { Public } from '@keymesh/guard';
-import { AuditTrail, type SessionDetails, SessionStore } from '@keymesh/issuer/engine';
+import { AuditTrail, networkOf, type SessionDetails, SessionStore } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import type {
   EnrolledLogin,
@@ -16,7 +16,6 @@ import { Answers } from '../../http/openapi.js';
 import { addressOf, agentOf } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions, type CheckedUser } from '../accounts/account-sessions.js';
-import { networkOf } from '../accounts/password-check.js';
 import { UNMATCHABLE_HASH } from '../accounts/user-record.js';
 import { Users } from '../accounts/users.js';
 import { challengeGone, type ChallengeKey, Challenges } from '../factors/challenges.js';
@@ -25,7 +24,7 @@ import { FactorCheck } from '../factors/factor-check.js';
 import { FactorStore } from '../factors/factor-store.js';
 import { passkeyOptions, totpSecret } from '../factors/factors.schemas.js';
 import { PasskeyRefused, WebAuthn } from '../factors/webauthn.js';
-import { answerWith, RefreshCookie } from '../sessions/refresh-cookie.js';
+import { answerWith, SessionCookies } from '../sessions/session-cookies.js';
 import { tokenAnswer } from '../sessions/sessions.schemas.js';
 import * as schemas from './login.schemas.js';
 import { type HalfLogin, SecondStep } from './second-step.js';
@@ -58,7 +57,7 @@ export class FactorLoginController {
     private readonly users: Users,
     private readonly accounts: AccountSessions,
     private readonly sessions: SessionStore,
-    private readonly cookie: RefreshCookie,
+    private readonly cookie: SessionCookies,
     private readonly trail: AuditTrail,
   ) {}
 

@@ -11,7 +11,7 @@ import { addressOf, agentOf } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
 import { PasswordCheck } from '../accounts/password-check.js';
-import { answerWith, RefreshCookie } from '../sessions/refresh-cookie.js';
+import { answerWith, SessionCookies } from '../sessions/session-cookies.js';
 import { tokenAnswer } from '../sessions/sessions.schemas.js';
 import { loginBody } from './login.schemas.js';
 import { SecondStep } from './second-step.js';
@@ -36,7 +36,7 @@ export class LoginController {
     private readonly passwords: PasswordCheck,
     private readonly secondStep: SecondStep,
     private readonly sessions: AccountSessions,
-    private readonly cookie: RefreshCookie,
+    private readonly cookie: SessionCookies,
     metrics: Registry,
   ) {
     this.count = outcomeCounter(metrics, 'keymesh_logins_total', 'Password logins.', OUTCOMES);

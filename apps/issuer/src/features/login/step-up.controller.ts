@@ -16,7 +16,7 @@ import { FactorCheck } from '../factors/factor-check.js';
 import { factorsOf, isEnrolled } from '../factors/factor-record.js';
 import type { Proof } from '../factors/proofs.schemas.js';
 import { assertAudienceFits, narrowed } from '../sessions/audience.js';
-import { answerWith, type PresentedCookie, RefreshCookie } from '../sessions/refresh-cookie.js';
+import { answerWith, type PresentedCookie, SessionCookies } from '../sessions/session-cookies.js';
 import { type RefreshBody, refreshBody, tokenAnswer } from '../sessions/sessions.schemas.js';
 import { stepUpBody, stepUpOptions } from './login.schemas.js';
 import { SecondStep } from './second-step.js';
@@ -46,7 +46,7 @@ export class StepUpController {
     private readonly check: FactorCheck,
     private readonly secondStep: SecondStep,
     private readonly challenges: Challenges,
-    private readonly cookie: RefreshCookie,
+    private readonly cookie: SessionCookies,
   ) {}
 
   @Post('options')

@@ -8,7 +8,7 @@ import { bearerToken } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, type Request } from '../../http/request-origin.js';
 import { Logout } from './logout.js';
-import { RefreshCookie } from './refresh-cookie.js';
+import { SessionCookies } from './session-cookies.js';
 import { type CookieLogoutBody, cookieLogoutBody, type LogoutBody, logoutBody } from './sessions.schemas.js';
 
 const isRefusedToken = (error: unknown): boolean =>
@@ -20,7 +20,7 @@ const isRefusedToken = (error: unknown): boolean =>
 @Public()
 export class LogoutController {
   constructor(
-    private readonly cookie: RefreshCookie,
+    private readonly cookie: SessionCookies,
     private readonly logout: Logout,
   ) {}
 

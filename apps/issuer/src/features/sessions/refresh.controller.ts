@@ -17,7 +17,7 @@ import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
 import { Realms } from '../realms/realms.js';
 import { assertAudienceFits, narrowed } from './audience.js';
-import { answerWith, RefreshCookie } from './refresh-cookie.js';
+import { answerWith, SessionCookies } from './session-cookies.js';
 import { type RefreshBody, refreshBody, tokenAnswer } from './sessions.schemas.js';
 
 @Controller('api/v1')
@@ -31,7 +31,7 @@ export class RefreshController {
     private readonly accounts: AccountSessions,
     private readonly realms: Realms,
     private readonly sessions: SessionStore,
-    private readonly cookie: RefreshCookie,
+    private readonly cookie: SessionCookies,
     metrics: Registry,
   ) {
     this.count = outcomeCounter(metrics, 'keymesh_refreshes_total', 'Refreshes that were decided.', [

@@ -4,13 +4,13 @@ import { RealmsModule } from '../realms/realms.module.js';
 import { Logout } from './logout.js';
 import { LogoutController } from './logout.controller.js';
 import { RefreshController } from './refresh.controller.js';
-import { RefreshCookie } from './refresh-cookie.js';
+import { SessionCookies } from './session-cookies.js';
 import { SessionsController } from './sessions.controller.js';
 
 @Module({
   imports: [AccountsModule, RealmsModule],
   controllers: [RefreshController, LogoutController, SessionsController],
-  providers: [Logout, RefreshCookie],
-  exports: [RefreshCookie],
+  providers: [Logout, SessionCookies],
+  exports: [SessionCookies],
 })
 export class SessionsModule {}

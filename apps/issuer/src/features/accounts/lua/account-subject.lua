@@ -1,11 +1,9 @@
 -- Accounts as a source of subjects.
 -- includes: ACCOUNT_RECORD_LUA, for is_exposed, set_password and write_user; SESSIONS_LUA, for all_sessions and
---           end_sessions
+--           end_sessions; KNOWN_NETWORKS_LUA, for with_network
 -- keys:     user, sessions
 -- args:     source, which has `factorRoles`, and at a start the `stamp` that the login was checked at,
 --           `network` and `upgradedHash?`
-
-local MAX_KNOWN_NETWORKS = 10
 
 local function subject_of(user)
   return { sub = user.username, role = user.role, uid = user.id }
@@ -32,14 +30,10 @@ local function subject_at_start(session)
   -- The routes ask for a second factor first. This holds if the role has changed since, or a route forgets.
   if factor_refusal(user, session) or (user.factors and not has(session.methods, 'mfa')) then return 'overtaken' end
 
-  local networks = { login.network }
-  for _, network in ipairs(user.networks or {}) do
-    if network ~= login.network and #networks < MAX_KNOWN_NETWORKS then table.insert(networks, network) end
-  end
   -- Whatever session an exposed account has, an older issuer started it with no second factor.
   if is_exposed(user) then end_sessions(keys.sessions, args.handle, all_sessions(keys.sessions)) end
   if login.upgradedHash then set_password(user, { hash = login.upgradedHash }) end
-  user.networks, user.lastLoginAt = networks, math.floor(now_ms() / 1000)
+  user.networks, user.lastLoginAt = with_network(user.networks, login.network), math.floor(now_ms() / 1000)
   write_user(keys.user, user)
   return subject_of(user)
 end

@@ -1,14 +1,19 @@
 import {
+  clearObsolete,
+  cookieName,
+  type CookieScope,
+  isSameOrigin,
   type IssuedTokens,
+  readCookies,
   RefreshRefused,
   RefreshToken,
   type SessionRecord,
   SessionStore,
   Store,
+  writeCookie,
 } from '@keymesh/issuer/engine';
 import { ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
-import { parse, serialize } from 'cookie';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Config } from '../../base/config.js';
 import {
@@ -40,9 +45,6 @@ function answerWithoutRefreshToken(tokens: IssuedTokens): TokenAnswer {
   return { ...answerWith(tokens), refresh_token: undefined };
 }
 
-/** In one answer, since nginx refuses one with more than 4 KB of headers. The next answer clears more. */
-const MAX_CLEARED = 10;
-
 /** The token that a request's cookies hold for its app. */
 export interface PresentedCookie extends Choice {
   readonly base: string;
@@ -54,7 +56,7 @@ export interface PresentedCookie extends Choice {
  * only the issuer's origin may use: otherwise any allowed web app could trade them for an admin token.
  */
 @Injectable()
-export class RefreshCookie {
+export class SessionCookies {
   private readonly publicUrl: URL;
 
   constructor(
@@ -65,16 +67,14 @@ export class RefreshCookie {
     this.publicUrl = new URL(config.publicUrl);
   }
 
-  /** SameSite does not stop a sibling subdomain, nor a forged login, so the request itself is checked too. */
   assertNotForged({ headers }: FastifyRequest, audience: string | undefined): void {
     // No other origin can send JSON without a preflight.
     if (!/^application\/json\s*(;|$)/i.test(headers['content-type'] ?? '')) {
       throw new KeymeshError('invalid_request', 'cookie needs the Content-Type application/json.');
     }
     const { origin, host = '' } = headers;
-    const site = headers['sec-fetch-site'];
     const ownOrigins = [this.publicUrl.origin, `${this.publicUrl.protocol}//${host}`];
-    if (site ? site === 'same-origin' : origin === undefined || ownOrigins.includes(origin)) return;
+    if (isSameOrigin(headers, ownOrigins)) return;
     if (audience === ISSUER_AUDIENCE) {
       throw new KeymeshError(
         'forbidden',
@@ -93,12 +93,12 @@ export class RefreshCookie {
     const { headers } = reply.request;
     this.assertNotForged(reply.request, audience);
     const base = this.baseName(audience);
-    const cookies = parse(headers.cookie ?? '');
+    const cookies = readCookies(headers);
     const held = sortCookies(base, cookies);
     const choice = await chooseToken(held, { origin: headers.origin, audience }, ({ handle, sessionId }) =>
       this.sessions.find(handle, sessionId),
     );
-    for (const name of obsoleteNames(held).slice(0, MAX_CLEARED)) this.write(reply, name);
+    clearObsolete(reply, this.scope('refresh'), obsoleteNames(held));
     if (choice) return { ...choice, base, held };
     if (cookies[base] && !held.shared) throw new RefreshRefused('unknown');
     throw new KeymeshError('missing_token', 'There is no refresh cookie. Log in with "cookie":true.');
@@ -112,10 +112,10 @@ export class RefreshCookie {
     const tokenName = this.keep(tokens, base, reply);
 
     const name = `${base}.logins`;
-    const earlier = parse(reply.request.headers.cookie ?? '')[name] ?? '';
+    const earlier = readCookies(reply.request.headers)[name] ?? '';
     const { logins, obsolete } = recordLogin(base, earlier, pointerName, tokenName);
-    this.write(reply, name, logins, this.config.session.max, 'login');
-    for (const old of obsolete.slice(0, MAX_CLEARED)) this.write(reply, old);
+    writeCookie(reply, this.scope('login'), name, logins, this.config.session.max);
+    clearObsolete(reply, this.scope('refresh'), obsolete);
     return answerWithoutRefreshToken(tokens);
   }
 
@@ -138,11 +138,11 @@ export class RefreshCookie {
 
   /** After a logout: clears the app's cookies, of which `sessionId` is the session if they named one. */
   clear(reply: FastifyReply, audience: string | undefined, sessionId: string | undefined): void {
-    const { origin, cookie = '' } = reply.request.headers;
+    const { headers } = reply.request;
     const base = this.baseName(audience);
-    const held = sortCookies(base, parse(cookie));
+    const held = sortCookies(base, readCookies(headers));
     for (const [name, token] of held.tokens) if (token.sessionId === sessionId) this.write(reply, name);
-    const pointer = pointerOf(held, { origin, audience });
+    const pointer = pointerOf(held, { origin: headers.origin, audience });
     if (held.shared && held.shared.sessionId !== sessionId) {
       // A pointer that is newer than the other app's session keeps this app from being given that.
       if (pointer) this.writePointer(reply, pointer.name, pointer.sessionId);
@@ -168,7 +168,7 @@ export class RefreshCookie {
   }
 
   private baseName(audience: string | undefined): string {
-    return `${this.secure ? '__Secure-' : ''}keymesh_${audience === ISSUER_AUDIENCE ? 'admin' : 'refresh'}`;
+    return cookieName(audience === ISSUER_AUDIENCE ? 'keymesh_admin' : 'keymesh_refresh', this.secure);
   }
 
   private pointAt({ sessionId, audience }: IssuedTokens, base: string, reply: FastifyReply): string {
@@ -190,10 +190,12 @@ export class RefreshCookie {
   }
 
   /** Clears the cookie if it is given no value. */
-  private write(reply: FastifyReply, name: string, value = '', maxAge = 0, route = 'refresh'): void {
-    // The narrow path keeps it from the services behind the same gateway.
-    const path = `${this.publicUrl.pathname.replace(/\/$/, '')}/api/v1/${route}`;
-    const options = { httpOnly: true, sameSite: 'strict', secure: this.secure, path, maxAge } as const;
-    reply.header('set-cookie', serialize(name, value, options));
+  private write(reply: FastifyReply, name: string, value?: string, maxAge?: number): void {
+    writeCookie(reply, this.scope('refresh'), name, value, maxAge);
+  }
+
+  /** The narrow path keeps a cookie from the services behind the same gateway. */
+  private scope(route: 'login' | 'refresh'): CookieScope {
+    return { path: `${this.publicUrl.pathname.replace(/\/$/, '')}/api/v1/${route}`, secure: this.secure };
   }
 }
