@@ -1,91 +1,69 @@
-import { CurrentPrincipal, type Principal, Public } from '@keymesh/guard';
-import { type SessionPair, Sessions } from '@keymesh/issuer';
+import { Public, TokenVerifier } from '@keymesh/guard';
+import { RefreshCookie, Sessions, type StartedSession } from '@keymesh/issuer';
 import {
   Body,
   ConflictException,
   Controller,
+  Headers,
   HttpCode,
   Post,
-  Req,
   Res,
   UnauthorizedException,
 } from '@nestjs/common';
-import { parse } from 'cookie';
-import type { Request, Response } from 'express';
+import type { Response } from 'express';
 import { type Credentials, credentials } from './bodies.js';
-import { type User, Users } from './users.js';
-
-const COOKIE = 'shop_refresh';
-// Chrome and Firefox take a Secure cookie from localhost too.
-const COOKIE_OPTIONS = { httpOnly: true, secure: true, sameSite: 'strict', path: '/auth' } as const;
-const FOURTEEN_DAYS_MS = 14 * 86_400_000;
-
-type Answer = Omit<SessionPair, 'refresh_token'>;
-
-/** Keeps the refresh token out of the reach of the page's scripts. */
-function answerWith({ refresh_token, ...answer }: SessionPair, response: Response): Answer {
-  response.cookie(COOKIE, refresh_token, { ...COOKIE_OPTIONS, maxAge: FOURTEEN_DAYS_MS });
-  response.header('Cache-Control', 'no-store');
-  return answer;
-}
+import { Users } from './users.js';
 
 @Controller('auth')
+@Public()
 export class AuthController {
   constructor(
     private readonly users: Users,
     private readonly sessions: Sessions,
+    private readonly cookie: RefreshCookie,
+    private readonly verifier: TokenVerifier,
   ) {}
 
   @Post('sign-up')
-  @Public()
   async signUp(
     @Body(credentials) { email, password }: Credentials,
     @Res({ passthrough: true }) response: Response,
-  ): Promise<Answer> {
+  ): Promise<StartedSession> {
     const version = await this.sessions.version();
     const user = await this.users.create(email, password);
     if (!user) throw new ConflictException('This email is taken.');
-    return this.start(user, version, response);
+    return this.cookie.start(response, { subject: user.id, role: user.role, methods: ['pwd'], version });
   }
 
   @Post('login')
-  @Public()
   @HttpCode(200)
   async logIn(
     @Body(credentials) { email, password }: Credentials,
     @Res({ passthrough: true }) response: Response,
-  ): Promise<Answer> {
+  ): Promise<StartedSession> {
     // First, so that a ban or a new password that comes while this one is hashed still wins.
     const version = await this.sessions.version();
-    const user = await this.users.checkPassword(email, password);
+    const user = await this.users.checkPassword(email, password, response.req.ip);
     if (!user) throw new UnauthorizedException('The email or password is wrong.');
-    return this.start(user, version, response);
+    return this.cookie.start(response, { subject: user.id, role: user.role, methods: ['pwd'], version });
   }
 
   @Post('refresh')
-  @Public()
   @HttpCode(200)
-  async refresh(@Req() request: Request, @Res({ passthrough: true }) response: Response): Promise<Answer> {
-    const refreshToken = parse(request.headers.cookie ?? '')[COOKIE];
-    return answerWith(await this.sessions.refresh(refreshToken, { address: request.ip }), response);
+  refresh(@Res({ passthrough: true }) response: Response): Promise<StartedSession> {
+    return this.cookie.refresh(response);
   }
 
   @Post('logout')
   @HttpCode(204)
   async logOut(
-    @CurrentPrincipal() principal: Principal,
     @Res({ passthrough: true }) response: Response,
+    @Headers('authorization') bearer = '',
   ): Promise<void> {
+    if (await this.cookie.end(response)) return;
+    // A client that keeps no cookies has only its token.
+    const principal = await this.verifier.verify(bearer.replace(/^Bearer +/i, '')).catch(() => undefined);
+    if (!principal) throw new UnauthorizedException('A logout needs the cookie or a valid token.');
     await this.sessions.end(principal);
-    response.clearCookie(COOKIE, COOKIE_OPTIONS);
-  }
-
-  private async start({ id, role }: User, version: number, response: Response): Promise<Answer> {
-    const { ip: address, headers } = response.req;
-    const visitor = { address, userAgent: headers['user-agent'] };
-    return answerWith(
-      await this.sessions.start({ subject: id, role, methods: ['pwd'], version, ...visitor }),
-      response,
-    );
   }
 }

@@ -10,4 +10,6 @@ const app = await NestFactory.create<NestExpressApplication>(ShopModule.register
 });
 // JSON alone, which no other site can make a browser send: a form could log a visitor in as someone else.
 app.useBodyParser('json');
+// Without this, every visitor behind a proxy has its address, and they share one limit on wrong passwords.
+app.set('trust proxy', settings.list('TRUSTED_PROXIES') ?? false);
 await app.enableShutdownHooks().listen(port, host);

@@ -8,6 +8,7 @@ import {
   Get,
   HttpCode,
   Inject,
+  Ip,
   NotFoundException,
   Param,
   Post,
@@ -36,9 +37,10 @@ export class ShopController {
   async changePassword(
     @CurrentUser() user: User,
     @CurrentPrincipal() principal: Principal,
-    @Body(passwordChange) { current, next }: PasswordChange,
+    @Body(passwordChange) change: PasswordChange,
+    @Ip() address: string,
   ): Promise<void> {
-    if (await this.users.changePassword(user, current, next, principal)) return;
+    if (await this.users.changePassword(user, change, principal, address)) return;
     throw new ForbiddenException('The current password is wrong.');
   }
 

@@ -30,6 +30,7 @@ export class ShopModule {
           prefix: guard.prefix,
           realm,
           roles: [CUSTOMER, STAFF],
+          refreshCookie: { path: '/auth' },
         }),
         KeymeshModule.forRootAsync({
           imports: [users],

@@ -1,7 +1,8 @@
 import type { Principal } from '@keymesh/guard';
-import { Sessions } from '@keymesh/issuer';
+import { LoginThrottle, Sessions } from '@keymesh/issuer';
 import { Injectable } from '@nestjs/common';
 import { hash, verify } from '@node-rs/argon2';
+import type { PasswordChange } from './bodies.js';
 import { Database } from './database.js';
 
 /** Role names are fleet-wide, so these are the ones that inventory knows. */
@@ -14,6 +15,8 @@ export interface User {
   readonly role: string;
 }
 
+type WithHash = User & { readonly hash: string };
+
 const USER = 'id, email, role';
 
 /** Each change is saved first and told to Keymesh second, so that a login which races it loses. */
@@ -25,6 +28,7 @@ export class Users {
   constructor(
     private readonly database: Database,
     private readonly sessions: Sessions,
+    private readonly throttle: LoginThrottle,
   ) {
     sessions.onRefresh((id) => this.find(Number(id)));
   }
@@ -40,20 +44,23 @@ export class Users {
     return this.database.one(sql, email, await hash(password), CUSTOMER);
   }
 
-  async checkPassword(email: string, password: string): Promise<(User & { hash: string }) | undefined> {
-    const sql = `SELECT ${USER}, hash FROM users WHERE email = $1 AND banned = 0`;
-    const user = await this.database.one<User & { hash: string }>(sql, email);
-    return (await verify(user?.hash ?? (await this.decoy), password)) ? user : undefined;
+  /** Every check of a password comes here, so none gets past the limit on guesses. */
+  checkPassword(email: string, password: string, address?: string): Promise<WithHash | undefined> {
+    return this.throttle.attempt({ account: email, address }, async () => {
+      const sql = `SELECT ${USER}, hash FROM users WHERE email = $1 AND banned = 0`;
+      const user = await this.database.one<WithHash>(sql, email);
+      return (await verify(user?.hash ?? (await this.decoy), password)) ? user : undefined;
+    });
   }
 
   /** False if the current password is wrong. */
   async changePassword(
     { id, email }: User,
-    current: string,
-    next: string,
+    { current, next }: PasswordChange,
     keep: Principal,
+    address: string,
   ): Promise<boolean> {
-    const checked = await this.checkPassword(email, current);
+    const checked = await this.checkPassword(email, current, address);
     const sql = 'UPDATE users SET hash = $1 WHERE id = $2 AND hash = $3 RETURNING id';
     if (!checked || !(await this.database.one(sql, await hash(next), id, checked.hash))) return false;
     await this.sessions.endAll(id, { except: keep });

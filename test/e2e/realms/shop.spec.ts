@@ -84,7 +84,7 @@ function shopSuite(startDatabase: () => string | Promise<string>) {
   test('signs up at one instance, refreshes at the other, calls inventory, and logs out everywhere', async () => {
     const { json, answer, token, cookie, id } = await signUp();
     expect(answer.body).not.toHaveProperty('refresh_token');
-    expect(answer.headers.get('set-cookie')).toMatch(/HttpOnly; Secure; SameSite=Strict/);
+    expect(answer.headers.get('set-cookie')).toMatch(/Path=\/auth; HttpOnly; SameSite=Strict/);
     expect(await bodyOf(b.request('/me', { token }), 200)).toEqual({
       id,
       email: json.email,
@@ -103,6 +103,29 @@ function shopSuite(startDatabase: () => string | Promise<string>) {
     await refusedAt(inventory, next.token);
     expect(outcome(await refresh(b, next.cookie))).toBe('401 invalid_token');
     expect(outcome(await refresh(b, ''))).toBe('401 missing_token');
+  });
+
+  test('logs out by the cookie alone, whatever token comes with it', async () => {
+    for (const stale of [undefined, 'an.expired.token']) {
+      const { token, cookie } = await signUp();
+      await bodyOf(b.request('/auth/logout', { method: 'POST', token: stale, headers: { cookie } }), 204);
+      await refusedAt(inventory, token);
+      expect((await refresh(a, cookie)).status).toBe(401);
+    }
+    expect((await b.request('/auth/logout', { method: 'POST' })).status).toBe(401);
+  });
+
+  test('wrong passwords are counted at both instances together, at login and at a password change', async () => {
+    const { json, token } = await signUp();
+    const wrong = 'not the one';
+    for (let i = 0; i < 5; i++) {
+      expect((await logIn(a, { ...json, password: wrong })).status).toBe(401);
+      expect((await b.request('/me/password', { token, json: { current: wrong, next: wrong } })).status).toBe(
+        403,
+      );
+    }
+    expect(outcome(await logIn(b, json))).toBe('429 too_many_requests');
+    expect((await logIn(b, (await signUp()).json)).status).toBe(200);
   });
 
   test('refuses a wrong password and a bad body', async () => {
