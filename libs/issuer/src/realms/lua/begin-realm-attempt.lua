@@ -1,8 +1,8 @@
 -- Counts an attempt at the password of a realm's user.
--- includes: ATTEMPTS_LUA, for open_attempt
--- keys:     history, account_address, address, account
--- args:     network, windowMs, limits
--- result:   an Admission
+-- uses:   attempt-counters.lua
+-- keys:   history, account_address, address, account
+-- args:   network, windowMs, limits
+-- result: an Admission
 
 local admission = open_attempt(get_json(keys.history), false)
 -- Once for each counter, since refusals cost the sender nothing.

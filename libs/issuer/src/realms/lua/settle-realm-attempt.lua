@@ -1,8 +1,8 @@
 -- Closes an attempt. If it succeeded, it is refunded and its network remembered. If not, it is audited.
--- includes: ATTEMPTS_LUA, for close_attempt; KNOWN_NETWORKS_LUA, for with_network
--- keys:     history, account_address, address, account
--- args:     network, limits, succeeded, knownNetwork, historyMs
--- result:   true
+-- uses:   attempt-counters.lua, known-networks.lua
+-- keys:   history, account_address, address, account
+-- args:   network, limits, succeeded, knownNetwork, historyMs
+-- result: true
 
 close_attempt(args.succeeded, args.knownNetwork)
 if args.succeeded then

@@ -1,9 +1,8 @@
 -- Accounts as a source of subjects.
--- includes: ACCOUNT_RECORD_LUA, for is_exposed, set_password and write_user; SESSIONS_LUA, for all_sessions and
---           end_sessions; KNOWN_NETWORKS_LUA, for with_network
--- keys:     user, sessions
--- args:     source, which has `factorRoles`, and at a start the `stamp` that the login was checked at,
---           `network` and `upgradedHash?`
+-- uses: account-record.lua, known-networks.lua, sessions.lua
+-- keys: user, sessions
+-- args: source, which has `factorRoles`, and at a start the `stamp` that the login was checked at, `network` and
+--       `upgradedHash?`
 
 local function subject_of(user)
   return { sub = user.username, role = user.role, uid = user.id }

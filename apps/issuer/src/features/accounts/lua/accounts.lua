@@ -1,9 +1,8 @@
 -- Functions that change an account. A `place` is { user = key, sessions = key, handle = …, isImport? }. `before` is nil
 -- for a new account, and `after` for a deleted one.
--- includes: ACCOUNT_RECORD_LUA, for id_of, is_exposed, password_of, set_password and write_user; SESSIONS_LUA, for
---           all_sessions, end_sessions and renew_sessions
--- keys:     usernames, role_holders, passkey_users
--- args:     adminRole, nonce
+-- uses: account-record.lua, sessions.lua, cut-offs.lua
+-- keys: usernames, role_holders, passkey_users
+-- args: adminRole, nonce
 
 -- Any role can be made the admin's, so all are indexed.
 local function count_admins()

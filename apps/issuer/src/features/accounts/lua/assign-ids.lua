@@ -1,7 +1,7 @@
 -- Stores the id of accounts that an older issuer made, so that no later change can alter it.
--- includes: ACCOUNT_RECORD_LUA, for id_of
--- keys:     more_keys, the accounts
--- result:   each account, or false for one that is gone
+-- uses:   account-record.lua
+-- keys:   more_keys, the accounts
+-- result: each account, or false for one that is gone
 
 local users = {}
 for index, key in ipairs(more_keys) do

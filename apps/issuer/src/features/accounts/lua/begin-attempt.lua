@@ -1,9 +1,8 @@
 -- Counts an attempt before its hash starts, and reads the account.
--- includes: ATTEMPTS_LUA, for open_attempt; CHANGES_LUA, for current_version; ACCOUNT_RECORD_LUA, for is_exposed and
---           password_of; throttle-note.lua
--- keys:     user, account_address, address, account, changes
--- args:     network, windowMs, limits, peek
--- result:   an Admission
+-- uses:   attempt-counters.lua, changes.lua, account-record.lua, throttle-note.lua
+-- keys:   user, account_address, address, account, changes
+-- args:   network, windowMs, limits, peek
+-- result: an Admission
 
 local user = get_json(keys.user)
 local admission = open_attempt(user, args.peek)

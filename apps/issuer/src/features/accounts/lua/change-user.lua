@@ -1,8 +1,8 @@
 -- Changes, renames or deletes an account, and revokes what that calls for.
--- includes: ACCOUNTS_LUA, for admins_in, leaves_no_admin, password_of, save_user and with_fields
--- keys:     user, sessions, usernames, role_holders; for a rename, more_keys holds the new name's user and sessions
--- args:     handle, adminRole, nonce, fields?, newHandle?, stamp?, keptSession?
--- result:   the account as it is or last was, 'not_found', 'last_admin', 'stale' or 'exists'
+-- uses:   accounts.lua, account-record.lua
+-- keys:   user, sessions, usernames, role_holders; for a rename, more_keys holds the new name's user and sessions
+-- args:   handle, adminRole, nonce, fields?, newHandle?, stamp?, keptSession?
+-- result: the account as it is or last was, 'not_found', 'last_admin', 'stale' or 'exists'
 
 local before = get_json(keys.user)
 if not before then return 'not_found' end

@@ -1,8 +1,8 @@
 -- Creates an account.
--- includes: ACCOUNTS_LUA, for count_admins, save_user and with_fields
--- keys:     user, sessions, usernames, role_holders
--- args:     handle, adminRole, nonce, fields, onlyIfNoAdmin?
--- result:   the account, 'exists' or 'has_admin'
+-- uses:   accounts.lua
+-- keys:   user, sessions, usernames, role_holders
+-- args:   handle, adminRole, nonce, fields, onlyIfNoAdmin?
+-- result: the account, 'exists' or 'has_admin'
 
 if args.onlyIfNoAdmin and count_admins() > 0 then return 'has_admin' end
 if redis.call('EXISTS', keys.user) == 1 then return 'exists' end

@@ -1,8 +1,8 @@
 -- Hides a password that an older issuer has exposed, and ends the sessions that it may have let in.
--- includes: ACCOUNT_RECORD_LUA, for is_exposed and write_user; SESSIONS_LUA, for all_sessions and end_sessions
--- keys:     user, sessions
--- args:     handle
--- result:   whether the account needed it
+-- uses:   account-record.lua, sessions.lua
+-- keys:   user, sessions
+-- args:   handle
+-- result: whether the account needed it
 
 local user = get_json(keys.user)
 if not user or not is_exposed(user) then return false end

@@ -1,8 +1,8 @@
 -- Closes an attempt: refunds it if it succeeded, and audits it if not.
--- includes: ATTEMPTS_LUA, for close_attempt; throttle-note.lua
--- keys:     user, account_address, address, account
--- args:     limits, succeeded, knownNetwork
--- result:   true
+-- uses:   attempt-counters.lua, throttle-note.lua
+-- keys:   user, account_address, address, account
+-- args:   limits, succeeded, knownNetwork
+-- result: true
 
 local full_counters = close_attempt(args.succeeded, args.knownNetwork)
 if args.succeeded then return true end

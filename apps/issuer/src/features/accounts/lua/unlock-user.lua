@@ -1,10 +1,10 @@
 -- Lets a throttled account log in again. A counter of wrong passwords holds only for the `stamp` that it began
 -- under, so a new one clears them for every address, at older issuers too. No session ends.
 -- Only an admin (no protectedRole) clears wrong codes: each clearing gives whoever has the password more guesses.
--- includes: ACCOUNT_RECORD_LUA, for id_of
--- keys:     user
--- args:     nonce, protectedRole?
--- result:   the account, 'not_found', or 'protected' if it has that role
+-- uses:   account-record.lua
+-- keys:   user
+-- args:   nonce, protectedRole?
+-- result: the account, 'not_found', or 'protected' if it has that role
 
 local user = get_json(keys.user)
 if not user then return 'not_found' end

@@ -1,9 +1,9 @@
 -- Removes an account's factors and ends its sessions, also if it has no factor. The new stamp voids every login
 -- and enrolment that is under way.
--- includes: ACCOUNTS_LUA, for with_fields and save_user
--- keys:     user, sessions, and the accounts' indexes
--- args:     handle, adminRole, nonce
--- result:   whether the account exists
+-- uses:   accounts.lua
+-- keys:   user, sessions, and the accounts' indexes
+-- args:   handle, adminRole, nonce
+-- result: whether the account exists
 
 local before = get_json(keys.user)
 if not before then return false end

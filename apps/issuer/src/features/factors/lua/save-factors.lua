@@ -1,10 +1,10 @@
 -- Replaces an account's factors, if the account is still what the caller read. A code is accepted or refused only
 -- once this has stored the result, so parallel requests can neither use a code twice nor guess past the limit.
--- includes: ACCOUNTS_LUA, for with_fields and save_user; CHANGES_LUA, for changed_since
--- keys:     user, sessions, changes, and the accounts' indexes; more_keys holds challenges that must be unspent
--- args:     handle, adminRole, nonce, stamp, role, version?, expected, factors?, spend, endsSessions, keptSession?,
---           audited
--- result:   { stamp }, 'raced', or 'void' if a challenge is spent or the login has been overtaken
+-- uses:   accounts.lua, changes.lua
+-- keys:   user, sessions, changes, and the accounts' indexes; more_keys holds challenges that must be unspent
+-- args:   handle, adminRole, nonce, stamp, role, version?, expected, factors?, spend, endsSessions, keptSession?,
+--         audited
+-- result: { stamp }, 'raced', or 'void' if a challenge is spent or the login has been overtaken
 
 local before = get_json(keys.user)
 if args.version and changed_since(args.version, args.handle) then return 'void' end
