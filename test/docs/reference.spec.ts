@@ -5,7 +5,7 @@ import { ERROR_STATUS } from '@keymesh/token';
 import { ROOT } from '../support/index.js';
 import { read } from './pages.js';
 
-const source = ['apps/issuer', 'libs/issuer', 'libs/guard', 'libs/settings']
+const source = ['apps/issuer', 'libs/issuer', 'libs/guard', 'libs/verifier', 'libs/settings']
   .map((folder) => join(ROOT, folder, 'src'))
   .flatMap((folder) =>
     readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((file) => join(folder, file)),

@@ -24,7 +24,7 @@ const outcome = (token: string) =>
     (error: unknown) => (error instanceof KeymeshError ? error.code : error),
   );
 const moveClock = (seconds: number) => jest.spyOn(Date, 'now').mockReturnValue(Date.now() + seconds * 1000);
-const lookups = () => partsOf(verifier).gate.authenticator.cacheLookups;
+const lookups = () => partsOf(verifier).gate.authenticator.cache.lookups;
 const realClaims = () => decodeUnverified(issuer.token('clerk'));
 
 function signedByAStranger() {
@@ -200,6 +200,14 @@ test('two verifiers share nothing', async () => {
   await verifier.verify(token);
   const other = new BaseVerifier({ source: new TestIssuer().source });
   await expect(other.verify(token)).rejects.toMatchObject({ code: 'invalid_token' });
+});
+
+test("a cached token's signature does not vouch for other claims, and they do not push it out", async () => {
+  const token = issuer.token('clerk');
+  await verifier.verify(token);
+  expect(await outcome(issuer.token('admin').slice(0, -86) + token.slice(-86))).toBe('invalid_token');
+  await verifier.verify(token);
+  expect(lookups()).toEqual({ hit: 1, miss: 2 });
 });
 
 test('no edit of a cached token passes', async () => {

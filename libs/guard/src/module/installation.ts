@@ -82,7 +82,7 @@ export class Installation
     this.gateways = new Gateways(modules, config, rules, sockets, warn);
     this.graphql = new GraphqlEntrances(modules, rules, this.guard);
     this.coverage = new Coverage(modules, rules, warn, options.selfEnforced);
-    this.stopMetrics = metrics && reportMetrics(metrics, gate, brokers.counts);
+    this.stopMetrics = metrics ? reportMetrics(metrics, gate, brokers.counts) : undefined;
   }
 
   /** Must be done before the app makes its first microservice. */

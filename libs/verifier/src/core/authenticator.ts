@@ -11,14 +11,11 @@ import {
   KeymeshError,
   systemClock,
 } from '@keymesh/token';
-import { LRUCache } from 'lru-cache';
 import { andThen, type Eventually } from './eventually.js';
 import { badOption, checkOptions, type TokenOptions } from './options.js';
-import { createPrincipal, type Principal } from './principal.js';
+import type { Principal } from './principal.js';
 import { createSignatureCheck, type StrategyFactory } from './signature.js';
-
-/** An issuer's tokens are about half of this, so only unusually long ones meet the bound on bytes. */
-const TOKEN_BYTES_PER_ENTRY = 1024;
+import { TokenCache } from './token-cache.js';
 
 /** In place of an audience, for a caller that checks it itself. */
 export const ANY_AUDIENCE = Symbol('any audience');
@@ -37,9 +34,8 @@ export class Authenticator {
   readonly clockSkew: number;
   /** This service, as its options describe it. */
   readonly self: Recipient;
-  readonly cacheLookups = { hit: 0, miss: 0 };
-  /** Tokens whose signature is good. That is all the cache saves: every other check runs each time. */
-  private readonly cache: LRUCache<string, Principal>;
+  /** It saves only the signature check. Every other check runs each time. */
+  readonly cache: TokenCache;
   private readonly isSignedBy: ReturnType<typeof createSignatureCheck>;
   private readonly ownMirror: Mirror | undefined;
 
@@ -52,11 +48,7 @@ export class Authenticator {
     this.clock = clock;
     this.clockSkew = clockSkew;
     this.self = { audience, realms };
-    this.cache = new LRUCache({
-      max: cacheSize,
-      maxSize: cacheSize * TOKEN_BYTES_PER_ENTRY,
-      sizeCalculation: (_principal, token) => token.length,
-    });
+    this.cache = new TokenCache(cacheSize);
     this.isSignedBy = createSignatureCheck(createStrategy);
   }
 
@@ -74,7 +66,7 @@ export class Authenticator {
       throw new KeymeshError('missing_token', 'There is no token.');
     }
     return andThen(this.source.catchUp?.(), () =>
-      andThen(this.cached(token) ?? this.checkSignature(token), (principal) => {
+      andThen(this.cache.get(token) ?? this.checkSignature(token), (principal) => {
         this.checkStanding(principal, recipient);
         return principal;
       }),
@@ -99,13 +91,6 @@ export class Authenticator {
     return this.source.knownKey(iss) ?? noSuchKey();
   }
 
-  private cached(token: string): Principal | undefined {
-    const principal = this.cache.get(token);
-    if (principal) this.cacheLookups.hit++;
-    else this.cacheLookups.miss++;
-    return principal;
-  }
-
   private checkSignature(token: string): Eventually<Principal> {
     const claims = decodeUnverified(token);
     // Unverified claims may refuse a token but never pass one. So an expired token needs no key, and no Redis.
@@ -114,11 +99,7 @@ export class Authenticator {
       if (!this.isSignedBy(token, (key ?? noSuchKey()).publicKey)) {
         throw new KeymeshError('invalid_token', "The token's signature does not match. Was it altered?");
       }
-      // A copy, since the token may be a slice that would keep a whole header or cookie in memory.
-      const copy = Buffer.from(token, 'latin1').toString('latin1');
-      const principal = createPrincipal(claims, copy);
-      this.cache.set(copy, principal);
-      return principal;
+      return this.cache.add(token, claims);
     });
   }
 

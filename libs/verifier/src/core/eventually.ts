@@ -32,27 +32,38 @@ export function orElse<Value>(
 
 /** Does a piece of work once. After it has settled, its value or its error comes with no promise. */
 export class Once<Value> {
-  private replay: (() => Eventually<Value>) | undefined;
-
-  get hasStarted(): boolean {
-    return this.replay !== undefined;
-  }
+  hasStarted = false;
+  private hasFailed = false;
+  /** The value, the error, or the promise of either. */
+  private outcome: unknown;
 
   run(work: () => Eventually<Value>): Eventually<Value> {
-    if (this.replay) return this.replay();
-    const outcome = orElse(
-      () => andThen(work(), (value) => this.keep(() => value)),
-      (error) =>
-        this.keep(() => {
-          throw error;
-        }),
-    );
-    if (isPending(outcome)) this.replay = () => outcome;
-    return outcome;
+    if (!this.hasStarted) this.start(work);
+    if (this.hasFailed) throw this.outcome;
+    return this.outcome as Eventually<Value>;
   }
 
-  private keep(replay: () => Value): Value {
-    this.replay = replay;
-    return replay();
+  private start(work: () => Eventually<Value>): void {
+    this.hasStarted = true;
+    try {
+      const result = work();
+      this.outcome = isPending(result) ? this.settle(result) : result;
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private async settle(result: PromiseLike<Value>): Promise<Value> {
+    try {
+      return (this.outcome = await result);
+    } catch (error) {
+      this.fail(error);
+      throw error;
+    }
+  }
+
+  private fail(error: unknown): void {
+    this.hasFailed = true;
+    this.outcome = error;
   }
 }

@@ -112,7 +112,7 @@ export function reportMetrics(client: PrometheusClient, gate: Gate, events = NO_
   const app: App = {
     ...events,
     decisions: () => gate.decisions,
-    lookups: () => gate.authenticator.cacheLookups,
+    lookups: () => gate.authenticator.cache.lookups,
     health: () => gate.authenticator.source.health(),
   };
   apps.add(app);

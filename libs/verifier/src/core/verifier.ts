@@ -48,7 +48,7 @@ export interface Parts {
 }
 
 export function createParts(options: VerifierOptions, authenticator: Authenticator): Parts {
-  checkHook('jwtFromRequest', options.jwtFromRequest);
+  if (options.jwtFromRequest) checkHook('jwtFromRequest', options.jwtFromRequest);
   return {
     gate: new Gate(authenticator, options),
     grants: new Grants(options.policy),
@@ -74,7 +74,7 @@ export class BaseVerifier implements Verifier {
 
   constructor(options: VerifierOptions, createStrategy?: StrategyFactory) {
     this[PARTS] = createParts(options, new Authenticator(options, createStrategy));
-    this.stopMetrics = options.metrics && reportMetrics(options.metrics, this[PARTS].gate);
+    this.stopMetrics = options.metrics ? reportMetrics(options.metrics, this[PARTS].gate) : undefined;
   }
 
   async verify<OwnClaims = unknown>(token: string, rule: Rule = {}): Promise<Principal<OwnClaims>> {
