@@ -240,7 +240,10 @@ export function testBesideNeighbours(nest: number, app: () => { folder: string; 
       ['Mercurius', 'fastify'],
     ])('%s: a subscription posted over HTTP meets its rule, or is named at start-up', async (_, PLATFORM) => {
       const reason = await tryToStart('graphql', { PLATFORM, SET_UP: 'subscription' });
-      if (reason) return expect(reason).toContain('AlarmResolver.alarms');
+      if (reason) {
+        expect(reason).toContain('AlarmResolver.alarms');
+        return;
+      }
       expect(await outcomes('{ admin }')).toEqual(ADMINS);
       const [stranger, clerk] = await outcomes('subscription { alarms }');
       expect([stranger, clerk]).not.toContain('secret');
