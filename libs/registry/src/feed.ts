@@ -6,7 +6,7 @@ import type { Holdings } from './holdings.js';
 import { KeyLookup } from './key-lookup.js';
 import { REGISTRY_FORMAT, type RegistryNames, registryNames } from './names.js';
 import { RedisLink, type RedisLinkOptions } from './redis-link.js';
-import type { RevocationBackup } from './revocation-backup.js';
+import type { HoldingsBackup } from './revocation-backup.js';
 import { parseScore, scanPairs } from './scan.js';
 import { type Gap, TimeWatch } from './time/index.js';
 
@@ -40,7 +40,7 @@ export class Feed {
 
   constructor(
     private readonly holdings: Holdings,
-    private readonly backup: RevocationBackup,
+    private readonly backup: HoldingsBackup,
     { redis, prefix, logger, maxStalenessMs, clock }: FeedOptions,
   ) {
     this.names = registryNames(prefix);

@@ -8,7 +8,7 @@ import type { RegistryKey } from './key-entry.js';
 import type { RegistryLogger } from './logger.js';
 import { DEFAULT_PREFIX, registryNames } from './names.js';
 import type { RedisConnection } from './redis-target.js';
-import { RevocationBackup } from './revocation-backup.js';
+import { HoldingsBackup, type RevocationBackup } from './revocation-backup.js';
 import type { RegistryHealth, RegistrySource } from './source.js';
 
 /** Which registry a `Mirror` follows, and how long it outlasts an outage. */
@@ -25,7 +25,7 @@ export interface MirrorOptions {
 export class Mirror implements RegistrySource {
   private readonly holdings = new Holdings();
   /** For `@keymesh/issuer`, which restores what Redis loses. Not a public API. */
-  readonly backup = new RevocationBackup(this.holdings);
+  readonly backup: RevocationBackup;
   private readonly feed: Feed;
   readonly #redis: RedisConnection;
 
@@ -38,8 +38,9 @@ export class Mirror implements RegistrySource {
       clock = systemClock,
     } = options;
     this.#redis = redis;
+    const backup = (this.backup = new HoldingsBackup(this.holdings));
     const maxStalenessMs = maxStaleness * 1000;
-    this.feed = new Feed(this.holdings, this.backup, { redis, prefix, logger, maxStalenessMs, clock });
+    this.feed = new Feed(this.holdings, backup, { redis, prefix, logger, maxStalenessMs, clock });
   }
 
   get keys(): ReadonlyMap<string, RegistryKey> {

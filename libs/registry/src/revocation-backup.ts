@@ -1,22 +1,30 @@
 import type { Holdings } from './holdings.js';
 
 type Revocations = Iterable<[id: string, until: number]>;
+type FindStored = (ids: readonly string[]) => Promise<readonly string[]>;
 
 /** A mirror's revocations as the copy from which an issuer restores those that Redis loses. */
-export class RevocationBackup {
+export interface RevocationBackup {
   /** What the latest load did not find in Redis. Each load gives another object, and one under way gives none. */
+  readonly missingAtLoad: Revocations | undefined;
+  /** Leaves out those that may be another database's. */
+  all(): Revocations;
+  /** `findStored` gives those of the ids that our database holds. A service's Redis user may not ask that. */
+  attributeWith(findStored: FindStored): void;
+}
+
+/** Also has the side that the feed writes to. */
+export class HoldingsBackup implements RevocationBackup {
   missingAtLoad: Revocations | undefined;
-  private findStored: ((ids: readonly string[]) => Promise<readonly string[]>) | undefined;
+  private findStored: FindStored | undefined;
 
   constructor(private readonly holdings: Holdings) {}
 
-  /** Leaves out those that may be another database's. */
   all(): Revocations {
     return this.holdings.revocations.own();
   }
 
-  /** `findStored` gives those of the ids that our database holds. A service's Redis user may not ask that. */
-  attributeWith(findStored: (ids: readonly string[]) => Promise<readonly string[]>): void {
+  attributeWith(findStored: FindStored): void {
     this.findStored = findStored;
   }
 
