@@ -9,6 +9,8 @@ import type { Figures } from '../report/figures.js';
 const INSTANCES = 300;
 const PROCESSES = 5;
 const OLD_KEYS = 10_000;
+/** Every instance imports every other's key, and all share one core. */
+const START_MS = 300_000;
 /** The rounds of a full run add up to a minute, the period of the rarest chore. */
 const HEARTBEATS_A_ROUND_SECOND = 3;
 
@@ -52,8 +54,12 @@ export async function idleFleet(lab: Lab, figures: Figures): Promise<void> {
   const each = Math.ceil(lab.plan.size(INSTANCES) / PROCESSES);
   const env = { KEYMESH_REDIS_URL: redis.url, INSTANCES: String(each) };
   const hosts: Server[] = [];
-  while (hosts.length < PROCESSES)
-    hosts.push(await lab.serve('idle-issuers', serverPath('idle-issuers'), { env }));
+  const isReady = async ({ url }: Server): Promise<boolean> => (await fetch(`${url}/readyz`)).ok;
+  while (hosts.length < PROCESSES) {
+    const host = await lab.serve('idle-issuers', serverPath('idle-issuers'), { env }, '/healthz');
+    await host.program.waitUntil(() => sleep(500).then(() => isReady(host)), START_MS);
+    hosts.push(host);
+  }
 
   const label = `Redis's CPU under ${INSTANCES} idle issuers`;
   figures.add(label, '% of a core', await idleShares(lab, redis));
@@ -64,7 +70,7 @@ export async function idleFleet(lab: Lab, figures: Figures): Promise<void> {
 
   // Issuers that had fallen silent would cost nothing.
   const beating = await redis.client.zcard(name('issuer-clocks'));
-  const answers = await Promise.all(hosts.map(({ url }) => fetch(`${url}/readyz`)));
-  if (beating !== each * PROCESSES || !answers.every(({ ok }) => ok))
+  const answers = await Promise.all(hosts.map(isReady));
+  if (beating !== each * PROCESSES || !answers.every(Boolean))
     throw new Error(`${beating} of ${each * PROCESSES} issuers send heartbeats, or one is not ready.`);
 }

@@ -10,6 +10,11 @@ const { KEYMESH_REDIS_URL: redis = '', INSTANCES: count, KEYMESH_PORT: port } = 
 class App {}
 
 const statuses: IssuerStatus[] = [];
+createServer(({ url }, response) => {
+  const isReady = statuses.length === Number(count) && statuses.every((status) => status.health().ready);
+  response.writeHead(url === '/healthz' || isReady ? 200 : 503).end();
+}).listen(Number(port), '127.0.0.1');
+
 while (statuses.length < Number(count)) {
   const imports = [KeymeshIssuerModule.forRoot({ redis, realm: 'shop', roles: ['customer'] })];
   const app = await NestFactory.createApplicationContext(
@@ -20,7 +25,3 @@ while (statuses.length < Number(count)) {
   await app.get(Sessions).start({ subject: `${process.pid}-${statuses.length}`, role: 'customer' });
   statuses.push(app.get(IssuerStatus));
 }
-
-createServer((_request, response) => {
-  response.writeHead(statuses.every((status) => status.health().ready) ? 200 : 503).end();
-}).listen(Number(port), '127.0.0.1');

@@ -72,7 +72,11 @@ async function examineRedis(
 
 function checkIssuers(keys: readonly IssuerKey[]): Outcome {
   const live = keys.filter((key) => key.alive && key.status === 'signing').map((key) => key.instance);
-  if (live.length === 0) return failed('No issuer is signing.', "Look at the issuers' logs.");
+  if (live.length === 0)
+    return failed(
+      'No issuer is signing.',
+      "Look at the issuers' logs. An embedded one has no key until its first login.",
+    );
   const message = `Signing: ${live.sort().join(', ')}.`;
   const external = keys.filter((key) => key.external && key.status !== 'revoked').map((key) => key.iss);
   if (external.length > 0) {
