@@ -55,7 +55,9 @@ async function startHybrid(imports: any[]) {
   const client = new ClientTCP(options);
   onCleanup(() => client.close());
   const ask = (token?: string) =>
-    firstValueFrom(client.send('salaries', bearer(token))).catch((error: any) => error.error ?? 'refused');
+    firstValueFrom(client.send('salaries', bearer(token))).catch(
+      (error: unknown) => (error as any).error ?? 'refused',
+    );
   return { app, ask };
 }
 

@@ -40,7 +40,7 @@ function show(incoming: any) {
 }
 
 async function urlOf(server: Server) {
-  onCleanup(() => void server.close().closeAllConnections());
+  onCleanup(() => server.close().closeAllConnections());
   if (!server.listening) await once(server, 'listening');
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 }

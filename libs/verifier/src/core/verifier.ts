@@ -1,18 +1,9 @@
 import type { RegistryHealth } from '@keymesh/registry';
-import { KeymeshError } from '@keymesh/token';
-import { Grants, type Policy, readRule, type RouteRule, type Rule } from './access.js';
+import { Grants, type Policy, readRule, type Rule } from './access.js';
 import { Authenticator } from './authenticator.js';
-import { recordCaller } from './caller.js';
-import { andThen, type Eventually, orElse } from './eventually.js';
 import type { Fallback } from './fallback.js';
-import { Attempt, Gate } from './gate.js';
-import {
-  answerTo,
-  createTokenReader,
-  type HttpAnswer,
-  type TokenExtractor,
-  type TokenReader,
-} from './http.js';
+import { Gate } from './gate.js';
+import { createTokenReader, type TokenExtractor, type TokenReader } from './http.js';
 import { type PrometheusClient, reportMetrics } from './metrics.js';
 import { checkHook, type TokenOptions } from './options.js';
 import type { Principal } from './principal.js';
@@ -105,29 +96,4 @@ export async function createVerifier<User = unknown, OwnClaims = unknown>(
   const verifier = new BaseVerifier(options);
   await partsOf(verifier).gate.authenticator.open();
   return verifier;
-}
-
-/**
- * What every adapter does. The result sets `request.user` and gives nothing, or gives the answer that refuses the
- * request. A bad rule throws here, while the app starts.
- */
-export function guardRoute(
-  verifier: Verifier,
-  rule: RouteRule,
-): (request: object) => Eventually<HttpAnswer | undefined> {
-  const { gate, grants, readToken } = partsOf(verifier);
-  const access = readRule(rule, grants);
-  return (request) =>
-    orElse<HttpAnswer | undefined>(
-      () =>
-        andThen(gate.admit(new Attempt(readToken(request), request), access), (caller) => {
-          recordCaller(request, caller);
-          return undefined;
-        }),
-      (error) => {
-        if (error instanceof KeymeshError) return answerTo(error);
-        // Express and Fastify would take a thrown `undefined`, or 'route', as leave to go on.
-        throw error instanceof Error ? error : new Error('A Keymesh hook failed.', { cause: error });
-      },
-    );
 }

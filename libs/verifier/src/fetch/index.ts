@@ -1,6 +1,7 @@
 import type { RouteRule } from '../core/access.js';
 import type { Principal } from '../core/principal.js';
-import { guardRoute, type Verifier } from '../core/verifier.js';
+import { guardRoute } from '../core/routes.js';
+import type { Verifier } from '../core/verifier.js';
 
 /** Wraps a handler, which then finds `request.user`. Further arguments are passed on to it. */
 // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the app names its user's type

@@ -1,0 +1,56 @@
+import { KeymeshError } from '@keymesh/token';
+import { readRule, type RouteRule } from './access.js';
+import { recordCaller } from './caller.js';
+import { andThen, type Eventually, orElse } from './eventually.js';
+import { Attempt } from './gate.js';
+import { answerTo, type HttpAnswer } from './http.js';
+import { partsOf, type Verifier } from './verifier.js';
+
+/**
+ * What every adapter does. The result sets `request.user` and gives nothing, or gives the answer that refuses the
+ * request. A bad rule throws here, while the app starts.
+ */
+export function guardRoute(
+  verifier: Verifier,
+  rule: RouteRule,
+): (request: object) => Eventually<HttpAnswer | undefined> {
+  const { gate, grants, readToken } = partsOf(verifier);
+  const access = readRule(rule, grants);
+  return (request) =>
+    orElse<HttpAnswer | undefined>(
+      () =>
+        andThen(gate.admit(new Attempt(readToken(request), request), access), (caller) => {
+          recordCaller(request, caller);
+          return undefined;
+        }),
+      (error) => {
+        if (error instanceof KeymeshError) return answerTo(error);
+        // Express and Fastify would take a thrown `undefined`, or 'route', as leave to go on.
+        throw error instanceof Error ? error : new Error('A Keymesh hook failed.', { cause: error });
+      },
+    );
+}
+
+/** For Express and Fastify. The route cannot run unless `next` is called, however long a refusal takes to send. */
+export function guardWithCallback<Response>(
+  verifier: Verifier,
+  rule: RouteRule,
+  send: (response: Response, status: number, headers: Record<string, string>, body: string) => void,
+): (request: object, response: Response, next: (error?: Error) => void) => void {
+  const check = guardRoute(verifier, rule);
+  return (request, response, next) => {
+    const conclude = (refusal: HttpAnswer | undefined): void => {
+      if (!refusal) {
+        next();
+        return;
+      }
+      // As text, so that no response schema reshapes it.
+      const headers = { ...refusal.headers, 'Content-Type': 'application/json; charset=utf-8' };
+      send(response, refusal.status, headers, JSON.stringify(refusal.body));
+    };
+    void orElse(
+      () => andThen(check(request), conclude),
+      (error) => next(error as Error),
+    );
+  };
+}
