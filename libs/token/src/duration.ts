@@ -1,9 +1,24 @@
-const UNIT_SECONDS: Record<string, number> = { '': 1, s: 1, m: 60, h: 3600, d: 86_400 };
+const DAY = 86_400;
 
-/** Reads `90s`, `10m`, `1h`, `14d` or a bare number, as seconds. Undefined if it is none of those. */
+/** The units of `jsonwebtoken`'s `expiresIn`, in seconds. */
+const UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^(ms|msecs?|milliseconds?)$/, 0.001],
+  [/^(s|secs?|seconds?)$/, 1],
+  [/^(m|mins?|minutes?)$/, 60],
+  [/^(h|hrs?|hours?)$/, 3600],
+  [/^(d|days?)$/, DAY],
+  [/^(w|weeks?)$/, 7 * DAY],
+  [/^(y|yrs?|years?)$/, 365.25 * DAY],
+];
+
+/** Reads `90s`, `1.5h`, `30 days` or a bare number, as seconds. Undefined for text that is no whole number of them. */
 export function parseDuration(duration: string | number): number | undefined {
   if (typeof duration === 'number') return Number.isFinite(duration) && duration >= 0 ? duration : undefined;
-  const [, amount, unit = ''] = /^(\d{1,10})\s*([smhd]?)$/.exec(duration.trim().toLowerCase()) ?? [];
-  const unitSeconds = UNIT_SECONDS[unit];
-  return amount === undefined || unitSeconds === undefined ? undefined : Number(amount) * unitSeconds;
+  const text = duration.trim().toLowerCase();
+  if (/^\d{1,10}$/.test(text)) return Number(text);
+  const [, amount, unit = ''] = /^(\d{1,10}|\d{0,10}\.\d{1,10})\s*([a-z]+)$/.exec(text) ?? [];
+  const unitSeconds = UNITS.find(([names]) => names.test(unit))?.[1] ?? NaN;
+  // By way of milliseconds, since 1.1 × 3600 is not exactly 3960.
+  const seconds = Math.round(Number(amount) * unitSeconds * 1000) / 1000;
+  return Number.isInteger(seconds) ? seconds : undefined;
 }

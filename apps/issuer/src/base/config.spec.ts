@@ -26,7 +26,7 @@ test.each(['3600', '1h', ' 60M '])('the token life %j is an hour', (value) => {
 test.each([
   ['TOKEN_TTL', 'abc'],
   ['TOKEN_TTL', '0'],
-  ['TOKEN_TTL', '1.5h'],
+  ['TOKEN_TTL', '1.5s'],
   ['CLOCK_SKEW', '61s'],
   ['PORT', '70000'],
   ['HOST', 'two words'],

@@ -88,7 +88,7 @@ function readDuration(
   value: Duration,
   { min, max, fallback = '1h' }: { min: number; max: number; fallback?: string },
 ): number {
-  const seconds = parseDuration(value);
+  const seconds = ['string', 'number'].includes(typeof value) ? parseDuration(value) : undefined;
   return seconds !== undefined && Number.isInteger(seconds) && seconds >= min && seconds <= max
     ? seconds
     : refuse(name, `must be a duration such as ${fallback}, from ${min} to ${max} whole seconds`);
