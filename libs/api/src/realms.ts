@@ -11,11 +11,22 @@ export interface ClientRealm {
 export interface SubjectChange {
   readonly role?: string;
   readonly claims?: object;
+  /** Only the sessions that have all these claims. */
+  readonly where?: object;
+  /** Only the sessions that would change. */
+  readonly if_changed?: boolean;
 }
 
 /** `POST /api/v1/subjects/{subject}/sessions` */
-export interface NewSubjectSession extends SubjectChange {
-  readonly role: string;
+export interface NewSubjectSession extends Pick<SubjectChange, 'role' | 'claims'> {
+  /** The app's id for someone who acts as this user. */
+  readonly actor?: string;
+  /** Durations for this login, no longer than the server's. */
+  readonly token_ttl?: string | number;
+  readonly session_idle?: string | number;
+  readonly session_max?: string | number;
+  readonly rotate_refresh_tokens?: boolean;
+  readonly on_refresh_reuse?: 'end' | 'refuse';
   readonly audience?: string;
   readonly methods?: readonly string[];
   readonly address?: string;

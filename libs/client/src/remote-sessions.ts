@@ -2,7 +2,10 @@ import { ERROR_STATUS, type ErrorCode, isRealm, ISSUER_AUDIENCE, KeymeshError } 
 import type { ErrorAnswer, NewSubjectSession, SubjectSessions } from '@keymesh/api';
 import {
   type CheckedChange,
+  type CheckedFilter,
   type CheckedStart,
+  type RefreshRules,
+  refreshRulesProblem,
   type SessionInfo,
   type SessionPair,
   type SessionPrincipal,
@@ -15,7 +18,8 @@ import { checkOptions, type KeymeshClientOptions } from './options.js';
 import { TokenSlot } from './token-slot.js';
 
 /** Also takes `issuers`, `clientId`, `clientSecret` and `timeout`, as `KeymeshClient` does. */
-export interface RemoteSessionsOptions extends Omit<KeymeshClientOptions, 'audience' | 'baseUrl'> {
+export interface RemoteSessionsOptions
+  extends Omit<KeymeshClientOptions, 'audience' | 'baseUrl'>, RefreshRules {
   /** The realm that the client was created with. */
   readonly realm: string;
 }
@@ -29,12 +33,20 @@ export class RemoteSessions extends Sessions {
   // Private names keep the secret and the token out of util.inspect, JSON and so out of logs.
   readonly #token: TokenSlot;
   readonly #attemptMs: number;
+  readonly #rules: Pick<NewSubjectSession, 'rotate_refresh_tokens' | 'on_refresh_reuse'>;
   #issuers: readonly string[];
 
-  constructor({ realm, ...options }: RemoteSessionsOptions) {
+  constructor({ realm, rotateRefreshTokens, onRefreshReuse, ...options }: RemoteSessionsOptions) {
     if (!isRealm(realm))
       throw new TypeError('RemoteSessions: realm must be the name of the realm of this client.');
+    const problem = refreshRulesProblem({ rotateRefreshTokens, onRefreshReuse });
+    if (problem) throw new TypeError(`RemoteSessions: ${problem}.`);
     super(realm, undefined);
+    // Defaults are left out, since a released server refuses a field that it does not know.
+    this.#rules = {
+      rotate_refresh_tokens: rotateRefreshTokens === false ? false : undefined,
+      on_refresh_reuse: onRefreshReuse === 'refuse' ? 'refuse' : undefined,
+    };
     const baseUrl = (options.issuers as readonly string[] | undefined)?.[0] ?? '';
     const checked = checkOptions({ ...options, audience: ISSUER_AUDIENCE, baseUrl });
     const pool = new IssuerPool(checked);
@@ -48,8 +60,18 @@ export class RemoteSessions extends Sessions {
     throw new TypeError('RemoteSessions has no onRefresh. Call update or endAll when a user changes.');
   }
 
-  protected startChecked({ subject, claims, userAgent, ...rest }: CheckedStart): Promise<StartedSession> {
-    const body: NewSubjectSession = { ...rest, claims: parseClaims(claims), user_agent: userAgent };
+  protected startChecked(start: CheckedStart): Promise<StartedSession> {
+    const { subject, role, claims, userAgent, tokenTtl, sessionIdle, sessionMax, ...rest } = start;
+    const body: NewSubjectSession = {
+      ...rest,
+      ...this.#rules,
+      role: role || undefined,
+      claims: parseClaims(claims),
+      user_agent: userAgent,
+      token_ttl: tokenTtl,
+      session_idle: sessionIdle,
+      session_max: sessionMax,
+    };
     return this.#call('POST', `${pathOf(subject)}/sessions`, body);
   }
 
@@ -61,6 +83,10 @@ export class RemoteSessions extends Sessions {
     const id = this.sessionIdOf(principal);
     if (id === undefined) throw new KeymeshError('invalid_request', 'The principal comes from no session.');
     await this.endOne(subject, id, principal.sid);
+  }
+
+  protected override endByRefreshToken(refreshToken: string): Promise<void> {
+    return this.#send('POST', 'logout', { refresh_token: refreshToken });
   }
 
   protected async endOne(subject: string, sessionId: string, sid?: string): Promise<boolean> {
@@ -80,8 +106,18 @@ export class RemoteSessions extends Sessions {
     return this.#call('DELETE', `${pathOf(subject)}/sessions${except ? `?except=${except}` : ''}`);
   }
 
-  protected updateChecked(subject: string, { role, claims }: CheckedChange): Promise<void> {
-    return this.#call('PATCH', pathOf(subject), { role, claims: parseClaims(claims) });
+  protected updateChecked(
+    subject: string,
+    { role, claims }: CheckedChange,
+    { where, ifChanged }: CheckedFilter = {},
+  ): Promise<void> {
+    const body = {
+      role,
+      claims: parseClaims(claims),
+      where: parseClaims(where),
+      if_changed: ifChanged ? true : undefined,
+    };
+    return this.#call('PATCH', pathOf(subject), body);
   }
 
   protected async listChecked(subject: string): Promise<SessionInfo[]> {

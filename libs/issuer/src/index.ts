@@ -1,13 +1,16 @@
 export { type ErrorCode, KeymeshError } from '@keymesh/token';
 export {
+  type RefreshedSession,
   type RefreshHook,
   type SessionChange,
+  type SessionHook,
   type SessionInfo,
   type SessionPair,
   Sessions,
   type StartedSession,
   type StartOptions,
   type Subject,
+  type UpdateOptions,
 } from '@keymesh/token/sessions';
 export { type IssuerHealth, IssuerStatus, type KeymeshIssuerOptions } from './nest/issuer-options.js';
 export {

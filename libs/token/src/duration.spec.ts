@@ -18,7 +18,19 @@ test.each([
   [1.5, 1.5],
 ])('%j is %d seconds', (duration, seconds) => expect(parseDuration(duration)).toBe(seconds));
 
-test.each(['', 'abc', 'h', '-1', '1.5', '1.5s', '1 month', '1,000', '1e3', '100ms', '1h30m', -1, NaN, Infinity])(
-  '%p is not a duration',
-  (duration) => expect(parseDuration(duration)).toBeUndefined(),
-);
+test.each([
+  '',
+  'abc',
+  'h',
+  '-1',
+  '1.5',
+  '1.5s',
+  '1 month',
+  '1,000',
+  '1e3',
+  '100ms',
+  '1h30m',
+  -1,
+  NaN,
+  Infinity,
+])('%p is not a duration', (duration) => expect(parseDuration(duration)).toBeUndefined());

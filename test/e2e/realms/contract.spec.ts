@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RemoteSessions } from '@keymesh/client';
 import { TokenVerifier } from '@keymesh/guard';
 import { TestIssuer } from '@keymesh/guard/testing';
-import { KeymeshError, type RefreshHook, type Sessions } from '@keymesh/issuer';
+import { KeymeshError, type KeymeshIssuerOptions, type Sessions } from '@keymesh/issuer';
 import { TestSessions } from '@keymesh/issuer/testing';
 import { claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
@@ -13,9 +13,10 @@ interface Rig {
   sessions: Sessions;
   verifier: TokenVerifier;
 }
-type Options = { refreshGrace?: number; onRefresh?: RefreshHook };
+type Options = Partial<Omit<KeymeshIssuerOptions, 'redis'>>;
 
 let cluster: Cluster;
+let graceless: Cluster['issuer'] | undefined;
 beforeAll(async () => {
   cluster = await startCluster({ env: QUICK });
 });
@@ -24,16 +25,25 @@ const embedded = (options: Options) => startShop({ redis: cluster.redis.url, ...
 
 const IMPLEMENTATIONS: Record<string, (options: Options) => Rig | Promise<Rig>> = {
   embedded,
-  async remote({ refreshGrace }) {
+  async remote({ refreshGrace, rotateRefreshTokens, onRefreshReuse, ...options }) {
+    const roles = 'roles' in options ? (options.roles ?? ['user']) : SHOP.roles;
     const { url } =
-      refreshGrace === 0 ? await cluster.addIssuer({ KEYMESH_REFRESH_GRACE: '0' }) : cluster.issuer;
+      refreshGrace === 0
+        ? (graceless ??= await cluster.addIssuer({ KEYMESH_REFRESH_GRACE: '0' }))
+        : cluster.issuer;
     const client = await cluster.createClient({
       audiences: ['keymesh'],
-      realm: { name: 'shop', roles: SHOP.roles },
+      realm: { name: 'shop', roles: [...roles] },
     });
     const credentials = { clientId: client.client_id, clientSecret: client.client_secret };
     return {
-      sessions: new RemoteSessions({ issuers: [url], realm: 'shop', ...credentials }),
+      sessions: new RemoteSessions({
+        issuers: [url],
+        realm: 'shop',
+        rotateRefreshTokens,
+        onRefreshReuse,
+        ...credentials,
+      }),
       verifier: (await embedded({})).verifier,
     };
   },
@@ -209,6 +219,130 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
     await revoked(idle.token);
   });
 
+  test('takes a BigInt or an ObjectId for the subject that its text names', async () => {
+    const hex = randomUUID().replaceAll('-', '').slice(0, 24);
+    for (const [id, text] of [
+      [9007199254740993n, '9007199254740993'],
+      [{ toHexString: () => hex }, hex],
+    ] as const) {
+      const [first, second] = [await start({ subject: id }), await start({ subject: text })];
+      expect(claimsOf(first.token).sub).toBe(`shop:${text}`);
+      expect(await codeOf(sessions.end(id as never))).toBe('invalid_request');
+      await sessions.end(id, first.session_id);
+      await sessions.endAll(id);
+      await Promise.all([revoked(first.token), revoked(second.token)]);
+    }
+  });
+
+  test('lets a client keep one refresh token, until its session ends', async () => {
+    const own = (await IMPLEMENTATIONS[name]!({ rotateRefreshTokens: false, refreshGrace: 0 })).sessions;
+    const { refresh_token } = await own.start({ subject, role: 'customer' });
+    expect((await own.refresh(refresh_token)).refresh_token).toBe(refresh_token);
+    await own.update(subject, { role: 'staff' });
+    expect(claimsOf((await own.refresh(refresh_token)).token).role).toBe('staff');
+    await own.endAll(subject);
+    expect(await codeOf(own.refresh(refresh_token))).toBe('invalid_token');
+  });
+
+  test('can refuse a spent refresh token, and let its session live', async () => {
+    const rig = await IMPLEMENTATIONS[name]!({ onRefreshReuse: 'refuse', refreshGrace: 0 });
+    const first = await rig.sessions.start({ subject, role: 'customer' });
+    const second = await rig.sessions.refresh(first.refresh_token);
+    expect(await codeOf(rig.sessions.refresh(first.refresh_token))).toBe('revoked_token');
+    expect(await codeOf(rig.verifier.verify(second.token))).toBe('ok');
+    expect(await codeOf(rig.sessions.refresh(second.refresh_token))).toBe('ok');
+  });
+
+  test("keeps one login's shorter lifetimes through a refresh", async () => {
+    const lifeOf = async (options: object) => {
+      const first = await start(options);
+      const next = await sessions.refresh(first.refresh_token);
+      const session = (await sessions.list(subject)).find(({ id }) => id === first.session_id)!;
+      return { ttls: [first.expires_in, next.expires_in], ...session };
+    };
+    const brief = await lifeOf({ tokenTtl: '1 min', sessionIdle: '1.5h' });
+    expect([brief.ttls, brief.expires_at - brief.last_used_at]).toEqual([[60, 60], 5400]);
+    const capped = await lifeOf({ sessionMax: 3600 });
+    expect([capped.ttls, capped.expires_at - capped.created_at]).toEqual([[600, 600], 3600]);
+  });
+
+  test('lets someone act as a user, with no proof of login, and end only that session', async () => {
+    const [own, first] = [await start(), await start({ actor: 9n, methods: ['pwd', 'mfa'] })];
+    const next = await sessions.refresh(first.refresh_token);
+    for (const { token } of [first, next]) {
+      const { act, amr, auth_time } = claimsOf(token);
+      expect([act, amr, auth_time]).toEqual([{ sub: 'shop:9' }, undefined, undefined]);
+    }
+    const principal = await verifier.verify(next.token);
+    expect(await codeOf(sessions.endAll(subject, { except: principal }))).toBe('forbidden');
+    expect(await codeOf(sessions.end({ ...principal, act: { sub: 'service:a', act: principal.act } }))).toBe(
+      'forbidden',
+    );
+    await sessions.end(principal);
+    await revoked(next.token);
+    expect(await verdict(own.token)).toBe('ok');
+  });
+
+  test('ends a session by its refresh token, spent or not', async () => {
+    const [a, b, other] = [await start(), await start({ tokenTtl: 60 }), await start()];
+    const next = await sessions.refresh(b.refresh_token);
+    await sessions.end({ refreshToken: ` ${a.refresh_token}\n` });
+    await sessions.end({ refreshToken: b.refresh_token });
+    await Promise.all([revoked(a.token), revoked(next.token)]);
+    for (const refreshToken of [a.refresh_token, other.token, `${other.refresh_token}x`, {} as never]) {
+      expect(await codeOf(sessions.end({ refreshToken }))).toBe('invalid_token');
+    }
+    expect(await codeOf(sessions.end({ refreshToken: undefined }))).toBe('missing_token');
+    expect((await sessions.list(subject)).map(({ id }) => id)).toEqual([other.session_id]);
+  });
+
+  test('updates only the sessions that have some claims, or that would change', async () => {
+    const north = await start({ claims: { tenant: 'north', tags: [], odd: '\ud800' } });
+    const [south, none] = [await start({ claims: { tenant: 'south', id: 1 } }), await start()];
+    // So that the tokens are older than the updates by their `iat` too.
+    await sleep(1000);
+    await sessions.update(subject, { role: 'customer' }, { ifChanged: true });
+    await sessions.update(subject, { role: 'staff' }, { where: { tenant: 'north', tags: {} } });
+    await sessions.update(
+      subject,
+      { claims: { id: 1, tenant: 'south' } },
+      { where: { id: 1 }, ifChanged: true },
+    );
+    const marker = await start({ subject: randomUUID() });
+    await sessions.end({ refreshToken: marker.refresh_token });
+    await revoked(marker.token);
+    expect(await verdict(north.token)).toBe('ok');
+
+    await sessions.update(subject, { role: 'staff' }, { where: { tenant: 'north' }, ifChanged: true });
+    await revoked(north.token);
+    expect([await verdict(south.token), await verdict(none.token)]).toEqual(['ok', 'ok']);
+    const roleOf = async ({ refresh_token }: typeof north) =>
+      claimsOf((await sessions.refresh(refresh_token)).token).role;
+    expect([await roleOf(north), await roleOf(south)]).toEqual(['staff', 'customer']);
+
+    for (const options of [
+      { where: {} },
+      { where: { tenant: undefined, id: 1 } },
+      { where: { role: 'a' } },
+      { if: true },
+    ]) {
+      expect(await codeOf(sessions.update(subject, { role: 'staff' }, options))).toBe('invalid_request');
+    }
+  });
+
+  test('has the one role user where none is listed, and takes patterns', async () => {
+    const plain = (await IMPLEMENTATIONS[name]!({ roles: undefined })).sessions;
+    expect(claimsOf((await plain.start({ subject })).token).role).toBe('user');
+
+    const open = (await IMPLEMENTATIONS[name]!({ roles: ['team.*', 'g*', 's*'] })).sessions;
+    const { refresh_token } = await open.start({ subject: `${subject}2`, role: 'team.a' });
+    await open.update(`${subject}2`, { role: 'team.b' });
+    expect(claimsOf((await open.refresh(refresh_token)).token).role).toBe('team.b');
+    for (const role of ['teamXa', 'team.*', 'team.a b', 'global_admin', 'service', undefined]) {
+      expect(await codeOf(open.start({ subject, role }))).toBe('invalid_request');
+    }
+  });
+
   test('lists sessions, newest first', async () => {
     const first = await start({ address: '192.0.2.1', userAgent: `Firefox${'x'.repeat(999)}` });
     await sleep(5);
@@ -254,7 +388,7 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
   });
 
   test.each<[object, RegExp]>([
-    ...['', '.', '..', 'x'.repeat(255), '\ud800', 1.5, 2 ** 53, NaN, null, undefined, {}, 5n].map(
+    ...['', '.', '..', 'x'.repeat(255), '\ud800', 1.5, 2 ** 53, NaN, null, undefined, {}, true].map(
       (bad): [object, RegExp] => [{ subject: bad }, /^subject /],
     ),
     ...['admin', 'service', 'global_admin', 'Customer', '', undefined, ['customer']].map(
@@ -276,6 +410,10 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
     [{ methods: 'pwd' }, /^methods /],
     [{ refresh: 'false' }, /^refresh /],
     [{ version: -1 }, /^version /],
+    [{ actor: null }, /^actor /],
+    ...[0, 1.5, 'soon', null, '11m'].map((tokenTtl): [object, RegExp] => [{ tokenTtl }, /^tokenTtl /]),
+    [{ sessionIdle: '15 days' }, /^sessionIdle cannot be longer/],
+    [{ sessionMax: '1y' }, /^sessionMax cannot be longer/],
     [{ claim: {} }, /unknown field, claim\b/],
   ])('refuses bad input %#, names it, and writes nothing', async (bad, message) => {
     const error = await start(bad).catch((refusal: unknown) => refusal);
@@ -310,7 +448,9 @@ describe.each(['embedded', 'in memory'])('onRefresh, %s', (name) => {
     const first = await start(7);
     onRefresh.mockResolvedValueOnce({ role: 'staff', claims: { tenant: 'b' } });
     const second = await sessions.refresh(first.refresh_token);
-    expect(onRefresh.mock.calls).toEqual([['7']]);
+    expect(onRefresh.mock.calls).toEqual([
+      ['7', { id: first.session_id, role: 'staff', claims: { tenant: 'a' } }],
+    ]);
     expect(await codeOf(verifier.verify(first.token))).toBe('ok');
     onRefresh.mockReturnValueOnce({ id: 7, role: 'customer', passwordHash: 'secret' });
     const third = await verifier.verify((await sessions.refresh(second.refresh_token)).token);
@@ -387,6 +527,18 @@ describe.each(['embedded', 'in memory'])('onRefresh, %s', (name) => {
     onRefresh.mockImplementation(() => sleep(20, {}));
     const codes = await Promise.all([1, 2].map(() => codeOf(sessions.refresh(refresh_token))));
     expect(codes.sort()).toEqual(['ok', 'revoked_token']);
+  });
+
+  test('does not undo an update that found nothing to change, and may make one itself', async () => {
+    const id = randomUUID();
+    const { refresh_token } = await sessions.start({ subject: id, role: 'customer', actor: 9 });
+    const save = (role: string) => async () => {
+      await sessions.update(id, { role: 'customer' }, { ifChanged: true });
+      return { role };
+    };
+    onRefresh.mockImplementationOnce(save('staff')).mockImplementation(save('customer'));
+    expect(claimsOf((await sessions.refresh(refresh_token)).token).role).toBe('customer');
+    expect(onRefresh.mock.lastCall[1]).toMatchObject({ claims: {}, actor: '9' });
   });
 
   test('cannot be set twice', () => {

@@ -54,7 +54,7 @@ describe.each<[string, () => Promise<Sessions>]>([
     await nextSecond();
 
     await sessions.endAll(banned, { except: kept.session_id });
-    await sessions.update(demoted, { role: 'local_client' });
+    await sessions.update(demoted, { role: 'local_client' }, { ifChanged: true });
     const later = await sessions.start({ subject: demoted, role: 'local_client' });
     await Promise.all(tokens.slice(0, 2).map((token) => refusedAt(cluster.inventory, token)));
     for (const token of [tokens[2]!, kept.token, later.token]) {

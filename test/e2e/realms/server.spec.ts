@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { RemoteSessions } from '@keymesh/client';
 import {
   bodyOf,
@@ -16,7 +17,11 @@ const READER = { role: 'local_client' };
 
 let cluster: Cluster;
 beforeAll(async () => {
-  const roles = { KEYMESH_ROLES: 'local_client,service,boss', KEYMESH_ADMIN_ROLE: 'boss' };
+  const roles = {
+    KEYMESH_ROLES: 'local_client,service,boss,desk',
+    KEYMESH_ADMIN_ROLE: 'boss',
+    KEYMESH_HELP_DESK_ROLE: 'desk',
+  };
   cluster = await startCluster({
     services: ['inventory'],
     env: { ...QUICK, ...roles, KEYMESH_REFRESH_GRACE: '0' },
@@ -228,6 +233,52 @@ describe('the server, beside an embedded realm', () => {
     },
   );
 
+  test('serves a session by the rules that it started with', async () => {
+    const sessions = await shop({ realm: 'rules', rotateRefreshTokens: false, roles: ['team-*'] });
+    const kept = await sessions.start({ subject: 1, role: 'team-a', tokenTtl: '1m' });
+    expect(await bodyOf(refresh(cluster.issuer, kept.refresh_token), 200)).toMatchObject({
+      refresh_token: kept.refresh_token,
+      expires_in: 60,
+    });
+
+    const first = await (await shop({ onRefreshReuse: 'refuse' })).start({ subject: 'reuser', ...READER });
+    const second = await bodyOf(refresh(cluster.issuer, first.refresh_token), 200);
+    expect(outcome(await refresh(cluster.issuer, first.refresh_token))).toBe('401 revoked_token');
+    await bodyOf(refresh(cluster.issuer, second.refresh_token), 200);
+    expect((await trail())[0]).toMatchObject({
+      event: 'refresh.reused',
+      target: 'shop:reuser',
+      detail: { ended: false },
+    });
+  });
+
+  test('lets someone who acts as a user log out, do nothing else, and names them in the trail', async () => {
+    const sessions = await shop();
+    const start = () => sessions.start({ subject: 'helped', ...READER, actor: 'sam' });
+    const [a, b] = [await start(), await start()];
+    const refused = [
+      await logOut(cluster.issuer, a.token, { all: true }),
+      await cluster.issuer.request('/api/v1/logout', { json: { refresh_token: a.refresh_token, all: true } }),
+      await cluster.issuer.request('/api/v1/me/sessions', { token: a.token }),
+    ];
+    expect(refused.map(outcome)).toEqual(['403 forbidden', '403 forbidden', '403 forbidden']);
+    await bodyOf(logOut(cluster.issuer, a.token), 204);
+    await sessions.end({ refreshToken: b.refresh_token });
+    const entries = (await trail()).filter(({ target }) => target === 'shop:helped').reverse();
+    expect(entries.map(({ event, actor }) => `${event} ${actor}`)).toEqual(
+      ['login.succeeded', 'login.succeeded', 'logout', 'logout'].map((event) => `${event} shop:sam`),
+    );
+  });
+
+  test('keeps its admin and help-desk roles from a pattern', async () => {
+    const sessions = await shop({ realm: 'open', roles: ['*'] });
+    for (const role of ['boss', 'desk']) {
+      expect(await codeOf(sessions.start({ subject: 1, role }))).toBe('invalid_request');
+      expect(await codeOf(sessions.update(1, { role }))).toBe('invalid_request');
+    }
+    expect(await codeOf(sessions.start({ subject: 1, role: 'desk2' }))).toBe('ok');
+  });
+
   test('keeps its admin role from the realm', async () => {
     const sessions = await shop();
     for (const call of [
@@ -322,4 +373,34 @@ describeWithRelease('52eff4c', 'an issuer that knows no realms, beside an embedd
       expect(await codeOf(later.sessions.refresh(refresh_token))).toBe('invalid_token');
     },
   );
+});
+
+describeWithRelease('f554c0b', 'a released issuer, beside sessions with new rules', (released) => {
+  test('refreshes none of them, however their token is spelt, and ends them all', async () => {
+    const old = await startCluster({ released, env: QUICK });
+    const options = { redis: old.redis.url, roles: ['local_client'] };
+    const { sessions, verifier } = await startShop(options);
+    const start = async (rules: object, login: object = {}) =>
+      (await startShop({ ...options, ...rules })).sessions.start({ subject: 1, ...READER, ...login });
+    await bodyOf(refresh(old.issuer, (await start({ refreshGrace: 5 })).refresh_token), 200);
+
+    const pairs = [
+      await start({ rotateRefreshTokens: false }),
+      await start({ onRefreshReuse: 'refuse' }),
+      await start({}, { sessionMax: '1h' }),
+      await start({}, { actor: 9 }),
+    ];
+    for (const { refresh_token } of pairs) {
+      const bytes = Buffer.from(refresh_token.slice(-108), 'base64url').subarray(0, -8);
+      const checksum = hash('sha256', Buffer.concat([bytes, Buffer.from('shop')]), 'buffer').subarray(0, 8);
+      for (const text of [refresh_token, `shop.${Buffer.concat([bytes, checksum]).toString('base64url')}`]) {
+        expect(outcome(await refresh(old.issuer, text))).toBe('401 invalid_token');
+      }
+      expect(await codeOf(sessions.refresh(refresh_token))).toBe('ok');
+    }
+    await bodyOf(old.asAdmin('/api/v1/realms/shop/subjects/1/sessions', { method: 'DELETE' }), 204);
+    expect(await sessions.list(1)).toEqual([]);
+    for (const { token } of pairs)
+      await eventually(async () => (await codeOf(verifier.verify(token))) === 'revoked_token');
+  });
 });

@@ -34,6 +34,7 @@ export function engineOptions(config: Config, log: Log, clock: Clock = systemClo
     refreshGrace: session.grace,
     auditLimit,
     adminRole: config.adminRole,
+    helpDeskRole: config.helpDeskRole,
     log,
     clock,
   };

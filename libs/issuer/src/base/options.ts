@@ -48,6 +48,8 @@ export interface EngineOptions extends Readonly<
   readonly realm?: string;
   /** A server's. It is recorded in Redis, so that no realm issues it. */
   readonly adminRole?: string;
+  /** Recorded likewise, so that no realm's pattern matches it. */
+  readonly helpDeskRole?: string;
   readonly log: EngineLog;
   readonly clock: Clock;
 }

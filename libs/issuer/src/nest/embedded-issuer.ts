@@ -7,11 +7,12 @@ import { Engine } from '../engine/engine.js';
 import { RealmSessions } from '../realms/realm-sessions.js';
 import { unavailable } from '../storage/failures.js';
 import type { Store } from '../storage/store.js';
-import { rethrowForNest } from './http-error.js';
+import { rethrowToApp } from './http-error.js';
 import {
   type IssuerHealth,
   type IssuerStatus,
   type KeymeshIssuerOptions,
+  rolesOf,
   toEngineOptions,
 } from './issuer-options.js';
 import { checkWiring } from './wiring-check.js';
@@ -39,7 +40,8 @@ export class EmbeddedIssuer
 
   constructor(options: KeymeshIssuerOptions, modules: ModuleRef) {
     const checked = toEngineOptions(options);
-    super({ realm: options.realm, roles: [...options.roles] });
+    const { realm, rotateRefreshTokens, onRefreshReuse } = options;
+    super({ realm, roles: [...rolesOf(options)], rotateRefreshTokens, onRefreshReuse });
     this.#options = checked;
     this.#modules = modules;
     if (options.onRefresh !== undefined) this.onRefresh(options.onRefresh);
@@ -86,7 +88,7 @@ export class EmbeddedIssuer
       if (!this.#started) await this.onModuleInit();
       return await call();
     } catch (error) {
-      return rethrowForNest(error);
+      return rethrowToApp(error);
     }
   }
 

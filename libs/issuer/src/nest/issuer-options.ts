@@ -2,21 +2,27 @@ import { hostname } from 'node:os';
 import { DEFAULT_PREFIX, parseRedisTarget, type RedisConnection } from '@keymesh/registry';
 import { isRealm, KeymeshError, MAX_CLOCK_SKEW, parseDuration, systemClock } from '@keymesh/token';
 import type { AuditItem } from '@keymesh/api';
-import { type RefreshHook, rolesProblem } from '@keymesh/token/sessions';
+import {
+  DEFAULT_ROLE,
+  type SessionHook,
+  type RefreshRules,
+  refreshRulesProblem,
+  rolesProblem,
+} from '@keymesh/token/sessions';
 import { Logger } from '@nestjs/common';
 import { COUNTS, DURATIONS, type EngineLog, type EngineOptions, KEY_DURATIONS } from '../base/options.js';
 import type { LoginThrottleOptions, RefreshCookieOptions } from './login-options.js';
 
-/** `90s`, `10m`, `1h`, `14d`, or a number of seconds. */
+/** `90s`, `1.5h`, `30 days`, or a number of seconds. */
 type Duration = string | number;
 
-export interface RealmOptions {
+export interface RealmOptions extends RefreshRules {
   /** Starts the `sub` of your users: 1 to 32 of a-z, 0-9 and dash. */
   readonly realm: string;
-  /** The roles that the realm may issue. Role names are fleet-wide. */
-  readonly roles: readonly string[];
+  /** The roles that the realm may issue, or prefixes such as `tenant-*`. `user` by default. Role names are fleet-wide. */
+  readonly roles?: readonly string[];
   /** Reads your user again at each refresh. */
-  readonly onRefresh?: RefreshHook;
+  readonly onRefresh?: SessionHook;
   /** How long a token lives. 10m by default, and 30d at most. */
   readonly tokenTtl?: Duration;
   /** A session ends when it is not refreshed for this long. 14d by default. */
@@ -74,6 +80,7 @@ const ALL_DURATIONS = { ...DURATIONS, clockSkew: { fallback: '10s', min: 0, max:
 const KNOWN_OPTIONS = [
   ...['redis', 'prefix', 'realm', 'roles', 'onRefresh', 'onAudit', 'tokenKid', 'instance'],
   ...['refreshCookie', 'loginThrottle'],
+  ...['rotateRefreshTokens', 'onRefreshReuse'],
   ...Object.keys(ALL_DURATIONS),
   ...Object.keys(KEY_DURATIONS),
   ...Object.keys(COUNTS),
@@ -127,8 +134,14 @@ export function checkRealmOptions(options: RealmOptions): void {
   if (unknown) refuse(unknown, `is not an option. They are ${KNOWN_OPTIONS.join(', ')}`);
   if (!isRealm(options.realm))
     refuse('realm', 'must be 1 to 32 of a-z, 0-9 and dash, and not service or keymesh');
-  const problem = rolesProblem(options.roles);
+  const problem = rolesProblem(rolesOf(options));
   if (problem) refuse('roles', problem);
+  const rulesProblem = refreshRulesProblem(options);
+  if (rulesProblem) throw new KeymeshError('invalid_request', `KeymeshIssuerModule: ${rulesProblem}.`);
+}
+
+export function rolesOf({ roles = [DEFAULT_ROLE] }: RealmOptions): readonly string[] {
+  return roles;
 }
 
 function createLog({ onAudit }: KeymeshIssuerOptions): EngineLog {

@@ -1,4 +1,4 @@
-import { decodeUnverified, ERROR_STATUS, KeymeshError } from '@keymesh/token';
+import { ERROR_STATUS, KeymeshError } from '@keymesh/token';
 import type { SessionPair, Sessions, StartOptions } from '@keymesh/token/sessions';
 import { parseAddress } from '../base/address.js';
 import { digest } from '../base/text.js';
@@ -121,7 +121,7 @@ export class RefreshCookie {
     const { scope, name, current, rotations } = visit;
     if (!current) return false;
     try {
-      await this.sessions.end(decodeUnverified((await this.sessions.refresh(current.token)).token));
+      await this.sessions.end({ refreshToken: current.token });
     } catch (error) {
       // A session that has ended already is no error. After an outage the cookie stays, to try again with.
       if (!(error instanceof KeymeshError && ERROR_STATUS[error.code] === 401)) rethrowForNest(error);

@@ -1,8 +1,11 @@
 import { SERVICE_PREFIX } from '@keymesh/token';
 import {
+  assertLifetimesWithin,
   type CheckedChange,
+  type CheckedFilter,
   type CheckedStart,
-  type RefreshHook,
+  type SessionHook,
+  type RefreshRules,
   type SessionInfo,
   type SessionPair,
   type SessionPrincipal,
@@ -19,8 +22,10 @@ import {
   type SessionRefresh,
   type SessionTokens,
 } from '../core/sessions/session-tokens.js';
+import type { SessionRules } from '../core/sessions/sessions.scripts.js';
 import { handleOf } from '../storage/names.js';
 import type { Store } from '../storage/store.js';
+import { type ClaimsComparison, compareClaims } from './compare-claims.js';
 import {
   type RealmArgs,
   type RealmRefreshArgs,
@@ -34,6 +39,8 @@ import { askHook, checkHook, realmRefusal } from './refusals.js';
 
 /** How often the hook is asked again, when an `update` overtakes it. */
 const HOOK_TRIES = 3;
+/** How often an `update` compares the claims of sessions that have started meanwhile. */
+const UPDATE_TRIES = 5;
 
 export interface RealmEngine {
   readonly store: Store;
@@ -41,7 +48,7 @@ export interface RealmEngine {
   readonly tokens: SessionTokens;
 }
 
-export interface RealmAccess {
+export interface RealmAccess extends RefreshRules {
   readonly realm: string;
   /** Absent: those that the embedded realm last recorded. */
   readonly roles?: readonly string[];
@@ -65,7 +72,7 @@ function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens)
 
 /** A realm's sessions in Redis, for an embedded issuer and for the server's remote callers alike. */
 export abstract class RealmSessions extends Sessions {
-  private hook: RefreshHook | undefined;
+  private hook: SessionHook | undefined;
   private readonly source: RealmArgs;
 
   constructor(private readonly access: RealmAccess) {
@@ -75,7 +82,7 @@ export abstract class RealmSessions extends Sessions {
 
   protected abstract get engine(): RealmEngine;
 
-  onRefresh(hook: RefreshHook): void {
+  onRefresh(hook: SessionHook): void {
     this.hook = checkHook(hook, this.hook);
   }
 
@@ -116,7 +123,8 @@ export abstract class RealmSessions extends Sessions {
     const { tokens } = this.engine;
     const sub = this.subOf(subject);
     const single = start.refresh === false || undefined;
-    const actor = this.access.origin?.actor;
+    const client = this.access.origin?.actor;
+    const rules = this.rulesFor(start);
     const details: RealmSession = {
       realm: this.realm,
       sub,
@@ -129,13 +137,13 @@ export abstract class RealmSessions extends Sessions {
       single,
       hook: this.hook && true,
       limits: this.source.embedded ? tokens.lifetimes : undefined,
-      rules: this.source.embedded ? { grace: tokens.grace } : undefined,
-      startedBy: actor,
+      rules,
+      startedBy: client,
       clientUid: this.access.clientUid,
     };
     const result = await tokens.start(realmSubjects, {
       sub,
-      actor,
+      actor: rules.actor ?? client,
       version,
       details,
       keys: this.sourceKeys(),
@@ -155,7 +163,23 @@ export abstract class RealmSessions extends Sessions {
   }
 
   protected logOut(_subject: string, principal: SessionPrincipal): Promise<void> {
-    return this.engine.sessions.logOut(principal, false, this.access.origin ?? { actor: principal.sub });
+    return this.engine.sessions.logOut(
+      principal,
+      false,
+      this.access.origin ?? { actor: principal.act?.sub ?? principal.sub },
+    );
+  }
+
+  protected override async endByRefreshToken(refreshToken: string): Promise<void> {
+    const { sessions } = this.engine;
+    const token = RefreshToken.parse(refreshToken);
+    const session = token && (await sessions.find(token.handle, token.sessionId));
+    if (!token || session?.fixed !== token.fixedDigest || session.realm !== this.realm || !session.sub) {
+      throw new RefreshRefused('unknown');
+    }
+    const { sub, exp, generation, rules } = session;
+    const sid = `${token.handle}.${token.sessionId}.${generation}`;
+    await sessions.logOut({ sub, sid, exp }, false, this.access.origin ?? { actor: rules?.actor ?? sub });
   }
 
   protected endOne(subject: string, sessionId: string): Promise<boolean> {
@@ -166,23 +190,41 @@ export abstract class RealmSessions extends Sessions {
     return this.engine.sessions.endAll(this.subOf(subject), this.access.origin ?? {}, except);
   }
 
-  protected async updateChecked(subject: string, change: CheckedChange): Promise<void> {
+  protected async updateChecked(
+    subject: string,
+    change: CheckedChange,
+    filter: CheckedFilter = {},
+  ): Promise<void> {
     const { store } = this.engine;
     const { realm } = this;
     const target = this.subOf(subject);
     const handle = handleOf(target);
     // The claims may be personal, so the trail only says that they changed.
     const detail = { role: change.role, claims_changed: change.claims === undefined ? undefined : true };
-    const result = await store.run(updateSubject, {
-      keys: {
-        sessions: store.names.sessions(handle),
-        changes: store.names.changes(realm),
-        admin_roles: store.names.adminRoles,
-      },
-      args: { ...change, handle, generation: nonce() },
-      audit: { ...this.access.origin, event: 'subject.updated', share: 'change', realm, target, detail },
-    });
-    if (result !== true) throw realmRefusal(result);
+    const { origin } = this.access;
+    const { where, ifChanged } = filter;
+    const comparisons: Record<string, ClaimsComparison> | undefined =
+      where !== undefined || ifChanged ? {} : undefined;
+    const args = { ...change, handle, roles: this.source.roles ?? '', ifChanged, comparisons };
+    for (let tries = 1; ; tries++) {
+      const result = await store.run(updateSubject, {
+        keys: {
+          sessions: store.names.sessions(handle),
+          changes: store.names.changes(realm),
+          admin_roles: store.names.adminRoles,
+        },
+        args: {
+          ...args,
+          generation: nonce(),
+          isLastTry: tries === UPDATE_TRIES,
+          alwaysAudit: !ifChanged || !!origin,
+        },
+        audit: { ...origin, event: 'subject.updated', share: 'change', realm, target, detail },
+      });
+      if (result === true) return;
+      if (typeof result === 'string') throw realmRefusal(result);
+      if (comparisons) for (const held of result) comparisons[held] = compareClaims(held, change, filter);
+    }
   }
 
   protected async listChecked(subject: string): Promise<SessionInfo[]> {
@@ -193,20 +235,45 @@ export abstract class RealmSessions extends Sessions {
     return this.engine.sessions.version(this.realm);
   }
 
+  private rulesFor(start: CheckedStart): SessionRules {
+    const { lifetimes, grace } = this.engine.tokens;
+    assertLifetimesWithin(start, {
+      tokenTtl: lifetimes.ttl,
+      sessionIdle: lifetimes.idle,
+      sessionMax: lifetimes.max,
+    });
+    return {
+      grace: this.source.embedded ? grace : undefined,
+      keepsToken: this.access.rotateRefreshTokens === false || undefined,
+      survivesReuse: this.access.onRefreshReuse === 'refuse' || undefined,
+      ttl: start.tokenTtl,
+      idle: start.sessionIdle,
+      max: start.sessionMax,
+      actor: start.actor === undefined ? undefined : this.subOf(start.actor),
+    };
+  }
+
   private async refreshWithHook(
-    hook: RefreshHook,
+    hook: SessionHook,
     call: SessionRefresh<RealmTypes>,
   ): Promise<IssuedTokens | RealmTypes['refreshRefusal']> {
     const { tokens } = this.engine;
     const session = await tokens.peek(realmSubjects, call);
     if (typeof session === 'string') return session;
     const subject = session.sub.slice(this.realm.length + 1);
-    const change = await askHook(hook, subject, this.access.roles);
+    const { role = '', claims, generation, confirmations } = session;
+    const actor = session.actor?.slice(this.realm.length + 1);
+    const change = await askHook(
+      hook,
+      subject,
+      { id: call.token.sessionId, role, claims, actor },
+      this.access.roles,
+    );
     if (!change) {
       await this.endOne(subject, call.token.sessionId);
       throw new RefreshRefused('revoked');
     }
-    const fresh = { ...change, generation: session.generation, nextGeneration: nonce() };
+    const fresh = { ...change, generation, confirmations, nextGeneration: nonce() };
     return tokens.refresh(realmSubjects, { ...call, args: { ...call.args, fresh }, wasInTime: true });
   }
 

@@ -7,8 +7,10 @@ import {
   SubjectSource,
 } from '../core/sessions/sessions.scripts.js';
 import { Script } from '../storage/script.js';
+import type { ClaimsComparison } from './compare-claims.js';
 import REALM_SUBJECT from './lua/realm-subject.lua.js';
 import RECORD_ROLES from './lua/record-roles.lua.js';
+import ROLE_LISTS from './lua/role-lists.lua.js';
 import UPDATE_SUBJECT from './lua/update-subject.lua.js';
 
 export interface RealmSession extends SessionDetails {
@@ -31,10 +33,14 @@ export interface RealmRefreshArgs extends RealmArgs {
   readonly limits?: Lifetimes;
   readonly grace?: number;
   /** What the hook gave while the session had this `generation`. */
-  readonly fresh?: CheckedChange & { readonly generation: string; readonly nextGeneration: string };
+  readonly fresh?: CheckedChange & {
+    readonly generation: string;
+    readonly confirmations?: number;
+    readonly nextGeneration: string;
+  };
 }
 
-export type RoleRefusal = 'admin_role' | 'unlisted_role';
+export type RoleRefusal = 'admin_role' | 'reserved_role' | 'unlisted_role';
 
 export interface RealmTypes {
   key: 'admin_roles' | 'realm_roles';
@@ -46,7 +52,7 @@ export interface RealmTypes {
 
 export const realmSubjects = new SubjectSource<RealmTypes>({
   keys: ['admin_roles', 'realm_roles'],
-  lua: [REALM_SUBJECT],
+  lua: [ROLE_LISTS, REALM_SUBJECT],
 });
 
 export const recordRoles = new Script<
@@ -59,13 +65,26 @@ export const recordRoles = new Script<
   lua: [RECORD_ROLES],
 });
 
+interface UpdateArgs extends CheckedChange {
+  readonly handle: string;
+  readonly generation: string;
+  /** Separated by spaces. */
+  readonly roles: string;
+  readonly ifChanged?: boolean;
+  /** By a session's claims. Absent: every session changes. */
+  readonly comparisons?: Readonly<Record<string, ClaimsComparison>>;
+  /** Ends the sessions whose claims are not compared yet. */
+  readonly isLastTry: boolean;
+  readonly alwaysAudit: boolean;
+}
+
 export const updateSubject = new Script<
   'sessions' | 'changes' | 'admin_roles',
-  CheckedChange & { readonly handle: string; readonly generation: string },
-  true | 'admin_role'
+  UpdateArgs,
+  true | RoleRefusal | string[]
 >({
   keys: ['sessions', 'changes', 'admin_roles'],
   allowOom: true,
   durable: true,
-  lua: [SESSIONS_LUA, CHANGES_LUA, UPDATE_SUBJECT],
+  lua: [SESSIONS_LUA, CHANGES_LUA, ROLE_LISTS, UPDATE_SUBJECT],
 });

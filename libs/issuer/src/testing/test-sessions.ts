@@ -1,9 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { type Clock, systemClock } from '@keymesh/token';
 import {
+  assertLifetimesWithin,
   type CheckedChange,
+  type CheckedFilter,
   type CheckedStart,
-  type RefreshHook,
+  type SessionHook,
   type SessionInfo,
   type SessionPair,
   type SessionPrincipal,
@@ -12,8 +14,8 @@ import {
 } from '@keymesh/token/sessions';
 import type { InjectionToken } from '@nestjs/common';
 import { digest, nonce } from '../base/text.js';
-import { RefreshRefused, superseded } from '../core/sessions/session-tokens.js';
-import { rethrowForNest } from '../nest/http-error.js';
+import { RefreshRefused, spent, superseded } from '../core/sessions/session-tokens.js';
+import { rethrowToApp } from '../nest/http-error.js';
 import {
   checkRealmOptions,
   type IssuerHealth,
@@ -21,9 +23,11 @@ import {
   OPTIONS,
   readDurations,
   type RealmOptions,
+  rolesOf,
 } from '../nest/issuer-options.js';
 import { readThrottleOptions } from '../nest/login-options.js';
 import { LoginThrottle } from '../nest/login-throttle.js';
+import { compareClaims } from '../realms/compare-claims.js';
 import { askHook, checkHook, realmRefusal } from '../realms/refusals.js';
 import { TestThrottle } from './test-throttle.js';
 
@@ -53,6 +57,8 @@ interface Session {
   role: string;
   claims: string | undefined;
   generation: string;
+  /** How many updates have found it as they wanted it. */
+  confirmations: number;
   /** Those that are not revoked. */
   tokens: string[];
   /** Every refresh token that it has had, oldest first, and when each was used. */
@@ -65,7 +71,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
   /** The subject of each `endAll` and `update` so far. */
   private readonly changes: string[] = [];
   private readonly limits: ReturnType<typeof readDurations>;
-  private hook: RefreshHook | undefined;
+  private hook: SessionHook | undefined;
 
   constructor(
     private readonly issuer: TokenSource,
@@ -73,7 +79,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
     private readonly clock: Clock = systemClock,
   ) {
     checkRealmOptions(options);
-    super(options.realm, options.roles);
+    super(options.realm, rolesOf(options));
     this.limits = readDurations(options);
     if (options.onRefresh !== undefined) this.onRefresh(options.onRefresh);
   }
@@ -91,7 +97,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
       .useFactory({ inject: [OPTIONS], factory: (options) => new TestSessions(issuer, options) });
   }
 
-  onRefresh(hook: RefreshHook): void {
+  onRefresh(hook: SessionHook): void {
     this.hook = checkHook(hook, this.hook);
   }
 
@@ -105,19 +111,29 @@ export class TestSessions extends Sessions implements IssuerStatus {
       this.issuer.source.assertReady();
       return await call();
     } catch (error) {
-      return rethrowForNest(error);
+      return rethrowToApp(error);
     }
   }
 
   protected startChecked(start: CheckedStart): Promise<StartedSession> {
     const { subject, role, claims, version = this.changes.length } = start;
+    assertLifetimesWithin(start, this.limits);
     if (version > this.changes.length || this.changes.includes(subject, version))
       throw realmRefusal('overtaken');
     const rank = (session: Session): number => (this.endOf(session) > this.now() ? session.used : 0);
     const leastUsedFirst = this.of(subject).sort((a, b) => rank(a) - rank(b));
     for (const session of leastUsedFirst.slice(0, 1 - MAX_SESSIONS)) this.remove(session);
     const [id, now] = [randomBytes(9).toString('base64url'), this.now()];
-    const session = { id, start, role, claims, created: now, used: now, generation: nonce() };
+    const session = {
+      id,
+      start,
+      role,
+      claims,
+      created: now,
+      used: now,
+      generation: nonce(),
+      confirmations: 0,
+    };
     const stored: Session = { ...session, tokens: [], refreshTokens: [] };
     this.sessions.add(stored);
     const answer = this.issue(stored);
@@ -134,16 +150,25 @@ export class TestSessions extends Sessions implements IssuerStatus {
       session = this.judge(text, true)
     ) {
       asked = session.generation;
-      const change = await askHook(this.hook, session.start.subject, this.options.roles);
+      const { id, role, claims, start, confirmations } = session;
+      const change = await askHook(
+        this.hook,
+        start.subject,
+        { id, role, claims, actor: start.actor },
+        rolesOf(this.options),
+      );
       if (!change) {
         this.remove(session);
         throw new RefreshRefused('revoked');
       }
+      const isChange = (change.role ?? role) !== role || (change.claims ?? claims) !== claims;
+      if (isChange && confirmations !== session.confirmations) asked = undefined;
       if (asked !== session.generation) continue;
       if ((change.role ?? session.role) !== session.role) this.revokeTokens(session);
       Object.assign(session, { role: change.role ?? session.role, claims: change.claims ?? session.claims });
       asked = session.generation;
     }
+    if (this.options.rotateRefreshTokens === false) return { ...this.issue(session), refresh_token: text };
     const index = session.refreshTokens.findIndex((held) => held.text === text);
     const [presented, successor] = session.refreshTokens.slice(index);
     if (presented) presented.usedAt ??= this.now();
@@ -154,6 +179,15 @@ export class TestSessions extends Sessions implements IssuerStatus {
     if (await this.endOne(subject, this.sessionIdOf(principal) ?? '')) return;
     // A token that the test made itself.
     this.issuer.revoke(this.issuer.token('any', { jti: principal.sid ?? principal.jti }));
+  }
+
+  protected override endByRefreshToken(text: string): Promise<void> {
+    const session = [...this.sessions].find(({ refreshTokens }) =>
+      refreshTokens.some((held) => held.text === text),
+    );
+    if (!session) throw new RefreshRefused('unknown');
+    this.remove(session);
+    return Promise.resolve();
   }
 
   protected endOne(subject: string, sessionId: string): Promise<boolean> {
@@ -168,8 +202,15 @@ export class TestSessions extends Sessions implements IssuerStatus {
     return Promise.resolve();
   }
 
-  protected updateChecked(subject: string, { role, claims }: CheckedChange): Promise<void> {
+  protected updateChecked(subject: string, change: CheckedChange, filter: CheckedFilter = {}): Promise<void> {
+    const { role, claims } = change;
     for (const session of this.of(subject)) {
+      const comparison = compareClaims(session.claims ?? '{}', change, filter);
+      if (comparison === 'other') continue;
+      if (filter.ifChanged && comparison === 'same' && (role ?? session.role) === session.role) {
+        session.confirmations++;
+        continue;
+      }
       Object.assign(session, { role: role ?? session.role, claims: claims ?? session.claims });
       if (session.start.refresh === false) this.remove(session);
       else this.revokeTokens(session);
@@ -208,6 +249,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
         if (session.refreshTokens.at(-2) === held) return session;
         throw superseded();
       }
+      if (this.options.onRefreshReuse === 'refuse') throw spent();
       this.remove(session);
       throw new RefreshRefused('reused');
     }
@@ -218,7 +260,8 @@ export class TestSessions extends Sessions implements IssuerStatus {
     const { id, start, role, claims = '{}', generation, created } = session;
     const sub = `${this.realm}:${start.subject}`;
     const iat = Math.floor((session.used = this.now()));
-    const exp = Math.min(iat + this.limits.tokenTtl, Math.ceil(created + this.limits.sessionMax));
+    const { tokenTtl, sessionMax } = { ...this.limits, ...start };
+    const exp = Math.min(iat + tokenTtl, Math.ceil(created + sessionMax));
     const own = {
       sub,
       iat,
@@ -230,7 +273,9 @@ export class TestSessions extends Sessions implements IssuerStatus {
     const token = this.issuer.token(role, {
       ...(JSON.parse(claims) as object),
       ...own,
-      auth_time: Math.floor(created),
+      ...(start.actor === undefined
+        ? { auth_time: Math.floor(created) }
+        : { act: { sub: `${this.realm}:${start.actor}` } }),
     });
     session.tokens.push(token);
     return { token, token_type: 'Bearer', expires_in: exp - iat, session_id: id };
@@ -253,7 +298,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
   }
 
   private endOf({ start, created, used }: Session): number {
-    const { tokenTtl, sessionIdle, sessionMax } = this.limits;
+    const { tokenTtl, sessionIdle, sessionMax } = { ...this.limits, ...start };
     return Math.min(used + (start.refresh === false ? tokenTtl : sessionIdle), created + sessionMax);
   }
 

@@ -1,18 +1,24 @@
 // What every implementation of `Sessions` shares. Apps import it from @keymesh/issuer or @keymesh/client.
 export {
   type CheckedChange,
+  type CheckedFilter,
   type CheckedStart,
   checkChange,
   checkSubject,
   RESERVED_CLAIMS,
-  rolesProblem,
   type SessionChange,
   type SessionClaims,
   type StartOptions,
   type Subject,
+  type UpdateOptions,
 } from './input.js';
+export { DEFAULT_ROLE, rolesProblem } from './roles.js';
+export { assertLifetimesWithin, type RefreshRules, refreshRulesProblem } from './rules.js';
 export {
+  isActorToken,
+  type RefreshedSession,
   type RefreshHook,
+  type SessionHook,
   type SessionInfo,
   type SessionPair,
   type SessionPrincipal,

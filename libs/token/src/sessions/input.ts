@@ -1,8 +1,14 @@
 import { ISSUER_AUDIENCE } from '../claims.js';
 import { KeymeshError } from '../errors.js';
+import { DEFAULT_ROLE, isRoleName, listsRole } from './roles.js';
+import { LIFETIMES, type LoginLifetimes, readLifetimes } from './rules.js';
 
-/** The app's own id for a user. `42` and `'42'` are the same subject. */
-export type Subject = string | number;
+interface ObjectIdLike {
+  toHexString(): string;
+}
+
+/** The app's own id for a user. `42`, `42n` and `'42'` are the same subject, as are an ObjectId and its text. */
+export type Subject = string | number | bigint | ObjectIdLike;
 
 /** Further top-level claims: an object of JSON values, 2 KiB at most. */
 export type SessionClaims = object;
@@ -15,9 +21,12 @@ export interface SessionChange {
 }
 
 /** Whose session to start, and what its tokens say. */
-export interface StartOptions extends SessionChange {
+export interface StartOptions extends SessionChange, LoginLifetimes {
   readonly subject: Subject;
-  readonly role: string;
+  /** Needed unless the realm's only role is `user`. */
+  readonly role?: string;
+  /** Your id for someone who acts as this user, such as support. Tokens get `act`, and no `amr` or `auth_time`. */
+  readonly actor?: Subject;
   /** Binds the session to one service. */
   readonly audience?: string;
   /** How the user proved who they are, in the words of RFC 8176: `pwd`, `otp`, `mfa`. It becomes `amr`. */
@@ -31,14 +40,32 @@ export interface StartOptions extends SessionChange {
   readonly version?: number;
 }
 
+/** Which of a subject's sessions an `update` is for. */
+export interface UpdateOptions {
+  /** Only those that have all these claims. */
+  readonly where?: SessionClaims;
+  /** Only those that would change. The others keep their tokens. */
+  readonly ifChanged?: boolean;
+}
+
+export interface CheckedFilter {
+  /** JSON text. */
+  readonly where?: string;
+  readonly ifChanged?: boolean;
+}
+
 export interface CheckedChange {
   readonly role?: string;
   /** JSON text. */
   readonly claims?: string;
 }
 
-export interface CheckedStart extends Omit<StartOptions, 'subject' | 'claims'> {
+export interface CheckedStart
+  extends Omit<StartOptions, 'subject' | 'claims' | keyof LoginLifetimes>, LoginLifetimes<number> {
   readonly subject: string;
+  /** Empty where a remote caller leaves it to its server. */
+  readonly role: string;
+  readonly actor?: string;
   /** JSON text. */
   readonly claims?: string;
 }
@@ -50,7 +77,6 @@ export const RESERVED_CLAIMS: ReadonlySet<string> = new Set([
   ...['active', 'token_type', '__proto__'],
 ]);
 
-const RESERVED_ROLES = ['service', 'global_admin'];
 const START_OPTIONS = [
   'subject',
   'role',
@@ -61,8 +87,9 @@ const START_OPTIONS = [
   'userAgent',
   'refresh',
   'version',
+  'actor',
+  ...LIFETIMES,
 ];
-const ROLE = /^[A-Za-z0-9][\w.-]{0,63}$/;
 const AUDIENCE = /^[A-Za-z0-9][\w.:/-]{0,127}$/;
 const METHOD = /^[A-Za-z0-9][\w.:-]{0,31}$/;
 const MAX_METHODS = 16;
@@ -96,38 +123,43 @@ export function checkFields(what: string, value: unknown, known: readonly string
   return value as Record<string, unknown>;
 }
 
-/** Why a realm cannot have these roles. Completes "roles …". */
-export function rolesProblem(roles: unknown): string | undefined {
-  if (!Array.isArray(roles) || roles.length === 0) return 'must list at least one role';
-  if (!roles.every((role) => typeof role === 'string' && ROLE.test(role))) {
-    return 'must list names of up to 64 letters, digits, dots, dashes and underscores';
+export const isObjectId = (value: unknown): value is ObjectIdLike =>
+  typeof (value as Partial<ObjectIdLike> | null | undefined)?.toHexString === 'function';
+
+function textOf(id: unknown): unknown {
+  if (typeof id === 'bigint' || Number.isSafeInteger(id)) return String(id);
+  return isObjectId(id) ? id.toHexString() : id;
+}
+
+function checkId(field: string, id: unknown): string {
+  const text = textOf(id);
+  if (typeof text !== 'string') refuse(field, 'must be a string, a safe integer, a BigInt or an ObjectId');
+  if (
+    text === '' ||
+    (text.length > MAX_SUBJECT_CHARACTERS && Array.from(text).length > MAX_SUBJECT_CHARACTERS)
+  ) {
+    refuse(field, `must be 1 to ${MAX_SUBJECT_CHARACTERS} characters`);
   }
-  const reserved = RESERVED_ROLES.find((role) => roles.includes(role));
-  return reserved && `cannot include ${reserved}, which no realm may issue`;
+  if (/\p{Cs}/u.test(text)) refuse(field, 'is not well-formed Unicode');
+  if (text === '.' || text === '..') refuse(field, 'must not be . or .., which a URL cannot carry');
+  return text;
 }
 
 export function checkSubject(subject: unknown): string {
-  if (typeof subject === 'number') {
-    return Number.isSafeInteger(subject)
-      ? String(subject)
-      : refuse('subject', 'must be a safe integer or a string');
-  }
-  if (typeof subject !== 'string') refuse('subject', 'must be a string or a safe integer');
-  if (
-    subject === '' ||
-    (subject.length > MAX_SUBJECT_CHARACTERS && Array.from(subject).length > MAX_SUBJECT_CHARACTERS)
-  ) {
-    refuse('subject', `must be 1 to ${MAX_SUBJECT_CHARACTERS} characters`);
-  }
-  if (/\p{Cs}/u.test(subject)) refuse('subject', 'is not well-formed Unicode');
-  if (subject === '.' || subject === '..') refuse('subject', 'must not be . or .., which a URL cannot carry');
-  return subject;
+  return checkId('subject', subject);
 }
 
 /** `roles` is unknown to a remote caller, whose issuer checks it. */
 function checkRole(role: unknown, roles: readonly string[] | undefined): string {
-  if (typeof role === 'string' && (roles ? roles.includes(role) : ROLE.test(role))) return role;
+  if (isRoleName(role) && (!roles || listsRole(roles, role))) return role;
   return refuse('role', roles ? `must be one of ${roles.join(', ')}` : "must be one of the realm's roles");
+}
+
+/** Only a realm with no roles of its own has a default. Elsewhere a user without one is a mistake. */
+function checkRoleAtStart(role: unknown, roles: readonly string[] | undefined): string {
+  if (role !== undefined) return checkRole(role, roles);
+  if (!roles) return '';
+  return roles.length === 1 && roles[0] === DEFAULT_ROLE ? DEFAULT_ROLE : checkRole(role, roles);
 }
 
 /** JSON would quietly turn these into something else, and a claim must come back as it was given. */
@@ -139,24 +171,24 @@ function survivesJson(value: unknown): boolean {
   return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
 }
 
-function checkClaims(claims: unknown): string {
-  if (!isPlainObject(claims)) refuse('claims', 'must be a plain object');
+function checkClaims(claims: unknown, field = 'claims'): string {
+  if (!isPlainObject(claims)) refuse(field, 'must be a plain object');
   for (const name of Object.keys(claims)) {
-    if (RESERVED_CLAIMS.has(name)) refuse(`claims.${name}`, 'is reserved. Choose another name');
+    if (RESERVED_CLAIMS.has(name)) refuse(`${field}.${name}`, 'is reserved. Choose another name');
   }
   let json: string;
   try {
     json = JSON.stringify(claims, (_name, value: unknown) => (typeof value === 'bigint' ? null : value));
   } catch {
-    refuse('claims', 'must not refer to itself, or be nested so deeply');
+    refuse(field, 'must not refer to itself, or be nested so deeply');
   }
   if (new TextEncoder().encode(json).length > MAX_CLAIMS_BYTES) {
-    refuse('claims', `must be at most ${MAX_CLAIMS_BYTES} bytes as JSON`);
+    refuse(field, `must be at most ${MAX_CLAIMS_BYTES} bytes as JSON`);
   }
   for (const [name, value] of Object.entries(claims)) {
     if (value === undefined || survivesJson(value)) continue;
     refuse(
-      `claims.${shown(name)}`,
+      `${field}.${shown(name)}`,
       'may hold only strings, finite numbers, booleans, null, arrays and plain objects',
     );
   }
@@ -205,12 +237,23 @@ export function checkChange(
   };
 }
 
+export function checkFilter(options: unknown): CheckedFilter {
+  const given = checkFields('The options', options, ['where', 'ifChanged']);
+  const { where, ifChanged } = given;
+  if (ifChanged !== undefined && typeof ifChanged !== 'boolean') refuse('ifChanged', 'must be true or false');
+  if (where === undefined) return { ifChanged };
+  const json = checkClaims(where, 'where');
+  // JSON leaves out what is undefined, and one tenant's role would then go to every session.
+  if (json === '{}' || Object.values(where as object).includes(undefined)) {
+    refuse('where', 'must name at least one claim, and give each a value');
+  }
+  return { where: json, ifChanged };
+}
+
 export function checkStart(options: unknown, roles: readonly string[] | undefined): CheckedStart {
-  const { subject, role, claims, audience, methods, address, userAgent, refresh, version } = checkFields(
-    'The session',
-    options,
-    START_OPTIONS,
-  );
+  const given = checkFields('The session', options, START_OPTIONS);
+  const { subject, role, claims, audience, methods, address, userAgent, refresh, version, actor } = given;
+  const amr = methods === undefined ? undefined : checkMethods(methods);
   if (refresh !== undefined && typeof refresh !== 'boolean') refuse('refresh', 'must be true or false');
   if (
     version !== undefined &&
@@ -219,11 +262,14 @@ export function checkStart(options: unknown, roles: readonly string[] | undefine
     refuse('version', 'must be what sessions.version() gave');
   }
   return {
+    ...readLifetimes(given),
     subject: checkSubject(subject),
-    role: checkRole(role, roles),
+    role: checkRoleAtStart(role, roles),
+    actor: actor === undefined ? undefined : checkId('actor', actor),
     claims: claims === undefined ? undefined : checkClaims(claims),
     audience: audience === undefined ? undefined : checkAudience(audience),
-    methods: methods === undefined ? undefined : checkMethods(methods),
+    // The user has proved nothing.
+    methods: actor === undefined ? amr : undefined,
     address: checkAddress(address),
     userAgent: checkNote('userAgent', userAgent, MAX_AGENT_LENGTH),
     refresh,

@@ -1,18 +1,23 @@
 import type { SessionItem } from '@keymesh/api';
 import type { Claims } from '../claims.js';
 import { KeymeshError } from '../errors.js';
+import { isRealm } from '../realm.js';
 import {
   checkAddress,
   checkChange,
   type CheckedChange,
+  type CheckedFilter,
   type CheckedStart,
   checkFields,
+  checkFilter,
   checkStart,
   checkSubject,
+  isObjectId,
   refuse,
   type SessionChange,
   type StartOptions,
   type Subject,
+  type UpdateOptions,
 } from './input.js';
 
 /** Fit to be the answer of a login route as it is. */
@@ -28,7 +33,7 @@ export interface StartedSession {
 
 /** An access token with its refresh token. */
 export interface SessionPair extends StartedSession {
-  /** Works once. */
+  /** Works once, unless `rotateRefreshTokens` is false. */
   readonly refresh_token: string;
 }
 
@@ -38,18 +43,37 @@ export type SessionInfo = Omit<SessionItem, 'current'>;
 /** The claims of a token that the guard has verified: what `@CurrentPrincipal()` gives. */
 export type SessionPrincipal = Pick<Claims, 'sub' | 'exp' | 'sid' | 'jti' | 'act'>;
 
+/** The session that is being refreshed, as it stands. */
+export interface RefreshedSession {
+  readonly id: string;
+  readonly role: string;
+  readonly claims: Readonly<Record<string, unknown>>;
+  /** Your id for whoever acts as the user. */
+  readonly actor?: string;
+}
+
 /**
  * Reads the app's user at each refresh. It gives their current role and claims, of which one that is left out
  * stays as it was, or null to end the session. If it throws, the refresh token is not spent.
  */
-export type RefreshHook = (
+export type SessionHook = (
   subject: string,
+  session: RefreshedSession,
 ) => SessionChange | null | undefined | Promise<SessionChange | null | undefined>;
+
+/** A `SessionHook` that needs only the subject. */
+export type RefreshHook = (subject: string) => ReturnType<SessionHook>;
 
 const SESSION_ID = /^[\w-]{12}$/;
 
 function checkSessionId(field: string, id: unknown): string {
   return typeof id === 'string' && SESSION_ID.test(id) ? id : refuse(field, 'must be a session_id');
+}
+
+/** Whether the token is straight from a session with an `actor`. An exchanged token names a service there. */
+export function isActorToken({ sub, act }: Pick<Claims, 'sub' | 'act'>): boolean {
+  const realm = sub.slice(0, sub.indexOf(':'));
+  return act !== undefined && act.act === undefined && isRealm(realm) && act.sub.startsWith(`${realm}:`);
 }
 
 /**
@@ -69,32 +93,40 @@ export abstract class Sessions {
     return this.attempt(() => this.startChecked(checkStart(options, this.roles)));
   }
 
-  /** Trades a refresh token for a new pair. One that was used before, past the grace period, ends its session. */
+  /** Trades a refresh token for a new pair. One that was used before, past the grace period, is refused. */
   refresh(
     refreshToken: string | undefined,
     options: { readonly address?: string } = {},
   ): Promise<SessionPair> {
     return this.attempt(() => {
       const { address } = checkFields('The options', options, ['address']);
-      // It may come straight from a request's body.
-      const given: unknown = refreshToken ?? '';
-      const text = typeof given === 'string' ? given.trim() : given;
-      if (text === '') throw new KeymeshError('missing_token', 'A refresh token is needed.');
-      if (typeof text !== 'string' || !text.startsWith(`${this.realm}.`)) {
-        throw new KeymeshError('invalid_token', `This is not a refresh token of the realm ${this.realm}.`);
-      }
-      return this.refreshChecked(text, checkAddress(address));
+      return this.refreshChecked(this.checkRefreshToken(refreshToken), checkAddress(address));
     });
   }
 
   /** Ends the session of the token that asks: a logout. */
   end(principal: SessionPrincipal): Promise<void>;
+  /** Ends the session of a refresh token, spent or not: a logout with no access token. */
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- each has a doc of its own
+  end(token: { readonly refreshToken?: string | undefined }): Promise<void>;
   /** Ends one session. Rejects with `not_found` if the subject has none with this id. */
   end(subject: Subject, sessionId: string): Promise<void>;
-  end(who: SessionPrincipal | Subject, sessionId?: string): Promise<void> {
+  end(
+    who: SessionPrincipal | { readonly refreshToken?: unknown } | Subject,
+    sessionId?: string,
+  ): Promise<void> {
     return this.attempt(async () => {
-      if (typeof who === 'object' && (who as unknown) !== null && sessionId === undefined) {
-        return this.logOut(this.subjectOf(who), who);
+      if (
+        typeof who === 'object' &&
+        (who as unknown) !== null &&
+        !isObjectId(who) &&
+        sessionId === undefined
+      ) {
+        if (!('sub' in who) && 'refreshToken' in who) {
+          checkFields('The logout', who, ['refreshToken']);
+          return this.endByRefreshToken(this.checkRefreshToken(who.refreshToken));
+        }
+        return this.logOut(this.subjectOf(who as SessionPrincipal), who as SessionPrincipal);
       }
       const subject = checkSubject(who);
       if (typeof sessionId !== 'string') refuse('sessionId', 'must be a string. To end all, call endAll');
@@ -107,6 +139,9 @@ export abstract class Sessions {
   endAll(subject: Subject, options: { readonly except?: string | SessionPrincipal } = {}): Promise<void> {
     return this.attempt(() => {
       const { except } = checkFields('The options', options, ['except']);
+      if (typeof (except as Partial<Claims> | null)?.sub === 'string' && isActorToken(except as Claims)) {
+        throw new KeymeshError('forbidden', 'Someone who acts as a user can end only their own session.');
+      }
       const kept =
         typeof except === 'object' && except ? this.sessionIdOf(except as SessionPrincipal) : except;
       return this.endAllChecked(
@@ -117,12 +152,12 @@ export abstract class Sessions {
   }
 
   /** Revokes the subject's tokens. Each session's next refresh carries the new values. */
-  update(subject: Subject, change: SessionChange): Promise<void> {
+  update(subject: Subject, change: SessionChange, options: UpdateOptions = {}): Promise<void> {
     return this.attempt(() => {
       const checked = checkChange('The change', change, this.roles);
       if (checked.role === undefined && checked.claims === undefined)
         refuse('The change', 'needs role or claims');
-      return this.updateChecked(checkSubject(subject), checked);
+      return this.updateChecked(checkSubject(subject), checked, checkFilter(options));
     });
   }
 
@@ -140,7 +175,7 @@ export abstract class Sessions {
   }
 
   /** Sets the hook, for a provider that itself injects `Sessions`. Call it once, in the constructor. */
-  abstract onRefresh(hook: RefreshHook): void;
+  abstract onRefresh(hook: SessionHook): void;
 
   protected abstract startChecked(start: CheckedStart): Promise<StartedSession>;
   protected abstract refreshChecked(refreshToken: string, address: string | undefined): Promise<SessionPair>;
@@ -148,9 +183,19 @@ export abstract class Sessions {
   /** False if there is no such session. */
   protected abstract endOne(subject: string, sessionId: string): Promise<boolean>;
   protected abstract endAllChecked(subject: string, except: string | undefined): Promise<void>;
-  protected abstract updateChecked(subject: string, change: CheckedChange): Promise<void>;
+  protected abstract updateChecked(
+    subject: string,
+    change: CheckedChange,
+    filter?: CheckedFilter,
+  ): Promise<void>;
   protected abstract listChecked(subject: string): Promise<SessionInfo[]>;
   protected abstract currentVersion(): Promise<number>;
+
+  /** Not abstract, so that a subclass which was written without it still compiles. */
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars -- for the subclasses
+  protected endByRefreshToken(_refreshToken: string): Promise<void> {
+    return refuse('refreshToken', 'is not taken by this implementation of Sessions');
+  }
 
   /** Every call goes through this, so bad input rejects and never throws. */
   protected async attempt<Result>(call: () => Promise<Result>): Promise<Result> {
@@ -163,12 +208,21 @@ export abstract class Sessions {
     return id !== undefined && SESSION_ID.test(id) ? id : undefined;
   }
 
+  /** It may come straight from a request. */
+  private checkRefreshToken(given: unknown): string {
+    const text = typeof given === 'string' ? given.trim() : (given ?? '');
+    if (text === '') throw new KeymeshError('missing_token', 'A refresh token is needed.');
+    if (typeof text === 'string' && text.startsWith(`${this.realm}.`)) return text;
+    throw new KeymeshError('invalid_token', `This is not a refresh token of the realm ${this.realm}.`);
+  }
+
   private subjectOf({ sub, act, sid, jti, exp }: SessionPrincipal): string {
     if (typeof sub !== 'string') refuse('The principal', 'has no sub. Pass what @CurrentPrincipal() gives');
     if (!sub.startsWith(`${this.realm}:`)) {
       throw new KeymeshError('forbidden', `The token is not of the realm ${this.realm}.`);
     }
-    if (act) throw new KeymeshError('forbidden', "This needs a person's own token, not an exchanged one.");
+    if (act && !isActorToken({ sub, act }))
+      throw new KeymeshError('forbidden', "This needs a person's own token, not an exchanged one.");
     if (typeof (sid ?? jti) !== 'string' || !Number.isFinite(exp)) {
       refuse('The principal', 'comes from no session, so there is nothing to revoke');
     }

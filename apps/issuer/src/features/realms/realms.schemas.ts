@@ -11,8 +11,22 @@ export const RealmParam = (): ParameterDecorator =>
 
 const claims = (z.unknown() as z.ZodType<object>).optional().describe('Further claims, 2 KiB at most');
 
+const lifetime = z
+  .union([z.string(), z.number()])
+  .optional()
+  .describe("For this login, and no longer than the server's");
+
 export const newSession = z.strictObject({
-  role: z.string(),
+  role: z.string().optional().describe("Needed unless the realm's only role is user"),
+  actor: z.string().optional().describe('Your id for someone who acts as this user'),
+  token_ttl: lifetime,
+  session_idle: lifetime,
+  session_max: lifetime,
+  rotate_refresh_tokens: flag.optional().describe('false lets the client keep one refresh token'),
+  on_refresh_reuse: z
+    .enum(['end', 'refuse'])
+    .optional()
+    .describe('refuse lets the session outlive a spent token'),
   claims,
   audience: z.string().optional(),
   methods: listOf(z.array(z.string())).optional().describe('Becomes amr'),
@@ -23,7 +37,12 @@ export const newSession = z.strictObject({
   version: z.number().optional().describe('From an earlier list. The start loses to a change since'),
 });
 
-export const subjectChange = z.strictObject({ role: z.string().optional(), claims });
+export const subjectChange = z.strictObject({
+  role: z.string().optional(),
+  claims,
+  where: claims.describe('Only the sessions that have all these claims'),
+  if_changed: flag.optional().describe('Only the sessions that would change'),
+});
 
 export const endAllQuery = z.strictObject({
   except: z.string().optional().describe('The id of a session that stays'),

@@ -8,7 +8,7 @@ import {
   type RefreshToken,
 } from '@keymesh/issuer/engine';
 import { ISSUER_AUDIENCE, KeymeshError, SERVICE_PREFIX } from '@keymesh/token';
-import { checkSubject, type Sessions } from '@keymesh/token/sessions';
+import { checkSubject, type RefreshRules, type Sessions } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
 import { Clients } from '../clients/clients.js';
 import type { ClientRecord } from '../clients/clients.scripts.js';
@@ -72,12 +72,18 @@ export class Realms {
   ) {}
 
   /** The realm of the client whose token this is. `expected` is the realm that the caller believes it has. */
-  async ofClient({ sub, sid, act, aud }: Principal, origin: Origin, expected?: string): Promise<ServedRealm> {
+  async ofClient(
+    { sub, sid, act, aud }: Principal,
+    origin: Origin,
+    expected?: string,
+    rules?: RefreshRules,
+  ): Promise<ServedRealm> {
     const client = !act && String(aud) === ISSUER_AUDIENCE ? await this.clientOf(sub) : undefined;
     // The record decides, so a change to it holds at once, ahead of its revocation.
     const realm = client?.sid === sid ? client?.realm : undefined;
     if (realm && (expected ?? realm.name) === realm.name) {
       return new ServedRealm(this.engine, {
+        ...rules,
         realm: realm.name,
         roles: realm.roles,
         origin,

@@ -1,5 +1,5 @@
 import type { SubjectChange, SubjectSessions } from '@keymesh/api';
-import type { StartedSession } from '@keymesh/token/sessions';
+import type { RefreshRules, StartedSession } from '@keymesh/token/sessions';
 import { Body, Controller, Delete, Get, Param, Patch, Post, Query, Req } from '@nestjs/common';
 import { ApiBearerAuth } from '@nestjs/swagger';
 import { principalIn } from '../../http/access.js';
@@ -30,10 +30,19 @@ export class SubjectsController {
   @Answers(201, 'Start a session for a user whom your app has checked', startedSession)
   async start(
     @Param('subject') subject: string,
-    @Body({ schema: newSession }) { user_agent, ...options }: NewSession,
+    @Body({ schema: newSession }) body: NewSession,
     @Req() request: Request,
   ): Promise<StartedSession> {
-    return (await this.realmOf(request)).start({ userAgent: user_agent, ...options, subject });
+    const { rotate_refresh_tokens: rotateRefreshTokens, on_refresh_reuse: onRefreshReuse, ...login } = body;
+    const {
+      user_agent: userAgent,
+      token_ttl: tokenTtl,
+      session_idle: sessionIdle,
+      session_max: sessionMax,
+      ...options
+    } = login;
+    const sessions = await this.realmOf(request, { rotateRefreshTokens, onRefreshReuse });
+    return sessions.start({ userAgent, tokenTtl, sessionIdle, sessionMax, ...options, subject });
   }
 
   @Get('sessions')
@@ -70,17 +79,18 @@ export class SubjectsController {
   @Answers(204, "Change a subject's role or claims, which revokes their tokens")
   async update(
     @Param('subject') subject: string,
-    @Body({ schema: subjectChange }) change: SubjectChange,
+    @Body({ schema: subjectChange }) { where, if_changed, ...change }: SubjectChange,
     @Req() request: Request,
   ): Promise<void> {
-    await (await this.realmOf(request)).update(subject, change);
+    await (await this.realmOf(request)).update(subject, change, { where, ifChanged: if_changed });
   }
 
-  private realmOf(request: Request): Promise<ServedRealm> {
+  private realmOf(request: Request, rules?: RefreshRules): Promise<ServedRealm> {
     return this.realms.ofClient(
       principalIn(request),
       originOf(request),
       request.headers['keymesh-realm']?.toString(),
+      rules,
     );
   }
 }

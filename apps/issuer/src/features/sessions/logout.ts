@@ -10,6 +10,7 @@ import {
 } from '@keymesh/issuer/engine';
 import { Mirror } from '@keymesh/registry';
 import { decodeUnverified, KeymeshError } from '@keymesh/token';
+import { isActorToken } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
 import { assertUser } from '../../http/access.js';
 import { Users } from '../accounts/users.js';
@@ -40,12 +41,12 @@ export class Logout {
       if (all || !(error instanceof KeymeshError) || error.code !== 'expired_token') throw error;
       return this.verifyExpired(token, (expiry = error));
     });
-    assertUser(user);
+    if (all || !isActorToken(user)) assertUser(user);
     const { handle = '', sessionId = '' } = parseSid(user.sid) ?? {};
     const session = sessionId ? await this.sessions.find(handle, sessionId) : undefined;
     // An expired token's revocation may be forgotten, so its session must vouch for it.
     if (expiry && !(session && sidOf(handle, sessionId, session) === user.sid)) throw expiry;
-    await this.sessions.logOut(user, all, { actor: wellFormed(user.sub), address });
+    await this.sessions.logOut(user, all, { actor: wellFormed(user.act?.sub ?? user.sub), address });
     return session;
   }
 
@@ -58,9 +59,15 @@ export class Logout {
     const sub = session.sub ?? (await this.users.findByHandle(token.handle))?.username;
     if (sub === undefined) throw new RefreshRefused('unknown');
 
+    const actor = session.rules?.actor;
+    if (all && actor)
+      throw new KeymeshError('forbidden', 'Someone who acts as a user can end only their own session.');
     const sid = sidOf(token.handle, token.sessionId, session);
     const flaw = all ? this.flawOf(token, session, sid) : undefined;
-    await this.sessions.logOut({ sub, sid, exp: session.exp }, all && !flaw, { actor: sub, address });
+    await this.sessions.logOut({ sub, sid, exp: session.exp }, all && !flaw, {
+      actor: actor ?? sub,
+      address,
+    });
     if (flaw) throw new RefreshRefused(flaw);
   }
 

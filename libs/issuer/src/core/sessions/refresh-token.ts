@@ -6,10 +6,10 @@ const ID = HANDLE + 9;
 const FIXED = ID + 16;
 const ROTATING = FIXED + 32;
 const CHECKSUM = 8;
-const SPELLING = /^(?:([a-z0-9-]{1,32})\.)?([\w-]{108})$/;
+const SPELLING = /^(?:([a-z0-9-]{1,32})\.(2\.)?)?([\w-]{108})$/;
 
-function checksum(bytes: Buffer, realm: string | undefined): Buffer {
-  return hash('sha256', realm ? Buffer.concat([bytes, Buffer.from(realm)]) : bytes, 'buffer').subarray(
+function checksum(bytes: Buffer, label: string | undefined): Buffer {
+  return hash('sha256', label ? Buffer.concat([bytes, Buffer.from(label)]) : bytes, 'buffer').subarray(
     0,
     CHECKSUM,
   );
@@ -21,29 +21,30 @@ function checksum(bytes: Buffer, realm: string | undefined): Buffer {
  * checksum does the same for a damaged one. Redis holds only digests of the secrets.
  *
  * A realm's token starts with `<realm>.`, which its checksum covers. An issuer that knows no realms cannot parse
- * it, and so does not end its session for want of an account.
+ * it, and so does not end its session for want of an account. Where the session has rules that released issuers
+ * would ignore, it starts with `<realm>.2.`, which they cannot parse either.
  */
 export class RefreshToken {
   private constructor(
     private readonly bytes: Buffer,
     readonly realm: string | undefined,
+    private readonly hasNewRules = false,
   ) {}
 
-  static create(handle: string, realm?: string): RefreshToken {
+  static create(handle: string, realm?: string, hasNewRules = false): RefreshToken {
     return new RefreshToken(
       Buffer.concat([Buffer.from(handle, 'base64url'), randomBytes(ROTATING - HANDLE)]),
       realm,
+      hasNewRules,
     );
   }
 
   static parse(text: string): RefreshToken | undefined {
-    const [, realm, encoded] = SPELLING.exec(text) ?? [];
+    const [, realm, marker, encoded] = SPELLING.exec(text) ?? [];
     if (encoded === undefined) return undefined;
     const all = Buffer.from(encoded, 'base64url');
-    const bytes = all.subarray(0, ROTATING);
-    return timingSafeEqual(checksum(bytes, realm), all.subarray(ROTATING))
-      ? new RefreshToken(bytes, realm)
-      : undefined;
+    const token = new RefreshToken(all.subarray(0, ROTATING), realm, marker !== undefined);
+    return timingSafeEqual(checksum(token.bytes, token.label), all.subarray(ROTATING)) ? token : undefined;
   }
 
   get handle(): string {
@@ -55,7 +56,9 @@ export class RefreshToken {
   }
 
   get fixedDigest(): string {
-    return digest(this.bytes.subarray(ID, FIXED));
+    const secret = this.bytes.subarray(ID, FIXED);
+    // Anyone can work out a checksum, and so respell a token for an issuer that would ignore its rules.
+    return digest(this.hasNewRules ? Buffer.concat([secret, Buffer.from('2')]) : secret);
   }
 
   get rotatingDigest(): string {
@@ -65,7 +68,11 @@ export class RefreshToken {
   /** Any issuer derives the same successor from this token and the salt, and nobody can from either alone. */
   successor(salt: string): RefreshToken {
     const rotating = createHmac('sha256', this.bytes.subarray(FIXED)).update(salt).digest();
-    return new RefreshToken(Buffer.concat([this.bytes.subarray(0, FIXED), rotating]), this.realm);
+    return new RefreshToken(
+      Buffer.concat([this.bytes.subarray(0, FIXED), rotating]),
+      this.realm,
+      this.hasNewRules,
+    );
   }
 
   /** A token of the same session that shares no secret with this one. */
@@ -73,11 +80,16 @@ export class RefreshToken {
     return new RefreshToken(
       Buffer.concat([this.bytes.subarray(0, ID), randomBytes(ROTATING - ID)]),
       this.realm,
+      this.hasNewRules,
     );
   }
 
   reveal(): string {
-    const encoded = Buffer.concat([this.bytes, checksum(this.bytes, this.realm)]).toString('base64url');
-    return this.realm ? `${this.realm}.${encoded}` : encoded;
+    const encoded = Buffer.concat([this.bytes, checksum(this.bytes, this.label)]).toString('base64url');
+    return this.label ? `${this.label}.${encoded}` : encoded;
+  }
+
+  private get label(): string | undefined {
+    return this.realm && this.hasNewRules ? `${this.realm}.2` : this.realm;
   }
 }

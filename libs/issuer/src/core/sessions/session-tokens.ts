@@ -14,6 +14,7 @@ import type {
   RefreshRefusal,
   SessionDetails,
   SessionGrant,
+  SessionRules,
   SourceTypes,
   SubjectSource,
 } from './sessions.scripts.js';
@@ -60,10 +61,25 @@ const REFUSALS: Record<RefreshRefusal, [ErrorCode, string]> = {
 };
 
 export class RefreshRefused extends KeymeshError {
-  constructor(readonly outcome: RefreshRefusal) {
-    const [code, reason] = REFUSALS[outcome];
-    super(code, `${reason} Log in again.`);
+  constructor(
+    readonly outcome: RefreshRefusal,
+    message = `${REFUSALS[outcome][1]} Log in again.`,
+  ) {
+    super(REFUSALS[outcome][0], message);
   }
+}
+
+/** A reuse that has not ended the session. */
+export function spent(): RefreshRefused {
+  return new RefreshRefused(
+    'reused',
+    'The refresh token was used before. Use the newest one, or log in again.',
+  );
+}
+
+/** The grace is no reason to keep a session from released issuers: they served it with their own before. */
+function hasNewRules(rules: SessionRules = {}): boolean {
+  return Object.entries(rules).some(([name, value]) => name !== 'grace' && value !== undefined);
 }
 
 /** Not `unavailable`, which would have the caller present the same token again. */
@@ -94,7 +110,7 @@ export class SessionTokens {
     const { realm, address } = details;
     const handle = handleOf(sub);
     const draft = await this.signer.draft();
-    const token = RefreshToken.create(handle, realm);
+    const token = RefreshToken.create(handle, realm, hasNewRules(details.rules));
     const audit: AuditEntry = { event: 'login.succeeded', share: 'activity', realm, actor, target: sub };
     const grant = await this.store.run(source.start, {
       keys: {
@@ -108,7 +124,7 @@ export class SessionTokens {
         id: token.sessionId,
         session: {
           ...details,
-          authTime: (realm ?? details.methods) ? draft.iat : undefined,
+          authTime: (realm ?? details.methods) && !details.rules?.actor ? draft.iat : undefined,
           generation: nonce(),
           fixed: token.fixedDigest,
           rotating: token.rotatingDigest,
@@ -135,6 +151,7 @@ export class SessionTokens {
     const result = await this.present(source, call, draft, rotation);
     if (typeof result === 'string') return result;
     const grant = result as SessionGrant & { salt: string };
+    if (grant.salt === '') return issue(draft, grant, token);
     return issue(draft, grant, grant.salt === salt ? successor : token.successor(grant.salt));
   }
 
@@ -207,6 +224,7 @@ export class SessionTokens {
       audit: { event: 'refresh.reused', share: 'activity', realm, address, detail: { session: id } },
     });
     if (result === 'overdue') throw givenUp();
+    if (result === 'spent') throw spent();
     if (result === 'superseded') throw superseded();
     if (typeof result === 'string' && result in REFUSALS) throw new RefreshRefused(result as RefreshRefusal);
     return result;
@@ -215,7 +233,8 @@ export class SessionTokens {
 
 function issue(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): IssuedTokens {
   const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs, earliestIat } = grant;
-  const own = { sub, role, sid, aud, uid, amr, auth_time: authTime };
+  const act = grant.actor === undefined ? undefined : { sub: grant.actor };
+  const own = { sub, role, sid, aud, uid, amr, auth_time: authTime, act };
   const all = claims ? { ...(JSON.parse(claims) as object), ...own } : own;
   const { token, expiresIn } = draft.sign(all, exp, earliestIat);
   return {

@@ -24,10 +24,14 @@ export interface Lifetimes {
   readonly max: number;
 }
 
-/** A realm's rules for one session, which hold at whichever issuer serves it. One that is absent is that issuer's. */
-export interface SessionRules {
+/** A realm's rules for one session, which hold at whichever issuer serves it. One that is absent is that issuer's. Its lifetimes are the login's own. */
+export interface SessionRules extends Partial<Lifetimes> {
   /** Seconds. The realm's own issuer records it anew with each token. */
   readonly grace?: number;
+  readonly keepsToken?: true;
+  readonly survivesReuse?: true;
+  /** The `sub` of whoever acts as the subject. */
+  readonly actor?: string;
 }
 
 /** What is known of a session when it starts. */
@@ -65,6 +69,8 @@ export interface SessionRecord extends SessionDetails {
   /** The latest `exp` of any token of this session, in Unix seconds. Its revocation must outlast that. */
   readonly exp: number;
   readonly authTime?: number;
+  /** How many updates have found it as they wanted it. */
+  readonly confirmations?: number;
   /** Digests of the refresh token's two secrets. */
   readonly fixed: string;
   readonly rotating: string;
@@ -79,6 +85,7 @@ export interface SessionGrant extends Pick<SessionRecord, 'claims' | 'methods' |
   readonly uid?: string;
   readonly sid: string;
   readonly aud?: string;
+  readonly actor?: string;
   readonly exp: number;
   readonly endsInMs: number;
   /** An earlier `iat` would fall under the subject's last cut-off. */
@@ -86,7 +93,11 @@ export interface SessionGrant extends Pick<SessionRecord, 'claims' | 'methods' |
 }
 
 /** A session whose refresh token is good, and is not spent yet. */
-export interface PeekedSession extends Pick<SessionRecord, 'audience' | 'methods'> {
+export interface PeekedSession extends Pick<
+  SessionRecord,
+  'audience' | 'methods' | 'role' | 'claims' | 'confirmations'
+> {
+  readonly actor?: string;
   readonly sub: string;
   readonly generation: string;
 }
@@ -154,6 +165,7 @@ export class SubjectSource<Types extends SourceTypes> {
     | (SessionGrant & { readonly salt: string })
     | PeekedSession
     | RefreshRefusal
+    | 'spent'
     | 'overdue'
     | 'superseded'
     | Types['refreshRefusal']

@@ -173,7 +173,7 @@ export class Heartbeat {
 
   private async send(checksCount: boolean): Promise<BeatResult> {
     const { names, clocks } = this.store;
-    const { instance, adminRole, realm } = this.options;
+    const { instance, adminRole, helpDeskRole, realm } = this.options;
     const replicated = await this.store.isReplicated();
     const own = this.ownKeys();
     const withdrawn = new Set(own.filter(({ state }) => state === 'withdrawn').map(({ iss }) => iss));
@@ -204,6 +204,7 @@ export class Heartbeat {
         clockMs: this.options.clock.now(),
         canRefresh: replicated && clocks.standing() !== 'wrong',
         adminRole,
+        helpDeskRole,
         leases: realm === undefined ? ['fleet', 'server'] : ['fleet'],
         leaseMs: LEASE_MS,
         restoreLeaseMs: RESTORE_LEASE_MS,

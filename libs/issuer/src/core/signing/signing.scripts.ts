@@ -59,6 +59,7 @@ interface BeatArgs {
   /** Without the replicas' word, or with a wrong clock, every refresh gets 503: for the grace period, an outage. */
   readonly canRefresh: boolean;
   readonly adminRole?: string;
+  readonly helpDeskRole?: string;
   /** Those to keep, or to take if they are free. */
   readonly leases: readonly Lease[];
   readonly leaseMs: number;

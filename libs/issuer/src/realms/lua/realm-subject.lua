@@ -1,13 +1,10 @@
 -- A realm as a source of subjects. The app keeps its users, so a session holds its own sub, role and claims.
+-- uses: role-lists.lua
 -- keys: admin_roles, realm_roles; at a refresh, more_keys may hold the client that started the session
 -- args: source, with `realm`, and `roles` and `embedded` if the realm's own issuer or client asks;
 --       at a refresh also `hook`, `limits?`, `grace?`, and `fresh?`, which is what the hook gave for a `generation`
 
 local source = args.source
-
-local function lists(roles, role)
-  return string.find(' ' .. roles .. ' ', ' ' .. role .. ' ', 1, true) ~= nil
-end
 
 -- A server that refreshes an embedded realm's session goes by the roles that the realm last recorded.
 local function realm_roles()
@@ -29,9 +26,9 @@ local function client_roles(session)
 end
 
 local function checked(session, roles)
-  if redis.call('ZSCORE', keys.admin_roles, session.role) then return 'admin_role' end
   for _, list in ipairs(roles) do
-    if not lists(list, session.role) then return 'unlisted_role' end
+    local refusal = role_refusal(list, session.role)
+    if refusal then return refusal end
   end
   return { sub = session.sub, role = session.role }
 end
@@ -58,9 +55,12 @@ local function subject_at_refresh(session)
   if fresh then
     -- An update came after the hook read the user, and must not be undone.
     if fresh.generation ~= session.generation then return 'stale' end
+    local is_change = (fresh.role or old_role) ~= old_role or (fresh.claims or session.claims) ~= session.claims
+    if is_change and fresh.confirmations ~= session.confirmations then return 'stale' end
     session.role, session.claims = fresh.role or session.role, fresh.claims or session.claims
   end
   local subject = checked(session, roles)
+  if subject == 'reserved_role' then return 'unlisted_role' end
   if type(subject) == 'table' and session.role ~= old_role then subject.generation = fresh.nextGeneration end
   return subject
 end

@@ -1,20 +1,44 @@
 -- Gives a subject's sessions a new role or new claims, and revokes their tokens.
--- uses:   sessions.lua, cut-offs.lua, changes.lua
+-- uses:   sessions.lua, cut-offs.lua, changes.lua, role-lists.lua
 -- keys:   sessions, changes, admin_roles
--- args:   handle, role?, claims?, generation
--- result: true or 'admin_role'
+-- args:   handle, roles, role?, claims?, generation, ifChanged?, comparisons?, isLastTry?, alwaysAudit?
+-- result: true, a RoleRefusal, or the claims that `comparisons` lacks, in which case nothing has changed
 
-if args.role and redis.call('ZSCORE', keys.admin_roles, args.role) then return 'admin_role' end
+local refusal = args.role and role_refusal(args.roles, args.role)
+if refusal then return refusal end
 
-local renewed, ended = {}, {}
-for id, session in pairs(all_sessions(keys.sessions)) do
-  session.role, session.claims = args.role or session.role, args.claims or session.claims
-  -- With no refresh token, nothing is left of it.
-  if session.single then ended[id] = session else renewed[id] = session end
+local sessions, uncompared = all_sessions(keys.sessions), {}
+local function comparison_of(session)
+  if not args.comparisons then return 'different' end
+  return args.comparisons[session.claims or '{}']
+end
+for _, session in pairs(sessions) do
+  if not comparison_of(session) then table.insert(uncompared, session.claims or '{}') end
+end
+if #uncompared > 0 and not args.isLastTry then return uncompared end
+
+local renewed, ended, kept = {}, {}, {}
+for id, session in pairs(sessions) do
+  local comparison = comparison_of(session)
+  local is_unchanged = args.ifChanged and comparison == 'same' and (args.role or session.role) == session.role
+  if comparison == 'other' or is_unchanged then
+    if (session.exp + MAX_CLOCK_SKEW) * 1000 > past_ms() then table.insert(kept, id) end
+    if is_unchanged then
+      -- A hook may have read other values just before.
+      session.confirmations = (session.confirmations or 0) + 1
+      redis.call('HSET', keys.sessions, id, cjson.encode(session))
+    end
+  elseif session.single or not comparison then
+    -- It has no refresh token, or new sessions keep coming and it cannot be told whether this one is meant.
+    ended[id] = session
+  else
+    session.role, session.claims = args.role or session.role, args.claims or session.claims
+    renewed[id] = session
+  end
 end
 end_sessions(keys.sessions, args.handle, ended)
 renew_sessions(keys.sessions, args.handle, renewed, args.generation)
-cut_off('user', args.handle, {})
+cut_off('user', args.handle, kept)
 note_change(args.handle)
-audit()
+if args.alwaysAudit or next(renewed) or next(ended) then audit() end
 return true

@@ -5,8 +5,9 @@
 
 -- A realm's own limits hold at whichever issuer serves its session. But no token outlasts this issuer's key.
 local function lifetimes_of(session)
-  local ours, limits = args.lifetimes, session.limits or args.lifetimes
-  return { exp = ours.iat + math.min(ours.ttl, limits.ttl), idle = limits.idle, max = limits.max }
+  local ours, limits, login = args.lifetimes, session.limits or args.lifetimes, session.rules or {}
+  local function shorter(name) return math.min(limits[name], login[name] or math.huge) end
+  return { exp = ours.iat + math.min(ours.ttl, shorter('ttl')), idle = shorter('idle'), max = shorter('max') }
 end
 
 -- The `exp` of a token that is issued now, and when the session would then end.
@@ -30,6 +31,7 @@ local function grant(session, subject, now)
     sub = subject.sub, role = subject.role, uid = subject.uid,
     sid = sid_of(args.handle, args.id, session), aud = session.audience, exp = exp,
     claims = session.claims, methods = session.methods, authTime = session.authTime,
+    actor = session.rules and session.rules.actor,
     endsInMs = session.ends - now, earliestIat = earliest_iat(args.handle),
   }
 end

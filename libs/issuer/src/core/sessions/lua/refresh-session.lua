@@ -2,9 +2,10 @@
 -- uses:   sessions.lua, grant.lua, outages.lua, and the source's subject_at_refresh
 -- keys:   sessions, expiries, pulse, and the source's
 -- args:   handle, id, realm?, fixed, rotating, salt, successor, graceMs, waitedMs, lifetimes, peek, wasInTime?, source
--- result: a SessionGrant with the `salt` that gives the successor, which on a retry is the first call's;
+-- result: a SessionGrant with the `salt` that gives the successor, which on a retry is the first call's,
+--         and empty if the token stays;
 --         with `peek`, a PeekedSession;
---         'unknown', 'expired', 'revoked', 'reused', 'overdue', 'superseded', or the source's refusal
+--         'unknown', 'expired', 'revoked', 'reused', 'spent', 'overdue', 'superseded', or the source's refusal
 
 local MAX_RECENT_ROTATIONS = 16
 
@@ -43,7 +44,9 @@ end
 local was_in_time = args.wasInTime and grace_ms > 0
 
 local salt
-if args.rotating == session.rotating then
+if args.rotating == session.rotating and rules.keepsToken then
+  salt = ''
+elseif args.rotating == session.rotating then
   salt = args.salt
   local recent = { { from = args.rotating, salt = salt, at = now } }
   for _, rotation in ipairs(session.recent or {}) do
@@ -62,12 +65,19 @@ if not salt then
   -- Its successor is spent too, and would end the session if the caller kept it.
   if was_in_time then return 'superseded' end
   if may_have_been_in_time() then return 'overdue' end
+  if rules.survivesReuse then
+    audit({ target = subject.sub, detail = { session = args.id, ended = false } })
+    return 'spent'
+  end
   end_sessions(keys.sessions, args.handle, { [args.id] = session })
   audit({ target = subject.sub })
   return 'reused'
 end
 if args.peek then
-  return { sub = subject.sub, generation = session.generation, audience = session.audience, methods = session.methods }
+  return {
+    sub = subject.sub, generation = session.generation, audience = session.audience, methods = session.methods,
+    role = session.role, claims = session.claims, actor = rules.actor, confirmations = session.confirmations,
+  }
 end
 
 if subject.generation then renew_sessions(keys.sessions, args.handle, { [args.id] = session }, subject.generation) end

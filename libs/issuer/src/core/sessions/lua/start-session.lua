@@ -15,7 +15,7 @@ local dropped = make_room(now, ends)
 audit({
   detail = {
     session = args.id, audience = session.audience, role = session.role, methods = session.methods,
-    ended_session = dropped,
+    client = session.rules and session.rules.actor and session.startedBy, ended_session = dropped,
   },
 })
 return grant(session, subject, now)

@@ -3,7 +3,7 @@
 -- first, because `format` tells a new mirror that the registry is whole.
 -- keys:   keys, format, data_version, signers, issuers, pulse, admin_roles, chores, key_index, legacy_signers, clocks,
 --         serving
--- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?, leases, leaseMs, restoreLeaseMs
+-- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?, helpDeskRole?, leases, leaseMs, restoreLeaseMs
 -- uses:   key-entries.lua, outages.lua, chores.lua, key-index.lua, peers.lua
 -- result: a BeatResult
 
@@ -66,6 +66,7 @@ local peers, served = peer_clocks(args.id, presence.clockOffsetMs), is_served(pr
 
 local past = math.min(past_ms(), redis_ms() + (peers and peers.slowestMs or 0))
 if args.adminRole then redis.call('ZADD', keys.admin_roles, 'GT', now, args.adminRole) end
+if args.helpDeskRole then redis.call('ZADD', keys.admin_roles, 'GT', now, 'help-desk:' .. args.helpDeskRole) end
 if tidies then
   redis.call('ZREMRANGEBYSCORE', keys.revoked, '-inf', math.floor(past / 1000) - 1)
   prune_keys(past / 1000)
