@@ -1,4 +1,4 @@
-import { cpSync, existsSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { type Env, ROOT, runProcess, tempFolder } from '../support/index.js';
 
@@ -7,6 +7,10 @@ export const SLOW = 900_000;
 
 /** The oldest Node that we support, and the newest long-term release. */
 export const NODE_VERSIONS = ['20.19.0', '24'];
+
+export const PACKED_LIBS = readdirSync(join(ROOT, 'libs')).filter(
+  (lib) => !JSON.parse(readFileSync(join(ROOT, 'libs', lib, 'package.json'), 'utf8')).private,
+);
 
 /** Runs a command that must succeed, and gives its standard output. */
 export async function run(cwd: string, command: string, args: string[], env?: Env) {

@@ -16,17 +16,14 @@ import {
   TestProcess,
 } from '../support/index.js';
 import { testBesideNeighbours } from './beside-neighbours.js';
-import { install, installNode, newProject, NODE_VERSIONS, run, SLOW } from './commands.js';
+import { install, installNode, newProject, NODE_VERSIONS, PACKED_LIBS, run, SLOW } from './commands.js';
 import { installNeighbours, writeNeighbours } from './neighbour-apps.js';
 import { NEST_APPS, writeNestApp } from './nest-apps.js';
 
 jest.setTimeout(SLOW);
 
-const LIBS = readdirSync(join(ROOT, 'libs')).filter(
-  (lib) => !JSON.parse(readFileSync(join(ROOT, 'libs', lib, 'package.json'), 'utf8')).private,
-);
 const ENTRY_POINTS = [
-  ...LIBS,
+  ...PACKED_LIBS,
   'token/api',
   'guard/settings',
   'guard/testing',
@@ -95,7 +92,7 @@ describe('each tarball', () => {
     await install(tools, 'publint@0.3.25', '@arethetypeswrong/cli@0.18.5');
   });
 
-  it.each(LIBS)('of %s passes publint and arethetypeswrong', async (lib) => {
+  it.each(PACKED_LIBS)('of %s passes publint and arethetypeswrong', async (lib) => {
     const tarball = tarballs.find((path) => path.includes(`keymesh-${lib}-`))!;
     expect(await check('publint', 'run', '--strict', tarball)).toContain('All good!');
     expect(await check('attw', '--no-definitely-typed', tarball)).toContain('No problems found');
@@ -116,7 +113,7 @@ describe.each(NEST_APPS)('in a new Nest $nest app ($type, own passport $passport
   });
 
   it('brings a README and the licence, and nothing of the server', async () => {
-    for (const lib of LIBS) {
+    for (const lib of PACKED_LIBS) {
       const installed = join(folder, 'node_modules/@keymesh', lib);
       expect(readFileSync(join(installed, 'LICENSE'))).toEqual(readFileSync(join(ROOT, 'LICENSE')));
       expect(readFileSync(join(installed, 'README.md'), 'utf8')).toContain(`# @keymesh/${lib}`);

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort, onCleanup, request, ROOT, tempFolder, TestProcess } from '../support/index.js';
-import { copyWorkTree, run, SLOW } from './commands.js';
+import { copyWorkTree, PACKED_LIBS, run, SLOW } from './commands.js';
 
 jest.setTimeout(SLOW);
 
@@ -67,7 +67,7 @@ describe('npm start in a bare clone', () => {
       /Installing|Building/,
     );
 
-    expect(readdirSync(vendor)).toHaveLength(5);
+    expect(readdirSync(vendor)).toHaveLength(PACKED_LIBS.length);
     const files = readdirSync(join(clone, 'libs'), { recursive: true, encoding: 'utf8' });
     expect(files).toContain('guard/dist/index.d.ts');
     for (const file of files.filter((name) => name.endsWith('.d.ts'))) {
