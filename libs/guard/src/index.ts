@@ -11,5 +11,5 @@ export type {
   KeymeshOptions,
   KeymeshOptionsFactory,
 } from './module/keymesh-options.js';
-export { CurrentPrincipal, CurrentToken, CurrentUser } from './transports/callers.js';
+export { CurrentPrincipal, CurrentToken, CurrentUser } from './transports/parameters.js';
 export { TokenVerifier, type VerifierOptions } from './verifier/token-verifier.js';

@@ -4,7 +4,7 @@ import { inspect } from 'node:util';
 import { decodeUnverified, KeymeshError } from '@keymesh/token';
 import fc from 'fast-check';
 import { tokenOf } from './core/principal.js';
-import { BaseVerifier, partsOf, type Verifier } from './core/verifier.js';
+import { BaseVerifier, createVerifier, partsOf, type Verifier } from './core/verifier.js';
 import { TestIssuer } from './testing/index.js';
 
 const now = () => Math.floor(Date.now() / 1000);
@@ -123,7 +123,7 @@ describe('a rule', () => {
 
   test.each<[object, string[]]>([
     [{}, ['passes', 'passes', 'passes']],
-    [{ roles: undefined, operation: undefined, stepUp: undefined }, ['passes', 'passes', 'passes']],
+    [{ roles: ['clerk'], operation: undefined, attributes: undefined }, ['passes', 'forbidden', 'forbidden']],
     [{ roles: ['clerk', 'guest'] }, ['passes', 'forbidden', 'forbidden']],
     [{ operation: 'write' }, ['forbidden', 'passes', 'passes']],
     [{ operation: 'read', roles: ['admin'] }, ['forbidden', 'passes', 'passes']],
@@ -147,6 +147,7 @@ describe('a rule', () => {
     [{ role: 'admin' }, 'no field "role"'],
     [{ roles: 'admin' }, 'a list of names'],
     [{ roles: [] }, 'a list of names'],
+    [{ roles: undefined }, 'with no value'],
     [{ roles: null }, 'a list of names'],
     [{ operation: 'wirte' }, 'the operation "wirte"'],
     [{ operation: 'read', attributes: { warehouse: 'a' } }, 'has attributes'],
@@ -236,4 +237,10 @@ test.each<[object, string]>([
   [{ cacheSize: 0 }, '"cacheSize"'],
 ])('names a bad option: %#', (options, reason) => {
   expect(() => new BaseVerifier({ redis: 'redis://cache', ...options })).toThrow(reason);
+});
+
+test('names an option that it does not have', async () => {
+  await expect(createVerifier({ source: issuer.source, realms: ['shop'] } as any)).rejects.toThrow(
+    '"realms"',
+  );
 });

@@ -1,12 +1,24 @@
 // A global guard of the app's that runs before Keymesh's must find the user, and keep the context that it opens.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
+import { Agent, get } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type KeymeshOptions, Public, Roles } from '@keymesh/guard';
-import { Controller, type ExecutionContext, Get, HttpException } from '@nestjs/common';
+import {
+  Controller,
+  type ExecutionContext,
+  Get,
+  HttpException,
+  UseGuards,
+  Version,
+  VersioningType,
+} from '@nestjs/common';
 import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import { GraphQLModule, Query, ResolveField, Resolver } from '@nestjs/graphql';
-import { request } from '../../support/index.js';
+import { onCleanup, request } from '../../support/index.js';
 import { type AppOptions, PLATFORMS, startNestApp } from './nest-app.js';
+import { bearer } from './socket-clients.js';
 import { TRANSPORTS } from './transports/all.js';
 import { issuer } from './transports/cases.js';
 
@@ -111,6 +123,33 @@ class Desk {
   }
 }
 
+test('a request that Express offers to two versions of a route loads its user once', async () => {
+  @Controller()
+  class Versions {
+    @Version('1')
+    @Get()
+    first() {
+      return 1;
+    }
+
+    @Version('2')
+    @Get()
+    second() {
+      return 2;
+    }
+  }
+  const resolveUser = jest.fn(slowly);
+  const { url } = await startNestApp({
+    issuer,
+    controllers: [Versions],
+    keymesh: { resolveUser },
+    globalGuard: contextOpener(),
+    prepare: (app) => app.enableVersioning({ type: VersioningType.HEADER, header: 'version' }),
+  });
+  const { status } = await request(url, { token: issuer.token('staff'), headers: { version: '2' } });
+  expect([status, resolveUser.mock.calls.length]).toEqual([200, 1]);
+});
+
 describe.each(PLATFORMS)('on %s', (platform) => {
   const start = async (options: AppOptions) =>
     (await startNestApp({ issuer, platform, controllers: [Desk], ...options })).url;
@@ -132,6 +171,29 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     for (const path of ['/open', '/', '/', '/open', '/']) await request(url + path, { token: staff });
     expect(seen).toEqual([undefined, undefined, undefined]);
   });
+
+  test.each([true, false])(
+    "with lookUpEarly: %s, a controller's guard never leaves its context to the next caller",
+    async (lookUpEarly) => {
+      @UseGuards(contextOpener())
+      @Controller()
+      class OwnDesk extends Desk {}
+      const resolveUser = (name: string) => (name === 'ann' ? { name } : slowly(name));
+      const url = await start({ controllers: [OwnDesk], keymesh: { resolveUser, lookUpEarly } });
+      const agent = new Agent({ keepAlive: true, maxSockets: 1 });
+      onCleanup(() => agent.destroy());
+      const contextOf = async (sub: string) => {
+        const [answer] = await once(
+          get(url, { agent, headers: bearer(issuer.token('staff', { sub })) }),
+          'response',
+        );
+        return ((await json(answer)) as any).context;
+      };
+      await contextOf('ann');
+      // A guard that runs after another has waited cannot open a context. Nest 10 waits for each.
+      expect(await contextOf('bo')).toBe(lookUpEarly && NEST > 10 ? 'call 2 by bo' : undefined);
+    },
+  );
 
   // Nest 10 waits for every guard, so there only the first can open a context.
   if (NEST > 10) {

@@ -20,7 +20,7 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import { APP_GUARD, NestFactory, Reflector } from '@nestjs/core';
-import { interval, map, merge, NEVER } from 'rxjs';
+import { EMPTY, interval, map, merge, NEVER } from 'rxjs';
 import { eventually, onCleanup, request } from '../../support/index.js';
 import { PLATFORMS, startNestApp } from './nest-app.js';
 import { bearer } from './socket-clients.js';
@@ -137,15 +137,22 @@ test.each(PLATFORMS)(
       events() {
         return NEVER;
       }
+
+      @Sse('done')
+      done() {
+        return EMPTY;
+      }
     }
     const intercept = (_context: unknown, next: any) =>
       merge(next.handle(), interval(5).pipe(map(() => ({ data: 'alive' }))));
     const prepare = (app: any) => app.useGlobalInterceptors({ intercept });
     const { url } = await startNestApp({ issuer, platform, controllers: [Feed], prepare });
     const token = issuer.token('clerk');
-    const response = await fetch(url, { headers: bearer(token) });
+    const responses = await Promise.all(
+      [url, `${url}/done`].map((at) => fetch(at, { headers: bearer(token) })),
+    );
     issuer.revoke(token);
-    expect(await response.text()).toContain('alive');
+    for (const response of responses) expect(await response.text()).toContain('alive');
   },
 );
 

@@ -1,14 +1,15 @@
 // Whatever the app does to its providers, the guard is there, or the app does not start.
-import { KeymeshModule, Public, Roles, StepUp } from '@keymesh/guard';
+import { KeymeshModule, Public, Roles, StepUp, TokenVerifier } from '@keymesh/guard';
 import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import { Controller, Get, Injectable, Module, Scope } from '@nestjs/common';
 import { APP_GUARD, NestFactory } from '@nestjs/core';
 import { GuardsConsumer, GuardsContextCreator } from '@nestjs/core/guards/index.js';
 import { ExternalContextCreator } from '@nestjs/core/helpers/external-context-creator.js';
 import { RouterExecutionContext } from '@nestjs/core/router/router-execution-context.js';
-import { GraphQLModule, Resolver, Subscription } from '@nestjs/graphql';
+import { GraphQLModule, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
 import { ClientTCP, MessagePattern } from '@nestjs/microservices';
 import { ExpressAdapter } from '@nestjs/platform-express';
+import { Test } from '@nestjs/testing';
 import { firstValueFrom } from 'rxjs';
 import { eventually, freePort, onCleanup, request } from '../../support/index.js';
 import { startNestApp } from './nest-app.js';
@@ -183,6 +184,83 @@ test("a subscription's resolve option runs for its events, and not for a request
   await eventually(() => expect(events.received).toEqual(['secret']));
   const { body } = await request(`${url}/graphql`, { json: { query: 'subscription { order }' } });
   expect([body.data?.order ?? null, body.errors.length]).toEqual([null, 1]);
+});
+
+describe('GraphQL', () => {
+  const serve = (options: Partial<ApolloDriverConfig>, providers: any[], keymesh = {}) =>
+    startNestApp({
+      issuer,
+      keymesh,
+      providers,
+      imports: [GraphQLModule.forRoot({ driver: ApolloDriver, ...options })],
+    });
+
+  const shared = { db: 'db' };
+  test.each([
+    ['is one object', { db: 'db' }],
+    ['gives one object', () => shared],
+  ])('judges each request by its own token where `context` %s', async (_name, context) => {
+    @Resolver()
+    class Vault {
+      @Roles('admin')
+      @Query('secret')
+      secret(_root: unknown, _args: unknown, { db }: any) {
+        return db;
+      }
+    }
+    const { url } = await serve({ typeDefs: 'type Query { secret: String }', context }, [Vault]);
+    const ask = async (token?: string) => {
+      const { data, errors } = (await request(`${url}/graphql`, { token, json: { query: '{ secret }' } }))
+        .body;
+      return data.secret ?? errors[0].extensions.error;
+    };
+    const admin = issuer.token('admin');
+    const answers = [await ask(admin), await ask(), await ask(issuer.token('clerk')), await ask(admin)];
+    expect(answers).toEqual(['db', 'missing_token', 'forbidden', 'db']);
+  });
+
+  test('does not start with a root type of another name whose resolvers meet no guard', async () => {
+    @Resolver('Root')
+    class Vault {
+      @ResolveField('secret')
+      secret() {
+        return 'secret';
+      }
+    }
+    const typeDefs = 'schema { query: Root } type Root { secret: String }';
+    await expect(serve({ typeDefs }, [Vault])).rejects.toThrow('no guard on Vault.secret');
+    const { url } = await serve({ typeDefs, fieldResolverEnhancers: ['guards'] }, [Vault]);
+    const { body } = await request(`${url}/graphql`, { json: { query: '{ secret }' } });
+    expect(body.errors[0].extensions.error).toBe('missing_token');
+  });
+
+  test("names a root field whose resolver is not Nest's", async () => {
+    @Resolver()
+    class Vault {
+      @Query('secret')
+      read() {
+        return 'secret';
+      }
+    }
+    const warn = jest.fn();
+    const typeDefs = 'type Query { secret: String plain: String unused: String }';
+    await serve({ typeDefs, resolvers: { Query: { plain: () => 'plain' } } }, [Vault], {
+      logger: { log: warn, warn },
+    });
+    expect(warn.mock.calls).toEqual([[expect.stringContaining('No token is needed for Query.plain:')]]);
+  });
+});
+
+test('a test that mocks the verifier still starts, and the mock lets nobody in', async () => {
+  const imports = [KeymeshModule.forRoot({ redis: 'redis://127.0.0.1:1' })];
+  const module = await Test.createTestingModule({ imports, controllers: [Payroll] })
+    .overrideProvider(TokenVerifier)
+    .useValue({ verify: () => ({ role: 'admin' }) })
+    .compile();
+  const app = module.createNestApplication();
+  onCleanup(() => app.close());
+  await app.listen(0, '127.0.0.1');
+  expect((await request(`${await app.getUrl()}/any`, { token: issuer.token('admin') })).status).toBe(503);
 });
 
 test("serving calls has changed none of the classes that Nest's apps share", async () => {

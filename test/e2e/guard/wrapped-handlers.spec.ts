@@ -240,6 +240,30 @@ describe('handlers that get a new function at each read', () => {
   });
 });
 
+test('a handler keeps its rule behind a proxy that also wraps `constructor`', async () => {
+  @Controller()
+  class Payroll {
+    constructor() {
+      return new Proxy(this, {
+        get: (self: any, key) => (typeof self[key] === 'function' ? wrap(self[key]) : self[key]),
+      });
+    }
+
+    @Roles('admin')
+    @Get('salaries')
+    salaries() {
+      return {};
+    }
+
+    @Public()
+    @Get('open')
+    open() {
+      return {};
+    }
+  }
+  expect(await answersOf(Payroll)).toEqual({ '/salaries': FOR_ADMINS, '/open': FOR_ANYONE });
+});
+
 test('a class keeps its rule behind a decorator that makes it a proxy', async () => {
   const Proxied = (type: any) => new Proxy(type, {});
   @Controller()

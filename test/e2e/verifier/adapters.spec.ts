@@ -18,7 +18,7 @@ import { requireToken as forFetch } from '@keymesh/verifier/fetch';
 import { Controller, Get } from '@nestjs/common';
 import express from 'express';
 import fastify from 'fastify';
-import { Hono } from 'hono';
+import { type Context, Hono, type Next } from 'hono';
 import { Counter, Gauge, Registry } from 'prom-client';
 import {
   eventually,
@@ -60,8 +60,11 @@ const SERVERS: Record<string, (verifier: Verifier, rule: RouteRule) => Promise<s
     return urlOf(app.server);
   },
   Hono(verifier, rule) {
-    const guarded = forFetch(verifier, rule, (incoming) => Response.json(show(incoming)));
-    const app = new Hono().get('/', (c) => guarded(c.req.raw)).onError((_error, c) => c.body(null, 500));
+    const guarded = forFetch(verifier, rule, (_incoming, c: Context, next: Next) => next().then(() => c.res));
+    const app = new Hono()
+      .use((c, next) => guarded(c.req.raw, c, next))
+      .get('/', (c) => c.json(show(c.req.raw)))
+      .onError((_error, c) => c.body(null, 500));
     return urlOf(
       serve({ fetch: app.fetch, port: 0, hostname: '127.0.0.1', overrideGlobalObjects: false }) as Server,
     );

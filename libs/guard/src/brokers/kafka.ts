@@ -1,4 +1,4 @@
-import { type Failure, markOf } from '../nest/servers.js';
+import { type Failure, extrasOf } from '../nest/servers.js';
 import { Delivery } from './delivery.js';
 
 /** kafkajs itself sends no more than one for each `heartbeatInterval`. */
@@ -55,10 +55,10 @@ export class KafkaDelivery extends Delivery {
   conclude(failures: readonly Failure[]): void {
     if (this.reasonToRetry) throw this.reasonToRetry.error;
     if (this.isRefusedByAll) return;
-    const excused = this.denied.map(markOf);
-    for (const { mark, error } of failures) {
-      if (!excused.includes(mark)) throw error;
-      excused.splice(excused.indexOf(mark), 1);
+    const excused = this.denied.map(extrasOf);
+    for (const { extras, error } of failures) {
+      if (!excused.includes(extras)) throw error;
+      excused.splice(excused.indexOf(extras), 1);
     }
   }
 }

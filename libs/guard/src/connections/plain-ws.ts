@@ -1,8 +1,7 @@
 import { ERROR_STATUS, KeymeshError } from '@keymesh/token';
 import { answerTo, type Caller, recordCaller } from '@keymesh/verifier/engine';
 import { HttpException } from '@nestjs/common';
-import { refusalBody } from '../transports/refusal.js';
-import { dig } from '../transports/transport.js';
+import { dig, refusalBody } from '../transports/transport.js';
 import { upgradeRequests } from '../transports/ws.js';
 import type { SocketLibrary } from './socket-library.js';
 

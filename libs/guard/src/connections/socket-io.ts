@@ -1,7 +1,6 @@
 import { KeymeshError } from '@keymesh/token';
 import { type Caller, recordCaller } from '@keymesh/verifier/engine';
-import { refusalBody } from '../transports/refusal.js';
-import { dig } from '../transports/transport.js';
+import { dig, refusalBody } from '../transports/transport.js';
 import type { SocketLibrary } from './socket-library.js';
 
 interface Socket {

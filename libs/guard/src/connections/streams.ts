@@ -4,7 +4,7 @@ import type { Principal } from '@keymesh/verifier';
 import { tokenOf } from '@keymesh/verifier/engine';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { concatMap, finalize, map, Observable, of, takeUntil, takeWhile } from 'rxjs';
+import { concatMap, map, Observable, of, takeUntil, takeWhile } from 'rxjs';
 import { findHandlers, isStream, prependEnhancer } from '../nest/discovery.js';
 import { socketOf } from '../transports/graphql.js';
 import { dig } from '../transports/transport.js';
@@ -36,26 +36,24 @@ function iteratorOf(events: unknown): AsyncIterator<unknown> | undefined {
 }
 
 /** A global interceptor, such as one that adds keep-alive events, can hold a response open after its stream. */
-function endResponse(reply: unknown): void {
+function endResponseWithToken(reply: unknown, { principal, stepUp, tokens }: Watch): void {
   const response = (dig(reply, 'raw') ?? reply) as ServerResponse;
-  setTimeout(() => {
+  if (response.destroyed) return;
+  const end = (): void => {
     if (!response.writableEnded) response.on('error', () => undefined).end();
-  }, ENDING_MS).unref();
+  };
+  response.once(
+    'close',
+    tokens.watch(principal, () => setTimeout(end, ENDING_MS).unref(), stepUp),
+  );
 }
 
-function endEvents(events: Observable<unknown>, reply: unknown, watch: Watch): Observable<unknown> {
-  const { principal, stepUp, tokens } = watch;
-  let isRefused = false;
+function endEvents(events: Observable<unknown>, { principal, stepUp, tokens }: Watch): Observable<unknown> {
   return events.pipe(
     // After a pause, an event waits until the revocations of that time are known.
     concatMap((event) => tokens.catchUp()?.then(() => event) ?? of(event)),
-    takeWhile(() => !(isRefused = tokens.objection(principal, stepUp) !== undefined)),
-    takeUntil(
-      new Observable((ended) => tokens.watch(principal, () => ended.next((isRefused = true)), stepUp)),
-    ),
-    finalize(() => {
-      if (isRefused) endResponse(reply);
-    }),
+    takeWhile(() => !tokens.objection(principal, stepUp)),
+    takeUntil(new Observable((ended) => tokens.watch(principal, () => ended.next(true), stepUp))),
   );
 }
 
@@ -72,7 +70,7 @@ const ENDS_WITH_TOKEN: NestInterceptor = {
   intercept(context, next) {
     const watch = watches.get(callOf(context));
     if (!watch) return next.handle();
-    if (context.getType() === 'http') return endEvents(next.handle(), context.getArgByIndex(1), watch);
+    if (context.getType() === 'http') return endEvents(next.handle(), watch);
     return next.handle().pipe(map((events) => endSubscription(events, context.getArgs(), watch)));
   },
 };
@@ -91,6 +89,8 @@ export function watchStream(
   stepUp: StepUpDemand | undefined,
   tokens: TokenWatch,
 ): void {
-  if (principal && tokenOf(principal) !== undefined)
-    watches.set(callOf(context), { principal, stepUp, tokens });
+  if (!principal || tokenOf(principal) === undefined) return;
+  const watch = { principal, stepUp, tokens };
+  watches.set(callOf(context), watch);
+  if (context.getType() === 'http') endResponseWithToken(context.getArgByIndex(1), watch);
 }

@@ -1,6 +1,6 @@
 import type { KeymeshError, StepUpDemand } from '@keymesh/token';
 import type { Principal } from '@keymesh/verifier';
-import { HttpRefusal } from '../transports/refusal.js';
+import { HttpRefusal } from '../transports/http.js';
 import type { TokenWatch } from './token-watch.js';
 
 type Result = IteratorResult<unknown>;

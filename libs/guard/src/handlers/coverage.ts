@@ -4,7 +4,7 @@ import { classMarks, methodMarks, prototypeChain } from '../access/inheritance.j
 import { type HostClass, isOpen, restricts } from '../access/marks.js';
 import type { Binding } from '../nest/bindings.js';
 import { findHandlers, findHosts, type Handler, isGateway } from '../nest/discovery.js';
-import { TRANSPORTS } from '../transports/callers.js';
+import { TRANSPORTS } from '../transports/index.js';
 import { checkFieldResolvers } from './graphql-fields.js';
 import { checkRulesAreEnforced, readSelfEnforced, type SelfEnforced } from './unenforced-rules.js';
 

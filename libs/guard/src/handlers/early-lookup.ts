@@ -13,6 +13,8 @@ import {
   recordCaller,
   type TokenReader,
 } from '@keymesh/verifier/engine';
+import { contextOf, graphql } from '../transports/graphql.js';
+import { http } from '../transports/http.js';
 import { isObject, type Transport } from '../transports/transport.js';
 
 const EARLY_ATTEMPT = Symbol('Keymesh early attempt');
@@ -22,11 +24,11 @@ interface Carrier {
 }
 
 function carrierOf(transport: Transport, args: unknown[]): Carrier | undefined {
-  const carrier = transport.operation ? transport.operation(args) : transport.userHolder(args);
+  const carrier = transport === graphql ? contextOf(args) : transport.userHolder(args);
   return isObject(carrier) ? carrier : undefined;
 }
 
-/** Gives it once, since a socket outlives its message. */
+/** Removes it, so that a socket's next message cannot reuse what was looked up for this one. */
 export function takeEarlyAttempt(transport: Transport, args: unknown[]): Attempt | undefined {
   const carrier = carrierOf(transport, args);
   const attempt = carrier?.[EARLY_ATTEMPT];
@@ -44,7 +46,10 @@ export function accessOfAny(targets: readonly { readonly access: Access }[]): Ac
   return targets.every(({ access }) => access.access === 'public') ? { access: 'public' } : ANY_CALLER;
 }
 
-/** Else a context that a guard enters stays on the connection, where the lookup for its next call would see it. */
+/**
+ * Before Nest 12, the calls on one connection share an async resource. A store that a guard enters there would still be
+ * current in the next call, and reach its handler whenever Keymesh had to wait. This gives each call its own.
+ */
 export function inOwnContext<Result>(work: () => Result): Result {
   return new AsyncResource('keymesh').runInAsyncScope(work);
 }
@@ -57,6 +62,8 @@ export class EarlyLookup {
     private readonly readToken: TokenReader,
     /** Whether `request.user` holds the principal, and not a user of the app's. */
     private readonly userIsPrincipal: boolean,
+    /** The option `lookUpEarly`. Without it, calls still get a context of their own. */
+    readonly isOn: boolean,
   ) {}
 
   /** Runs `proceed` once the caller is known, or is known to be refused. */
@@ -77,8 +84,12 @@ export class EarlyLookup {
   /** Sets `request.user`, or throws what the guard would. */
   lookUp(transport: Transport, args: unknown[], access: Access): Eventually<void> {
     const carrier = carrierOf(transport, args);
-    if (!carrier || access.access === 'public') return;
-    const attempt = new Attempt(transport.token(args, this.readToken), transport.request(args));
+    if (!this.isOn || !carrier || access.access === 'public') return;
+    const token = transport.token(args, this.readToken);
+    // Express offers a request to each version of a route in turn.
+    const earlier = transport === http ? carrier[EARLY_ATTEMPT] : undefined;
+    const attempt =
+      earlier && earlier.token === token ? earlier : new Attempt(token, transport.request(args));
     carrier[EARLY_ATTEMPT] = attempt;
     const holder = transport.userHolder(args);
     return andThen(this.gate.identify(attempt), (principal) => {

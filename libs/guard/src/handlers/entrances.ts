@@ -4,7 +4,7 @@ import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Brokers } from '../brokers/brokers.js';
 import { wrapRoutes, wrapSocketMessages } from '../nest/bindings.js';
 import { findHandlers, METADATA } from '../nest/discovery.js';
-import { aroundHandlers, markOf, type NestServer } from '../nest/servers.js';
+import { aroundHandlers, extrasOf, type NestServer } from '../nest/servers.js';
 import { http } from '../transports/http.js';
 import { rpc } from '../transports/rpc.js';
 import { ws } from '../transports/ws.js';
@@ -49,10 +49,10 @@ export function watchMessages(
   neededLookup: () => EarlyLookup | undefined,
 ): void {
   const patterns = findHandlers(modules).filter(({ kinds }) => kinds.includes('pattern'));
-  aroundHandlers(server, (mark) => {
-    const found = patterns.filter(({ method }) => markOf(method) === mark);
+  aroundHandlers(server, (extras) => {
+    const found = patterns.filter(({ method }) => extrasOf(method) === extras);
     return (args, proceed) => {
-      handlers.noteDispatch(mark, args);
+      handlers.noteDispatch(extras, args);
       const early = neededLookup();
       const targets = early ? found.map((handler) => handlers.targetOfHandler(handler)) : [];
       const [target] = targets;

@@ -1,14 +1,13 @@
-// Two ways into a GraphQL schema pass no Nest handler, and so no guard. They are closed in the schema itself, just
-// before its driver serves it.
+// Some ways into a GraphQL schema pass no guard. They are closed or named here, just before the driver serves it.
 import { andThen } from '@keymesh/verifier/engine';
 import { BadRequestException } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import type { AccessRules } from '../access/access-rules.js';
 import { findGraphqlDrivers, type Method, unsupported, wrapMethod } from '../nest/bindings.js';
-import { findHandlers, runsGuardsOnFields } from '../nest/discovery.js';
+import { findHandlers, type Handler, METADATA, runsGuardsOnFields } from '../nest/discovery.js';
 import { graphql, MERCURIUS_SOCKET } from '../transports/graphql.js';
-import { isObject } from '../transports/transport.js';
+import { dig, isObject } from '../transports/transport.js';
 import { ANY_CALLER, type EarlyLookup } from './early-lookup.js';
 import { checkFieldResolvers, opensEntities } from './graphql-fields.js';
 import type { KeymeshGuard } from './keymesh-guard.js';
@@ -18,11 +17,15 @@ interface Field {
   subscribe?: Method;
 }
 
-type RootType = { getFields(): Partial<Record<string, Field>> } | null | undefined;
+type RootType = { readonly name: string; getFields(): Partial<Record<string, Field>> } | null | undefined;
 
 /** What Nest gives a driver's `start`. A gateway has no schema of its own. */
 interface DriverOptions {
-  readonly schema?: { getQueryType(): RootType; getSubscriptionType(): RootType };
+  readonly schema?: {
+    getQueryType(): RootType;
+    getMutationType(): RootType;
+    getSubscriptionType(): RootType;
+  };
   context?: unknown;
   /** Mercurius alone has this. */
   subscription?: boolean | { context?: Method };
@@ -41,6 +44,23 @@ function resolveOnlyEvents(field: Field): void {
     if (subscribed.has(args[2] as object)) return resolve(...args);
     throw new BadRequestException('A subscription cannot be run as a query. Subscribe to it.');
   });
+}
+
+/**
+ * Where the app's `context` is one object for all requests, Nest 10 and 11 put the first request on it and leave it
+ * there. Every later caller would pass with that one's token, so each gets a copy with its own request.
+ */
+function keepRequestsApart(options: DriverOptions): void {
+  const firstRequests = new WeakMap<object, unknown>();
+  wrapMethod(options, 'context', (create, ...args: unknown[]) =>
+    andThen(create(...args), (context) => {
+      if (!isObject(context)) return context;
+      const req = dig(args[0], 'req') ?? args[0];
+      if (!firstRequests.has(context)) firstRequests.set(context, req);
+      if (firstRequests.get(context) === req) return context;
+      return Object.assign(Object.create(Reflect.getPrototypeOf(context)) as object, context, { req });
+    }),
+  );
 }
 
 /** So that a connection can be closed when its token ends. */
@@ -62,6 +82,7 @@ export class GraphqlEntrances {
     private readonly modules: ModulesContainer,
     private readonly rules: AccessRules,
     private readonly guard: KeymeshGuard,
+    private readonly warn: (message: string) => void,
   ) {}
 
   /** Must be called before the first `onModuleInit`, in which GraphQL starts. */
@@ -81,9 +102,21 @@ export class GraphqlEntrances {
   }
 
   private prepare(options: DriverOptions, early: EarlyLookup | undefined): void {
-    const entities = options.schema?.getQueryType()?.getFields()._entities;
-    if (entities) this.guardEntities(entities);
-    const subscriptions = Object.values(options.schema?.getSubscriptionType()?.getFields() ?? {}) as Field[];
+    const { schema } = options;
+    const handlers = findHandlers(this.modules);
+    const roots = [schema?.getQueryType(), schema?.getMutationType(), schema?.getSubscriptionType()];
+    const entities = schema?.getQueryType()?.getFields()._entities;
+    const rootTypes = roots.flatMap((root) => root?.name ?? []);
+    checkFieldResolvers(this.modules, handlers, this.rules, {
+      isSubgraph: entities !== undefined,
+      rootTypes,
+    });
+    this.warnOfPlainResolvers(roots, handlers);
+    if (entities && !runsGuardsOnFields(this.modules) && !opensEntities(handlers, this.rules)) {
+      this.guardEntities(entities);
+    }
+    keepRequestsApart(options);
+    const subscriptions = Object.values(schema?.getSubscriptionType()?.getFields() ?? {}) as Field[];
     for (const field of subscriptions) if (field.subscribe) resolveOnlyEvents(field);
     if (options.subscription) showMercuriusSocket(options);
 
@@ -101,14 +134,23 @@ export class GraphqlEntrances {
     }
   }
 
+  /** Such as those of the `resolvers` option, or of a stitched schema. */
+  private warnOfPlainResolvers(roots: RootType[], handlers: Handler[]): void {
+    const served = new Set<unknown>(['_entities', '_service']);
+    for (const { kinds, method, name } of handlers) {
+      if (kinds.length > 0) served.add(Reflect.getMetadata(METADATA.resolverName, method) ?? name);
+    }
+    const plain = roots.flatMap((root) =>
+      Object.entries(root?.getFields() ?? {})
+        .filter(([name, field]) => (field?.resolve ?? field?.subscribe) && !served.has(name))
+        .map(([name]) => `${root?.name}.${name}`),
+    );
+    if (plain.length === 0) return;
+    this.warn(`No token is needed for ${plain.join(', ')}: no guard runs on a resolver that is not Nest's.`);
+  }
+
   /** A federation gateway asks for an entity's fields through `_entities`, and so through none of the app's queries. */
   private guardEntities(field: Field): void {
-    if (runsGuardsOnFields(this.modules)) return;
-    const handlers = findHandlers(this.modules);
-    if (opensEntities(handlers, this.rules)) {
-      checkFieldResolvers(this.modules, handlers, this.rules, { isSubgraph: true });
-      return;
-    }
     const { resolve } = field;
     if (!resolve) return;
     const access = { access: 'token' } as const;

@@ -1,7 +1,7 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
 import { isOpen } from '../access/marks.js';
-import { type Handler, runsGuardsOnFields } from '../nest/discovery.js';
+import { type Handler, resolverType, runsGuardsOnFields } from '../nest/discovery.js';
 
 /** Whether the app means callers without a token to reach a subgraph's entities. */
 export function opensEntities(handlers: Handler[], rules: AccessRules): boolean {
@@ -19,20 +19,24 @@ export function checkFieldResolvers(
   modules: ModulesContainer,
   handlers: Handler[],
   rules: AccessRules,
-  { isSubgraph = false } = {},
+  { isSubgraph = false, rootTypes = [] as string[] } = {},
 ): void {
   if (runsGuardsOnFields(modules)) return;
   const needsToken = ({ type, name }: Handler): boolean => !isOpen(rules.named(type, name));
+  // Nest takes the resolvers of a root type that is not called Query or Mutation for ordinary fields.
+  const isRootField = ({ type, method, kinds }: Handler): boolean =>
+    kinds.includes('field') && rootTypes.includes(resolverType(type, method) as string);
+  // A federation gateway reaches a reference resolver through no query of the app's.
+  const isUnguardedEntrance = (handler: Handler): boolean =>
+    handler.kinds.includes('reference') || isRootField(handler);
+  const isEntrance = (handler: Handler): boolean =>
+    isUnguardedEntrance(handler) ||
+    handler.kinds.some((kind) => kind === 'operation' || kind === 'subscription');
   const anyoneGetsIn =
     (isSubgraph && opensEntities(handlers, rules)) ||
-    handlers.some(
-      (handler) =>
-        handler.kinds.some((kind) => ['operation', 'subscription', 'reference'].includes(kind)) &&
-        !needsToken(handler),
-    );
+    handlers.some((handler) => isEntrance(handler) && !needsToken(handler));
   const open = handlers.filter((handler) => {
-    // A federation gateway reaches a reference resolver through no query of the app's.
-    if (handler.kinds.includes('reference')) return needsToken(handler);
+    if (isUnguardedEntrance(handler)) return needsToken(handler);
     const { roles, stepUp } = rules.named(handler.type, handler.name);
     return (
       handler.kinds.includes('field') &&

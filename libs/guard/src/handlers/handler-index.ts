@@ -4,6 +4,7 @@ import { type Access, requireBoth } from '@keymesh/verifier/engine';
 import type { ExecutionContext } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
+import { prototypeChain } from '../access/inheritance.js';
 import type { HostClass } from '../access/marks.js';
 import type { Binding } from '../nest/bindings.js';
 import {
@@ -16,7 +17,7 @@ import {
   replacementOf,
 } from '../nest/discovery.js';
 import { httpRouteOf, routesOf, servesRoute } from '../nest/routes.js';
-import { markOf } from '../nest/servers.js';
+import { extrasOf } from '../nest/servers.js';
 import { rpc } from '../transports/rpc.js';
 
 /** What the guard needs to know of the handler that is being called. */
@@ -40,12 +41,17 @@ const namesOn = (callback: object): string[] => (Reflect.getOwnMetadata(NAMES, c
 const isReportedAs = ({ prototype }: HostClass, reported: HostClass): boolean =>
   prototype === reported.prototype || prototype.constructor === (reported as unknown);
 
+/** A proxy that wraps every function of an instance wraps `constructor` too. Nest 10 and 11 then report that wrapper. */
+const isNoClass = ({ prototype }: Partial<HostClass>): boolean =>
+  prototypeChain(prototype ?? null).every((link) => Reflect.ownKeys(link).length <= 1);
+
 export class HandlerIndex {
-  private readonly targets = new WeakMap<object, Map<object, Target>>();
+  private readonly targets = new WeakMap<object, WeakMap<object, Target>>();
   private readonly byClass = new WeakMap<object, Handler[]>();
   private readonly bindings = new WeakMap<object, Binding[]>();
-  /** For each microservice's message, the marks of the handlers to which its server gave it. */
+  /** For each microservice's message, the extras of the handlers to which its server gave it. */
   private readonly dispatched = new WeakMap<object, Set<object | undefined>>();
+  private everyHandler: Handler[] | undefined;
   private readonly routes = new WeakMap<Handler, string[]>();
 
   constructor(
@@ -65,22 +71,26 @@ export class HandlerIndex {
     const known = this.targets.get(callback)?.get(type);
     if (known) return known;
 
-    const bound = this.bindings.get(callback)?.filter((binding) => isReportedAs(binding.type, type)) ?? [];
+    const isClassHidden = isNoClass(type);
+    const bindings = this.bindings.get(callback) ?? [];
+    const bound = bindings.filter((binding) => isClassHidden || isReportedAs(binding.type, type));
     if (bound.length > 0) return this.remember(type, callback, bound);
 
-    const handlers = this.handlersOfClass(type);
+    const handlers = isClassHidden ? this.allHandlers() : this.handlersOfClass(type);
     const names = namesOn(callback);
     const named = handlers.filter(
       (found) => found.method === callback || replacementOf(found) === callback || names.includes(found.name),
     );
-    // The functions of a request-scoped class can be other ones at the next call.
-    if (named.length === 1 && named[0]?.wrapper.isDependencyTreeStatic()) {
+    // A request-scoped class makes its wrappers anew for each call, so what is found for it is not kept.
+    if (!isClassHidden && named.length === 1 && named[0]?.wrapper.isDependencyTreeStatic()) {
       return this.remember(type, callback, named);
     }
     const routed = this.routedTo(context, handlers);
     const both = routed.filter((found) => named.includes(found));
     const candidates = [both, routed, named].find((list) => list.length > 0);
     if (candidates) return this.targetOf(candidates, callback);
+    if (isClassHidden)
+      throw new Error('Keymesh cannot tell which handler is being called, so it refuses the call.');
     const access = this.rules.of(type, callback);
     return {
       access,
@@ -100,17 +110,14 @@ export class HandlerIndex {
     this.targets.delete(callback);
   }
 
-  noteDispatch(mark: object | undefined, args: unknown[]): void {
+  noteDispatch(extras: object | undefined, args: unknown[]): void {
     const message = Object(rpc.userHolder(args)) as object;
-    this.dispatched.set(message, (this.dispatched.get(message) ?? new Set()).add(mark));
+    this.dispatched.set(message, (this.dispatched.get(message) ?? new Set()).add(extras));
   }
 
   /** The handlers that answer an HTTP route. `callback` may have the metadata of one of them. */
   atRoute(route: string, callback: object): Target[] {
-    const routed = findHosts(this.modules)
-      .filter(({ isController }) => isController)
-      .flatMap(({ type }) => this.handlersOfClass(type))
-      .filter((found) => this.serves(found, route));
+    const routed = this.allHandlers().filter((found) => this.serves(found, route));
     const named = routed.filter(({ name }) => namesOn(callback).includes(name));
     return (named.length > 0 ? named : routed).map((found) => this.targetOfHandler(found));
   }
@@ -130,9 +137,9 @@ export class HandlerIndex {
       case 'ws':
         return handlers.filter(({ kinds }) => kinds.includes('message'));
       case 'rpc': {
-        const marks = this.dispatched.get(Object(rpc.userHolder(args)) as object);
+        const extras = this.dispatched.get(Object(rpc.userHolder(args)) as object);
         return handlers.filter(
-          ({ kinds, method }) => kinds.includes('pattern') && (marks?.has(markOf(method)) ?? true),
+          ({ kinds, method }) => kinds.includes('pattern') && (extras?.has(extrasOf(method)) ?? true),
         );
       }
       default:
@@ -148,6 +155,10 @@ export class HandlerIndex {
     return routes.some((own) => servesRoute(own, route));
   }
 
+  private allHandlers(): Handler[] {
+    return (this.everyHandler ??= findHandlers(this.modules).filter(({ kinds }) => kinds.length > 0));
+  }
+
   private handlersOfClass(reported: HostClass): Handler[] {
     let handlers = this.byClass.get(reported);
     if (!handlers) {
@@ -159,7 +170,10 @@ export class HandlerIndex {
 
   private remember(type: object, callback: object, candidates: Candidate[]): Target {
     const target = this.targetOf(candidates, callback);
-    this.targets.set(callback, (this.targets.get(callback) ?? new Map<object, Target>()).set(type, target));
+    this.targets.set(
+      callback,
+      (this.targets.get(callback) ?? new WeakMap<object, Target>()).set(type, target),
+    );
     return target;
   }
 

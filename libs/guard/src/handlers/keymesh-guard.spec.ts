@@ -3,7 +3,7 @@ import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-hos
 import passport from 'passport';
 import { KeymeshModule, type KeymeshOptions, TokenVerifier } from '../index.js';
 import { TestIssuer } from '../testing/index.js';
-import { callerOf } from '../transports/callers.js';
+import { callerOf } from '../transports/parameters.js';
 
 const issuer = new TestIssuer();
 
@@ -19,7 +19,9 @@ beforeAll(async () => {
 });
 
 class Shop {
-  name = 'shop';
+  list() {
+    return [];
+  }
 }
 
 function contextOf(type: string, ...args: unknown[]) {

@@ -1,3 +1,6 @@
+// A guarded call, in order: handler-index.ts gives the handler's rule, its transport (such as transports/http.ts) gives
+// the token, and the verifier's gate decides. `andThen` and `orElse` are `then` and `catch` that make no promise for a
+// value that is there already. Nest holds this guard through the slot in module/presence.ts, which only passes calls on.
 import { ERROR_STATUS, type ErrorCode, KeymeshError } from '@keymesh/token';
 import {
   andThen,
@@ -14,7 +17,8 @@ import type { Brokers } from '../brokers/brokers.js';
 import type { Sockets } from '../connections/sockets.js';
 import { watchStream } from '../connections/streams.js';
 import type { TokenWatch } from '../connections/token-watch.js';
-import { TRANSPORTS } from '../transports/callers.js';
+import { graphql, operationOf } from '../transports/graphql.js';
+import { TRANSPORTS } from '../transports/index.js';
 import { rpc } from '../transports/rpc.js';
 import { isObject, type Transport } from '../transports/transport.js';
 import { ws } from '../transports/ws.js';
@@ -44,8 +48,8 @@ type Call = ExecutionContext & { [ADMITTED]?: true };
 
 /** Finds the handler's rule and the caller's token, and asks the verifier's gate. */
 export class KeymeshGuard implements CanActivate {
-  /** By what the resolvers of one GraphQL operation share. */
-  private readonly attempts = new WeakMap<object, Attempt>();
+  /** One GraphQL operation can meet many guards, and must ask the app's hooks only once. */
+  private readonly operations = new WeakMap<object, Attempt>();
 
   constructor(private readonly parts: GuardParts) {}
 
@@ -74,19 +78,21 @@ export class KeymeshGuard implements CanActivate {
     );
   }
 
+  /** The call's token, with whatever the app's hooks have said about it already. */
   private attemptOf(transport: Transport, args: unknown[]): Attempt {
     const token = transport.token(args, this.parts.readToken);
-    const scope = transport.scope?.(args);
+    const operation = transport === graphql && operationOf(args);
     const known =
-      (isObject(scope) ? this.attempts.get(scope) : undefined) ?? takeEarlyAttempt(transport, args);
+      (isObject(operation) ? this.operations.get(operation) : undefined) ?? takeEarlyAttempt(transport, args);
     // An earlier guard may have moved another token into place, as from a cookie.
     const attempt = known && known.token === token ? known : new Attempt(token, transport.request(args));
-    if (isObject(scope)) this.attempts.set(scope, attempt);
+    if (isObject(operation)) this.operations.set(operation, attempt);
     return attempt;
   }
 
   private letIn(caller: Caller | undefined, target: Target, transport: Transport, context: Call): true {
     const args = context.getArgs<unknown[]>();
+    // This sets `request.user`.
     recordCaller(transport.userHolder(args), caller);
     // A socket of a public gateway shows its token only with a message.
     if (transport === ws) this.parts.sockets.follow(args[0] as object, caller?.principal);

@@ -26,10 +26,11 @@ import { HandlerIndex } from '../handlers/handler-index.js';
 import { KeymeshGuard } from '../handlers/keymesh-guard.js';
 import { RouteCatalog } from '../handlers/route-catalog.js';
 import { watchBindings } from '../nest/bindings.js';
+import { findHandlers, guardsOf } from '../nest/discovery.js';
 import { watchServers } from '../nest/servers.js';
 import type { TokenVerifier } from '../verifier/token-verifier.js';
 import type { KeymeshOptions } from './keymesh-options.js';
-import type { Installed } from './presence.js';
+import { GuardSlot, type Installed } from './presence.js';
 
 /** The providers of Nest's own that Keymesh uses. */
 export interface NestApp {
@@ -46,7 +47,7 @@ export class Installation
   readonly guard: KeymeshGuard;
   readonly catalog: RouteCatalog;
   private readonly handlers: HandlerIndex;
-  private readonly early: EarlyLookup | undefined;
+  private readonly early: EarlyLookup;
   private readonly brokers: Brokers;
   private readonly tokens: TokenWatch;
   private readonly gateways: Gateways;
@@ -54,6 +55,7 @@ export class Installation
   private readonly coverage: Coverage;
   private readonly stopMetrics: (() => void) | undefined;
   private areRoutesPrepared = false;
+  private hasLocalGuards: boolean | undefined;
 
   constructor(
     private readonly app: NestApp,
@@ -75,12 +77,10 @@ export class Installation
     const brokers = (this.brokers = new Brokers(modules, rules, authenticator, warn, options));
     const sockets = new Sockets(gate, readToken, tokens);
     this.guard = new KeymeshGuard({ handlers, gate, readToken, brokers, sockets, tokens, exceptionFactory });
-    this.early = lookUpEarly
-      ? new EarlyLookup(gate, readToken, options.resolveUser === undefined)
-      : undefined;
+    this.early = new EarlyLookup(gate, readToken, options.resolveUser === undefined, lookUpEarly);
     this.catalog = new RouteCatalog(modules, config, rules);
     this.gateways = new Gateways(modules, config, rules, sockets, warn);
-    this.graphql = new GraphqlEntrances(modules, rules, this.guard);
+    this.graphql = new GraphqlEntrances(modules, rules, this.guard, warn);
     this.coverage = new Coverage(modules, rules, warn, options.selfEnforced);
     this.stopMetrics = metrics ? reportMetrics(metrics, gate, brokers.counts) : undefined;
   }
@@ -105,7 +105,8 @@ export class Installation
     this.areRoutesPrepared = true;
     const early = this.neededLookup();
     if (early) lookUpBeforeRoutes(this.app.http.httpAdapter, this.handlers, early);
-    this.graphql.watchDrivers(early);
+    // GraphQL's lookup cannot know the rule, so it is kept for the guards that come before Keymesh's.
+    this.graphql.watchDrivers(this.early.isOn && this.hasGlobalGuards() ? this.early : undefined);
     endStreamsWithTokens(this.app.modules);
   }
 
@@ -131,8 +132,15 @@ export class Installation
     this.stopMetrics?.();
   }
 
-  /** Only an app that has global guards of its own needs it. */
+  private hasGlobalGuards(): boolean {
+    return this.app.config.getGlobalGuards().length > 1;
+  }
+
+  /** Only an app that has guards of its own needs it. */
   private neededLookup(): EarlyLookup | undefined {
-    return this.app.config.getGlobalGuards().length > 1 ? this.early : undefined;
+    this.hasLocalGuards ??= findHandlers(this.app.modules).some(
+      (handler) => handler.kinds.length > 0 && guardsOf(handler).some((guard) => guard !== GuardSlot),
+    );
+    return this.hasLocalGuards || this.hasGlobalGuards() ? this.early : undefined;
   }
 }

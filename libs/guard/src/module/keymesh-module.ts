@@ -28,15 +28,26 @@ function createVerifier(options: KeymeshOptions, source: RegistrySource | null):
   return new TokenVerifier(source ? { ...options, redis: undefined, source } : options);
 }
 
+/** A test may have put a mock in the verifier's place. The guard then gets one of its own, which is never opened. */
+function realVerifier(
+  injected: unknown,
+  options: KeymeshOptions,
+  source: RegistrySource | null,
+): TokenVerifier {
+  return injected instanceof TokenVerifier ? injected : createVerifier(options, source);
+}
+
 async function install(
   presence: Presence,
   options: KeymeshOptions,
-  verifier: TokenVerifier,
+  injected: unknown,
+  source: RegistrySource | null,
   modules: ModulesContainer,
   config: ApplicationConfig,
   http: HttpAdapterHost,
   externalContexts: ExternalContextCreator,
 ): Promise<Installation> {
+  const verifier = realVerifier(injected, options, source);
   const installation = new Installation({ modules, config, http, externalContexts }, options, verifier);
   return (presence.installed = await installation.watch());
 }
@@ -52,8 +63,9 @@ const PROVIDERS: Provider[] = [
   { provide: TokenVerifier, inject: [OPTIONS, TEST_SOURCE], useFactory: createVerifier },
   {
     provide: SOURCE,
-    inject: [TokenVerifier],
-    useFactory: (verifier: TokenVerifier) => partsOf(verifier).gate.authenticator.source,
+    inject: [TokenVerifier, OPTIONS, TEST_SOURCE],
+    useFactory: (...given: Parameters<typeof realVerifier>) =>
+      partsOf(realVerifier(...given)).gate.authenticator.source,
   },
   {
     provide: Installation,
@@ -61,6 +73,7 @@ const PROVIDERS: Provider[] = [
       Presence,
       OPTIONS,
       TokenVerifier,
+      TEST_SOURCE,
       ModulesContainer,
       ApplicationConfig,
       HttpAdapterHost,

@@ -150,6 +150,11 @@ const holdersOf = (type: Type): object[] => [type, (type.prototype as object).co
 const enhancersOn = (kind: string, holder: object): unknown[] =>
   (Reflect.getMetadata(`__${kind}__`, holder) ?? []) as unknown[];
 
+/** What `@UseGuards` names on the handler and on its class. */
+export function guardsOf({ type, method }: Handler): unknown[] {
+  return [type, method].flatMap((holder) => enhancersOn('guards', holder));
+}
+
 export function hasEnhancer(kind: 'guards' | 'interceptors', type: Type, enhancer: object): boolean {
   return holdersOf(type).every((holder) => enhancersOn(kind, holder).includes(enhancer));
 }

@@ -13,8 +13,8 @@ interface Link {
 }
 
 export interface Failure {
-  /** As `markOf` gives it. */
-  readonly mark: object | undefined;
+  /** As `extrasOf` gives it. */
+  readonly extras: object | undefined;
   /** As the exception filters left it. */
   readonly error: unknown;
 }
@@ -38,8 +38,8 @@ export function isEventHandler(method: object): boolean {
   return Reflect.getMetadata(HANDLER_TYPE, method) === EVENT_HANDLER;
 }
 
-/** The one object that both a handler's method and the server's function for it have. */
-export function markOf(method: object): object | undefined {
+/** A handler's `extras` are the one object that its method and the server's function for it share. */
+export function extrasOf(method: object): object | undefined {
   return Reflect.getMetadata(EXTRAS, method) as object | undefined;
 }
 
@@ -92,13 +92,13 @@ function wrap(
 
 type Around = (args: unknown[], proceed: () => unknown) => unknown;
 
-/** `wrapperFor` is asked once for each handler that the server is given, with the mark of its method. */
-export function aroundHandlers(server: NestServer, wrapperFor: (mark: object | undefined) => Around): void {
+/** `wrapperFor` is asked once for each handler that the server is given, with the extras of its method. */
+export function aroundHandlers(server: NestServer, wrapperFor: (extras: object | undefined) => Around): void {
   wrapMethod(
     server,
     'addHandler',
-    (add, pattern: unknown, handler: Method, isEvent: boolean, mark?: object) => {
-      const around = wrapperFor(mark);
+    (add, pattern: unknown, handler: Method, isEvent: boolean, extras?: object) => {
+      const around = wrapperFor(extras);
       // A proxy, since the server links an event's handlers through a property that each one reads from itself.
       const wrapped = new Proxy(handler, {
         apply(_target, _self, args: unknown[]) {
@@ -108,7 +108,7 @@ export function aroundHandlers(server: NestServer, wrapperFor: (mark: object | u
           return around(isPassedOn ? args.slice(1) : args, () => handler(...args));
         },
       });
-      return add(pattern, wrapped, isEvent, mark);
+      return add(pattern, wrapped, isEvent, extras);
     },
   );
 }
@@ -164,7 +164,7 @@ async function failureOf(link: Link | null | undefined, run: () => unknown): Pro
     if (isObservable(result)) await lastValueFrom(result, { defaultValue: undefined });
     return [];
   } catch (error) {
-    return [{ mark: link?.extras, error }];
+    return [{ extras: link?.extras, error }];
   }
 }
 

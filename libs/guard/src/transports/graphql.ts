@@ -1,11 +1,11 @@
-import { HttpRefusal } from './refusal.js';
+import { HttpRefusal } from './http.js';
 import { dig, readParameters, type Transport } from './transport.js';
 
 /** Mercurius does not show resolvers its WebSocket, so Keymesh adds it to the context under this name. */
 export const MERCURIUS_SOCKET = Symbol('Keymesh socket');
 
 /** A federation reference resolver has no `args` argument. */
-const contextOf = (args: unknown[]): unknown => args[args.length === 3 ? 1 : 2];
+export const contextOf = (args: unknown[]): unknown => args[args.length === 3 ? 1 : 2];
 
 /** Apollo's driver names it `req`, and Mercurius's hangs it on the reply. */
 function requestOf(args: unknown[]): unknown {
@@ -36,18 +36,19 @@ export function socketOf(args: unknown[]): { close?(code: number, reason: string
     object | undefined;
 }
 
+/** An object that all the resolvers of one request, or of one operation on a socket, have in common. */
+export function operationOf(args: unknown[]): unknown {
+  const request = requestOf(args);
+  const isHttp = dig(request, 'headers') !== undefined && fromConnection(args, 'extra') === undefined;
+  // A connection carries many operations, and graphql-js makes the variables afresh for each.
+  return isHttp && dig(request, 'headers', 'upgrade') === undefined
+    ? request
+    : dig(args.at(-1), 'variableValues');
+}
+
 export const graphql: Transport = {
   token: (args, read) => tokenOfConnection(args) ?? read(httpRequestOf(args)),
   request: httpRequestOf,
   userHolder: requestOf,
-  operation: contextOf,
-  scope(args) {
-    const request = requestOf(args);
-    const isHttp = dig(request, 'headers') !== undefined && fromConnection(args, 'extra') === undefined;
-    // A connection carries many operations, and graphql-js makes the variables afresh for each.
-    return isHttp && dig(request, 'headers', 'upgrade') === undefined
-      ? request
-      : dig(args.at(-1), 'variableValues');
-  },
   refusal: (error) => new HttpRefusal(error),
 };

@@ -1,11 +1,30 @@
-import { HttpRefusal } from './refusal.js';
-import type { Transport } from './transport.js';
+import type { KeymeshError } from '@keymesh/token';
+import { answerTo } from '@keymesh/verifier/engine';
+import { HttpException } from '@nestjs/common';
+import { type RefusalBody, refusalBody, type Transport } from './transport.js';
+
+/** An HttpException, so that an app's own exception filter treats it as it does any other. */
+export class HttpRefusal extends HttpException {
+  /** Express's final handler sends these. */
+  readonly headers: Record<string, string>;
+  /** graphql-js copies these into its answer. */
+  readonly extensions: Omit<RefusalBody, 'message'>;
+
+  constructor(error: KeymeshError) {
+    const { status, headers, body } = answerTo(error);
+    super(body, status);
+    const { message, ...extensions } = refusalBody(error);
+    this.headers = headers;
+    this.extensions = extensions;
+  }
+}
 
 /** Express's response and Fastify's reply both have this. */
 interface Response {
   header?(name: string, value: string): unknown;
 }
 
+/** The token is in `Authorization: Bearer`, unless `jwtFromRequest` finds it elsewhere. */
 export const http: Transport = {
   token: (args, read) => read(args[0]),
   request: (args) => args[0],

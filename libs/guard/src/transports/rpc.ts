@@ -1,7 +1,6 @@
 import { ERROR_STATUS } from '@keymesh/token';
 import { parseBearer } from '@keymesh/verifier/engine';
-import { refusalBody } from './refusal.js';
-import { dig, type Transport } from './transport.js';
+import { dig, refusalBody, type Transport } from './transport.js';
 
 /** UNAUTHENTICATED, PERMISSION_DENIED and UNAVAILABLE, by HTTP status. */
 const GRPC_CODES: Record<number, number> = { 401: 16, 403: 7, 503: 14 };

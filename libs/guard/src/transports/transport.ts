@@ -1,4 +1,4 @@
-import type { KeymeshError } from '@keymesh/token';
+import { type ErrorCode, type KeymeshError, StepUpError } from '@keymesh/token';
 import { parseBearer, type TokenReader } from '@keymesh/verifier/engine';
 
 /** How one kind of Nest context carries a token and a refusal. `args` are the context's arguments. */
@@ -8,12 +8,21 @@ export interface Transport {
   request(args: unknown[]): unknown;
   /** The object whose `user` is the caller. */
   userHolder(args: unknown[]): unknown;
-  /** The object that lasts for one operation, where that is not the user's holder. */
-  operation?(args: unknown[]): unknown;
-  /** What the handlers of one request share, where a request can reach several. */
-  scope?(args: unknown[]): unknown;
   /** What to throw. */
   refusal(error: KeymeshError, args: unknown[]): Error | Promise<Error>;
+}
+
+/** A refusal on a transport that has no headers. */
+export interface RefusalBody {
+  readonly error: ErrorCode;
+  readonly message: string;
+  /** What to step up to. */
+  readonly www_authenticate?: string;
+}
+
+export function refusalBody(error: KeymeshError): RefusalBody {
+  const demand = error instanceof StepUpError && { www_authenticate: error.challenge };
+  return { error: error.code, message: error.message, ...demand };
 }
 
 /** Reads a path through objects of unknown shape. */

@@ -1,5 +1,4 @@
-import { refusalBody } from './refusal.js';
-import { dig, readParameters, type Transport } from './transport.js';
+import { dig, readParameters, refusalBody, type Transport } from './transport.js';
 
 /** The request that opened each `ws` socket, which the socket itself does not keep. */
 export const upgradeRequests = new WeakMap<object, object>();

@@ -13,7 +13,7 @@ import { Logger } from '@nestjs/common';
 import { PassportStrategy } from '@nestjs/passport';
 import passport from 'passport';
 import { Strategy } from 'passport-jwt';
-import { HttpRefusal } from '../transports/refusal.js';
+import { HttpRefusal } from '../transports/http.js';
 
 class KeymeshStrategy extends PassportStrategy(Strategy, 'keymesh') {
   constructor(

@@ -14,17 +14,17 @@ export interface StepUpOptions {
 /** What a valid token must also meet. Everything that is given must hold. */
 export interface Rule {
   /** The token must have one of these. */
-  readonly roles?: readonly string[] | undefined;
+  readonly roles?: readonly string[];
   /** `policy` must grant it to the token's role. */
-  readonly operation?: string | undefined;
+  readonly operation?: string;
   /** Asks for a stronger or more recent login. */
-  readonly stepUp?: StepUpOptions | undefined;
+  readonly stepUp?: StepUpOptions;
 }
 
 /** What an adapter takes. */
 export interface RouteRule extends Rule {
   /** Lets in a caller without a token. A token that is sent must be valid. */
-  readonly optional?: boolean | undefined;
+  readonly optional?: boolean;
 }
 
 /** A rule that has been checked, with the policy applied. */
@@ -119,6 +119,13 @@ export function readRule(rule: RouteRule, grants: Grants): Access {
   } = given as Record<string, unknown>;
   const [unknown] = Object.keys(others);
   if (unknown !== undefined) throw badRule(`has no field "${unknown}"`);
+  // As from a setting that is not set. It would let in any token.
+  const written = Object.keys(given).filter((name) => name !== 'optional');
+  if (written.length > 0 && [roles, operation, stepUp, attributes].every((part) => part === undefined)) {
+    throw badRule(
+      `names ${written.join(' and ')}, but with no value. To let in any valid token, give no rule`,
+    );
+  }
   if (attributes !== undefined) throw badRule('has attributes, but the "policy" option has no conditions');
   if (typeof optional !== 'boolean') throw badRule('needs optional to be true or false');
   if (optional) {

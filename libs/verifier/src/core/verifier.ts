@@ -5,7 +5,7 @@ import type { Fallback } from './fallback.js';
 import { Gate } from './gate.js';
 import { createTokenReader, type TokenExtractor, type TokenReader } from './http.js';
 import { type PrometheusClient, reportMetrics } from './metrics.js';
-import { checkHook, type TokenOptions } from './options.js';
+import { badOption, checkHook, type TokenOptions } from './options.js';
 import type { Principal } from './principal.js';
 import type { StrategyFactory } from './signature.js';
 
@@ -30,6 +30,24 @@ export interface VerifierOptions<User = unknown, OwnClaims = unknown> extends To
   /** The `prom-client` module, or `{ Counter, Gauge, register }`. */
   readonly metrics?: PrometheusClient;
 }
+
+const OPTION_NAMES: Record<keyof VerifierOptions, true> = {
+  redis: true,
+  source: true,
+  prefix: true,
+  audience: true,
+  realm: true,
+  clockSkew: true,
+  maxStaleness: true,
+  cacheSize: true,
+  logger: true,
+  clock: true,
+  policy: true,
+  jwtFromRequest: true,
+  resolveUser: true,
+  fallback: true,
+  metrics: true,
+};
 
 /** What the adapters and the guard work with. */
 export interface Parts {
@@ -93,6 +111,9 @@ export function partsOf(verifier: Verifier): Parts {
 export async function createVerifier<User = unknown, OwnClaims = unknown>(
   options: VerifierOptions<User, OwnClaims>,
 ): Promise<Verifier> {
+  // A misspelt `realm` or `audience` would switch its check off.
+  const unknown = Object.keys(options).find((name) => !Object.hasOwn(OPTION_NAMES, name));
+  if (unknown !== undefined) throw badOption(unknown, "is not one of the verifier's");
   const verifier = new BaseVerifier(options);
   await partsOf(verifier).gate.authenticator.open();
   return verifier;

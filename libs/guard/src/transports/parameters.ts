@@ -1,13 +1,6 @@
 import { type Caller, recordedCaller, tokenOf } from '@keymesh/verifier/engine';
 import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
-import { graphql } from './graphql.js';
-import { http } from './http.js';
-import { rpc } from './rpc.js';
-import type { Transport } from './transport.js';
-import { ws } from './ws.js';
-
-/** By the type of Nest's context. A call of any other type is refused, unless its handler is public. */
-export const TRANSPORTS: ReadonlyMap<string, Transport> = new Map(Object.entries({ http, graphql, ws, rpc }));
+import { TRANSPORTS } from './index.js';
 
 export function callerOf(context: ExecutionContext): Caller | undefined {
   return recordedCaller(TRANSPORTS.get(context.getType())?.userHolder(context.getArgs()));
