@@ -1,5 +1,4 @@
 import { MAX_CLOCK_SKEW } from '@keymesh/token';
-import { Changes } from './changes.js';
 import { CutOffs, parseCutOff } from './cut-offs.js';
 import { parseKeyEntry, type RegistryKey } from './key-entry.js';
 import { type Revocation, RevocationTable } from './revocation-table.js';
@@ -16,8 +15,8 @@ export class Holdings {
   readonly cutOffs = new CutOffs();
   /** No token of any key that was held here expires after this Unix second. */
   latestKeyExpiry = 0;
-  /** What can turn a good token bad: a new revocation, or a key that is dropped. */
-  readonly changes = new Changes();
+  /** Counts what can turn a good token bad: a new revocation, or a key that is dropped. */
+  revision = 0;
   /** The last to run out of the revocations that were dropped. */
   private forgotten: Revocation | undefined;
   /** What the latest heartbeat that told the time said has passed. */
@@ -40,13 +39,13 @@ export class Holdings {
   /** Returns whether the id is new. It tells no listener. `isStored`: it is known to be in our database. */
   addRevocation(id: string, until: number, isStored = true): boolean {
     const isNew = this.revocations.add(id, until, isStored);
-    if (isNew) this.changes.note(id);
+    if (isNew) this.revision++;
     const cutOff = isNew && parseCutOff(id);
     if (cutOff) {
       // Redis may have lost keys that are held here, and the writer then knew nothing of their tokens.
       const lastExp = Math.min(this.latestKeyExpiry, cutOff.before + MAX_TOKEN_TTL);
       this.cutOffs.add(cutOff, Math.max(until, lastExp + MAX_CLOCK_SKEW));
-      this.changes.noteAll();
+      this.revision++;
     }
     return isNew;
   }
@@ -82,7 +81,7 @@ export class Holdings {
   prune(localNow: number): void {
     const now = Math.min(localNow, this.fleetTime?.past ?? Infinity);
     this.keys.forEach(({ expiresAt }, iss) => {
-      if (expiresAt + MAX_CLOCK_SKEW < now && this.keys.delete(iss)) this.changes.note(iss);
+      if (expiresAt + MAX_CLOCK_SKEW < now && this.keys.delete(iss)) this.revision++;
     });
     this.cutOffs.dropBefore(now);
     const last = this.revocations.dropBefore(now);

@@ -1,5 +1,4 @@
 import { type Clock, isUuid, KeymeshError, systemClock } from '@keymesh/token';
-import { bucketOf } from './changes.js';
 import type { CutOff } from './cut-offs.js';
 import { Feed } from './feed.js';
 import { SILENCE_MS } from './freshness.js';
@@ -54,7 +53,7 @@ export class Mirror implements RegistrySource {
 
   /** While this stays the same, no id has been revoked and no key has been dropped. */
   get revision(): number {
-    return this.holdings.changes.revision;
+    return this.holdings.revision;
   }
 
   get expiredUpTo(): number {
@@ -127,14 +126,14 @@ export class Mirror implements RegistrySource {
     return this.holdings.revocations.countFrom(second);
   }
 
-  /** The hash buckets of these ids, for `anyMayHaveChanged`, which then need not read them. */
+  /** @deprecated Compare `revision` instead. */
   lanesOf(ids: readonly string[]): number[] {
-    return ids.map(bucketOf);
+    return ids.map(() => 0);
   }
 
-  /** False only if none of the ids has been revoked, nor its key dropped, since that `revision`. */
-  anyMayHaveChanged(buckets: readonly number[], since: number): boolean {
-    return this.holdings.changes.anySince(buckets, since);
+  /** @deprecated Compare `revision` instead. */
+  anyMayHaveChanged(_lanes: readonly number[], since: number): boolean {
+    return this.revision > since;
   }
 
   /** Lets whoever stored a revocation honour it at once, ahead of the event. */

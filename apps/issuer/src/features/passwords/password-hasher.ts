@@ -25,7 +25,7 @@ const MAX_TYPED_LENGTH = 2048;
 
 const randomField = (bytes: number): string => randomBytes(bytes).toString('base64').replace(/=+$/, '');
 
-export interface Verdict {
+export interface PasswordMatch {
   readonly matches: boolean;
   /** The password at today's cost, if it matched a hash of any other kind. */
   readonly upgrade?: string;
@@ -38,7 +38,7 @@ export interface Hashing {
    * Without a stored hash it does the same work, and finds no match. So it does with one that cannot be read, which
    * it logs under `username`.
    */
-  verify(password: string, stored: string | undefined, username?: string): Promise<Verdict>;
+  verify(password: string, stored: string | undefined, username?: string): Promise<PasswordMatch>;
 }
 
 /** Hashes passwords a few at a time, behind a bounded queue. */
@@ -92,7 +92,7 @@ export class PasswordHasher {
     return argon2id(password.normalize('NFC'), { memoryCost: memory, timeCost: passes, parallelism: lanes });
   }
 
-  private async verifyNow(typed: string, stored: string | undefined, username?: string): Promise<Verdict> {
+  private async verifyNow(typed: string, stored: string | undefined, username?: string): Promise<PasswordMatch> {
     if (typed.length > MAX_TYPED_LENGTH) return this.verifyNow(typed.slice(0, MAX_TYPED_LENGTH), undefined);
     const normalised = typed.normalize('NFC');
     // The second is for a hash from a system that did not normalise.
