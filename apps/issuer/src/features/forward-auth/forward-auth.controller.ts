@@ -54,7 +54,10 @@ export class ForwardAuthController {
 
   private async judge(demands: Demands, request: FastifyRequest, reply: FastifyReply): Promise<void> {
     const { audience, realms, ...rule } = demands;
-    const claims = await partsOf(this.verifier).gate.verify(bearerToken(request), rule, { audience, realms });
+    const token = bearerToken(request);
+    // First, so that a revoked token is reported as that, whatever audience is asked about.
+    await this.verifier.verifyForAnyAudience(token);
+    const claims = await partsOf(this.verifier).gate.verify(token, rule, { audience, realms });
     reply.header('x-auth-user', headerValue(claims.sub)).header('x-auth-role', headerValue(claims.role));
     if (claims.uid) reply.header('x-auth-uid', headerValue(claims.uid));
     if (claims.act) reply.header('x-auth-actor', headerValue(claims.act.sub));

@@ -150,6 +150,8 @@ export class SessionCookies {
     }
     if (held.shared) this.write(reply, base);
     if (pointer) this.write(reply, pointer.name);
+    const isLastSession = [...held.tokens.values()].every((token) => token.sessionId === sessionId);
+    if (isLastSession) writeCookie(reply, this.scope('login'), `${base}.logins`);
   }
 
   /**
