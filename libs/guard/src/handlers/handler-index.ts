@@ -22,6 +22,7 @@ import { rpc } from '../transports/rpc.js';
 
 /** What the guard needs to know of the handler that is being called. */
 export interface Target {
+  /** Its rule: `@Roles('admin')` gives `{ access: 'roles', roles: ['admin'] }`. */
   readonly access: Access;
   /** As in `Invoices.onCreated`. */
   readonly name: string;
@@ -64,13 +65,15 @@ export class HandlerIndex {
     }
   }
 
-  /** Where several methods could be meant, all of their rules hold. Throws where none can be found. */
+  /** The handler that is being called, with the rule that its decorators give. An ordinary one is searched for once. */
   of(context: ExecutionContext): Target {
+    return this.targets.get(context.getHandler())?.get(context.getClass()) ?? this.search(context);
+  }
+
+  /** Where several methods could be meant, all of their rules hold. Throws where none can be found. */
+  private search(context: ExecutionContext): Target {
     const type = context.getClass();
     const callback = context.getHandler();
-    const known = this.targets.get(callback)?.get(type);
-    if (known) return known;
-
     const isClassHidden = isNoClass(type);
     const bindings = this.bindings.get(callback) ?? [];
     const bound = bindings.filter((binding) => isClassHidden || isReportedAs(binding.type, type));
@@ -81,7 +84,7 @@ export class HandlerIndex {
     const named = handlers.filter(
       (found) => found.method === callback || replacementOf(found) === callback || names.includes(found.name),
     );
-    // A request-scoped class makes its wrappers anew for each call, so what is found for it is not kept.
+    // The ordinary case. A request-scoped class makes its wrappers anew for each call, so it goes on to the route.
     if (!isClassHidden && named.length === 1 && named[0]?.wrapper.isDependencyTreeStatic()) {
       return this.remember(type, callback, named);
     }

@@ -1,6 +1,6 @@
 // A guarded call, in order: handler-index.ts gives the handler's rule, its transport (such as transports/http.ts) gives
 // the token, and the verifier's gate decides. `andThen` and `orElse` are `then` and `catch` that make no promise for a
-// value that is there already. Nest holds this guard through the slot in module/presence.ts, which only passes calls on.
+// value that is there already. Nest calls this guard through a wrapper in module/presence.ts, which adds nothing.
 import { ERROR_STATUS, type ErrorCode, KeymeshError } from '@keymesh/token';
 import {
   andThen,
@@ -54,7 +54,7 @@ export class KeymeshGuard implements CanActivate {
   constructor(private readonly parts: GuardParts) {}
 
   canActivate(context: Call): boolean | Promise<boolean> {
-    // A message can meet the guard twice: as a global guard, and as its class's.
+    // Gateways and microservices' controllers also have it as a class guard, so a call can come here twice.
     return context[ADMITTED] ?? (this.enforce(this.parts.handlers.of(context), context) as Promise<boolean>);
   }
 
@@ -78,7 +78,10 @@ export class KeymeshGuard implements CanActivate {
     );
   }
 
-  /** The call's token, with whatever the app's hooks have said about it already. */
+  /**
+   * The call's token. In an app with guards of its own, `resolveUser` and `fallback` were asked about it before any
+   * guard ran, and that attempt holds their answers.
+   */
   private attemptOf(transport: Transport, args: unknown[]): Attempt {
     const token = transport.token(args, this.parts.readToken);
     const operation = transport === graphql && operationOf(args);
@@ -102,7 +105,7 @@ export class KeymeshGuard implements CanActivate {
 
   private async refuse(error: unknown, transport: Transport, context: Call): Promise<never> {
     if (!(error instanceof KeymeshError)) throw error;
-    // Made in any case, since that also sets the response's headers.
+    // Called even if the app throws an exception of its own, because it sets the response's headers.
     const ours = await transport.refusal(error, context.getArgs());
     const { code, message } = error;
     throw this.parts.exceptionFactory?.({ status: ERROR_STATUS[code], code, message }, context) ?? ours;

@@ -3,7 +3,10 @@ import { answerTo } from '@keymesh/verifier/engine';
 import { HttpException } from '@nestjs/common';
 import { type RefusalBody, refusalBody, type Transport } from './transport.js';
 
-/** An HttpException, so that an app's own exception filter treats it as it does any other. */
+/**
+ * 401, 403 or 503 with the body `{ error, message }`, and `WWW-Authenticate` or `Retry-After`. It is an HttpException, so
+ * that an app's own exception filter treats it as it does any other.
+ */
 export class HttpRefusal extends HttpException {
   /** Express's final handler sends these. */
   readonly headers: Record<string, string>;

@@ -78,7 +78,10 @@ export class Authenticator {
     return andThen(this.source.catchUp?.(), () => this.checkStanding(claims));
   }
 
-  /** Every check but that of the signature. */
+  /**
+   * The checks that run each time, cached or not: the registry is current, the token is within its times and its key's,
+   * it is meant for this audience and realm, and neither it nor its session or key is revoked.
+   */
   checkStanding(claims: Claims, { audience, realms } = this.self): void {
     this.checkReadyAndTimely(claims);
     checkKeyLife(claims, this.keyOf(claims).expiresAt);
@@ -92,6 +95,7 @@ export class Authenticator {
   }
 
   private checkSignature(token: string): Eventually<Principal> {
+    // This refuses any algorithm but ES256, and any malformed claim. `iss` is the id of the key that signed.
     const claims = decodeUnverified(token);
     // Unverified claims may refuse a token but never pass one. So an expired token needs no key, and no Redis.
     this.checkReadyAndTimely(claims);
@@ -106,6 +110,7 @@ export class Authenticator {
   private checkReadyAndTimely(claims: Claims): void {
     this.source.assertReady();
     // A clock that has been set back must not revive a token whose revocation is no longer kept.
+    // So the time is taken to be at least that at which the last such token expired.
     const earliest = (this.source.expiredUpTo ?? -Infinity) + this.clockSkew;
     checkTime(claims, Math.max(this.clock.now() / 1000, earliest), this.clockSkew);
   }

@@ -70,7 +70,7 @@ export class Gate {
 
   /** Gives the caller, or undefined for one who is let in without a token. A refusal is a `KeymeshError`. */
   admit(attempt: Attempt, access: Access): Eventually<Caller | undefined> {
-    // The token can end while the app's own code runs.
+    // The token can expire or be revoked while the app's own code runs.
     const mayBeStale = attempt.identity.hasStarted || this.options.resolveUser !== undefined;
     return orElse(
       () =>
@@ -89,7 +89,7 @@ export class Gate {
     );
   }
 
-  /** What `admit` would find at this moment. It counts nothing, and must not be what lets a request in. */
+  /** `admit` without its last look at the token, and without counting. It is not enough to let a request in. */
   judge(attempt: Attempt, access: Access): Eventually<Caller | undefined> {
     return andThen(this.identify(attempt), (principal) => {
       if (!principal) {
@@ -122,7 +122,7 @@ export class Gate {
     });
   }
 
-  /** Throws unless the principal has the role, and then the login, that the rule asks for. */
+  /** Throws `forbidden` for the wrong role, and then asks for a step-up if the login was too weak or too long ago. */
   authorize(principal: Principal, { roles, operation, stepUp }: Demands): void {
     if (roles && !roles.includes(principal.role)) {
       let need = operation ? `the operation ${operation}` : `the role ${roles.join(' or ')}`;
@@ -150,7 +150,7 @@ export class Gate {
     const { resolveUser, realm } = this.options;
     if (!resolveUser) return principal;
     if (principal.sub.startsWith(SERVICE_PREFIX)) {
-      // Any other handler was written for a user, and may act on `undefined` as if it were one.
+      // A handler whose rule names no role was written for a user, and may act on `undefined` as if it were one.
       if (roles) return undefined;
       throw new KeymeshError('forbidden', "This needs a user's token. No rule here names a service's role.");
     }
