@@ -17,7 +17,7 @@ interface HeldCutOff extends CutOff {
   readonly until: number;
 }
 
-/** Undefined for any other revoked id. */
+/** Reads a revoked id as a cut-off. Undefined for any other. */
 export function parseCutOff(id: string): CutOff | undefined {
   const [, before, kind, handle, kept] = (id.startsWith('before:') && CUT_OFF.exec(id)) || [];
   if (handle === undefined) return undefined;

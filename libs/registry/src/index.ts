@@ -1,4 +1,4 @@
-export type { CutOff } from './cut-offs.js';
+export { type CutOff, parseCutOff } from './cut-offs.js';
 export type { KeyEntry, PublicJwk, RegistryKey } from './key-entry.js';
 export type { RegistryLogger } from './logger.js';
 export { Mirror, type MirrorOptions } from './mirror.js';

@@ -7,6 +7,7 @@ import {
   describeWithEachRelease,
   eventually,
   startCluster,
+  startRedis,
 } from '../../support/index.js';
 import { atService, QUICK, refusedAt, userPath } from '../issuer/scene.js';
 import { codeOf, startShop } from './shop-app.js';
@@ -73,6 +74,58 @@ describe.each<[string, () => Promise<Sessions>]>([
     await sessions.end(claimsOf(loggedOut.token) as never);
     await Promise.all([banned, loggedOut].map(({ token }) => refusedAt(cluster.inventory, token)));
   });
+});
+
+test('an update that is repeated at each login publishes one cut-off, and another update its own', async () => {
+  const { sessions } = await shop();
+  const subject = ++count;
+  const cutOffs = async (token: string) =>
+    (await cluster.redis.client.zrange('{keymesh}:revoked', '0', '-1')).filter((id) =>
+      id.includes(`:user:${handleOf(token)}:`),
+    );
+  let token = '';
+  for (let logins = 0; logins < 5; logins++) {
+    ({ token } = await sessions.start({ subject, role: 'local_admin' }));
+    await sessions.update(subject, { role: 'local_admin' }, { ifChanged: true });
+  }
+  expect(await cutOffs(token)).toHaveLength(1);
+  await loseSessions(token);
+  await sessions.update(subject, { role: 'local_client' }, { ifChanged: true });
+  expect(await cutOffs(token)).toHaveLength(2);
+});
+
+test('a ban or a demotion that Redis has lost still ends the sessions that were idle', async () => {
+  const { client, url } = await startRedis();
+  const { sessions } = await startShop({ redis: url, roles: ROLES });
+  const start = (subject: number) => sessions.start({ subject, role: 'local_admin' });
+  const [banned, demoted, spared, other] = [await start(1), await start(2), await start(1), await start(3)];
+  const keys = [banned, demoted].map(({ token }) => `{keymesh}:logins:${handleOf(token)}`);
+  const backup = await Promise.all(keys.map((key) => client.hgetall(key)));
+  await nextSecond();
+  await sessions.endAll(1, { except: spared.session_id });
+  await sessions.update(2, { role: 'local_client' });
+  await nextSecond();
+  const later = await start(1);
+
+  // With another generation, no revoked `sid` leads to them, as for a session whose tokens have long expired.
+  for (const [at, key] of keys.entries()) {
+    for (const [id, json] of Object.entries(backup[at]!)) {
+      await client.hset(key, id, JSON.stringify({ ...JSON.parse(json), generation: 'long-ago' }));
+    }
+  }
+  await client.del('{keymesh}:revoked');
+  await client.client('KILL', 'TYPE', 'pubsub');
+  await eventually(async () => expect(await client.exists(keys[1]!)).toBe(0));
+  const outcomes = [banned, demoted, spared, other, later].map((pair) =>
+    codeOf(sessions.refresh(pair.refresh_token)),
+  );
+  expect((await Promise.all(outcomes)).map((code) => code === 'ok')).toEqual([
+    false,
+    false,
+    true,
+    true,
+    true,
+  ]);
 });
 
 test("a token that follows a cut-off passes, though its issuer's clock is behind", async () => {

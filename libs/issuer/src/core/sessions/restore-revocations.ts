@@ -1,3 +1,4 @@
+import { parseCutOff } from '@keymesh/registry';
 import { nonce } from '../../base/text.js';
 import { LATEST_SECOND } from '../../storage/script.js';
 import type { Store } from '../../storage/store.js';
@@ -32,6 +33,10 @@ export async function restoreRevocations(store: Store, revocations: Iterable<Rev
     const moreKeys: string[] = [];
     const held = batch.map(([id, score]): HeldRevocation => {
       const until = Math.floor(Math.max(0, Math.min(score, LATEST_SECOND)));
+      const cutOff = parseCutOff(id);
+      if (cutOff?.kind === 'user') {
+        return { id, until, owner: { ...cutOff, key: moreKeys.push(store.names.sessions(cutOff.handle)) } };
+      }
       const sid = parseSid(id);
       if (!sid) return { id, until };
       const key = moreKeys.push(

@@ -232,8 +232,15 @@ export const sweepSessions = new Script<'expiries', { readonly handles: readonly
 export interface HeldRevocation {
   readonly id: string;
   readonly until: number;
-  /** If the id is a `sid`: whose, and the position in `more_keys`, from 1, of that session's or client's key. */
-  readonly owner?: { readonly key: number; readonly handle: string; readonly sessionId?: string };
+  /** If the id is a `sid` or a user's cut-off: whose, and the position in `more_keys`, from 1, of their key. */
+  readonly owner?: {
+    readonly key: number;
+    readonly handle: string;
+    readonly sessionId?: string;
+    /** These two are a cut-off's. */
+    readonly before?: number;
+    readonly kept?: readonly string[];
+  };
 }
 
 export const restoreRevocations = new Script<

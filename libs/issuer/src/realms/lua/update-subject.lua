@@ -38,7 +38,8 @@ for id, session in pairs(sessions) do
 end
 end_sessions(keys.sessions, args.handle, ended)
 renew_sessions(keys.sessions, args.handle, renewed, args.generation)
-cut_off('user', args.handle, kept)
+local has_changed, update = next(renewed) or next(ended), (args.role or '') .. ' ' .. (args.claims or '')
+if update_needs_cut_off(args.handle, update, has_changed) then cut_off('user', args.handle, kept) end
 note_change(args.handle)
-if args.alwaysAudit or next(renewed) or next(ended) then audit() end
+if args.alwaysAudit or has_changed then audit() end
 return true
