@@ -9,6 +9,7 @@ type Handler<Incoming, Rest extends unknown[]> = (
 ) => Response | Promise<Response>;
 type Guarded<Rest extends unknown[]> = (request: Request, ...rest: Rest) => Promise<Response>;
 
+/* eslint-disable @typescript-eslint/no-unnecessary-type-parameters -- the app names the type of its user */
 /** Wraps a handler, which then finds `request.user`. Further arguments are passed on to it. */
 export function requireToken<User = Principal, Rest extends unknown[] = []>(
   verifier: Verifier,

@@ -92,7 +92,11 @@ export class PasswordHasher {
     return argon2id(password.normalize('NFC'), { memoryCost: memory, timeCost: passes, parallelism: lanes });
   }
 
-  private async verifyNow(typed: string, stored: string | undefined, username?: string): Promise<PasswordMatch> {
+  private async verifyNow(
+    typed: string,
+    stored: string | undefined,
+    username?: string,
+  ): Promise<PasswordMatch> {
     if (typed.length > MAX_TYPED_LENGTH) return this.verifyNow(typed.slice(0, MAX_TYPED_LENGTH), undefined);
     const normalised = typed.normalize('NFC');
     // The second is for a hash from a system that did not normalise.
