@@ -76,6 +76,11 @@ export function isActorToken({ sub, act }: Pick<Claims, 'sub' | 'act'>): boolean
   return act !== undefined && act.act === undefined && isRealm(realm) && act.sub.startsWith(`${realm}:`);
 }
 
+/** Whether the token is from a session with an `actor`, however often it has been exchanged since. */
+function comesFromActor({ sub, act }: Pick<Claims, 'sub' | 'act'>): boolean {
+  return act?.act ? comesFromActor({ sub, act: act.act }) : isActorToken({ sub, act });
+}
+
 /**
  * The sessions of one realm: of users whom your app keeps, and whose password it checks itself. Every refusal
  * is a `KeymeshError`, and bad input changes nothing.
@@ -139,7 +144,7 @@ export abstract class Sessions {
   endAll(subject: Subject, options: { readonly except?: string | SessionPrincipal } = {}): Promise<void> {
     return this.attempt(() => {
       const { except } = checkFields('The options', options, ['except']);
-      if (typeof (except as Partial<Claims> | null)?.sub === 'string' && isActorToken(except as Claims)) {
+      if (typeof (except as Partial<Claims> | null)?.sub === 'string' && comesFromActor(except as Claims)) {
         throw new KeymeshError('forbidden', 'Someone who acts as a user can end only their own session.');
       }
       const kept =
