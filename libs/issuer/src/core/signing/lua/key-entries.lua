@@ -14,7 +14,8 @@ local function key_expiries()
   return expiries
 end
 
--- No token outlives its key, so no token signed so far expires later than this.
+-- No token outlives its key, so no token signed so far expires later than this. It reads every key: the index and the
+-- mirror both learn late of one that another program wrote, and a revocation that ran out early would revive a token.
 local function latest_possible_exp()
   local latest = now_ms() / 1000
   for _, expiry in pairs(key_expiries()) do latest = math.max(latest, expiry) end
