@@ -111,7 +111,12 @@ test.concurrent('a process that signed nothing leaves no key, and one that has s
 
   const signer = await startShop({ redis: redis.url });
   const { token } = await signer.sessions.start(ANN);
+  const dead = await signer.sessions.start(ANN);
+  await signer.sessions.end(ANN.subject, dead.session_id);
   await signer.close();
+  const refuser = await startShop({ redis: redis.url });
+  expect(await codeOf(refuser.sessions.refresh(dead.refresh_token))).toBe('invalid_token');
+  await refuser.close();
   expect(await keys()).toEqual([claimsOf(token).iss]);
   expect(await codeOf((await startShop({ redis: redis.url })).verifier.verify(token))).toBe('ok');
 });

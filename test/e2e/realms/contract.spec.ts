@@ -278,7 +278,12 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
     expect(await codeOf(sessions.end({ ...principal, act: { sub: 'service:a', act: principal.act } }))).toBe(
       'forbidden',
     );
+    const exchanged = (act?: typeof principal.act) => ({ sub: 'service:a', act });
+    for (const act of [exchanged(principal.act), exchanged(exchanged(principal.act))]) {
+      expect(await codeOf(sessions.endAll(subject, { except: { ...principal, act } }))).toBe('forbidden');
+    }
     await sessions.end(principal);
+    await sessions.endAll(subject, { except: { ...claimsOf(own.token), act: exchanged() } });
     await revoked(next.token);
     expect(await verdict(own.token)).toBe('ok');
   });
@@ -520,6 +525,36 @@ describe.each(['embedded', 'in memory'])('onRefresh, %s', (name) => {
     expect(await codeOf(later.answer)).toBe('conflict');
     expect(await codeOf(slow.refresh(newest.refresh_token))).toBe('ok');
     expect(await codeOf(slow.refresh(refresh_token))).toBe('revoked_token');
+  });
+
+  test('stops the grace while it runs for a retry, whether it fails, answers or still runs', async () => {
+    const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 2 });
+    const stalledRetry = async () => {
+      onRefresh.mockReturnValue({});
+      const { refresh_token } = await slow.start({ subject: randomUUID(), role: 'staff' });
+      const successor = (await slow.refresh(refresh_token)).refresh_token;
+      let answer!: Promise<string>;
+      const settle = await new Promise<(result: unknown) => void>((called) => {
+        onRefresh.mockImplementationOnce(() => new Promise(called));
+        answer = codeOf(slow.refresh(refresh_token));
+      });
+      const finish = (fails = false) => {
+        settle(fails ? Promise.reject(new Error('The database timed out.')) : {});
+        return answer;
+      };
+      const retry = async () => (await slow.refresh(refresh_token)).refresh_token;
+      return { successor, finish, retry };
+    };
+    const [failed, lost, running] = [await stalledRetry(), await stalledRetry(), await stalledRetry()];
+    const [failedEarly, lostEarly] = [await stalledRetry(), await stalledRetry()];
+    await Promise.all([failedEarly.finish(true), lostEarly.finish()]);
+    await sleep(2100);
+
+    expect(await failed.finish(true)).not.toBe('ok');
+    expect(await lost.finish()).toBe('ok');
+    for (const { retry, successor } of [failed, lost, running]) expect(await retry()).toBe(successor);
+    expect(await running.finish()).toBe('ok');
+    for (const { retry } of [failedEarly, lostEarly]) expect(await codeOf(retry())).toBe('revoked_token');
   });
 
   test('lets only one of two uses pass where there is no grace', async () => {

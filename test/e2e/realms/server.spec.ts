@@ -199,14 +199,23 @@ describe('the server, beside an embedded realm', () => {
       '200',
     ]);
 
-    const lasting = await shop({ realm: 'lasting', sessionIdle: '200d', sessionMax: '300d' });
+    const options = { realm: 'lasting', roles: ['local_client'], sessionIdle: '200d', sessionMax: '300d' };
+    const app = await startShop({ redis: cluster.redis.url, ...options });
+    const lasting = app.sessions;
     const first = await lasting.start({ subject: 1, ...READER });
     const next = await bodyOf(refresh(cluster.issuer, first.refresh_token), 200);
     const { expires_at, last_used_at } = (await lasting.list(1))[0]!;
     expect(expires_at - last_used_at).toBe(200 * 86_400);
 
+    await app.close();
     await shop({ realm: 'lasting', roles: ['editor'] });
     expect(outcome(await refresh(cluster.issuer, next.refresh_token))).toBe('403 forbidden');
+  });
+
+  test("goes by the running app's roles again after a script has booted with fewer", async () => {
+    const { refresh_token } = await (await shop({ realm: 'seeded' })).start({ subject: 1, ...READER });
+    await (await startShop({ redis: cluster.redis.url, realm: 'seeded', roles: ['editor'] })).close();
+    await eventually(async () => outcome(await refresh(cluster.issuer, refresh_token)) === '200');
   });
 
   test.each([

@@ -46,6 +46,8 @@ export interface EngineOptions extends Readonly<
   readonly tokenKid: boolean;
   /** The realm of an embedded issuer. A server has none. */
   readonly realm?: string;
+  /** That realm's. They are kept on record in Redis, for the servers that refresh its sessions. */
+  readonly realmRoles?: readonly string[];
   /** A server's. It is recorded in Redis, so that no realm issues it. */
   readonly adminRole?: string;
   /** Recorded likewise, so that no realm's pattern matches it. */

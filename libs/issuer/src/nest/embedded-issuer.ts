@@ -42,7 +42,7 @@ export class EmbeddedIssuer
     const checked = toEngineOptions(options);
     const { realm, rotateRefreshTokens, onRefreshReuse } = options;
     super({ realm, roles: [...rolesOf(options)], rotateRefreshTokens, onRefreshReuse });
-    this.#options = checked;
+    this.#options = { ...checked, realmRoles: [...rolesOf(options)] };
     this.#modules = modules;
     if (options.onRefresh !== undefined) this.onRefresh(options.onRefresh);
   }

@@ -258,23 +258,32 @@ export abstract class RealmSessions extends Sessions {
     call: SessionRefresh<RealmTypes>,
   ): Promise<IssuedTokens | RealmTypes['refreshRefusal']> {
     const { tokens } = this.engine;
-    const session = await tokens.peek(realmSubjects, call);
+    const session = await tokens.peek(realmSubjects, { ...call, beforeHook: true });
     if (typeof session === 'string') return session;
     const subject = session.sub.slice(this.realm.length + 1);
-    const { role = '', claims, generation, confirmations } = session;
+    const { role = '', claims, generation, confirmations, hookRun: afterHook } = session;
     const actor = session.actor?.slice(this.realm.length + 1);
     const change = await askHook(
       hook,
       subject,
       { id: call.token.sessionId, role, claims, actor },
       this.access.roles,
-    );
+    ).catch(async (error: unknown) => {
+      // If this fails too, the grace starts again by itself.
+      await tokens.peek(realmSubjects, { ...call, afterHook }).catch(() => undefined);
+      throw error;
+    });
     if (!change) {
       await this.endOne(subject, call.token.sessionId);
       throw new RefreshRefused('revoked');
     }
     const fresh = { ...change, generation, confirmations, nextGeneration: nonce() };
-    return tokens.refresh(realmSubjects, { ...call, args: { ...call.args, fresh }, wasInTime: true });
+    return tokens.refresh(realmSubjects, {
+      ...call,
+      args: { ...call.args, fresh },
+      wasInTime: true,
+      afterHook,
+    });
   }
 
   private subOf(subject: string): string {

@@ -32,6 +32,7 @@ import { askHook, checkHook, realmRefusal } from '../realms/refusals.js';
 import { TestThrottle } from './test-throttle.js';
 
 const MAX_SESSIONS = 100;
+const MAX_HOOK_SECONDS = 30;
 
 /** The guard's `TestIssuer`. */
 interface TokenSource {
@@ -62,7 +63,14 @@ interface Session {
   /** Those that are not revoked. */
   tokens: string[];
   /** Every refresh token that it has had, oldest first, and when each was used. */
-  readonly refreshTokens: { readonly text: string; usedAt?: number }[];
+  readonly refreshTokens: HeldToken[];
+}
+
+interface HeldToken {
+  readonly text: string;
+  usedAt?: number;
+  /** The hook's runs for this token, oldest first. */
+  hookRuns?: { readonly from: number; to?: number }[];
 }
 
 /** `Sessions` in memory, with real tokens for the real guard. It needs no Redis. */
@@ -151,12 +159,15 @@ export class TestSessions extends Sessions implements IssuerStatus {
     ) {
       asked = session.generation;
       const { id, role, claims, start, confirmations } = session;
+      const run: { from: number; to?: number } = { from: this.now() };
+      const held = session.refreshTokens.find((token) => token.text === text);
+      if (held) (held.hookRuns ??= []).push(run);
       const change = await askHook(
         this.hook,
         start.subject,
         { id, role, claims, actor: start.actor },
         rolesOf(this.options),
-      );
+      ).finally(() => (run.to = this.now()));
       if (!change) {
         this.remove(session);
         throw new RefreshRefused('revoked');
@@ -244,7 +255,10 @@ export class TestSessions extends Sessions implements IssuerStatus {
       const held = session.refreshTokens.find((token) => token.text === text);
       if (!held) continue;
       if (this.now() >= this.endOf(session)) throw new RefreshRefused('expired');
-      if (held.usedAt === undefined || this.now() - held.usedAt < this.limits.refreshGrace) return session;
+      if (held.usedAt === undefined) return session;
+      const stopped = session.refreshTokens.at(-2) === held ? this.hookSeconds(held, held.usedAt) : 0;
+      if (this.now() - held.usedAt < this.limits.refreshGrace + stopped && this.limits.refreshGrace > 0)
+        return session;
       if (wasInTime && this.limits.refreshGrace > 0) {
         if (session.refreshTokens.at(-2) === held) return session;
         throw superseded();
@@ -254,6 +268,16 @@ export class TestSessions extends Sessions implements IssuerStatus {
       throw new RefreshRefused('reused');
     }
     throw new RefreshRefused('unknown');
+  }
+
+  /** For how much of the time after `since` a hook ran for the token, and so stopped its grace. */
+  private hookSeconds({ hookRuns = [] }: HeldToken, since: number): number {
+    let [seconds, countedTo] = [0, since];
+    for (const { from, to = this.now() } of hookRuns) {
+      seconds += Math.max(0, to - Math.max(from, countedTo));
+      countedTo = Math.max(countedTo, to);
+    }
+    return Math.min(seconds, MAX_HOOK_SECONDS);
   }
 
   private issue(session: Session): StartedSession {

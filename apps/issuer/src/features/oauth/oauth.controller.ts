@@ -68,10 +68,11 @@ export class OAuthController {
     @Res() reply: FastifyReply,
   ): Promise<void> {
     try {
-      const draft = await this.signer.draft();
-      const client = await this.authentication.authenticate(request, body);
-      assertNoIgnoredLimit(request);
-      const answer = await this.grants.issue(draft, client, body);
+      const answer = await this.signer.withDraft(async (draft) => {
+        const client = await this.authentication.authenticate(request, body);
+        assertNoIgnoredLimit(request);
+        return this.grants.issue(draft, client, body);
+      });
       this.count(answer.issued_token_type ? 'exchanged' : 'granted');
       reply.send(answer);
     } catch (error) {

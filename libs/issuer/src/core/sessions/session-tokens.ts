@@ -48,6 +48,10 @@ export interface SessionRefresh<Types extends SourceTypes> {
   readonly args: Types['refreshArgs'];
   /** A `peek` for this same request has found the token good. */
   readonly wasInTime?: boolean;
+  /** For a `peek`: stops a retry's grace until a call with `afterHook`. */
+  readonly beforeHook?: boolean;
+  /** What that `peek` gave. A `peek` with this only starts the grace again. */
+  readonly afterHook?: PeekedSession['hookRun'];
 }
 
 const REFUSALS: Record<RefreshRefusal, [ErrorCode, string]> = {
@@ -109,33 +113,34 @@ export class SessionTokens {
     const { names } = this.store;
     const { realm, address } = details;
     const handle = handleOf(sub);
-    const draft = await this.signer.draft();
-    const token = RefreshToken.create(handle, realm, hasNewRules(details.rules));
-    const audit: AuditEntry = { event: 'login.succeeded', share: 'activity', realm, actor, target: sub };
-    const grant = await this.store.run(source.start, {
-      keys: {
-        ...keys,
-        sessions: names.sessions(handle),
-        expiries: names.sessionExpiries,
-        changes: names.changes(realm),
-      },
-      args: {
-        handle,
-        id: token.sessionId,
-        session: {
-          ...details,
-          authTime: (realm ?? details.methods) && !details.rules?.actor ? draft.iat : undefined,
-          generation: nonce(),
-          fixed: token.fixedDigest,
-          rotating: token.rotatingDigest,
+    return this.signer.withDraft(async (draft) => {
+      const token = RefreshToken.create(handle, realm, hasNewRules(details.rules));
+      const audit: AuditEntry = { event: 'login.succeeded', share: 'activity', realm, actor, target: sub };
+      const grant = await this.store.run(source.start, {
+        keys: {
+          ...keys,
+          sessions: names.sessions(handle),
+          expiries: names.sessionExpiries,
+          changes: names.changes(realm),
         },
-        lifetimes: { ...this.lifetimes, iat: draft.iat },
-        version,
-        source: args,
-      },
-      audit: { ...audit, address: address || undefined },
+        args: {
+          handle,
+          id: token.sessionId,
+          session: {
+            ...details,
+            authTime: (realm ?? details.methods) && !details.rules?.actor ? draft.iat : undefined,
+            generation: nonce(),
+            fixed: token.fixedDigest,
+            rotating: token.rotatingDigest,
+          },
+          lifetimes: { ...this.lifetimes, iat: draft.iat },
+          version,
+          source: args,
+        },
+        audit: { ...audit, address: address || undefined },
+      });
+      return typeof grant === 'string' ? grant : issue(draft, grant, token);
     });
-    return typeof grant === 'string' ? grant : issue(draft, grant, token);
   }
 
   /** Throws `RefreshRefused` for a token that is no good. */
@@ -144,15 +149,16 @@ export class SessionTokens {
     call: SessionRefresh<Types>,
   ): Promise<IssuedTokens | Types['refreshRefusal']> {
     const { token } = call;
-    const draft = await this.signer.draft();
-    const salt = randomBytes(16).toString('base64url');
-    const successor = token.successor(salt);
-    const rotation = { salt, successor: successor.rotatingDigest, peek: false };
-    const result = await this.present(source, call, draft, rotation);
-    if (typeof result === 'string') return result;
-    const grant = result as SessionGrant & { salt: string };
-    if (grant.salt === '') return issue(draft, grant, token);
-    return issue(draft, grant, grant.salt === salt ? successor : token.successor(grant.salt));
+    return this.signer.withDraft(async (draft) => {
+      const salt = randomBytes(16).toString('base64url');
+      const successor = token.successor(salt);
+      const rotation = { salt, successor: successor.rotatingDigest, peek: false };
+      const result = await this.present(source, call, draft, rotation);
+      if (typeof result === 'string') return result;
+      const grant = result as SessionGrant & { salt: string };
+      if (grant.salt === '') return issue(draft, grant, token);
+      return issue(draft, grant, grant.salt === salt ? successor : token.successor(grant.salt));
+    });
   }
 
   /** Judges the token as `refresh` does, and does not spend it. */
@@ -161,7 +167,7 @@ export class SessionTokens {
     call: SessionRefresh<Types>,
   ): Promise<PeekedSession | Types['refreshRefusal']> {
     const rotation = { salt: '', successor: '', peek: true };
-    const result = await this.present(source, call, await this.signer.draft(), rotation);
+    const result = await this.signer.withDraft((draft) => this.present(source, call, draft, rotation));
     return result as PeekedSession | Types['refreshRefusal'];
   }
 
@@ -173,28 +179,35 @@ export class SessionTokens {
   ): Promise<IssuedTokens | Types['refreshRefusal']> {
     const { names } = this.store;
     const { handle, sessionId: id, realm } = token;
-    const draft = await this.signer.draft();
-    const next = token.replacement();
-    const result = await this.store.run(source.raise, {
-      keys: { ...keys, sessions: names.sessions(handle), expiries: names.sessionExpiries },
-      args: {
-        handle,
-        id,
-        fixed: token.fixedDigest,
-        raised: { fixed: next.fixedDigest, rotating: next.rotatingDigest, methods, authTime: draft.iat },
-        lifetimes: { ...this.lifetimes, iat: draft.iat },
-        source: args,
-      },
-      audit: { event: 'session.raised', share: 'activity', realm, address, detail: { session: id, methods } },
+    return this.signer.withDraft(async (draft) => {
+      const next = token.replacement();
+      const result = await this.store.run(source.raise, {
+        keys: { ...keys, sessions: names.sessions(handle), expiries: names.sessionExpiries },
+        args: {
+          handle,
+          id,
+          fixed: token.fixedDigest,
+          raised: { fixed: next.fixedDigest, rotating: next.rotatingDigest, methods, authTime: draft.iat },
+          lifetimes: { ...this.lifetimes, iat: draft.iat },
+          source: args,
+        },
+        audit: {
+          event: 'session.raised',
+          share: 'activity',
+          realm,
+          address,
+          detail: { session: id, methods },
+        },
+      });
+      if (typeof result !== 'string') return issue(draft, result, next);
+      if (result in REFUSALS) throw new RefreshRefused(result as RefreshRefusal);
+      return result;
     });
-    if (typeof result !== 'string') return issue(draft, result, next);
-    if (result in REFUSALS) throw new RefreshRefused(result as RefreshRefusal);
-    return result;
   }
 
   private async present<Types extends SourceTypes>(
     source: SubjectSource<Types>,
-    { token, address, keys, moreKeys, args, wasInTime }: SessionRefresh<Types>,
+    { token, address, keys, moreKeys, args, wasInTime, beforeHook, afterHook }: SessionRefresh<Types>,
     { iat }: TokenDraft,
     rotation: { salt: string; successor: string; peek: boolean },
   ): Promise<SessionGrant | PeekedSession | Types['refreshRefusal']> {
@@ -216,6 +229,8 @@ export class SessionTokens {
         rotating: token.rotatingDigest,
         graceMs: this.grace * 1000,
         wasInTime,
+        beforeHook,
+        afterHook,
         waitedMs: this.store.pauses.callerWaitedMs(),
         lifetimes: { ...this.lifetimes, iat },
         source: args,

@@ -75,7 +75,14 @@ export interface SessionRecord extends SessionDetails {
   readonly fixed: string;
   readonly rotating: string;
   /** The latest rotations, newest first, so that a retry gets the same successor. */
-  readonly recent?: readonly { readonly from: string; readonly salt: string; readonly at: number }[];
+  readonly recent?: readonly {
+    readonly from: string;
+    readonly salt: string;
+    readonly at: number;
+    /** How long hooks have stopped its grace, and since when one does now. */
+    readonly hookMs?: number;
+    readonly hookSince?: number;
+  }[];
 }
 
 /** What a session's next token says. */
@@ -100,6 +107,8 @@ export interface PeekedSession extends Pick<
   readonly actor?: string;
   readonly sub: string;
   readonly generation: string;
+  /** When this peek was, and how long earlier hooks had stopped the grace by then. */
+  readonly hookRun?: { readonly since: number; readonly earlierMs: number };
 }
 
 export type RefreshRefusal = 'unknown' | 'expired' | 'revoked' | 'reused';
@@ -129,6 +138,8 @@ interface RefreshArgs<SourceArgs> extends GrantArgs<SourceArgs> {
   readonly waitedMs: number;
   readonly peek: boolean;
   readonly wasInTime?: boolean;
+  readonly beforeHook?: boolean;
+  readonly afterHook?: PeekedSession['hookRun'];
 }
 
 interface RaiseArgs<SourceArgs> extends GrantArgs<SourceArgs> {

@@ -4,7 +4,7 @@ import type { EngineOptions } from '../../base/options.js';
 import { ScriptBug, unavailable } from '../../storage/failures.js';
 import { SharedRun } from '../../storage/shared-run.js';
 import type { Store } from '../../storage/store.js';
-import { KeyRing, type OwnKey, type SigningKey } from './key-ring.js';
+import { type KeyLoan, KeyRing, type OwnKey, type SigningKey } from './key-ring.js';
 import { Recovery, type Restore, RESTORE_LEASE_MS } from './recovery.js';
 import { type Beat, type BeatResult, heartbeat, type Lease } from './signing.scripts.js';
 
@@ -72,6 +72,11 @@ export class Heartbeat {
   /** Undefined until a beat has vouched for the clock, and has published the key. */
   signingKey(now: number): SigningKey | undefined {
     return this.keepsSchedule() ? this.ring.signing(now) : undefined;
+  }
+
+  /** As `signingKey`, for a caller that may sign nothing after all. */
+  lendKey(now: number): KeyLoan | undefined {
+    return this.keepsSchedule() ? this.ring.lend(now) : undefined;
   }
 
   /** Waits for Redis as long as it takes. Rejects if Redis holds data of a newer version. */
@@ -186,6 +191,7 @@ export class Heartbeat {
         issuers: names.issuers,
         pulse: names.pulse(realm),
         admin_roles: names.adminRoles,
+        realm_roles: names.of('realm-roles'),
         chores: names.chores,
         key_index: names.of('key-index'),
         legacy_signers: names.of('legacy-signers'),
@@ -205,6 +211,7 @@ export class Heartbeat {
         canRefresh: replicated && clocks.standing() !== 'wrong',
         adminRole,
         helpDeskRole,
+        realmRoles: this.options.realmRoles?.join(' '),
         leases: realm === undefined ? ['fleet', 'server'] : ['fleet'],
         leaseMs: LEASE_MS,
         restoreLeaseMs: RESTORE_LEASE_MS,

@@ -90,6 +90,20 @@ test('at a stop, every key that never signed is withdrawn', () => {
   expect(publish(START + 3610)).toEqual(['withdrawn', 'retired']);
 });
 
+test.each([
+  ['that is still out', [], 'retired'],
+  ['that has signed', ['use', 'end'], 'retired'],
+  ['that ended unused', ['end'], 'withdrawn'],
+] as const)('at a stop, a loan %s decides whether its key stays', (_name, steps, state) => {
+  const { ring, publish } = setUp();
+  publish(START);
+  const loan = ring.lend(START)!;
+  ring.lend(START)!.end();
+  for (const step of steps) loan[step]();
+  ring.stop(START + 1);
+  expect(publish(START + 1)).toEqual([state]);
+});
+
 test("a realm's issuer has no key until it signs, and from then on always publishes the next ahead", () => {
   const { publish, signer } = setUp({ realm: 'shop' });
   expect([publish(START), signer(START), publish(START)]).toEqual([[], undefined, ['signing']]);

@@ -30,12 +30,22 @@ export interface OwnKey {
   published: boolean;
   /** Whether it may have signed a token. */
   used: boolean;
+  /** How many borrowers may still sign with it. */
+  loans: number;
 }
 
 export interface SigningKey {
   readonly key: OwnKey;
   readonly privateKey: KeyObject;
 }
+
+/** A key that is not withdrawn before `end`, nor ever after `use`. */
+export interface KeyLoan extends SigningKey {
+  use(): void;
+  end(): void;
+}
+
+const isUnused = ({ used, loans }: OwnKey): boolean => !used && loans === 0;
 
 type Timing = Pick<EngineOptions, 'tokenTtl' | 'keyRotation' | 'keyLead' | 'realm'>;
 
@@ -75,11 +85,29 @@ export class KeyRing {
 
   /** The key to sign with now. Undefined until that key is in the registry, and has waited if it must. */
   signing(now: number): SigningKey | undefined {
+    const loan = this.lend(now);
+    loan?.use();
+    loan?.end();
+    return loan;
+  }
+
+  /** As `signing`, for a caller that may sign nothing after all. */
+  lend(now: number): KeyLoan | undefined {
     this.advance(now, true);
     if (!this.current?.key.published) return undefined;
-    this.current.key.used = true;
-    this.onDemand &&= this.longLived;
-    return this.current;
+    const { key, privateKey } = this.current;
+    key.loans++;
+    return {
+      key,
+      privateKey,
+      use: () => {
+        key.used = true;
+        this.onDemand &&= this.longLived;
+      },
+      end: () => {
+        key.loans--;
+      },
+    };
   }
 
   /** Every key that the registry should hold now. `past` is a time that has passed by every clock. */
@@ -116,7 +144,7 @@ export class KeyRing {
   stop(now: number): void {
     this.stopped = true;
     this.retireBoth(now);
-    for (const key of this.all) if (!key.used) key.state = 'withdrawn';
+    for (const key of this.all) if (isUnused(key)) key.state = 'withdrawn';
   }
 
   private advance(now: number, needsKey: boolean): void {
@@ -165,7 +193,7 @@ export class KeyRing {
   private retire(held: SigningKey | undefined, now: number, state?: OwnKey['state']): void {
     if (!held) return;
     const { key } = held;
-    key.state = state ?? (this.longLived && !key.used ? 'withdrawn' : 'retired');
+    key.state = state ?? (this.longLived && isUnused(key) ? 'withdrawn' : 'retired');
     key.signsUntil = Math.max(key.signsFrom, Math.min(key.signsUntil, Math.floor(now)));
   }
 
@@ -185,6 +213,7 @@ export class KeyRing {
       state: 'upcoming',
       published: false,
       used: false,
+      loans: 0,
     };
     this.all.push(key);
     return { key, privateKey };

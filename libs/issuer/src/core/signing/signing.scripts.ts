@@ -60,6 +60,8 @@ interface BeatArgs {
   readonly canRefresh: boolean;
   readonly adminRole?: string;
   readonly helpDeskRole?: string;
+  /** Separated by spaces. */
+  readonly realmRoles?: string;
   /** Those to keep, or to take if they are free. */
   readonly leases: readonly Lease[];
   readonly leaseMs: number;
@@ -85,7 +87,7 @@ export type BeatResult =
 
 const BEAT_KEYS = [
   ...(['keys', 'format', 'data_version', 'signers', 'issuers', 'pulse', 'admin_roles'] as const),
-  ...(['chores', 'key_index', 'legacy_signers', 'clocks', 'serving'] as const),
+  ...(['chores', 'key_index', 'legacy_signers', 'clocks', 'serving', 'realm_roles'] as const),
 ];
 
 export const heartbeat = new Script<(typeof BEAT_KEYS)[number], BeatArgs, BeatResult>({

@@ -36,12 +36,26 @@ export class TokenSigner {
    * this key and this expiry, and outlasts the token.
    */
   async draft(): Promise<TokenDraft> {
+    return this.open();
+  }
+
+  /** As `draft`. If `work` has signed nothing by its end, it must not later: the key may then be withdrawn. */
+  async withDraft<Result>(work: (draft: TokenDraft) => Promise<Result>): Promise<Result> {
+    const draft = await this.open();
+    try {
+      return await work(draft);
+    } finally {
+      draft.close();
+    }
+  }
+
+  private async open(): Promise<TokenDraft & { close(): void }> {
     const catchingUp = this.heartbeat.catchUp();
     if (catchingUp) await catchingUp;
     // A second try, for a key that is revoked or runs out while it is being published.
     for (let beats = 0; ; beats++) {
       const now = this.options.clock.now() / 1000;
-      const signing = this.heartbeat.signingKey(now);
+      const signing = this.heartbeat.lendKey(now);
       if (signing) {
         const { iss } = signing.key;
         const iat = Math.floor(now);
@@ -49,7 +63,9 @@ export class TokenSigner {
         const header = this.options.tokenKid ? encode({ ...HEADER, kid: iss }) : ENCODED_HEADER;
         return {
           iat,
+          close: () => signing.end(),
           sign: ({ sub, role, ...rest }, notAfter = fullExp, earliestIat = iat) => {
+            signing.use();
             const exp = Math.min(fullExp, Math.floor(notAfter));
             this.onSigned?.(rest.sid, exp);
             const signed = `${header}.${encode({ sub, role, exp, iss, iat: Math.max(iat, earliestIat), jti: randomUUID(), ...rest })}`;

@@ -1,16 +1,45 @@
 -- Rotates a refresh token, or ends the session if the token was used before.
 -- uses:   sessions.lua, grant.lua, outages.lua, and the source's subject_at_refresh
 -- keys:   sessions, expiries, pulse, and the source's
--- args:   handle, id, realm?, fixed, rotating, salt, successor, graceMs, waitedMs, lifetimes, peek, wasInTime?, source
+-- args:   handle, id, realm?, fixed, rotating, salt, successor, graceMs, waitedMs, lifetimes, peek, source,
+--         wasInTime?, beforeHook?, afterHook?
 -- result: a SessionGrant with the `salt` that gives the successor, which on a retry is the first call's,
 --         and empty if the token stays;
 --         with `peek`, a PeekedSession;
 --         'unknown', 'expired', 'revoked', 'reused', 'spent', 'overdue', 'superseded', or the source's refusal
 
 local MAX_RECENT_ROTATIONS = 16
+-- Or a thief's retries could keep the grace open for ever.
+local MAX_HOOK_MS = 30 * 1000
 
 local session, now = get_session(keys.sessions, args.id), now_ms()
 if not session or session.fixed ~= args.fixed or session.realm ~= args.realm then return 'unknown' end
+
+-- The last rotation's grace stands still while a hook runs for its token. An earlier one's answer was not lost.
+local last = session.recent and session.recent[1]
+local is_retry = last and last.from == args.rotating
+
+local function hook_ms(rotation)
+  if rotation ~= last then return 0 end
+  return math.min(MAX_HOOK_MS, (last.hookMs or 0) + math.max(0, now - (last.hookSince or now)))
+end
+
+-- Stores nothing else, since the source may have changed `session`.
+local function save_hook_time(ms, since)
+  last.hookMs, last.hookSince = ms, since
+  local stored = get_session(keys.sessions, args.id)
+  stored.recent[1] = last
+  redis.call('HSET', keys.sessions, args.id, cjson.encode(stored))
+end
+
+local run = args.afterHook
+-- If a later retry's hook is running, it is for that one to start the grace again.
+if run and is_retry and (last.hookSince or run.since) == run.since then
+  save_hook_time(math.max(last.hookMs or 0, run.earlierMs + now - math.max(run.since, last.at)), nil)
+end
+-- The hook failed, so there is nothing to judge.
+if run and args.peek then return { sub = session.sub } end
+
 -- The grace that was recorded with the last token, before the source brings the rules up to date.
 local rules = session.rules or {}
 local grace_ms = rules.grace and rules.grace * 1000 or args.graceMs
@@ -35,7 +64,7 @@ end
 local function may_have_been_in_time()
   if args.waitedMs == 0 or grace_ms == 0 then return false end
   for _, rotation in ipairs(session.recent or {}) do
-    if rotation.from == args.rotating then return within_grace(rotation.at + args.waitedMs) end
+    if rotation.from == args.rotating then return within_grace(rotation.at + hook_ms(rotation) + args.waitedMs) end
   end
   return session.used > now - args.waitedMs
 end
@@ -56,8 +85,8 @@ elseif args.rotating == session.rotating then
   session.rotating, session.recent = args.successor, recent
 else
   for index, rotation in ipairs(session.recent or {}) do
-    if rotation.from == args.rotating and (within_grace(rotation.at) or (was_in_time and index == 1)) then
-      salt = rotation.salt
+    if rotation.from == args.rotating then
+      if within_grace(rotation.at + hook_ms(rotation)) or (was_in_time and index == 1) then salt = rotation.salt end
     end
   end
 end
@@ -74,9 +103,12 @@ if not salt then
   return 'reused'
 end
 if args.peek then
+  local earlier_ms = is_retry and hook_ms(last) or 0
+  if is_retry and args.beforeHook then save_hook_time(earlier_ms, now) end
   return {
     sub = subject.sub, generation = session.generation, audience = session.audience, methods = session.methods,
     role = session.role, claims = session.claims, actor = rules.actor, confirmations = session.confirmations,
+    hookRun = { since = now, earlierMs = earlier_ms },
   }
 end
 

@@ -2,8 +2,9 @@
 -- does not depend on the number of keys or issuers. It publishes nothing if Redis has lost revocations: those come
 -- first, because `format` tells a new mirror that the registry is whole.
 -- keys:   keys, format, data_version, signers, issuers, pulse, admin_roles, chores, key_index, legacy_signers, clocks,
---         serving
--- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?, helpDeskRole?, leases, leaseMs, restoreLeaseMs
+--         serving, realm_roles
+-- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?, helpDeskRole?, realmRoles?, leases, leaseMs,
+--         restoreLeaseMs
 -- uses:   key-entries.lua, outages.lua, chores.lua, key-index.lua, peers.lua
 -- result: a BeatResult
 
@@ -76,6 +77,15 @@ if args.adminRole then redis.call('ZREMRANGEBYSCORE', keys.admin_roles, '-inf', 
 local leases = {}
 for _, name in ipairs(args.leases) do
   if presence.stopped then release_lease(name, args.id) else leases[name] = claim_lease(name, args.id, args.leaseMs) end
+end
+-- One of a realm's running issuers keeps its roles on record, since a passing script may have recorded others.
+if args.realmRoles then
+  local name = 'roles:' .. presence.realm
+  if presence.stopped then
+    release_lease(name, args.id)
+  elseif claim_lease(name, args.id, args.leaseMs) then
+    redis.call('HSET', keys.realm_roles, presence.realm, ' ' .. args.realmRoles .. ' ')
+  end
 end
 if presence.stopped then forget_peer(args.id, presence) end
 
