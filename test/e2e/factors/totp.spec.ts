@@ -462,7 +462,7 @@ describe('stepping up', () => {
     await eventually(async () =>
       expect(outcome(await verify('max_age=1s', token))).toBe('401 insufficient_user_authentication'),
     );
-    for (const slip of ['second_factor', 'second_factor=yes', 'max_age=', 'max_age=0', 'max_age=5min']) {
+    for (const slip of ['second_factor', 'second_factor=yes', 'max_age=', 'max_age=0', 'max_age=5mn']) {
       const { status, body } = await verify(slip, token);
       expect([status, body.message]).toEqual([400, expect.stringMatching(/^(second_factor|max_age) must/)]);
     }

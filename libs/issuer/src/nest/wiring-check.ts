@@ -10,6 +10,8 @@ import { RefreshCookie } from './refresh-cookie.js';
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 type Provider = NonNullable<ReturnType<NestModule['providers']['get']>>;
 
+const ISSUER_TOKENS: unknown[] = [Sessions, IssuerStatus, RefreshCookie, LoginThrottle];
+
 const hostsIssuer = (module: NestModule): boolean => module.providers.has(OPTIONS);
 
 const optionsOf = (host: NestModule): Partial<KeymeshIssuerOptions> =>
@@ -89,7 +91,18 @@ function asksForIssuer({ inject, metatype }: Provider): boolean {
   const tokens = (inject ?? declared.filter((entry, at) => typeof entry === 'object' || !named.has(at))).map(
     tokenOf,
   );
-  return [Sessions, IssuerStatus, RefreshCookie, LoginThrottle].some((token) => tokens.includes(token));
+  return ISSUER_TOKENS.some((token) => tokens.includes(token));
+}
+
+/** Nest 11 looks up a request-scoped class's properties only at its first request, so it cannot say what they will be. */
+function willInjectIssuer(consumer: Provider, module: NestModule): boolean {
+  const { metatype } = consumer;
+  if (!metatype || (consumer.getPropertiesMetadata() as unknown)) return false;
+  const properties = (Reflect.getMetadata('self:properties_metadata', metatype) ?? []) as { type: never }[];
+  const others = [module, ...listedImports(module).filter((imported) => !hostsIssuer(imported))];
+  return properties.some(
+    ({ type }) => ISSUER_TOKENS.includes(type) && !others.some(({ providers }) => providers.has(type)),
+  );
 }
 
 function checkInjections(module: NestModule, hosts: NestModule[]): void {
@@ -97,7 +110,9 @@ function checkInjections(module: NestModule, hosts: NestModule[]): void {
   const candidates = imported.length > 0 ? imported : hosts;
   const consumers = [module.providers, module.controllers, module.injectables, module.middlewares];
   for (const consumer of consumers.flatMap((group) => [...group.values()] as Provider[])) {
-    for (const { host } of dependenciesOf(consumer)) {
+    const sources = dependenciesOf(consumer).map(({ host }) => host);
+    if (willInjectIssuer(consumer, module)) sources.push(candidates[0]);
+    for (const host of sources) {
       if (!host || host === module || !hosts.includes(host) || !asksForIssuer(consumer)) continue;
       if (candidates.every((candidate) => signAlike(candidate, host))) continue;
       const realms = candidates.map((candidate) => optionsOf(candidate).realm).join(' or of ');
