@@ -30,7 +30,8 @@ export class ShopModule {
           prefix: guard.prefix,
           realm,
           roles: [CUSTOMER, STAFF],
-          refreshCookie: { path: '/auth' },
+          // `single` keeps the cookie that its users' browsers hold already. A new app can leave it out.
+          refreshCookie: { path: '/auth', single: true },
         }),
         KeymeshModule.forRootAsync({
           imports: [users],

@@ -12,6 +12,11 @@ export interface RefreshCookieOptions {
   readonly origins?: readonly string[];
   /** By default true, except for a request to localhost over plain http. */
   readonly secure?: boolean;
+  /**
+   * For an app that has such a cookie already: keeps to one, of exactly this name, which each refresh overwrites. An
+   * answer that arrives late can then overwrite a newer token.
+   */
+  readonly single?: boolean;
   /** How long a browser keeps it. By default the module's `sessionMax`, or 90d. */
   readonly maxAge?: string | number;
 }
@@ -81,13 +86,14 @@ function readOrigin(text: unknown): string {
 export function readCookieOptions(
   options: RefreshCookieOptions,
   realm: string,
-): { name: string; path: string; origins: string[]; secure?: boolean; maxAge: number } {
-  checkNames('refreshCookie', options, ['name', 'path', 'origins', 'secure', 'maxAge']);
+): { name: string; path: string; origins: string[]; secure?: boolean; single: boolean; maxAge: number } {
+  checkNames('refreshCookie', options, ['name', 'path', 'origins', 'secure', 'single', 'maxAge']);
   const {
     name = `${realm}_refresh`,
     path = '/',
     origins = [],
     secure,
+    single = false,
     maxAge = DURATIONS.sessionMax.fallback,
   } = options;
   if (typeof name !== 'string' || !/^(?!__)[\w-]{1,64}$/.test(name)) {
@@ -101,8 +107,10 @@ export function readCookieOptions(
   if (!Array.isArray(origins)) refuse('refreshCookie.origins', 'must be a list');
   if (secure !== undefined && typeof secure !== 'boolean')
     refuse('refreshCookie.secure', 'must be true or false');
+  if (typeof single !== 'boolean') refuse('refreshCookie.single', 'must be true or false');
   return {
     name,
+    single,
     // With a slash at its end, /auth/ would not cover /auth.
     path: path.replace(/(?<=.)\/$/, ''),
     origins: origins.map(readOrigin),

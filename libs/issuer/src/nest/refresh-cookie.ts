@@ -111,7 +111,8 @@ export class RefreshCookie {
     const session = await this.sessions
       .refresh(current.token, { address: addressOf(visit) })
       .catch(rethrowForNest);
-    return this.answer(response, visit, `${name}.${current.login}.${current.number + 1}`, session);
+    const next = this.options.single ? name : `${name}.${current.login}.${current.number + 1}`;
+    return this.answer(response, visit, next, session);
   }
 
   /** Ends the cookie's session, and clears the cookie. It needs no access token. False if the request has no cookie. */
@@ -146,7 +147,7 @@ export class RefreshCookie {
   private visitOf(response: HttpResponse): Visit {
     const request = requestOf(response);
     const { path, secure = !isPlainLocalhost(request) } = this.options;
-    const name = cookieName(this.options.name, secure);
+    const name = this.options.single ? this.options.name : cookieName(this.options.name, secure);
     return { request, scope: { path, secure }, name, ...findTokens(name, request.headers) };
   }
 
