@@ -35,6 +35,8 @@ export interface Claims {
   readonly amr?: readonly string[];
   /** When they last did. A refresh does not change it. */
   readonly auth_time?: number;
+  /** The only operations that a narrow token is good for, separated by spaces. */
+  readonly scope?: string;
 }
 
 const UUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;

@@ -17,4 +17,5 @@ export { decodeUnverified } from './decode.js';
 export { parseDuration } from './duration.js';
 export { ERROR_STATUS, type ErrorCode, KeymeshError } from './errors.js';
 export { checkStepUp, type StepUpDemand, StepUpError } from './step-up.js';
+export { audienceOf, checkOperations, checkScope, isOperation, narrowClaims } from './scope.js';
 export { checkRealm, isRealm } from './realm.js';
