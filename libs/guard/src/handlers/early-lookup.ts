@@ -89,7 +89,9 @@ export class EarlyLookup {
     // Express offers a request to each version of a route in turn.
     const earlier = transport === http ? carrier[EARLY_ATTEMPT] : undefined;
     const attempt =
-      earlier && earlier.token === token ? earlier : new Attempt(token, transport.request(args));
+      earlier && earlier.token === token
+        ? earlier
+        : new Attempt(token, transport.request(args), transport === http);
     carrier[EARLY_ATTEMPT] = attempt;
     const holder = transport.userHolder(args);
     return andThen(this.gate.identify(attempt), (principal) => {

@@ -36,10 +36,46 @@ const requestWith = (token: string) =>
 test.each<[string, KeymeshOptions]>([
   ['no hooks', {}],
   ['a resolveUser that answers at once', { resolveUser: (id) => ({ id }) }],
-])('with %s it answers without a promise, for a new token too', async (_name, options) => {
+])('with %s it answers a seen token without a promise', async (_name, options) => {
   const own = await guardWith(options);
   const token = issuer.token('clerk');
-  expect([own.canActivate(requestWith(token)), own.canActivate(requestWith(token))]).toEqual([true, true]);
+  expect(await own.canActivate(requestWith(token))).toBe(true);
+  expect(own.canActivate(requestWith(token))).toBe(true);
+});
+
+describe('a new token that waits for the end of the turn', () => {
+  test('gets its own answer, as things then stand', async () => {
+    const [good, revoked] = [issuer.token('clerk'), issuer.token('clerk')];
+    const forged = issuer.token('admin').slice(0, -86) + good.slice(-86);
+    const answers = [good, forged, revoked, good].map(async (token) => guard.canActivate(requestWith(token)));
+    issuer.revoke(revoked);
+    expect(await Promise.allSettled(answers)).toMatchObject([
+      { value: true },
+      { reason: { response: { error: 'invalid_token' } } },
+      { reason: { response: { error: 'revoked_token' } } },
+      { value: true },
+    ]);
+  });
+
+  test("is not held up by an app's fake timers", async () => {
+    jest.useFakeTimers();
+    try {
+      expect(await guard.canActivate(requestWith(issuer.token('clerk')))).toBe(true);
+    } finally {
+      jest.useRealTimers();
+    }
+  });
+
+  test('does not wait where another guard follows, or where messages keep their order', async () => {
+    const module = KeymeshModule.forRoot({ source: issuer.source, lookUpEarly: false });
+    const app = await NestFactory.create(module, { logger: false });
+    await app.useGlobalGuards({ canActivate: () => true }).init();
+    const [first] = app.get(ApplicationConfig).getGlobalGuards();
+    expect(first!.canActivate(requestWith(issuer.token('clerk')))).toBe(true);
+    await app.close();
+    const message = { authorization: `Bearer ${issuer.token('clerk')}` };
+    expect(guard.canActivate(contextOf('rpc', message, {}))).toBe(true);
+  });
 });
 
 test("leaves Passport's table of strategies alone", () => {

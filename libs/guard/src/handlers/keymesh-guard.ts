@@ -18,6 +18,7 @@ import type { Sockets } from '../connections/sockets.js';
 import { watchStream } from '../connections/streams.js';
 import type { TokenWatch } from '../connections/token-watch.js';
 import { graphql, operationOf } from '../transports/graphql.js';
+import { http } from '../transports/http.js';
 import { TRANSPORTS } from '../transports/index.js';
 import { rpc } from '../transports/rpc.js';
 import { isObject, type Transport } from '../transports/transport.js';
@@ -39,6 +40,8 @@ export interface GuardParts {
   readonly sockets: Sockets;
   readonly tokens: TokenWatch;
   readonly exceptionFactory: ExceptionFactory | undefined;
+  /** Whether the app has no guards of its own. */
+  readonly isOnlyGuard: () => boolean;
 }
 
 const ADMITTED = Symbol('Keymesh admitted');
@@ -88,9 +91,14 @@ export class KeymeshGuard implements CanActivate {
     const known =
       (isObject(operation) ? this.operations.get(operation) : undefined) ?? takeEarlyAttempt(transport, args);
     // An earlier guard may have moved another token into place, as from a cookie.
-    const attempt = known && known.token === token ? known : new Attempt(token, transport.request(args));
+    const attempt = known && known.token === token ? known : this.newAttempt(token, transport, args);
     if (isObject(operation)) this.operations.set(operation, attempt);
     return attempt;
+  }
+
+  private newAttempt(token: string | undefined, transport: Transport, args: unknown[]): Attempt {
+    // After a wait, a context that a later guard opens would not reach the handler.
+    return new Attempt(token, transport.request(args), transport === http && this.parts.isOnlyGuard());
   }
 
   private letIn(caller: Caller | undefined, target: Target, transport: Transport, context: Call): true {

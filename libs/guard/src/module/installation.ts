@@ -76,7 +76,17 @@ export class Installation
     const tokens = (this.tokens = new TokenWatch(gate));
     const brokers = (this.brokers = new Brokers(modules, rules, authenticator, warn, options));
     const sockets = new Sockets(gate, readToken, tokens);
-    this.guard = new KeymeshGuard({ handlers, gate, readToken, brokers, sockets, tokens, exceptionFactory });
+    const isOnlyGuard = (): boolean => !this.neededLookup();
+    this.guard = new KeymeshGuard({
+      handlers,
+      gate,
+      readToken,
+      brokers,
+      sockets,
+      tokens,
+      exceptionFactory,
+      isOnlyGuard,
+    });
     this.early = new EarlyLookup(gate, readToken, options.resolveUser === undefined, lookUpEarly);
     this.catalog = new RouteCatalog(modules, config, rules);
     this.gateways = new Gateways(modules, config, rules, sockets, warn);

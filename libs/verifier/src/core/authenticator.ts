@@ -11,7 +11,7 @@ import {
   KeymeshError,
   systemClock,
 } from '@keymesh/token';
-import { andThen, type Eventually } from './eventually.js';
+import { andThen, EndOfTurn, type Eventually } from './eventually.js';
 import { badOption, checkOptions, type TokenOptions } from './options.js';
 import type { Principal } from './principal.js';
 import { createSignatureCheck, type StrategyFactory } from './signature.js';
@@ -38,6 +38,7 @@ export class Authenticator {
   readonly cache: TokenCache;
   private readonly isSignedBy: ReturnType<typeof createSignatureCheck>;
   private readonly ownMirror: Mirror | undefined;
+  private readonly endOfTurn = new EndOfTurn();
 
   constructor(options: TokenOptions, createStrategy?: StrategyFactory) {
     const { redis, source, prefix, audience, logger = console, clock = systemClock } = options;
@@ -60,17 +61,17 @@ export class Authenticator {
     await this.ownMirror?.close();
   }
 
-  /** Waits only for an unknown key, or for a process that was paused to hear the revocations that it missed. */
-  authenticate(token: string, recipient = this.self): Eventually<Principal> {
+  /**
+   * Waits for an unknown key, and for a process that was paused to hear the revocations that it missed. With `mayWait`,
+   * a new token also waits for the others of this turn: signature checks cost far less in a row than between requests.
+   */
+  authenticate(token: string, recipient = this.self, mayWait = false): Eventually<Principal> {
     if (typeof token !== 'string' || token === '') {
       throw new KeymeshError('missing_token', 'There is no token.');
     }
-    return andThen(this.source.catchUp?.(), () =>
-      andThen(this.cache.get(token) ?? this.checkSignature(token), (principal) => {
-        this.checkStanding(principal, recipient);
-        return principal;
-      }),
-    );
+    const seen = this.cache.get(token);
+    if (seen || !mayWait) return this.check(token, seen, recipient);
+    return this.endOfTurn.wait().then(() => this.check(token, this.cache.getUncounted(token), recipient));
   }
 
   /** For a token that passed a while ago: throws if it has ended since. */
@@ -92,6 +93,15 @@ export class Authenticator {
 
   keyOf({ iss }: Claims): RegistryKey {
     return this.source.knownKey(iss) ?? noSuchKey();
+  }
+
+  private check(token: string, seen: Principal | undefined, recipient: Recipient): Eventually<Principal> {
+    return andThen(this.source.catchUp?.(), () =>
+      andThen(seen ?? this.checkSignature(token), (principal) => {
+        this.checkStanding(principal, recipient);
+        return principal;
+      }),
+    );
   }
 
   private checkSignature(token: string): Eventually<Principal> {

@@ -1,5 +1,9 @@
 // Most requests are decided from memory. They get their answer with no promise, which is quicker, and which leaves
 // the caller's async context as it was.
+import * as timers from 'node:timers';
+
+// Taken at import, so that an app's test with fake timers does not hold its requests up.
+const { setImmediate } = timers;
 
 /** A value, or a promise of it where something had to be waited for. */
 export type Eventually<Value> = Value | PromiseLike<Value>;
@@ -27,6 +31,20 @@ export function orElse<Value>(
     return isPending(value) ? Promise.resolve(value).catch(recover) : value;
   } catch (error) {
     return recover(error);
+  }
+}
+
+/** All who wait in one turn of the event loop go on together, after that turn's requests have been read. */
+export class EndOfTurn {
+  private next: Promise<void> | undefined;
+
+  wait(): Promise<void> {
+    return (this.next ??= new Promise((resolve) => {
+      setImmediate(() => {
+        this.next = undefined;
+        resolve();
+      });
+    }));
   }
 }
 

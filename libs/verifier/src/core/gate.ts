@@ -40,6 +40,8 @@ export class Attempt {
     token: string | undefined,
     /** What the app's hooks are given. */
     readonly request: unknown,
+    /** Whether a later call may overtake this one, as among HTTP requests. */
+    readonly mayWait = false,
   ) {
     this.#token = token;
   }
@@ -110,7 +112,7 @@ export class Gate {
     return attempt.identity.run(() => {
       if (token === undefined) return this.askFallback(attempt);
       return orElse(
-        () => this.authenticator.authenticate(token),
+        () => this.authenticator.authenticate(token, undefined, attempt.mayWait),
         (refusal) => {
           if (!this.options.fallback || claimsToBeOurs(token)) throw refusal;
           return andThen(this.askFallback(attempt), (principal) => {

@@ -19,7 +19,7 @@ export function guardRoute(
   return (request) =>
     orElse<HttpAnswer | undefined>(
       () =>
-        andThen(gate.admit(new Attempt(readToken(request), request), access), (caller) => {
+        andThen(gate.admit(new Attempt(readToken(request), request, true), access), (caller) => {
           recordCaller(request, caller);
           return undefined;
         }),

@@ -28,11 +28,15 @@ export class TokenCache {
   }
 
   get(token: string): Principal | undefined {
-    const entry = this.entries.get(keyOf(token));
-    const principal = entry?.token === token ? entry.principal : undefined;
+    const principal = this.getUncounted(token);
     if (principal) this.lookups.hit++;
     else this.lookups.miss++;
     return principal;
+  }
+
+  getUncounted(token: string): Principal | undefined {
+    const entry = this.entries.get(keyOf(token));
+    return entry?.token === token ? entry.principal : undefined;
   }
 
   add(signed: string, claims: Claims): Principal {
