@@ -1,5 +1,6 @@
 // What goes over the wire to and from an issuer's HTTP API. Types only: there is nothing here to run.
 // Unless a field says otherwise, a time is in Unix seconds and a length of time is in seconds.
+export type * from './api-keys.js';
 export type * from './audit.js';
 export type * from './clients.js';
 export type * from './common.js';

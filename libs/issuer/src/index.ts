@@ -1,5 +1,11 @@
+export type { ApiKeyItem, ApiKeyToken, CreatedApiKey } from '@keymesh/api';
 export { type ErrorCode, KeymeshError } from '@keymesh/token';
 export {
+  type ApiKeyOptions,
+  ApiKeys,
+  type OneTimeTokenContent,
+  type OneTimeTokenOptions,
+  OneTimeTokens,
   type RefreshedSession,
   type RefreshHook,
   type SessionChange,

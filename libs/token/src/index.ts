@@ -1,3 +1,4 @@
+export { API_KEY_BYTES, formatApiKey, hasApiKeyPrefix, parseApiKey, type ParsedApiKey } from './api-key.js';
 export { checkAudience, checkKeyLife, checkRevocation, checkTime, type Revocations } from './checks.js';
 export {
   type Actor,

@@ -1,4 +1,14 @@
-// What every implementation of `Sessions` shares. Apps import it from @keymesh/issuer or @keymesh/client.
+// What every implementation of `Sessions`, `OneTimeTokens` and `ApiKeys` shares. Apps import it from @keymesh/issuer
+// or @keymesh/client.
+export {
+  type ApiKeyOptions,
+  ApiKeys,
+  type CheckedApiKey,
+  type CheckedKeyTerms,
+  checkKeyTerms,
+  checkPresentedKey,
+  MAX_API_KEYS,
+} from './api-keys.js';
 export {
   type CheckedChange,
   type CheckedFilter,
@@ -12,6 +22,13 @@ export {
   type Subject,
   type UpdateOptions,
 } from './input.js';
+export {
+  type CheckedOneTimeToken,
+  MAX_ONE_TIME_TOKENS,
+  type OneTimeTokenContent,
+  type OneTimeTokenOptions,
+  OneTimeTokens,
+} from './one-time-tokens.js';
 export { DEFAULT_ROLE, rolesProblem } from './roles.js';
 export { assertLifetimesWithin, type RefreshRules, refreshRulesProblem } from './rules.js';
 export {

@@ -1,4 +1,5 @@
 import { ISSUER_AUDIENCE } from '../claims.js';
+import { parseDuration } from '../duration.js';
 import { KeymeshError } from '../errors.js';
 import { DEFAULT_ROLE, isRoleName, listsRole } from './roles.js';
 import { LIFETIMES, type LoginLifetimes, readLifetimes } from './rules.js';
@@ -156,7 +157,7 @@ function checkRole(role: unknown, roles: readonly string[] | undefined): string 
 }
 
 /** Only a realm with no roles of its own has a default. Elsewhere a user without one is a mistake. */
-function checkRoleAtStart(role: unknown, roles: readonly string[] | undefined): string {
+export function checkRoleAtStart(role: unknown, roles: readonly string[] | undefined): string {
   if (role !== undefined) return checkRole(role, roles);
   if (!roles) return '';
   return roles.length === 1 && roles[0] === DEFAULT_ROLE ? DEFAULT_ROLE : checkRole(role, roles);
@@ -171,21 +172,26 @@ function survivesJson(value: unknown): boolean {
   return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
 }
 
-function checkClaims(claims: unknown, field = 'claims'): string {
-  if (!isPlainObject(claims)) refuse(field, 'must be a plain object');
-  for (const name of Object.keys(claims)) {
+export function checkClaims(claims: unknown, field = 'claims'): string {
+  for (const name of isPlainObject(claims) ? Object.keys(claims) : []) {
     if (RESERVED_CLAIMS.has(name)) refuse(`${field}.${name}`, 'is reserved. Choose another name');
   }
+  return checkJsonObject(claims, field);
+}
+
+/** Returns it as JSON text. */
+export function checkJsonObject(object: unknown, field: string): string {
+  if (!isPlainObject(object)) refuse(field, 'must be a plain object');
   let json: string;
   try {
-    json = JSON.stringify(claims, (_name, value: unknown) => (typeof value === 'bigint' ? null : value));
+    json = JSON.stringify(object, (_name, value: unknown) => (typeof value === 'bigint' ? null : value));
   } catch {
     refuse(field, 'must not refer to itself, or be nested so deeply');
   }
   if (new TextEncoder().encode(json).length > MAX_CLAIMS_BYTES) {
     refuse(field, `must be at most ${MAX_CLAIMS_BYTES} bytes as JSON`);
   }
-  for (const [name, value] of Object.entries(claims)) {
+  for (const [name, value] of Object.entries(object)) {
     if (value === undefined || survivesJson(value)) continue;
     refuse(
       `${field}.${shown(name)}`,
@@ -195,7 +201,22 @@ function checkClaims(claims: unknown, field = 'claims'): string {
   return json;
 }
 
-function checkAudience(audience: unknown): string {
+/** As seconds. */
+export function checkTtl(ttl: unknown, maxDays: number): number {
+  const seconds = typeof ttl === 'string' || typeof ttl === 'number' ? parseDuration(ttl) : undefined;
+  return seconds && Number.isInteger(seconds) && seconds <= maxDays * 86_400
+    ? seconds
+    : refuse('ttl', `must be a duration such as 30m or 7d, in whole seconds from 1s to ${maxDays}d`);
+}
+
+export function checkVersion(version: unknown): number | undefined {
+  if (version === undefined) return undefined;
+  return typeof version === 'number' && Number.isInteger(version) && version >= 0 && version < 1e14
+    ? version
+    : refuse('version', 'must be what sessions.version() gave');
+}
+
+export function checkAudience(audience: unknown, where = 'in a realm'): string {
   if (typeof audience !== 'string' || !AUDIENCE.test(audience)) {
     refuse(
       'audience',
@@ -203,7 +224,7 @@ function checkAudience(audience: unknown): string {
     );
   }
   return audience === ISSUER_AUDIENCE
-    ? refuse('audience', `cannot be ${ISSUER_AUDIENCE} in a realm`)
+    ? refuse('audience', `cannot be ${ISSUER_AUDIENCE} ${where}`)
     : audience;
 }
 
@@ -255,12 +276,6 @@ export function checkStart(options: unknown, roles: readonly string[] | undefine
   const { subject, role, claims, audience, methods, address, userAgent, refresh, version, actor } = given;
   const amr = methods === undefined ? undefined : checkMethods(methods);
   if (refresh !== undefined && typeof refresh !== 'boolean') refuse('refresh', 'must be true or false');
-  if (
-    version !== undefined &&
-    !(Number.isSafeInteger(version) && (version as number) >= 0 && (version as number) < 1e14)
-  ) {
-    refuse('version', 'must be what sessions.version() gave');
-  }
   return {
     ...readLifetimes(given),
     subject: checkSubject(subject),
@@ -273,6 +288,6 @@ export function checkStart(options: unknown, roles: readonly string[] | undefine
     address: checkAddress(address),
     userAgent: checkNote('userAgent', userAgent, MAX_AGENT_LENGTH),
     refresh,
-    version: version as number | undefined,
+    version: checkVersion(version),
   };
 }

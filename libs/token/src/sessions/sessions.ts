@@ -41,7 +41,7 @@ export interface SessionPair extends StartedSession {
 export type SessionInfo = Omit<SessionItem, 'current'>;
 
 /** The claims of a token that the guard has verified: what `@CurrentPrincipal()` gives. */
-export type SessionPrincipal = Pick<Claims, 'sub' | 'exp' | 'sid' | 'jti' | 'act'>;
+export type SessionPrincipal = Pick<Claims, 'sub' | 'exp' | 'sid' | 'jti' | 'act' | 'client_id'>;
 
 /** The session that is being refreshed, as it stands. */
 export interface RefreshedSession {
@@ -79,6 +79,10 @@ export function isActorToken({ sub, act }: Pick<Claims, 'sub' | 'act'>): boolean
 /** Whether the token is from a session with an `actor`, however often it has been exchanged since. */
 function comesFromActor({ sub, act }: Pick<Claims, 'sub' | 'act'>): boolean {
   return act?.act ? comesFromActor({ sub, act: act.act }) : isActorToken({ sub, act });
+}
+
+function refuseApiKey({ client_id: keyId }: SessionPrincipal): void {
+  if (keyId !== undefined) throw new KeymeshError('forbidden', "An API key's token cannot end a session.");
 }
 
 /**
@@ -140,10 +144,18 @@ export abstract class Sessions {
     });
   }
 
-  /** For a password reset, a ban or a deletion. `except` is a session's id, or the principal whose session stays. */
-  endAll(subject: Subject, options: { readonly except?: string | SessionPrincipal } = {}): Promise<void> {
+  /**
+   * For a password reset, a ban or a deletion. It also cancels the subject's one-time tokens, and ends their API keys
+   * unless `keepApiKeys` is set. `except` is a session's id, or the principal whose session stays.
+   */
+  endAll(
+    subject: Subject,
+    options: { readonly except?: string | SessionPrincipal; readonly keepApiKeys?: boolean } = {},
+  ): Promise<void> {
     return this.attempt(() => {
-      const { except } = checkFields('The options', options, ['except']);
+      const { except, keepApiKeys = false } = checkFields('The options', options, ['except', 'keepApiKeys']);
+      if (typeof keepApiKeys !== 'boolean') refuse('keepApiKeys', 'must be true or false');
+      if (typeof except === 'object' && except) refuseApiKey(except as SessionPrincipal);
       if (typeof (except as Partial<Claims> | null)?.sub === 'string' && comesFromActor(except as Claims)) {
         throw new KeymeshError('forbidden', 'Someone who acts as a user can end only their own session.');
       }
@@ -152,11 +164,15 @@ export abstract class Sessions {
       return this.endAllChecked(
         checkSubject(subject),
         kept === undefined ? undefined : checkSessionId('except', kept),
+        keepApiKeys,
       );
     });
   }
 
-  /** Revokes the subject's tokens. Each session's next refresh carries the new values. */
+  /**
+   * Revokes the subject's tokens. Each session's next refresh carries the new values. An API key gets new claims too, and
+   * ends if its role would change.
+   */
   update(subject: Subject, change: SessionChange, options: UpdateOptions = {}): Promise<void> {
     return this.attempt(() => {
       const checked = checkChange('The change', change, this.roles);
@@ -187,7 +203,11 @@ export abstract class Sessions {
   protected abstract logOut(subject: string, principal: SessionPrincipal): Promise<void>;
   /** False if there is no such session. */
   protected abstract endOne(subject: string, sessionId: string): Promise<boolean>;
-  protected abstract endAllChecked(subject: string, except: string | undefined): Promise<void>;
+  protected abstract endAllChecked(
+    subject: string,
+    except: string | undefined,
+    keepApiKeys?: boolean,
+  ): Promise<void>;
   protected abstract updateChecked(
     subject: string,
     change: CheckedChange,
@@ -221,11 +241,13 @@ export abstract class Sessions {
     throw new KeymeshError('invalid_token', `This is not a refresh token of the realm ${this.realm}.`);
   }
 
-  private subjectOf({ sub, act, sid, jti, exp }: SessionPrincipal): string {
+  private subjectOf(principal: SessionPrincipal): string {
+    const { sub, act, sid, jti, exp } = principal;
     if (typeof sub !== 'string') refuse('The principal', 'has no sub. Pass what @CurrentPrincipal() gives');
     if (!sub.startsWith(`${this.realm}:`)) {
       throw new KeymeshError('forbidden', `The token is not of the realm ${this.realm}.`);
     }
+    refuseApiKey(principal);
     if (act && !isActorToken({ sub, act }))
       throw new KeymeshError('forbidden', "This needs a person's own token, not an exchanged one.");
     if (typeof (sid ?? jti) !== 'string' || !Number.isFinite(exp)) {
