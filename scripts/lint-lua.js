@@ -10,9 +10,9 @@ const folder = join(ROOT, '.keymesh/lua');
 rmSync(folder, { recursive: true, force: true });
 mkdirSync(folder);
 
-const { Script, SubjectSource } = await import('@keymesh/issuer/engine');
+const { KeySource, Script, SubjectSource } = await import('@keymesh/issuer/engine');
 const scriptsIn = (name, value) =>
-  value instanceof SubjectSource
+  value instanceof SubjectSource || value instanceof KeySource
     ? Object.entries(value).flatMap(([part, script]) => scriptsIn(`${name}.${part}`, script))
     : value instanceof Script
       ? [[name, value]]

@@ -3,6 +3,7 @@
 import type * as Api from '@keymesh/api';
 import type { z } from 'zod';
 import type * as users from './features/accounts/users.schemas.js';
+import type * as apiKeys from './features/api-keys/api-keys.schemas.js';
 import type * as audit from './features/audit/audit.schemas.js';
 import type * as clients from './features/clients/clients.schemas.js';
 import type * as factors from './features/factors/factors.schemas.js';
@@ -71,6 +72,12 @@ export type Contract = [
   None<Answer<typeof login.stepUpOptions, Api.StepUpOptions>>,
   None<Answer<typeof factors.factorList, Api.FactorList>>,
   None<Answer<typeof factors.reencryption, Api.Reencryption>>,
+
+  None<Request<typeof apiKeys.newOwnApiKey, Api.NewOwnApiKey>>,
+  None<Answer<typeof apiKeys.createdApiKey, Api.CreatedApiKey>>,
+  None<Answer<typeof apiKeys.apiKeyPage, Api.Page<Api.ApiKeyItem>>>,
+  None<Request<typeof apiKeys.apiKeyExchange, Api.ApiKeyExchange>>,
+  None<Answer<typeof apiKeys.apiKeyToken, Api.ApiKeyToken>>,
 
   None<Request<typeof clients.newClient, Api.NewClient>>,
   None<Request<typeof clients.clientChange, Api.ClientChange>>,

@@ -8,6 +8,7 @@ import type { Config } from './base/config.js';
 import { EngineModule, engineOptions } from './base/engine.module.js';
 import type { Log } from './base/log.js';
 import { AccountsModule } from './features/accounts/accounts.module.js';
+import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
 import { AuditModule } from './features/audit/audit.module.js';
 import { ClientsModule } from './features/clients/clients.module.js';
 import { ConsoleModule } from './features/console/console.module.js';
@@ -27,6 +28,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     SessionsModule,
     LoginModule,
     FactorsModule,
+    ApiKeysModule,
     TransferModule,
     ClientsModule,
     RealmsModule,

@@ -48,9 +48,9 @@ export function isUuid(value: unknown): value is string {
   return typeof value === 'string' && UUID.test(value);
 }
 
-/** A person's own token: not a service's, and not one that a service holds for them. */
-export function isUserToken(claims: Pick<Claims, 'sub' | 'act'>): boolean {
-  return claims.act === undefined && !claims.sub.startsWith(SERVICE_PREFIX);
+/** A person's own token: not a service's, not an API key's, and not one that a service holds for them. */
+export function isUserToken(claims: Pick<Claims, 'sub' | 'act' | 'client_id'>): boolean {
+  return claims.act === undefined && claims.client_id === undefined && !claims.sub.startsWith(SERVICE_PREFIX);
 }
 
 /** Whether `aud` is or lists this audience. False for a token without one. */

@@ -1,5 +1,11 @@
 import { CurrentUser, KeymeshModule, type Principal, Public, TokenVerifier } from '@keymesh/guard';
-import { KeymeshIssuerModule, type KeymeshIssuerOptions, Sessions } from '@keymesh/issuer';
+import {
+  ApiKeys,
+  KeymeshIssuerModule,
+  type KeymeshIssuerOptions,
+  OneTimeTokens,
+  Sessions,
+} from '@keymesh/issuer';
 import { Body, Controller, Get, Module, type ModuleMetadata, Post } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -71,6 +77,8 @@ export async function startShop(
     close,
     url: await app.getUrl(),
     sessions: app.get(Sessions),
+    oneTimeTokens: app.get(OneTimeTokens),
+    apiKeys: app.get(ApiKeys),
     verifier: app.get(TokenVerifier),
   };
 }

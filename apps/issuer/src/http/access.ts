@@ -32,7 +32,7 @@ export function assertUser(principal: Principal): void {
   if (isUserToken(principal)) return;
   throw new KeymeshError(
     'forbidden',
-    "This needs a person's own token, not a service's or an exchanged one.",
+    "This needs a person's own token, not a service's, an API key's or an exchanged one.",
   );
 }
 

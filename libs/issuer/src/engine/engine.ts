@@ -1,6 +1,7 @@
 import type { Mirror } from '@keymesh/registry';
 import { DURATIONS, type EngineOptions } from '../base/options.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
+import { ApiKeyStore } from '../core/credentials/api-key-store.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
 import { restoreRevocations } from '../core/sessions/restore-revocations.js';
 import { SessionStore } from '../core/sessions/session-store.js';
@@ -20,6 +21,7 @@ export class Engine {
   readonly keys: IssuerKeys;
   readonly sessions: SessionStore;
   readonly tokens: SessionTokens;
+  readonly apiKeys: ApiKeyStore;
   readonly eviction: EvictionWatch;
   private readonly signed: SignedTokens;
   private readonly stopHearingCutOffs: () => void;
@@ -44,6 +46,7 @@ export class Engine {
     this.stopHearingCutOffs = mirror.onCutOff((cutOff) => void signed.revokeLost(cutOff));
     this.signer = new TokenSigner(options, this.heartbeat, (sid, exp) => signed.note(sid, exp));
     this.keys = new IssuerKeys(store, mirror);
+    this.apiKeys = new ApiKeyStore(options, store, this.signer);
     this.sessions = new SessionStore(store);
     this.eviction = new EvictionWatch(options, store);
     this.tokens = new SessionTokens(options, store, this.signer);

@@ -11,6 +11,8 @@ export {
 } from '../base/options.js';
 export { digest, nonce, wellFormed } from '../base/text.js';
 export { AuditTrail } from '../core/audit/audit-trail.js';
+export { ApiKeyStore, credentialIn } from '../core/credentials/api-key-store.js';
+export { KeySource } from '../core/credentials/credentials.scripts.js';
 export { RefreshToken } from '../core/sessions/refresh-token.js';
 export { SessionStore } from '../core/sessions/session-store.js';
 export { type IssuedTokens, RefreshRefused, SessionTokens } from '../core/sessions/session-tokens.js';
@@ -51,7 +53,9 @@ export {
   readCookies,
   writeCookie,
 } from '../http/cookies.js';
-export { type RealmAccess, RealmSessions } from '../realms/realm-sessions.js';
+export { RealmApiKeys } from '../realms/realm-api-keys.js';
+export type { RealmAccess } from '../realms/realm-host.js';
+export { RealmSessions } from '../realms/realm-sessions.js';
 export type { RealmSession } from '../realms/realms.scripts.js';
 export { unavailable } from '../storage/failures.js';
 export { handleOf, Names } from '../storage/names.js';

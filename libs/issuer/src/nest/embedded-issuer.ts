@@ -1,9 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HEARTBEAT_MS, Mirror } from '@keymesh/registry';
+import type { Sessions } from '@keymesh/token/sessions';
 import type { OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
 import { type ModuleRef, ModulesContainer } from '@nestjs/core';
 import type { EngineOptions } from '../base/options.js';
 import { Engine } from '../engine/engine.js';
+import { RealmApiKeys } from '../realms/realm-api-keys.js';
+import type { RealmHost } from '../realms/realm-host.js';
+import { RealmOneTimeTokens } from '../realms/realm-one-time-tokens.js';
 import { RealmSessions } from '../realms/realm-sessions.js';
 import { unavailable } from '../storage/failures.js';
 import type { Store } from '../storage/store.js';
@@ -138,4 +142,20 @@ export class EmbeddedIssuer
       ? source
       : undefined;
   }
+}
+
+/** An app that replaces `Sessions` and never uses these must still start, so they then fail only when called. */
+export function credentialsOf(sessions: Sessions): Pick<RealmSessions, 'oneTimeTokens' | 'apiKeys'> {
+  if (sessions instanceof EmbeddedIssuer) return sessions;
+  const fail = (): never => {
+    throw new Error(
+      'OneTimeTokens and ApiKeys need the embedded issuer, and Sessions was replaced. In a test, use TestSessions.attach.',
+    );
+  };
+  const host: RealmHost = {
+    access: { realm: sessions.realm },
+    engine: fail,
+    attempt: async (call) => call(),
+  };
+  return { oneTimeTokens: new RealmOneTimeTokens(host), apiKeys: new RealmApiKeys(host) };
 }

@@ -1,4 +1,4 @@
-import { Sessions } from '@keymesh/token/sessions';
+import { ApiKeys, OneTimeTokens, Sessions } from '@keymesh/token/sessions';
 import {
   type ConfigurableModuleAsyncOptions,
   ConfigurableModuleBuilder,
@@ -8,7 +8,7 @@ import {
 } from '@nestjs/common';
 import { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { digest, nonce } from '../base/text.js';
-import { EmbeddedIssuer } from './embedded-issuer.js';
+import { credentialsOf, EmbeddedIssuer } from './embedded-issuer.js';
 import { EmbeddedThrottle } from './embedded-throttle.js';
 import { IssuerStatus, type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
 import { readThrottleOptions } from './login-options.js';
@@ -78,6 +78,16 @@ function issuerModule(options: KeymeshIssuerAsyncOptions, given: object | undefi
       },
       { provide: IssuerStatus, useExisting: Sessions },
       {
+        provide: OneTimeTokens,
+        inject: [Sessions],
+        useFactory: (sessions: Sessions) => credentialsOf(sessions).oneTimeTokens,
+      },
+      {
+        provide: ApiKeys,
+        inject: [Sessions],
+        useFactory: (sessions: Sessions) => credentialsOf(sessions).apiKeys,
+      },
+      {
         provide: RefreshCookie,
         inject: [Sessions, OPTIONS],
         useFactory: (sessions: Sessions, { sessionMax, refreshCookie }: KeymeshIssuerOptions) =>
@@ -90,12 +100,15 @@ function issuerModule(options: KeymeshIssuerAsyncOptions, given: object | undefi
           new EmbeddedThrottle(sessions, readThrottleOptions(loginThrottle)),
       },
     ],
-    exports: [Sessions, IssuerStatus, RefreshCookie, LoginThrottle],
+    exports: [Sessions, OneTimeTokens, ApiKeys, IssuerStatus, RefreshCookie, LoginThrottle],
   };
   return { module: KeymeshIssuerModule, global: true, imports: [core], exports: [KeymeshIssuerCoreModule] };
 }
 
-/** Makes each instance of the app an issuer, and provides `Sessions`, `RefreshCookie` and `LoginThrottle`. It mounts no route. */
+/**
+ * Makes each instance of the app an issuer, and provides `Sessions`, `OneTimeTokens`, `ApiKeys`, `RefreshCookie` and
+ * `LoginThrottle`. It mounts no route.
+ */
 @Module({})
 export class KeymeshIssuerModule {
   static forRoot(options: KeymeshIssuerOptions): DynamicModule {

@@ -1,5 +1,5 @@
 import { KeymeshError } from '@keymesh/token';
-import { Sessions } from '@keymesh/token/sessions';
+import { ApiKeys, OneTimeTokens, Sessions } from '@keymesh/token/sessions';
 import { Scope } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { IssuerStatus, type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
@@ -10,7 +10,14 @@ import { RefreshCookie } from './refresh-cookie.js';
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 type Provider = NonNullable<ReturnType<NestModule['providers']['get']>>;
 
-const ISSUER_TOKENS: unknown[] = [Sessions, IssuerStatus, RefreshCookie, LoginThrottle];
+const ISSUER_TOKENS: unknown[] = [
+  Sessions,
+  OneTimeTokens,
+  ApiKeys,
+  IssuerStatus,
+  RefreshCookie,
+  LoginThrottle,
+];
 
 const hostsIssuer = (module: NestModule): boolean => module.providers.has(OPTIONS);
 

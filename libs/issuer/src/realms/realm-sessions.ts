@@ -1,31 +1,34 @@
-import { SERVICE_PREFIX } from '@keymesh/token';
 import {
+  type ApiKeys,
   assertLifetimesWithin,
   type CheckedChange,
   type CheckedFilter,
   type CheckedStart,
   type SessionHook,
-  type RefreshRules,
+  type OneTimeTokens,
   type SessionInfo,
   type SessionPair,
   type SessionPrincipal,
   Sessions,
   type StartedSession,
 } from '@keymesh/token/sessions';
-import type { Origin } from '../base/audit-entry.js';
 import { nonce } from '../base/text.js';
 import { RefreshToken } from '../core/sessions/refresh-token.js';
-import type { SessionStore } from '../core/sessions/session-store.js';
-import {
-  type IssuedTokens,
-  RefreshRefused,
-  type SessionRefresh,
-  type SessionTokens,
-} from '../core/sessions/session-tokens.js';
+import { type IssuedTokens, RefreshRefused, type SessionRefresh } from '../core/sessions/session-tokens.js';
 import type { SessionRules } from '../core/sessions/sessions.scripts.js';
 import { handleOf } from '../storage/names.js';
-import type { Store } from '../storage/store.js';
 import { type ClaimsComparison, compareClaims } from './compare-claims.js';
+import { RealmApiKeys } from './realm-api-keys.js';
+import {
+  clientKeyIn,
+  namesClient,
+  type RealmAccess,
+  type RealmEngine,
+  type RealmHost,
+  sourceArgs,
+  sourceKeys,
+} from './realm-host.js';
+import { RealmOneTimeTokens } from './realm-one-time-tokens.js';
 import {
   type RealmArgs,
   type RealmRefreshArgs,
@@ -42,24 +45,6 @@ const HOOK_TRIES = 3;
 /** How often an `update` compares the claims of sessions that have started meanwhile. */
 const UPDATE_TRIES = 5;
 
-export interface RealmEngine {
-  readonly store: Store;
-  readonly sessions: SessionStore;
-  readonly tokens: SessionTokens;
-}
-
-export interface RealmAccess extends RefreshRules {
-  readonly realm: string;
-  /** Absent: those that the embedded realm last recorded. */
-  readonly roles?: readonly string[];
-  /** Who calls, if it is not the app that embeds the issuer. */
-  readonly origin?: Origin;
-  /** Of the client that calls. */
-  readonly clientUid?: string;
-}
-
-const namesClient = (refusal: string): refusal is `started_by ${string}` => refusal.startsWith('started_by ');
-
 function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens): SessionPair {
   return {
     token,
@@ -72,12 +57,17 @@ function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens)
 
 /** A realm's sessions in Redis, for an embedded issuer and for the server's remote callers alike. */
 export abstract class RealmSessions extends Sessions {
+  readonly apiKeys: ApiKeys;
+  readonly oneTimeTokens: OneTimeTokens;
   private hook: SessionHook | undefined;
   private readonly source: RealmArgs;
 
   constructor(private readonly access: RealmAccess) {
     super(access.realm, access.roles);
-    this.source = { realm: access.realm, roles: access.roles?.join(' '), embedded: !access.origin };
+    this.source = sourceArgs(access);
+    const host: RealmHost = { access, engine: () => this.engine, attempt: (call) => this.attempt(call) };
+    this.apiKeys = new RealmApiKeys(host);
+    this.oneTimeTokens = new RealmOneTimeTokens(host);
   }
 
   protected abstract get engine(): RealmEngine;
@@ -94,7 +84,7 @@ export abstract class RealmSessions extends Sessions {
     const call = {
       token,
       address,
-      keys: this.sourceKeys(),
+      keys: sourceKeys(this.engine.store.names),
       moreKeys: [] as string[],
       args,
       wasInTime: false,
@@ -104,10 +94,8 @@ export abstract class RealmSessions extends Sessions {
         ? await this.refreshWithHook(this.hook, call)
         : await tokens.refresh(realmSubjects, call);
       if (typeof result !== 'string') return result;
-      if (namesClient(result)) {
-        const clientId = result.slice(`started_by ${SERVICE_PREFIX}`.length);
-        call.moreKeys = [store.names.client(handleOf(clientId))];
-      } else if (result === 'stale' && tries++ < HOOK_TRIES) call.wasInTime = true;
+      if (namesClient(result)) call.moreKeys = [clientKeyIn(result, store.names)];
+      else if (result === 'stale' && tries++ < HOOK_TRIES) call.wasInTime = true;
       else throw realmRefusal(result);
     }
   }
@@ -115,7 +103,10 @@ export abstract class RealmSessions extends Sessions {
   /** For the servers that refresh this realm's sessions, so that a role which has left the list stops there too. */
   protected async recordRoles(): Promise<void> {
     const { realm, roles = '' } = this.source;
-    await this.engine.store.run(recordRoles, { keys: this.sourceKeys(), args: { realm, roles } });
+    await this.engine.store.run(recordRoles, {
+      keys: sourceKeys(this.engine.store.names),
+      args: { realm, roles },
+    });
   }
 
   protected async startChecked(start: CheckedStart): Promise<StartedSession> {
@@ -146,7 +137,7 @@ export abstract class RealmSessions extends Sessions {
       actor: rules.actor ?? client,
       version,
       details,
-      keys: this.sourceKeys(),
+      keys: sourceKeys(this.engine.store.names),
       args: this.source,
     });
     if (typeof result === 'string') throw realmRefusal(result);
@@ -186,8 +177,8 @@ export abstract class RealmSessions extends Sessions {
     return this.engine.sessions.endOne(this.subOf(subject), sessionId, this.access.origin ?? {});
   }
 
-  protected endAllChecked(subject: string, except: string | undefined): Promise<void> {
-    return this.engine.sessions.endAll(this.subOf(subject), this.access.origin ?? {}, except);
+  protected endAllChecked(subject: string, except: string | undefined, keepApiKeys?: boolean): Promise<void> {
+    return this.engine.sessions.endAll(this.subOf(subject), this.access.origin ?? {}, except, keepApiKeys);
   }
 
   protected async updateChecked(
@@ -288,10 +279,5 @@ export abstract class RealmSessions extends Sessions {
 
   private subOf(subject: string): string {
     return `${this.realm}:${subject}`;
-  }
-
-  private sourceKeys(): Record<'admin_roles' | 'realm_roles', string> {
-    const { names } = this.engine.store;
-    return { admin_roles: names.adminRoles, realm_roles: names.of('realm-roles') };
   }
 }

@@ -1,4 +1,5 @@
 import type { CheckedChange } from '@keymesh/token/sessions';
+import { KeySource } from '../core/credentials/credentials.scripts.js';
 import {
   CHANGES_LUA,
   type Lifetimes,
@@ -54,6 +55,8 @@ export const realmSubjects = new SubjectSource<RealmTypes>({
   keys: ['admin_roles', 'realm_roles'],
   lua: [ROLE_LISTS, REALM_SUBJECT],
 });
+
+export const realmKeys = new KeySource(realmSubjects);
 
 export const recordRoles = new Script<
   'realm_roles',

@@ -19,6 +19,7 @@ export class Names {
   readonly chores: string;
   readonly audit: string;
   readonly sessionExpiries: string;
+  readonly credentialExpiries: string;
   readonly expiring: string;
   readonly expiringUntil: string;
   /** A SCAN pattern for every subject's sessions. */
@@ -33,6 +34,7 @@ export class Names {
     this.chores = this.of('chores');
     this.audit = this.of('audit');
     this.sessionExpiries = this.of('session-expiries');
+    this.credentialExpiries = this.of('credential-expiries');
     this.expiring = this.of('spares');
     this.expiringUntil = this.of('spares-until');
     this.allSessions = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}logins:*`;

@@ -1,4 +1,4 @@
-import { KNOWN_NETWORKS_LUA, Script, SESSIONS_LUA, SubjectSource } from '@keymesh/issuer/engine';
+import { KeySource, KNOWN_NETWORKS_LUA, Script, SESSIONS_LUA, SubjectSource } from '@keymesh/issuer/engine';
 import ACCOUNT_RECORD from './lua/account-record.lua.js';
 import ACCOUNT_SUBJECT from './lua/account-subject.lua.js';
 import ACCOUNTS from './lua/accounts.lua.js';
@@ -104,3 +104,5 @@ export const accountSubjects = new SubjectSource<{
   startRefusal: 'overtaken';
   refreshRefusal: FactorRefusal;
 }>({ keys: ['user'], lua: [ACCOUNT_RECORD_LUA, KNOWN_NETWORKS_LUA, ACCOUNT_SUBJECT] });
+
+export const accountKeys = new KeySource(accountSubjects);

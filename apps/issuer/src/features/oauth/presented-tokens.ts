@@ -42,7 +42,7 @@ export class PresentedTokens {
     if (claims instanceof KeymeshError) return { active: false };
     const holder = holderOf(claims);
     if (holder !== client.id && !isMeantFor(claims, client)) return { active: false };
-    return { ...claims, active: true, token_type: 'Bearer', client_id: holder };
+    return { ...claims, active: true, token_type: 'Bearer', client_id: holder ?? claims.client_id };
   }
 
   /** RFC 7009. A token that is not valid anyway is no error (§2.2). */

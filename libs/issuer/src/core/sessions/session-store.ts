@@ -20,7 +20,7 @@ export class SessionStore {
     const key = this.store.names.sessions(handleOf(sub));
     return Object.entries(await this.store.read((redis) => redis.hgetall(key)))
       .map(([id, json]) => ({ id, ...(JSON.parse(json) as SessionRecord) }))
-      .filter(({ ends, exp }) => Math.max(ends, exp * 1000) > this.store.clocks.now())
+      .filter(({ kind, ends, exp }) => !kind && Math.max(ends, exp * 1000) > this.store.clocks.now())
       .sort((a, b) => b.created - a.created)
       .map((session) => ({
         id: session.id,
@@ -36,7 +36,8 @@ export class SessionStore {
 
   async find(handle: string, id: string): Promise<SessionRecord | undefined> {
     const json = await this.store.read((redis) => redis.hget(this.store.names.sessions(handle), id));
-    return json === null ? undefined : (JSON.parse(json) as SessionRecord);
+    const record = json === null ? undefined : (JSON.parse(json) as SessionRecord);
+    return record?.kind ? undefined : record;
   }
 
   /** A session that is started with this loses to every change to its subject that is made from now on. */
@@ -77,21 +78,32 @@ export class SessionStore {
     return this.end(sub, { all: false, id: wellFormed(id), presented }, { ...origin, ...kind });
   }
 
-  async endAll(sub: string, origin: Origin, except?: string): Promise<void> {
-    await this.end(sub, { all: true, except }, { ...origin, event: 'session.ended', share: 'change' });
+  /** Also ends the subject's one-time tokens and API keys. */
+  async endAll(sub: string, origin: Origin, except?: string, keepApiKeys?: boolean): Promise<void> {
+    await this.end(
+      sub,
+      { all: true, except, keepApiKeys },
+      { ...origin, event: 'session.ended', share: 'change' },
+    );
   }
 
-  /** Deletes the sessions that are over, and can have no live token. */
+  /** Deletes the sessions, API keys and one-time tokens that are over, and can have no live token. */
   async sweep(): Promise<void> {
+    const { names } = this.store;
+    await this.sweepBy(names.sessionExpiries);
+    await this.sweepBy(names.credentialExpiries);
+  }
+
+  private async sweepBy(index: string): Promise<void> {
     const { names } = this.store;
     for (let handles: string[] | undefined; !handles || handles.length === SWEEP_BATCH;) {
       const due = this.store.clocks.past() - 1000;
       handles = await this.store.read((redis) =>
-        redis.zrangebyscore(names.sessionExpiries, '-inf', due, 'LIMIT', 0, SWEEP_BATCH),
+        redis.zrangebyscore(index, '-inf', due, 'LIMIT', 0, SWEEP_BATCH),
       );
       if (handles.length === 0) return;
       await this.store.run(sweepSessions, {
-        keys: { expiries: names.sessionExpiries },
+        keys: { expiries: names.sessionExpiries, credential_expiries: names.credentialExpiries },
         moreKeys: handles.map((handle) => names.sessions(handle)),
         args: { handles },
       });

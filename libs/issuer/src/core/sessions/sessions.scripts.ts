@@ -61,6 +61,8 @@ export interface SessionDetails {
 
 /** One value of a subject's session hash. Times are Redis's, in milliseconds, but for `exp` and `authTime`. */
 export interface SessionRecord extends SessionDetails {
+  /** Present if the value is no session, but an API key or a one-time token. */
+  readonly kind?: 'key' | 'once';
   /** The part of the `sid` that a role change replaces. */
   readonly generation: string;
   readonly created: number;
@@ -187,7 +189,8 @@ export class SubjectSource<Types extends SourceTypes> {
     SessionGrant | RefreshRefusal | Types['refreshRefusal']
   >;
 
-  constructor({ keys, lua }: { keys: readonly Types['key'][]; lua: readonly string[] }) {
+  constructor(readonly definition: { keys: readonly Types['key'][]; lua: readonly string[] }) {
+    const { keys, lua } = definition;
     this.start = new Script({
       keys: [...keys, 'sessions', 'expiries', 'changes'],
       durable: true,
@@ -210,6 +213,7 @@ export interface SessionChoice {
   readonly all: boolean;
   readonly id?: string;
   readonly except?: string;
+  readonly keepApiKeys?: boolean;
   /** The `sid` or `jti` of the token that asks, which is revoked even if Redis has no session for it. */
   readonly presented?: { readonly id: string; readonly exp: number };
 }
@@ -234,8 +238,12 @@ export const revokeLost = new Script<
   true
 >({ keys: ['owner'], allowOom: true, lua: [SESSIONS_LUA, REVOKE_LOST] });
 
-export const sweepSessions = new Script<'expiries', { readonly handles: readonly string[] }, true>({
-  keys: ['expiries'],
+export const sweepSessions = new Script<
+  'expiries' | 'credential_expiries',
+  { readonly handles: readonly string[] },
+  true
+>({
+  keys: ['expiries', 'credential_expiries'],
   allowOom: true,
   lua: [SESSIONS_LUA, SWEEP_SESSIONS],
 });

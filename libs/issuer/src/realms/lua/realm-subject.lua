@@ -21,7 +21,8 @@ local function client_roles(session)
   if not client or client.disabled or not client.realm or client.realm.name ~= session.realm then return '' end
   if session.clientUid and session.clientUid ~= client.uid then return '' end
   -- A released server records no uid.
-  if not session.clientUid and session.created < (client.createdAt - MAX_CLOCK_SKEW) * 1000 then return '' end
+  local started = session.issued or session.created
+  if not session.clientUid and started < (client.createdAt - MAX_CLOCK_SKEW) * 1000 then return '' end
   return table.concat(client.realm.roles, ' ')
 end
 

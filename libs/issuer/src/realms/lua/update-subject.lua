@@ -1,4 +1,4 @@
--- Gives a subject's sessions a new role or new claims, and revokes their tokens.
+-- Gives a subject's sessions a new role or new claims, and revokes their tokens. An API key takes only the claims.
 -- uses:   sessions.lua, cut-offs.lua, changes.lua, role-lists.lua
 -- keys:   sessions, changes, admin_roles
 -- args:   handle, roles, role?, claims?, generation, ifChanged?, comparisons?, isLastTry?, alwaysAudit?
@@ -8,6 +8,9 @@ local refusal = args.role and role_refusal(args.roles, args.role)
 if refusal then return refusal end
 
 local sessions, uncompared = all_sessions(keys.sessions), {}
+for id, record in pairs(sessions) do
+  if record.kind == 'once' then sessions[id] = nil end
+end
 local function comparison_of(session)
   if not args.comparisons then return 'different' end
   return args.comparisons[session.claims or '{}']
@@ -21,8 +24,10 @@ local renewed, ended, kept = {}, {}, {}
 for id, session in pairs(sessions) do
   local comparison = comparison_of(session)
   local is_unchanged = args.ifChanged and comparison == 'same' and (args.role or session.role) == session.role
+  local is_key = session.kind == 'key'
   if comparison == 'other' or is_unchanged then
-    if (session.exp + MAX_CLOCK_SKEW) * 1000 > past_ms() then table.insert(kept, id) end
+    -- An idle key too, or this update's cut-off would end it if it had to be restored.
+    if is_key or (session.exp + MAX_CLOCK_SKEW) * 1000 > past_ms() then table.insert(kept, id) end
     if is_unchanged then
       -- A hook may have read other values just before.
       session.confirmations = (session.confirmations or 0) + 1
@@ -30,6 +35,8 @@ for id, session in pairs(sessions) do
     end
   elseif session.single or not comparison then
     -- It has no refresh token, or new sessions keep coming and it cannot be told whether this one is meant.
+    ended[id] = session
+  elseif is_key and (session.role ~= session.grantedRole or (args.role or session.role) ~= session.role) then
     ended[id] = session
   else
     session.role, session.claims = args.role or session.role, args.claims or session.claims

@@ -32,7 +32,9 @@ local function subject_at_start(session)
   -- Whatever session an exposed account has, an older issuer started it with no second factor.
   if is_exposed(user) then end_sessions(keys.sessions, args.handle, all_sessions(keys.sessions)) end
   if login.upgradedHash then set_password(user, { hash = login.upgradedHash }) end
-  user.networks, user.lastLoginAt = with_network(user.networks, login.network), math.floor(now_ms() / 1000)
+  if session.kind ~= 'key' then
+    user.networks, user.lastLoginAt = with_network(user.networks, login.network), math.floor(now_ms() / 1000)
+  end
   write_user(keys.user, user)
   return subject_of(user)
 end

@@ -1,16 +1,23 @@
--- Ends one of a subject's sessions, or all.
+-- Ends one of a subject's sessions, or all of them with the subject's API keys and one-time tokens.
 -- uses:   sessions.lua, cut-offs.lua, key-entries.lua, changes.lua
 -- keys:   sessions, keys, changes
--- args:   handle, all, id?, except?, presented?
+-- args:   handle, all, id?, except?, keepApiKeys?, presented?
 -- result: whether there was anything to end
 
-local sessions = {}
+local sessions, kept, ended_keys = {}, { args.except }, nil
 if args.all then
-  sessions = all_sessions(keys.sessions)
-  if args.except then sessions[args.except] = nil end
+  for id, record in pairs(all_sessions(keys.sessions)) do
+    if record.kind == 'key' and args.keepApiKeys then
+      table.insert(kept, id)
+    elseif record.kind or id ~= args.except then
+      sessions[id] = record
+      if record.kind == 'key' then ended_keys = (ended_keys or 0) + 1 end
+    end
+  end
   note_change(args.handle)
 elseif args.id then
-  sessions[args.id] = get_session(keys.sessions, args.id)
+  local session = get_session(keys.sessions, args.id)
+  if session and not session.kind then sessions[args.id] = session end
 end
 if not (args.all or args.presented or next(sessions)) then
   revoke_evicted(keys.sessions, args.handle)
@@ -21,6 +28,6 @@ local ended = end_sessions(keys.sessions, args.handle, sessions)
 if args.presented and not redis.call('ZSCORE', keys.revoked, args.presented.id) then
   revoke({ args.presented.id }, math.max(args.presented.exp, latest_possible_exp(), latest_known_exp))
 end
-if args.all then cut_off('user', args.handle, { args.except }) end
-audit({ detail = { all = args.all, session = args.id, except = args.except, ended = ended } })
+if args.all then cut_off('user', args.handle, kept) end
+audit({ detail = { all = args.all, session = args.id, except = args.except, ended = ended, ended_keys = ended_keys } })
 return true

@@ -10,7 +10,7 @@ local function end_earlier_sessions(key, cut)
   local sessions = all_sessions(key)
   for _, id in ipairs(cut.kept) do sessions[id] = nil end
   for id, session in pairs(sessions) do
-    if math.floor(session.created / 1000) > cut.before then sessions[id] = nil end
+    if math.floor((session.issued or session.created) / 1000) > cut.before then sessions[id] = nil end
   end
   end_sessions(key, cut.handle, sessions)
   forget_last_update(cut.handle)

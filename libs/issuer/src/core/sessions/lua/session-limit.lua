@@ -4,7 +4,8 @@
 -- args: handle
 --
 -- At the limit, one scan lists the sessions that go next, and the following starts take them from that queue. No
--- other script maintains it: an entry whose session has ended or was used since is skipped.
+-- other script maintains it: an entry whose session has ended or was used since is skipped. The scan also lists
+-- the API keys and one-time tokens, which do not count. A new one of those deletes the queue.
 
 local MAX_SESSIONS = 100
 local QUEUE_LENGTH = 50
@@ -22,20 +23,22 @@ end
 
 -- Those that have ended by themselves come first, and then the least recently used. The order holds until `ends`.
 local function scan_for_queue(now)
-  local ranked, ends = {}, now + QUEUE_LIFE_MS
+  local ranked, others, ends = {}, {}, now + QUEUE_LIFE_MS
   for id, session in pairs(all_sessions(keys.sessions)) do
-    local is_live = session.ends > now
-    if is_live then ends = math.min(ends, session.ends) end
+    local is_running = session.ends > now
+    if is_running then ends = math.min(ends, session.ends) end
     if needed_until(session) < past_ms() then
       redis.call('HDEL', keys.sessions, id)
+    elseif session.kind then
+      table.insert(others, id)
     else
-      table.insert(ranked, { id = id, used = session.used, rank = is_live and session.used or 0 })
+      table.insert(ranked, { id = id, used = session.used, rank = is_running and session.used or 0 })
     end
   end
   table.sort(ranked, function(a, b) return a.rank < b.rank end)
   local entries = {}
   for i = 1, math.min(#ranked, QUEUE_LENGTH) do entries[i] = string.format('%s %d,', ranked[i].id, ranked[i].used) end
-  return { entries = table.concat(entries), ends = ends }
+  return { entries = table.concat(entries), others = others, ends = ends }
 end
 
 -- Returns the id of the session that it ended, or nil if the queue has run out.
@@ -52,18 +55,22 @@ local function end_first_in(queue)
   return nil
 end
 
-local function is_full()
-  return redis.call('HLEN', keys.sessions) >= MAX_SESSIONS
+local function is_full(queue)
+  local count = redis.call('HLEN', keys.sessions)
+  for _, id in ipairs(count >= MAX_SESSIONS and queue and queue.others or {}) do
+    count = count - redis.call('HEXISTS', keys.sessions, id)
+  end
+  return count >= MAX_SESSIONS
 end
 
 -- Makes room for a session that will end at `ends`. Returns the id of the one that had to go, if any.
 local function make_room(now, ends)
   local queue, dropped = get_expiring(queue_name), nil
-  if is_full() then
+  if is_full(queue) then
     dropped = queue and now < queue.ends and end_first_in(queue) or nil
     if not dropped then
       queue = scan_for_queue(now)
-      dropped = is_full() and end_first_in(queue) or nil
+      dropped = is_full(queue) and end_first_in(queue) or nil
     end
   else
     prune_sample()

@@ -1,4 +1,5 @@
 -- Functions on a subject's sessions: a hash, named `key`, of id → SessionRecord. `sessions` is such a table.
+-- The hash also holds the subject's API keys and one-time tokens, which have a `kind`: 'key' or 'once'.
 
 local function sid_of(handle, id, session)
   return handle .. '.' .. id .. '.' .. session.generation
@@ -15,14 +16,16 @@ local function all_sessions(key)
   return sessions
 end
 
+-- Returns how many of the records are sessions.
 local function revoke_sessions(handle, sessions)
-  local sids, exp = {}, 0
+  local sids, exp, count = {}, 0, 0
   for id, session in pairs(sessions) do
-    table.insert(sids, sid_of(handle, id, session))
+    if not session.kind then count = count + 1 end
+    if not session.kind or session.exp > 0 then table.insert(sids, sid_of(handle, id, session)) end
     exp = math.max(exp, session.exp)
   end
   revoke(sids, exp)
-  return #sids
+  return count
 end
 
 -- Where Redis may evict, an expiring entry lists each subject's live tokens: session id → { sid, exp }.
@@ -80,4 +83,19 @@ end
 -- A session that has ended is kept while it may have a live token, which could not be revoked otherwise.
 local function needed_until(session)
   return math.max(session.ends, (session.exp + MAX_CLOCK_SKEW) * 1000)
+end
+
+-- For a key or a one-time token. A released issuer's `update` gives a key a new role, which ends it.
+local function is_live(record, now)
+  return now < record.ends and (record.kind ~= 'key' or record.role == record.grantedRole)
+end
+
+-- When to look at a key or a one-time token again. Within a week, since no script that ends one tidies the index.
+local function next_sweep(record)
+  return math.min(needed_until(record), now_ms() + 7 * 86400 * 1000)
+end
+
+-- The queue of session-limit.lua lists the records that are no sessions.
+local function forget_drop_queue(handle)
+  delete_expiring('drop-queue:' .. handle)
 end

@@ -1,0 +1,62 @@
+import type { ApiKeyItem, ApiKeyToken, CreatedApiKey } from '@keymesh/api';
+import { KeymeshError } from '@keymesh/token';
+import { ApiKeys, type CheckedApiKey, checkPresentedKey } from '@keymesh/token/sessions';
+import { clientKeyIn, namesClient, type RealmHost, sourceArgs, sourceKeys } from './realm-host.js';
+import { realmKeys } from './realms.scripts.js';
+import { realmRefusal } from './refusals.js';
+
+/** A realm's API keys in Redis. */
+export class RealmApiKeys extends ApiKeys {
+  constructor(private readonly host: RealmHost) {
+    super(host.access.realm, host.access.roles);
+  }
+
+  protected override attempt<Result>(call: () => Promise<Result>): Promise<Result> {
+    return this.host.attempt(call);
+  }
+
+  protected async createChecked(key: CheckedApiKey): Promise<CreatedApiKey> {
+    const { subject, role, claims, version, ...terms } = key;
+    const { apiKeys, store, tokens } = this.host.engine();
+    const { realm, origin, clientUid } = this.host.access;
+    const args = sourceArgs(this.host.access);
+    const limits = args.embedded ? tokens.lifetimes : undefined;
+    const owner = { realm, role, claims, limits, startedBy: origin?.actor, clientUid };
+    const result = await apiKeys.create(realmKeys, {
+      sub: `${realm}:${subject}`,
+      terms,
+      owner,
+      version,
+      keys: sourceKeys(store.names),
+      args,
+      origin: origin ?? {},
+    });
+    if (typeof result === 'string') throw realmRefusal(result);
+    return result;
+  }
+
+  protected listChecked(subject: string): Promise<ApiKeyItem[]> {
+    return this.host.engine().apiKeys.list(`${this.realm}:${subject}`);
+  }
+
+  protected revokeChecked(subject: string, id: string): Promise<boolean> {
+    return this.host.engine().apiKeys.revoke(`${this.realm}:${subject}`, id, this.host.access.origin ?? {});
+  }
+
+  protected async exchangeChecked(text: string): Promise<ApiKeyToken> {
+    const { apiKeys, store, tokens } = this.host.engine();
+    const source = sourceArgs(this.host.access);
+    const call = {
+      key: checkPresentedKey(text),
+      address: this.host.access.origin?.address,
+      keys: sourceKeys(store.names),
+      args: { ...source, hook: false, limits: source.embedded ? tokens.lifetimes : undefined },
+    };
+    let result = await apiKeys.exchange(realmKeys, call);
+    if (typeof result === 'string' && namesClient(result)) {
+      result = await apiKeys.exchange(realmKeys, { ...call, moreKeys: [clientKeyIn(result, store.names)] });
+    }
+    if (typeof result !== 'string') return result;
+    throw new KeymeshError('invalid_token', "The realm may no longer issue this API key's role.");
+  }
+}
