@@ -31,7 +31,7 @@ const MAY_REACH = {
 
 /** Folders under `src`, lowest first. */
 const LAYERS = {
-  'libs/issuer': ['base', 'storage', 'core/audit', 'core/signing', 'core/sessions'],
+  'libs/issuer': ['base', 'storage', 'core/audit', 'core/signing', 'core/sessions', 'core/credentials'],
   'apps/issuer': ['base', 'http', 'features'],
 };
 

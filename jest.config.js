@@ -36,6 +36,7 @@ const SAME_ON_EVERY_SERVER = [
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
   'cli/(login|manage|import|export)',
+  'accounts/api-keys',
   'factors/(command|data-keys|passkeys|required)',
   // Two versions of Keymesh agree or not whatever stores their data.
   '.*beside-released',
