@@ -3,6 +3,7 @@ import { isUuid } from '@keymesh/token';
 export type RegistryEvent = (
   | { readonly type: 'key'; readonly iss: string }
   | { readonly type: 'revoked'; readonly ids: readonly string[]; readonly until: number }
+  | { readonly type: 'policy'; readonly version: number }
   /** `past`: a Unix second that has passed by the clocks of Redis and of every issuer. */
   | { readonly type: 'alive'; readonly past?: number }
 ) & {
@@ -18,7 +19,7 @@ export function parseEvent(json: string): RegistryEvent | undefined {
   } catch {
     throw new Error('it is not JSON');
   }
-  const { type, iss, ids, until, past, db } = event ?? {};
+  const { type, iss, ids, until, past, version, db } = event ?? {};
   const origin = typeof db === 'number' ? { db } : {};
   switch (type) {
     case 'alive':
@@ -28,6 +29,9 @@ export function parseEvent(json: string): RegistryEvent | undefined {
     case 'key':
       if (!isUuid(iss)) throw new Error('its iss is not a UUID');
       return { type, iss, ...origin };
+    case 'policy':
+      if (typeof version !== 'number') throw new Error('its version is not a number');
+      return { type, version, ...origin };
     case 'revoked':
       if (!Array.isArray(ids) || !ids.every((id) => typeof id === 'string')) {
         throw new Error('its ids are not a list of strings');

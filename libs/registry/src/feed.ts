@@ -5,6 +5,7 @@ import { Freshness } from './freshness.js';
 import type { Holdings } from './holdings.js';
 import { KeyLookup } from './key-lookup.js';
 import { REGISTRY_FORMAT, type RegistryNames, registryNames } from './names.js';
+import { PolicyFeed } from './policy-feed.js';
 import { RedisLink, type RedisLinkOptions } from './redis-link.js';
 import type { HoldingsBackup } from './revocation-backup.js';
 import { parseScore, scanPairs } from './scan.js';
@@ -26,6 +27,7 @@ export class Feed {
   readonly time: TimeWatch;
   readonly link: RedisLink;
   readonly freshness: Freshness;
+  readonly policy: PolicyFeed;
   readonly lookup = new KeyLookup((ids) => this.fetchKeys(ids));
   private readonly logger: FeedOptions['logger'];
   private timer: NodeJS.Timeout | undefined;
@@ -47,6 +49,7 @@ export class Feed {
     this.logger = logger;
     this.time = new TimeWatch(clock, (gap) => this.onGap(gap));
     this.link = new RedisLink({ redis, prefix, logger, prepare: (client) => this.subscribeAndLoad(client) });
+    this.policy = new PolicyFeed(this.names.policy, this.link, logger);
     this.freshness = new Freshness({
       time: this.time,
       link: this.link,
@@ -92,7 +95,7 @@ export class Feed {
         ? 'no issuer has set up the registry; check that one runs with the same Redis and prefix'
         : 'the registry has not been loaded from Redis yet';
     }
-    return this.freshness.problem();
+    return this.policy.refusal ?? this.freshness.problem();
   }
 
   private onGap(gap: Gap): void {
@@ -114,6 +117,8 @@ export class Feed {
     if (reply[reply.indexOf('role') + 1] === 'replica') {
       throw new Error('the server is a replica, and only the primary is sure to pass on every revocation');
     }
+    // An event only names a policy. A process that was paused must have read it too, before it answers.
+    if (client === this.link.current) await this.policy.catchUp(client);
     if (client === this.link.current) this.freshness.drainedUpTo(sent);
   }
 
@@ -145,6 +150,7 @@ export class Feed {
           (cursor, count) => client.hscanBuffer(keys, cursor, 'COUNT', count / 10),
           (iss, json) => this.addKey(iss, json.toString()),
         );
+        await this.policy.read(client);
       }
       if (format === KNOWN_FORMAT) {
         this.format = format;
@@ -210,7 +216,8 @@ export class Feed {
       if (client === this.link.current) this.onHeartbeat(client, event.past);
     } else if (event.type === 'key') {
       if (!this.holdings.keys.has(event.iss)) this.fetchKeyAnnounced(client, event.iss);
-    } else if (event.db === undefined) this.backup.addUnattributed(event.ids, event.until);
+    } else if (event.type === 'policy') this.policy.onAnnounced(client, event.version);
+    else if (event.db === undefined) this.backup.addUnattributed(event.ids, event.until);
     else this.holdings.addRevocations(event.ids, event.until);
   }
 

@@ -10,5 +10,5 @@ export {
   type RedisConnection,
   type RedisTarget,
 } from './redis-target.js';
-export type { RegistryHealth, RegistrySource } from './source.js';
+export type { HeldPolicy, PolicyView, RegistryHealth, RegistrySource } from './source.js';
 export { publishKey, REGISTRY_LUA, type RegistryWriter, revoke } from './writes.js';

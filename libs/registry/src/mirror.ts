@@ -8,7 +8,7 @@ import type { RegistryLogger } from './logger.js';
 import { DEFAULT_PREFIX, registryNames } from './names.js';
 import type { RedisConnection } from './redis-target.js';
 import { HoldingsBackup, type RevocationBackup } from './revocation-backup.js';
-import type { RegistryHealth, RegistrySource } from './source.js';
+import type { PolicyView, RegistryHealth, RegistrySource } from './source.js';
 
 /** Which registry a `Mirror` follows, and how long it outlasts an outage. */
 export interface MirrorOptions {
@@ -145,9 +145,14 @@ export class Mirror implements RegistrySource {
     return this.holdings.onRevoked(listener);
   }
 
+  followPolicy(): PolicyView {
+    return this.feed.policy.follow();
+  }
+
   health(): RegistryHealth {
     this.feed.time.glance();
     const [reason, { ageMs }] = [this.feed.whyNotReady(), this.feed.freshness];
+    const policy = this.feed.policy.current;
     return {
       ready: reason === undefined,
       ...(reason !== undefined && { reason }),
@@ -155,6 +160,7 @@ export class Mirror implements RegistrySource {
       ...(ageMs < Infinity && { age: Math.round(ageMs) / 1000 }),
       keys: this.keys.size,
       revocations: this.revocations.size,
+      ...(policy && { policy: policy.version }),
     };
   }
 }

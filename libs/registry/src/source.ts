@@ -1,4 +1,5 @@
 import type { Revocations } from '@keymesh/token';
+import type { CompiledPolicy } from '@keymesh/token/policy';
 import type { RegistryKey } from './key-entry.js';
 
 /** The state of a service's copy of the registry. */
@@ -12,6 +13,26 @@ export interface RegistryHealth {
   readonly age?: number;
   readonly keys: number;
   readonly revocations: number;
+  /** The version of the fleet's policy, where that is followed and one is loaded. */
+  readonly policy?: number;
+}
+
+/** One version of the fleet's policy. */
+export interface HeldPolicy {
+  readonly version: number;
+  /** The document, as Redis stores it. */
+  readonly json: string;
+  readonly rules: CompiledPolicy;
+}
+
+/** The fleet's policy in memory. It never goes back to an earlier version. */
+export interface PolicyView {
+  /** Undefined before the first is loaded, and while the newest cannot be understood. */
+  readonly current: HeldPolicy | undefined;
+  /** Returns a function that stops the calls. */
+  onChange(listener: () => void): () => void;
+  /** Asks Redis now, as whoever has just stored a policy should. It never rejects. */
+  refresh(): Promise<void>;
 }
 
 /** All that a verifier needs from the registry. */
@@ -32,4 +53,6 @@ export interface RegistrySource extends Revocations {
   catchUp?(): Promise<void> | undefined;
   /** A token whose `exp` is no later has expired, whatever this clock says: its revocation may be forgotten. */
   readonly expiredUpTo?: number;
+  /** From the first call on, the source keeps the fleet's policy too, and is not ready unless it may read it. */
+  followPolicy?(): PolicyView;
 }

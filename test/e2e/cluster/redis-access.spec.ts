@@ -3,7 +3,7 @@ import { Redis } from 'ioredis';
 import { type Cluster, eventually, onCleanup, startCluster, startRedis } from '../../support/index.js';
 
 const PREFIX = '{keymesh}:';
-const REGISTRY = ['keys', 'revoked', 'format'].map((name) => PREFIX + name);
+const REGISTRY = ['keys', 'revoked', 'format', 'policy'].map((name) => PREFIX + name);
 
 let cluster: Cluster;
 let service: Redis;
@@ -111,10 +111,16 @@ test.each([
   ['ZREM', `${PREFIX}revoked`, 'sid'],
   ['SET', `${PREFIX}format`, '2'],
   ['PUBLISH', `${PREFIX}events`, '{"type":"alive"}'],
+  ['HSET', `${PREFIX}policy`, 'version', '1'],
+  ['SUBSCRIBE', `${PREFIX}reports`],
   ['EVAL', 'return 1', '0'],
   ['SCAN', '0'],
 ])("the services' user may not %s", async (...[command, ...args]) => {
   await expect(service.call(command, ...args)).rejects.toThrow(/^NOPERM/);
+});
+
+test("the services' user may publish a report", async () => {
+  await expect(service.publish(`${PREFIX}reports`, '{}')).resolves.toEqual(expect.any(Number));
 });
 
 test("the services' user can read no user, nor anything else that is the issuer's own", async () => {

@@ -13,10 +13,10 @@ const CONNECT = '+hello +ping +select +cluster|keyslot +cluster|slots';
  */
 export const LOCKED_DEFAULT_USER = 'user default off resetpass ~* &* +@all\n';
 
-/** Reads the registry's four names, and nothing else. */
+/** Reads the registry, and publishes reports. The selector in parentheses keeps `publish` away from the events. */
 export function serviceRules(prefix: string): string {
-  const { keys, revoked, format, events } = registryNames(literal(prefix));
-  return `%R~${keys} %R~${revoked} %R~${format} resetchannels &${events} -@all ${CONNECT} +subscribe +get +hmget +hscan +zscan`;
+  const { keys, revoked, format, policy, events, reports } = registryNames(literal(prefix));
+  return `%R~${keys} %R~${revoked} %R~${format} %R~${policy} resetchannels &${events} -@all ${CONNECT} +subscribe +get +hmget +hscan +zscan (&${reports} +publish)`;
 }
 
 /** Reads and writes under the prefix, and cannot flush, configure or replicate the server. */
