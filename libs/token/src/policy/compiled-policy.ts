@@ -47,6 +47,7 @@ export class CompiledPolicy {
   /** For each role that was asked about: its own grants, by the name that they give. */
   private readonly indexes = new Map<string, Map<string, PolicyGrant[]>>();
   private includers: Map<string, string[]> | undefined;
+  private names: Set<string> | undefined;
   private readonly answers = new Map<string, Answers>();
   private remembered = 0;
 
@@ -125,12 +126,29 @@ export class CompiledPolicy {
     });
   }
 
-  /** Goes by the role, the realm and the conditions. A token's audience and scope are the caller's to check. */
-  allows(claims: { readonly sub: string; readonly role: string }, operation: string, attributes: Attributes = {}): boolean {
-    return (
-      this.appliesTo(claims.role, realmOf(claims.sub)) &&
-      this.grantsFor(claims.role, operation).some(({ where }) => !where || meets(where, claims, attributes))
-    );
+  /** Whether any role has the operation. */
+  isGranted(operation: string): boolean {
+    if (!this.names) {
+      this.names = new Set();
+      for (const { allow = [] } of this.written.values()) for (const grant of allow) this.names.add(nameOf(grant));
+    }
+    return namesCovering(operation).some((name) => this.names?.has(name));
+  }
+
+  /**
+   * Goes by the role, the realm and the conditions. A token's audience and scope are the caller's to check. A function
+   * for the attributes is called only if there is a condition to meet.
+   */
+  allows(
+    claims: { readonly sub: string; readonly role: string },
+    operation: string,
+    attributes?: Attributes | (() => Attributes),
+  ): boolean {
+    const grants = this.grantsFor(claims.role, operation);
+    if (!grants[0] || !this.appliesTo(claims.role, realmOf(claims.sub))) return false;
+    if (!grants[0].where) return true;
+    const given = (typeof attributes === 'function' ? attributes() : attributes) ?? {};
+    return grants.some(({ where }) => where && meets(where, claims, given));
   }
 
   private answersFor(role: string): Answers {
