@@ -98,7 +98,9 @@ export class PolicyFeed implements PolicyView {
 
   private async fetch(client: Redis): Promise<void> {
     const isNewer = (version: unknown): boolean =>
-      Number.isSafeInteger(Number(version)) && Number(version) > this.highest && Number(version) !== this.unusable;
+      Number.isSafeInteger(Number(version)) &&
+      Number(version) > this.highest &&
+      Number(version) !== this.unusable;
     // The document can be large, and is mostly the one that is held.
     if (!this.isAnnounced && !isNewer((await client.hmget(this.name, 'version'))[0])) return;
     this.isAnnounced = false;

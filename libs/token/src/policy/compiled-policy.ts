@@ -30,7 +30,10 @@ function append<Value>(lists: Map<string, Value[]>, name: string, value: Value):
 }
 
 /** The nearest come first. */
-function reachable(from: Iterable<string>, next: (role: string) => readonly string[] | undefined): Set<string> {
+function reachable(
+  from: Iterable<string>,
+  next: (role: string) => readonly string[] | undefined,
+): Set<string> {
   const found = new Set(from);
   // A set's iterator also visits what is added on the way.
   for (const role of found) next(role)?.forEach((other) => found.add(other));
@@ -117,7 +120,8 @@ export class CompiledPolicy {
     for (const kind of [grants.filter(({ where }) => !where), grants.filter(({ where }) => where)]) {
       for (const grant of kind) if (!holders.has(grant.role)) holders.set(grant.role, grant);
       for (const [role, grant] of holders) {
-        for (const includer of this.includersOf(role)) if (!holders.has(includer)) holders.set(includer, grant);
+        for (const includer of this.includersOf(role))
+          if (!holders.has(includer)) holders.set(includer, grant);
       }
     }
     return this.roles.flatMap((role) => {
@@ -130,7 +134,8 @@ export class CompiledPolicy {
   isGranted(operation: string): boolean {
     if (!this.names) {
       this.names = new Set();
-      for (const { allow = [] } of this.written.values()) for (const grant of allow) this.names.add(nameOf(grant));
+      for (const { allow = [] } of this.written.values())
+        for (const grant of allow) this.names.add(nameOf(grant));
     }
     return namesCovering(operation).some((name) => this.names?.has(name));
   }

@@ -45,7 +45,11 @@ function textOf(value: unknown): string | undefined {
 }
 
 /** Whether each attribute equals its claim, or is in it. */
-export function meets(where: Readonly<Record<string, string>>, claims: object, attributes: Attributes): boolean {
+export function meets(
+  where: Readonly<Record<string, string>>,
+  claims: object,
+  attributes: Attributes,
+): boolean {
   return Object.entries(where).every(([attribute, name]) => {
     const wanted = textOf(attributes[attribute]);
     if (wanted === undefined || !Object.hasOwn(claims, name)) return false;

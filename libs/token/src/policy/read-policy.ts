@@ -26,20 +26,22 @@ const checkRoleName: NameCheck = (name) =>
     : 'is no name for a role: use up to 64 letters, digits, dots, dashes and underscores, with a letter or digit first';
 
 const checkRealm: NameCheck = (name) =>
-  isRealm(name) ? undefined : 'is no name for a realm: use 1 to 32 of a-z, 0-9 and -, other than "service" and "keymesh"';
+  isRealm(name)
+    ? undefined
+    : 'is no name for a realm: use 1 to 32 of a-z, 0-9 and -, other than "service" and "keymesh"';
 
 const checkClaim: NameCheck = (name) =>
   CLAIM.test(name) ? undefined : 'is no name for a claim: use 1 to 128 characters, with no space';
 
 const checkOperation: NameCheck = (name) => {
-  if (isOperationName(name)) return undefined;
   if (isWildcard(name)) {
     return name.startsWith(SERVER_PREFIX)
       ? `would grant nothing, since a * never covers ${SERVER_PREFIX}. Name each of the server's operations`
       : undefined;
   }
-  return name.includes('*')
-    ? 'has a misplaced *. It stands alone, or last after a colon, as in orders:*'
+  if (name.includes('*')) return 'has a misplaced *. It stands alone, or last after a colon, as in orders:*';
+  return isOperationName(name)
+    ? undefined
     : 'is no name for an operation: use 1 to 128 ASCII characters, with no space, comma, semicolon, " or \\';
 };
 
@@ -157,7 +159,8 @@ class Reader {
       return undefined;
     }
     for (const name of Object.keys(value)) {
-      if (!known.includes(name)) this.note(`is an unknown field. These are known: ${known.join(', ')}`, [name]);
+      if (!known.includes(name))
+        this.note(`is an unknown field. These are known: ${known.join(', ')}`, [name]);
     }
     return value;
   }
