@@ -39,7 +39,7 @@ type Answer<Schema, Type> = Misfits<Type, z.output<Schema>> | Misfits<z.output<S
 type None<Drift extends never> = Drift;
 
 /** Known to the schema so that it can authenticate the client, or refuse them by name. */
-type OAuthOnly = `.${keyof oauth.Credentials | 'actor_token' | 'scope' | 'resource'}`;
+type OAuthOnly = `.${keyof oauth.Credentials | 'actor_token' | 'resource'}`;
 
 export type Contract = [
   None<Request<typeof login.loginBody, Api.LoginRequest>>,

@@ -2,6 +2,8 @@
 export interface OAuthTokenRequest {
   readonly grant_type: string;
   readonly audience?: string | readonly string[];
+  /** The only operations that the token is to be good for, separated by spaces. */
+  readonly scope?: string;
   readonly subject_token?: string;
   readonly subject_token_type?: string;
   readonly requested_token_type?: string;
@@ -11,6 +13,8 @@ export interface OAuthTokenAnswer {
   readonly access_token: string;
   readonly token_type: 'Bearer';
   readonly expires_in: number;
+  /** Only for a narrow token. After an exchange it may be less than was asked for. */
+  readonly scope?: string;
   /** Only for an exchange. */
   readonly issued_token_type?: string;
 }

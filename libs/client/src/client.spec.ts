@@ -75,9 +75,9 @@ async function setUp(
   return { client, issuer: issuers[0]!, issuers, service };
 }
 
-function userToken(sub: string) {
+function userToken(sub: string, more = {}) {
   const encode = (part: object) => Buffer.from(JSON.stringify(part)).toString('base64url');
-  const claims = { sub, role: 'local_client', exp: 1, iss: randomUUID() };
+  const claims = { sub, role: 'local_client', exp: 1, iss: randomUUID(), ...more };
   return `${encode({ alg: 'ES256', typ: 'JWT' })}.${encode(claims)}.${'A'.repeat(86)}`;
 }
 
@@ -85,6 +85,27 @@ const times = <T>(count: number, start: (index: number) => Promise<T>) =>
   Promise.all(Array.from({ length: count }, (_, index) => start(index)));
 const bodyOf = async (response: Promise<Response>) => (await response).text();
 const failureOf = (response: Promise<unknown>) => response.catch((error: unknown) => error);
+
+describe('with a scope', () => {
+  it('asks for it each time, and passes over an issuer that is too old to take it', async () => {
+    const tooOld = reply(400, {}, { error: 'invalid_scope' });
+    const { client, issuers } = await setUp([tooOld, grant], echoToken, { scope: ['stock:read', 'a'] });
+    await client.fetch('/');
+    await client.onBehalfOf(userToken('sam', { scope: 'a b', aud: 'scoped:*' })).fetch('/');
+    const asked = issuers[1]!.seen.map(({ body }) => new URLSearchParams(body).get('scope'));
+    expect(asked).toEqual(['stock:read a', 'stock:read a']);
+  });
+
+  it("refuses a user's token that has none of it, and asks no issuer", async () => {
+    const { client, issuer } = await setUp([grant], echoToken, { scope: 'stock:read' });
+    const call = client.onBehalfOf(userToken('sam', { scope: 'a', aud: 'scoped:*' })).fetch('/');
+    expect([await failureOf(call), issuer.seen]).toMatchObject([{ code: 'forbidden' }, []]);
+  });
+
+  it.each([[[]], [''], [['stock:*']], [7]])('refuses %j at once', async (scope: any) => {
+    await expect(setUp([grant], echoToken, { scope })).rejects.toThrow('KeymeshClient: scope must');
+  });
+});
 
 describe('obtaining a token', () => {
   it('makes one request for 100 calls, as RFC 6749 has it', async () => {

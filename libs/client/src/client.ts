@@ -10,11 +10,15 @@ import { UserSlots } from './user-slots.js';
 /** The standard `fetch`, except that a path is appended to `baseUrl`. */
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
-function checkUserToken(given: string | undefined): string {
+function checkUserToken(given: string | undefined, asked: readonly string[] | undefined): string {
   const token = given?.trim().replace(/^Bearer +/i, '');
   if (!token) throw new KeymeshError('missing_token', "A call on behalf of a user needs that user's token.");
-  if (decodeUnverified(token).sub.startsWith(SERVICE_PREFIX)) {
+  const { sub, scope } = decodeUnverified(token);
+  if (sub.startsWith(SERVICE_PREFIX)) {
     throw new KeymeshError('forbidden', "This call is made for a user, and the token is a service's.");
+  }
+  if (asked && scope?.split(' ').some((operation) => asked.includes(operation)) === false) {
+    throw new KeymeshError('forbidden', "The scope of the user's token has none of this call's operations.");
   }
   return token;
 }
@@ -46,7 +50,7 @@ export class KeymeshClient {
   onBehalfOf(userToken: string | undefined): { readonly fetch: Fetch } {
     return {
       fetch: async (input, init) => {
-        const token = checkUserToken(userToken);
+        const token = checkUserToken(userToken, this.#options.scope);
         return this.#call(() => this.#users.of(token), input, init);
       },
     };

@@ -1,4 +1,4 @@
-import { parseDuration } from '@keymesh/token';
+import { checkOperations, parseDuration } from '@keymesh/token';
 
 /** Who calls, and which service. */
 export interface KeymeshClientOptions {
@@ -10,11 +10,14 @@ export interface KeymeshClientOptions {
   readonly audience: string;
   /** Where that service is. Tokens go to this origin and no other. */
   readonly baseUrl: string;
+  /** Asks for narrow tokens, which are good only for these operations. */
+  readonly scope?: string | readonly string[];
   /** The limit for one call, from obtaining its token to reading its body: `30s`, or seconds. Default 10 s. */
   readonly timeout?: string | number;
 }
 
-export interface CheckedOptions extends Omit<KeymeshClientOptions, 'timeout'> {
+export interface CheckedOptions extends Omit<KeymeshClientOptions, 'timeout' | 'scope'> {
+  readonly scope?: readonly string[];
   readonly timeoutMs: number;
 }
 
@@ -37,6 +40,15 @@ function checkUrl(name: string, value: unknown): string {
   return url.origin + url.pathname.replace(/\/+$/, '');
 }
 
+function checkScope(scope: unknown): string[] | undefined {
+  if (scope === undefined) return undefined;
+  try {
+    return checkOperations(typeof scope === 'string' ? scope.trim().split(/\s+/) : scope, 'scope');
+  } catch (error) {
+    throw new TypeError(`KeymeshClient: ${(error as Error).message}`, { cause: error });
+  }
+}
+
 export function checkOptions(options: KeymeshClientOptions): CheckedOptions {
   const issuers: unknown = options.issuers;
   if (!Array.isArray(issuers) || issuers.length === 0) refuse('issuers', 'a list of at least one URL');
@@ -50,6 +62,7 @@ export function checkOptions(options: KeymeshClientOptions): CheckedOptions {
     clientSecret: checkText('clientSecret', options.clientSecret),
     audience: checkText('audience', options.audience),
     baseUrl: checkUrl('baseUrl', options.baseUrl),
+    scope: checkScope(options.scope),
     timeoutMs: Math.ceil(timeout * 1000),
   };
 }

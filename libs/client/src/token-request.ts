@@ -27,14 +27,15 @@ const CLIENT_FAULTS = new Map([
   ['invalid_target', "the audience is not on the client's list"],
 ]);
 
-function grantForm(audience: string, userToken: string | undefined): URLSearchParams {
+function grantForm({ audience, scope }: CheckedOptions, userToken: string | undefined): URLSearchParams {
+  const limits = { audience, ...(scope && { scope: scope.join(' ') }) };
   if (userToken === undefined)
-    return new URLSearchParams({ grant_type: 'client_credentials', audience } satisfies OAuthTokenRequest);
+    return new URLSearchParams({ grant_type: 'client_credentials', ...limits } satisfies OAuthTokenRequest);
   return new URLSearchParams({
     grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
     subject_token: userToken,
     subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
-    audience,
+    ...limits,
   } satisfies OAuthTokenRequest);
 }
 
@@ -63,9 +64,10 @@ function throwIfRefused(error: unknown, audience: string, forUser: boolean): voi
 /** Asks one issuer, once. Throws a refusal, which every other issuer would repeat. */
 export async function requestToken(
   issuer: string,
-  { clientId, clientSecret, audience, timeoutMs }: CheckedOptions,
+  options: CheckedOptions,
   userToken?: string,
 ): Promise<Grant | Outage> {
+  const { clientId, clientSecret, audience, timeoutMs } = options;
   // RFC 6749 §2.3.1: both parts are form-encoded first.
   const credentials = btoa(`${encodeURIComponent(clientId)}:${encodeURIComponent(clientSecret)}`);
   // Leaves the call time for another issuer, and for the service.
@@ -77,7 +79,7 @@ export async function requestToken(
     response = await fetch(`${issuer}/oauth/token`, {
       method: 'POST',
       headers: { authorization: `Basic ${credentials}`, accept: 'application/json' },
-      body: grantForm(audience, userToken),
+      body: grantForm(options, userToken),
       // A redirect would carry the user's token along in the body.
       redirect: 'manual',
       signal,
@@ -91,6 +93,8 @@ export async function requestToken(
   if (status === 400 || status === 401 || status === 403) {
     throwIfRefused(answer.error, audience, userToken !== undefined);
   }
+  // The scope was checked here, so this issuer is older than narrow tokens. Another may not be.
+  if (answer.error === 'invalid_scope') return { problem: 'it takes no scope' };
   if (status !== 200) return { problem: `HTTP ${status}`, retryAfterMs: retryAfterMs(response) };
   const { access_token: token, expires_in: life } = answer;
   if (typeof token !== 'string' || !BEARER_TOKEN.test(token) || typeof life !== 'number') {

@@ -1,5 +1,6 @@
 import { type Claims, ISSUER_AUDIENCE, namesAudience } from './claims.js';
 import { KeymeshError } from './errors.js';
+import { audienceOf } from './scope.js';
 
 /** `now` and `skew` are in seconds. */
 export function checkTime(claims: Claims, now: number, skew: number): void {
@@ -20,16 +21,17 @@ export function checkKeyLife(claims: Claims, keyExpiresAt: number): void {
 
 /** A token without `aud` is good anywhere. One with it is good only at a service that it names. */
 export function checkAudience(claims: Claims, audience: string | undefined): void {
-  if (claims.aud === undefined) return;
+  const aud = audienceOf(claims);
+  if (aud === undefined) return;
   // Whatever else it names: a service that held such a token could replay it at the issuer.
-  if (audience !== ISSUER_AUDIENCE && namesAudience(claims, ISSUER_AUDIENCE)) {
+  if (audience !== ISSUER_AUDIENCE && namesAudience({ aud }, ISSUER_AUDIENCE)) {
     throw new KeymeshError(
       'invalid_token',
       `The token's audience is "${ISSUER_AUDIENCE}", so only the issuer accepts it. Get one without that audience.`,
     );
   }
-  if (audience !== undefined && namesAudience(claims, audience)) return;
-  const meantFor = String(claims.aud).slice(0, 200);
+  if (audience !== undefined && namesAudience({ aud }, audience)) return;
+  const meantFor = String(aud).slice(0, 200);
   throw new KeymeshError(
     'invalid_token',
     audience === undefined

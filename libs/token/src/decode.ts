@@ -1,5 +1,6 @@
 import { type Claims, isUuid, MAX_HOPS, MAX_TOKEN_BYTES } from './claims.js';
 import { KeymeshError } from './errors.js';
+import { isWellNarrowed } from './scope.js';
 
 type JsonObject = Record<string, unknown>;
 
@@ -54,7 +55,7 @@ function checkClaims(claims: JsonObject): void {
 
   // Each narrows who may use the token, or for what (RFC 7800, 8693 and 9396). To ignore one would widen it again.
   if (claims.cnf !== undefined) uncheckable('cnf');
-  if (claims.scope !== undefined) uncheckable('scope');
+  if (claims.scope !== undefined && !isWellNarrowed(claims.scope, aud as Claims['aud'])) uncheckable('scope');
   if (claims.may_act !== undefined) uncheckable('may_act');
   if (claims.authorization_details !== undefined) uncheckable('authorization_details');
 }

@@ -7,7 +7,8 @@ const NARROW = 'scoped:';
 /** No service can have this name. */
 const EVERY_SERVICE = `${NARROW}*`;
 
-const OPERATION = /^[A-Za-z0-9][\w.:/-]{0,127}$/;
+/** RFC 6749 §3.3, less the `*` of a policy's patterns and the `,` and `;` of forward-auth's lists. */
+const OPERATION = /^(?:(?!["\\*,;])[!-~]){1,128}$/;
 const MAX_OPERATIONS = 64;
 const MAX_SCOPE_LENGTH = 2048;
 
@@ -27,7 +28,7 @@ export function checkOperations(operations: unknown, field = 'operations'): stri
   }
   if (!names.every(isOperation)) {
     return refuse(
-      'must name each operation in full, as in stock:read: up to 128 letters, digits, dots, dashes, underscores, colons and slashes',
+      'must name each operation in full, as in stock:read: up to 128 ASCII characters, with no space, comma, semicolon, quote, backslash or star',
     );
   }
   if (names.join(' ').length > MAX_SCOPE_LENGTH) refuse(`must fit in ${MAX_SCOPE_LENGTH} characters`);

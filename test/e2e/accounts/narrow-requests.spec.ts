@@ -61,7 +61,7 @@ test.each<[string, string, () => Promise<object>]>([
   ['a step up', '/api/v1/refresh/step-up', session],
 ])('%s refuses each limit that it cannot apply, names it, and spends nothing', async (_, path, prepare) => {
   const json = await prepare();
-  for (const name of LIMITS) {
+  for (const name of LIMITS.filter((limit) => limit !== 'scope' || path !== '/oauth/token')) {
     const { status, body } = await issuer.request(path, { json: { ...json, [name]: 'inventory' } });
     const named = expect.stringContaining(name.slice(0, 3));
     expect([name, status, body.message ?? body.error_description]).toEqual([name, 400, named]);

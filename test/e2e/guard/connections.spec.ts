@@ -1,6 +1,6 @@
 import { EventEmitter, on } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Public, Roles, StepUp } from '@keymesh/guard';
+import { Operation, Public, Roles, StepUp } from '@keymesh/guard';
 import { TestIssuer } from '@keymesh/guard/testing';
 import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import { Controller, Sse } from '@nestjs/common';
@@ -11,13 +11,18 @@ import { fromEvent, map, startWith } from 'rxjs';
 import { eventually, nowSeconds } from '../../support/index.js';
 import { type AppOptions, startNestApp } from './nest-app.js';
 import { bearer, connectSocketIo, connectWs, type Listener, subscribe } from './socket-clients.js';
+import { apiKeys, keyFor } from './transports/cases.js';
 
 const issuer = new TestIssuer();
 const news = new EventEmitter().setMaxListeners(0);
 const fallback = (_request: unknown, token?: string) =>
   token === 'an-api-key' ? { sub: 'robot', role: 'clerk' } : undefined;
 const start = (options: AppOptions) =>
-  startNestApp({ issuer, keymesh: { clockSkew: 0, fallback }, ...options });
+  startNestApp({
+    issuer,
+    keymesh: { clockSkew: 0, fallback, apiKeys, policy: { clerk: ['news:read'] } },
+    ...options,
+  });
 
 /** Sends all news to a socket, whether or not it is still connected. */
 function feed(socket: any) {
@@ -167,6 +172,14 @@ describe.each([
     expect(revoked.received).not.toContain('after');
   });
 
+  test('opened with an API key, ends when the token of that key is revoked', async () => {
+    const token = issuer.token('clerk');
+    const listener = connect(keyFor(token));
+    await hears(listener, 'before');
+    issuer.revoke(token);
+    await expectEnd(listener, 'revoked_token');
+  });
+
   test('ends when its token expires', async () => {
     // The clock stands just before the expiry for as long as connecting takes.
     const exp = nowSeconds() + 1;
@@ -183,6 +196,26 @@ describe.each([
     issuer.setAvailable(false);
     await expectEnd(listener, 'unavailable');
   });
+});
+
+function forOperation(Base: any) {
+  @Operation('news:read')
+  class ForOperation extends Base {}
+  return ForOperation;
+}
+
+test.each([
+  ['a socket', () => sockets(forOperation(NewsGateway), 'ws')],
+  ['a subscription', () => subscriptions(forOperation(NewsResolver))],
+  ['server-sent events', () => serverSentEvents('Express', forOperation(NewsController))],
+])('%s for an operation stays open to a narrow token until that ends', async (_name, start) => {
+  const token = issuer.token('clerk', { scope: 'news:read' });
+  const listener = (await start())(token);
+  await hears(listener, 'before');
+  issuer.revokedToken('clerk');
+  await hears(listener, 'after');
+  issuer.revoke(token);
+  await eventually(() => !listener.open);
 });
 
 function recent(Base: any) {

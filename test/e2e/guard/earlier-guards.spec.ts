@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { Agent, get } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type KeymeshOptions, Public, Roles } from '@keymesh/guard';
+import { type KeymeshOptions, Operation, Public, Roles } from '@keymesh/guard';
 import {
   Controller,
   type ExecutionContext,
@@ -60,8 +60,8 @@ describe.each(REACHED)('$name', ({ start }) => {
       inPublic: { onClass: Public(), onMethod: Roles('staff') },
     };
     const call = await start({
-      handlers,
-      keymesh,
+      handlers: { ...handlers, read: { onClass: Operation('read') } },
+      keymesh: { ...keymesh, policy: { staff: ['read'] } },
       globalGuard,
       describe: () => storage.getStore() ?? 'none',
     });
@@ -77,6 +77,8 @@ describe.each(REACHED)('$name', ({ start }) => {
       }
       expect(await call(handler, issuer.token('clerk'))).toBe('forbidden');
     }
+    const narrow = issuer.token('staff', { sub: 'agent', scope: 'read' });
+    expect(await call('read', narrow)).toBe(`call ${globalGuard.calls} by agent`);
   });
 });
 

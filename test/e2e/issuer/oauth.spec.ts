@@ -147,7 +147,9 @@ describe('client credentials', () => {
     [{ audience: 'orders' }, '400 invalid_target'],
     [{ audience: ['keymesh', 'inventory'] }, '400 invalid_target'],
     [{ resource: 'https://inventory' }, '400 invalid_target'],
-    [{ scope: 'read' }, '400 invalid_scope'],
+    [{ scope: 'stock:*' }, '400 invalid_scope'],
+    [{ scope: ' ' }, '400 invalid_scope'],
+    [{ scope: 'keymesh:users:read', audience: 'keymesh' }, '400 invalid_scope'],
   ])('%j gets %s', async (fields, expected) => {
     const answer = await grant(client, fields);
     expect([outcome(answer), Object.keys(answer.body)]).toEqual([expected, ['error', 'error_description']]);

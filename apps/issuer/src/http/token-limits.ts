@@ -42,12 +42,13 @@ function limitFinder(
     const problem = supported.includes(name)
       ? `${name} must be in the request's body, under exactly that name`
       : `This route cannot limit a token by ${name}`;
-    const hint = supported.includes('audience') && /^(aud|resource)/.test(name) ? ' Use audience.' : '';
+    let hint = supported.includes('audience') && /^(aud|resource)/.test(name) ? ' Use audience.' : '';
+    if (supported.includes('scope') && /^(scopes|operations|permission)/.test(name)) hint = ' Use scope.';
     return { name, message: `${problem}, and would give a wider one than was asked for.${hint}` };
   };
 }
 
-export const findIgnoredOAuthLimit = limitFinder(OAUTH_LIMITS, ['audience']);
+export const findIgnoredOAuthLimit = limitFinder(OAUTH_LIMITS, ['audience', 'scope']);
 
 /** For a route that gives tokens. It refuses every limit but those that it reads from its body. */
 export function GivesTokens(...supported: string[]): ClassDecorator & MethodDecorator {

@@ -34,7 +34,7 @@ export class TokenWatch {
   objection(principal: Principal, stepUp?: StepUpDemand): KeymeshError | undefined {
     try {
       this.gate.authenticator.checkStanding(principal);
-      this.gate.authorize(principal, { stepUp });
+      this.gate.checkLogin(principal, stepUp);
       return undefined;
     } catch (error) {
       return error as KeymeshError;

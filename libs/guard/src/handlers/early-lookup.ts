@@ -97,7 +97,9 @@ export class EarlyLookup {
     return andThen(this.gate.identify(attempt), (principal) => {
       // Also for one whom the rule will refuse, so that a throttler can count by user.
       if (principal && this.userIsPrincipal) recordCaller(holder, { principal, user: principal });
-      return andThen(this.gate.judge(attempt, access), (caller) => caller && recordCaller(holder, caller));
+      // Under an unknown rule a narrow token may yet pass, and must not get by the app's guards as nobody.
+      const found = access === ANY_CALLER ? this.gate.lookUp(attempt) : this.gate.judge(attempt, access);
+      return andThen(found, (caller) => caller && recordCaller(holder, caller));
     });
   }
 }

@@ -11,6 +11,7 @@ import {
 } from '@nestjs/core';
 import { RouteCatalog } from '../handlers/route-catalog.js';
 import { TokenVerifier } from '../verifier/token-verifier.js';
+import { ApiKeysProvider } from './api-keys-provider.js';
 import { Installation } from './installation.js';
 import {
   type KeymeshModuleAsyncOptions,
@@ -21,6 +22,13 @@ import {
   TEST_SOURCE,
 } from './keymesh-options.js';
 import { GuardSlot, Presence } from './presence.js';
+
+/** The options as the verifier takes them, which knows no providers. */
+const RESOLVED = Symbol('Keymesh resolved options');
+
+function resolveOptions(options: KeymeshOptions, apiKeys: ApiKeysProvider): KeymeshOptions {
+  return options.apiKeys === true ? { ...options, apiKeys } : options;
+}
 
 function createVerifier(options: KeymeshOptions, source: RegistrySource | null): TokenVerifier {
   // Before the test's source is put in, so that a test refuses what production would.
@@ -60,10 +68,16 @@ const PROVIDERS: Provider[] = [
   },
   { provide: APP_GUARD, inject: [Presence], useFactory: (presence: Presence) => new GuardSlot(presence) },
   { provide: TEST_SOURCE, useValue: null },
-  { provide: TokenVerifier, inject: [OPTIONS, TEST_SOURCE], useFactory: createVerifier },
+  {
+    provide: ApiKeysProvider,
+    inject: [ModulesContainer, OPTIONS],
+    useFactory: (modules: ModulesContainer, options: KeymeshOptions) => new ApiKeysProvider(modules, options),
+  },
+  { provide: RESOLVED, inject: [OPTIONS, ApiKeysProvider], useFactory: resolveOptions },
+  { provide: TokenVerifier, inject: [RESOLVED, TEST_SOURCE], useFactory: createVerifier },
   {
     provide: SOURCE,
-    inject: [TokenVerifier, OPTIONS, TEST_SOURCE],
+    inject: [TokenVerifier, RESOLVED, TEST_SOURCE],
     useFactory: (...given: Parameters<typeof realVerifier>) =>
       partsOf(realVerifier(...given)).gate.authenticator.source,
   },
@@ -71,7 +85,7 @@ const PROVIDERS: Provider[] = [
     provide: Installation,
     inject: [
       Presence,
-      OPTIONS,
+      RESOLVED,
       TokenVerifier,
       TEST_SOURCE,
       ModulesContainer,

@@ -15,7 +15,7 @@ export interface StepUpOptions {
 export interface Rule {
   /** The token must have one of these. */
   readonly roles?: readonly string[];
-  /** `policy` must grant it to the token's role. */
+  /** `policy` must grant it to the token's role. A narrow token passes only where its `scope` has it too. */
   readonly operation?: string;
   /** Asks for a stronger or more recent login. */
   readonly stepUp?: StepUpOptions;
@@ -71,7 +71,15 @@ export function requireBoth(one: Access, other: Access): Access {
   const stricter = STRICTNESS.indexOf(one.access) < STRICTNESS.indexOf(other.access) ? other : one;
   const roles = one.roles?.filter((role) => other.roles?.includes(role) ?? true) ?? other.roles;
   const stepUp = stricterStepUp(one.stepUp, other.stepUp);
-  return { ...stricter, ...(roles && { roles }), ...(stepUp && { stepUp }) };
+  // A narrow token passes by the operation, so that stays only where the other rule would let such a token in too.
+  const { operation, ...rest } = stricter;
+  const isShared = [one, other].every((rule) => rule.access === 'public' || rule.operation === operation);
+  return {
+    ...rest,
+    ...(operation !== undefined && isShared && { operation }),
+    ...(roles && { roles }),
+    ...(stepUp && { stepUp }),
+  };
 }
 
 /** The `policy` option, by operation. */
@@ -148,5 +156,5 @@ export function readRule(rule: RouteRule, grants: Grants): Access {
   if (!Array.isArray(roles) || roles.length === 0 || !roles.every(isName)) {
     throw badRule("needs roles to be a list of names, as in ['staff']");
   }
-  return requireBoth(access, { access: 'roles', roles: [...roles] });
+  return requireBoth(access, { access: 'roles', operation: access.operation, roles: [...roles] });
 }

@@ -1,4 +1,4 @@
-import { Mirror, type RegistryKey, type RegistrySource } from '@keymesh/registry';
+import { Mirror, type RegistryKey, type RegistryLogger, type RegistrySource } from '@keymesh/registry';
 import {
   checkAudience,
   checkKeyLife,
@@ -26,6 +26,9 @@ export interface Recipient {
   readonly realms: readonly string[] | undefined;
 }
 
+/** For a token that is asked about, and let in nowhere. */
+export const ANYONE: Recipient = { audience: ANY_AUDIENCE, realms: undefined };
+
 /** Turns a token into a principal, or throws a `KeymeshError`. */
 export class Authenticator {
   readonly source: RegistrySource;
@@ -36,6 +39,8 @@ export class Authenticator {
   readonly self: Recipient;
   /** It saves only the signature check. Every other check runs each time. */
   readonly cache: TokenCache;
+  readonly cacheSize: number;
+  readonly logger: RegistryLogger;
   private readonly isSignedBy: ReturnType<typeof createSignatureCheck>;
   private readonly ownMirror: Mirror | undefined;
   private readonly endOfTurn = new EndOfTurn();
@@ -49,6 +54,8 @@ export class Authenticator {
     this.clock = clock;
     this.clockSkew = clockSkew;
     this.self = { audience, realms };
+    this.logger = logger;
+    this.cacheSize = cacheSize;
     this.cache = new TokenCache(cacheSize);
     this.isSignedBy = createSignatureCheck(createStrategy);
   }

@@ -1,9 +1,18 @@
-import { checkRealm, checkStepUp, KeymeshError, SERVICE_PREFIX } from '@keymesh/token';
+import {
+  checkRealm,
+  checkScope,
+  checkStepUp,
+  hasApiKeyPrefix,
+  KeymeshError,
+  SERVICE_PREFIX,
+} from '@keymesh/token';
 import type { Access } from './access.js';
 import type { Authenticator, Recipient } from './authenticator.js';
 import type { Caller } from './caller.js';
 import { andThen, type Eventually, Once, orElse } from './eventually.js';
 import { claimsToBeOurs, type Fallback, principalFromFallback } from './fallback.js';
+import { type ApiKeysOption, readApiKeys } from './key-issuers.js';
+import { KeyTokens } from './key-tokens.js';
 import { checkHook } from './options.js';
 import { type Principal, tokenOf } from './principal.js';
 
@@ -21,11 +30,12 @@ const OUTCOMES = [
 
 type Outcome = (typeof OUTCOMES)[number];
 
-type Demands = Omit<Access, 'access'>;
+type Demands = Partial<Access>;
 
 export interface GateOptions {
   readonly realm?: string | readonly string[];
   readonly resolveUser?: (subject: string, principal: never, call: { request: unknown }) => unknown;
+  readonly apiKeys?: ApiKeysOption;
   readonly fallback?: Fallback;
 }
 
@@ -54,6 +64,7 @@ export class Attempt {
 /** Makes every decision: who is calling, whether the rule lets them in, and which of the app's users they are. */
 export class Gate {
   readonly decisions = Object.fromEntries(OUTCOMES.map((outcome) => [outcome, 0])) as Record<Outcome, number>;
+  private readonly keyTokens: KeyTokens | undefined;
 
   constructor(
     readonly authenticator: Authenticator,
@@ -61,11 +72,16 @@ export class Gate {
   ) {
     checkHook('resolveUser', options.resolveUser);
     checkHook('fallback', options.fallback);
+    const issuer = readApiKeys(options.apiKeys);
+    this.keyTokens = issuer && new KeyTokens(issuer, authenticator);
   }
 
   /** For a token that comes with no request, and so meets none of the app's hooks. */
   async verify(token: string, access: Demands, recipient?: Recipient): Promise<Principal> {
-    const principal = await this.authenticator.authenticate(token, recipient);
+    const isKey = typeof token === 'string' && hasApiKeyPrefix(token);
+    const principal = await (isKey
+      ? this.authenticateKey(token, recipient)
+      : this.authenticator.authenticate(token, recipient));
     this.authorize(principal, access);
     return principal;
   }
@@ -106,11 +122,22 @@ export class Gate {
     });
   }
 
+  /** Who is calling, before it is known which rule they must meet. It lets nobody in. */
+  lookUp(attempt: Attempt): Eventually<Caller | undefined> {
+    return andThen(
+      this.identify(attempt),
+      (principal) =>
+        principal &&
+        andThen(this.findUser(principal, attempt, { access: 'token' }), (user) => ({ principal, user })),
+    );
+  }
+
   /** The token's principal, or else the one that `fallback` names. */
   identify(attempt: Attempt): Eventually<Principal | undefined> {
     const { token } = attempt;
     return attempt.identity.run(() => {
       if (token === undefined) return this.askFallback(attempt);
+      if (hasApiKeyPrefix(token)) return this.authenticateKey(token);
       return orElse(
         () => this.authenticator.authenticate(token, undefined, attempt.mayWait),
         (refusal) => {
@@ -124,18 +151,34 @@ export class Gate {
     });
   }
 
-  /** Throws `forbidden` for the wrong role, and then asks for a step-up if the login was too weak or too long ago. */
-  authorize(principal: Principal, { roles, operation, stepUp }: Demands): void {
+  /** Throws `forbidden` for the wrong scope or role, and then asks for a step-up if the login was too weak or too long ago. */
+  authorize(principal: Principal, { access, roles, operation, stepUp }: Demands): void {
+    checkScope(principal, operation);
     if (roles && !roles.includes(principal.role)) {
-      let need = operation ? `the operation ${operation}` : `the role ${roles.join(' or ')}`;
+      let need =
+        operation && access !== 'roles' ? `the operation ${operation}` : `the role ${roles.join(' or ')}`;
       if (roles.length === 0) need = 'several roles at once';
       throw new KeymeshError(
         'forbidden',
         `This needs ${need}, and the token has the role ${principal.role.slice(0, 64)}.`,
       );
     }
+    this.checkLogin(principal, stepUp);
+  }
+
+  /** The part of a rule that a principal which met it can cease to meet, as time passes. */
+  checkLogin(principal: Principal, stepUp: Access['stepUp']): void {
     const { clock, clockSkew } = this.authenticator;
     if (stepUp) checkStepUp(principal, stepUp, clock.now() / 1000, clockSkew);
+  }
+
+  /** Good or bad, a key is never offered to `fallback`. */
+  private authenticateKey(key: string, recipient?: Recipient): Eventually<Principal> {
+    if (this.keyTokens) return this.keyTokens.authenticate(key, recipient);
+    throw new KeymeshError(
+      'invalid_token',
+      'API keys are not taken here. Exchange the key for a token first.',
+    );
   }
 
   private askFallback({ request, token }: Attempt): Eventually<Principal | undefined> {

@@ -1,5 +1,5 @@
 // How a token arrives in an HTTP request, and how a refusal leaves.
-import { ERROR_STATUS, type KeymeshError, StepUpError } from '@keymesh/token';
+import { ERROR_STATUS, hasApiKeyPrefix, type KeymeshError, StepUpError } from '@keymesh/token';
 
 /** A `passport-jwt` extractor, or any function like one. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the request's type is the platform's
@@ -14,10 +14,19 @@ export function parseBearer(authorization: unknown): string | undefined {
 }
 
 /** Node's headers are an object. Those of a `Request` have `get`. */
-function readAuthorization(request: unknown): string | undefined {
+function readHeader(request: unknown, name: string): unknown {
   const headers = (request as { headers?: Record<string, unknown> | null } | null | undefined)?.headers;
-  if (typeof headers?.get !== 'function') return parseBearer(headers?.authorization);
-  return parseBearer((headers as unknown as Headers).get('authorization'));
+  if (typeof headers?.get !== 'function') return headers?.[name];
+  return (headers as unknown as Headers).get(name);
+}
+
+const readAuthorization: TokenReader = (request) => parseBearer(readHeader(request, 'authorization'));
+
+/** Also finds an API key where there is no token. Any other `X-API-Key` is the app's own, or a gateway's. */
+export function orApiKey(readToken: TokenReader): TokenReader {
+  const isKey = (text: unknown): text is string => typeof text === 'string' && hasApiKeyPrefix(text);
+  return (request) =>
+    readToken(request) ?? [readAuthorization(request), readHeader(request, 'x-api-key')].find(isKey);
 }
 
 export function createTokenReader(extractor: TokenExtractor | undefined): TokenReader {

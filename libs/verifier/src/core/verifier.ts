@@ -3,7 +3,8 @@ import { Grants, type Policy, readRule, type Rule } from './access.js';
 import { Authenticator } from './authenticator.js';
 import type { Fallback } from './fallback.js';
 import { Gate } from './gate.js';
-import { createTokenReader, type TokenExtractor, type TokenReader } from './http.js';
+import { createTokenReader, orApiKey, type TokenExtractor, type TokenReader } from './http.js';
+import type { ApiKeysOption } from './key-issuers.js';
 import { type PrometheusClient, reportMetrics } from './metrics.js';
 import { badOption, checkHook, type TokenOptions } from './options.js';
 import type { Principal } from './principal.js';
@@ -25,7 +26,9 @@ export interface VerifierOptions<User = unknown, OwnClaims = unknown> extends To
     // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the request's type is the platform's
     call: { readonly request: any },
   ): User | null | undefined | PromiseLike<User | null | undefined>;
-  /** Names a caller who has no Keymesh token, as by an API key. Its answer cannot be revoked. */
+  /** Takes Keymesh's API keys too, as `Authorization: Bearer` or `X-API-Key`. It says who exchanges them. */
+  readonly apiKeys?: ApiKeysOption;
+  /** Names a caller who has no Keymesh token or key, as by an older login. Its answer cannot be revoked. */
   readonly fallback?: Fallback;
   /** The `prom-client` module, or `{ Counter, Gauge, register }`. */
   readonly metrics?: PrometheusClient;
@@ -45,6 +48,7 @@ const OPTION_NAMES: Record<keyof VerifierOptions, true> = {
   policy: true,
   jwtFromRequest: true,
   resolveUser: true,
+  apiKeys: true,
   fallback: true,
   metrics: true,
 };
@@ -58,10 +62,11 @@ export interface Parts {
 
 export function createParts(options: VerifierOptions, authenticator: Authenticator): Parts {
   if (options.jwtFromRequest) checkHook('jwtFromRequest', options.jwtFromRequest);
+  const readToken = createTokenReader(options.jwtFromRequest);
   return {
     gate: new Gate(authenticator, options),
     grants: new Grants(options.policy),
-    readToken: createTokenReader(options.jwtFromRequest),
+    readToken: options.apiKeys ? orApiKey(readToken) : readToken,
   };
 }
 

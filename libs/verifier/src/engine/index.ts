@@ -7,11 +7,12 @@ export {
   type StepUpOptions,
   stricterStepUp,
 } from '../core/access.js';
-export { ANY_AUDIENCE, type Authenticator } from '../core/authenticator.js';
+export { ANY_AUDIENCE, ANYONE, type Authenticator } from '../core/authenticator.js';
 export { type Caller, recordCaller, recordedCaller } from '../core/caller.js';
 export { andThen, type Eventually, isPending, orElse } from '../core/eventually.js';
 export { Attempt, type Gate } from '../core/gate.js';
 export { answerTo, parseBearer, type TokenReader } from '../core/http.js';
+export type { KeyExchanger } from '../core/key-issuers.js';
 export { reportMetrics } from '../core/metrics.js';
 export { badOption, checkHook, checkServiceAudience, type TokenOptions } from '../core/options.js';
 export { tokenOf } from '../core/principal.js';

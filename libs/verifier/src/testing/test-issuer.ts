@@ -1,6 +1,6 @@
 import { generateKeyPairSync, randomUUID, sign } from 'node:crypto';
 import type { PublicJwk, RegistrySource } from '@keymesh/registry';
-import { type Claims, decodeUnverified, MAX_CLOCK_SKEW } from '@keymesh/token';
+import { type Claims, decodeUnverified, MAX_CLOCK_SKEW, narrowClaims } from '@keymesh/token';
 import { MemorySource } from './memory-source.js';
 
 /** Claims to set in place of the defaults, and any of the app's own. */
@@ -27,10 +27,11 @@ export class TestIssuer {
     return this.registry;
   }
 
-  /** Valid for ten minutes, for the user `test-user`, unless the claims say otherwise. */
+  /** Valid for ten minutes, for the user `test-user`, unless the claims say otherwise. A `scope` makes it narrow. */
   token(role: string, claims: TestClaims = {}): string {
     const ids = { iss: this.iss, jti: randomUUID(), sid: randomUUID() };
-    const payload = { sub: 'test-user', role, iat: now(), exp: now() + 600, ...ids, ...claims };
+    const narrow = claims.scope ? narrowClaims([claims.scope].flat(), claims.aud) : undefined;
+    const payload = { sub: 'test-user', role, iat: now(), exp: now() + 600, ...ids, ...claims, ...narrow };
     const signed = `${encode({ alg: 'ES256', typ: 'JWT' })}.${encode(payload)}`;
     const signature = sign('sha256', Buffer.from(signed), {
       key: this.keys.privateKey,

@@ -1,4 +1,5 @@
-import { randomUUID } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
+import { API_KEY_BYTES, formatApiKey, KeymeshError } from '@keymesh/token';
 import { Operation, OptionalAuth, Public, Roles } from '@keymesh/guard';
 import { TestIssuer } from '@keymesh/guard/testing';
 
@@ -28,6 +29,23 @@ export const HANDLERS = {
 const as = (role: string, claims = {}) => issuer.token(role, { sub: `a-${role}`, ...claims });
 const parts = (role: string) => as(role).split('.');
 
+const tokensOfKeys = new Map<string, string>();
+
+/** Stands in for an issuer's `ApiKeys`. */
+export const apiKeys = {
+  exchange(key: string) {
+    const token = tokensOfKeys.get(key);
+    if (token) return Promise.resolve({ token, expires_in: 600 });
+    return Promise.reject(new KeymeshError('invalid_token', 'No such key.'));
+  },
+};
+
+export function keyFor(token?: string) {
+  const key = formatApiKey('shop', randomBytes(API_KEY_BYTES));
+  if (token) tokensOfKeys.set(key, token);
+  return key;
+}
+
 export const TOKENS = {
   none: () => undefined,
   client: () => as('client'),
@@ -41,6 +59,11 @@ export const TOKENS = {
   expired: () => issuer.expiredToken('admin'),
   revoked: () => issuer.revokedToken('admin'),
   'bound to a key': () => as('admin', { cnf: { jkt: 'thumbprint' } }),
+  'narrowed to reading': () => as('admin', { scope: 'stock:read' }),
+  'narrowed to writing': () => as('admin', { scope: 'other stock:write', aud: 'shop' }),
+  'narrowed beyond its role': () => as('client', { scope: 'stock:write' }),
+  "a client's API key": () => keyFor(as('client')),
+  'a made-up API key': () => keyFor(),
   garbage: () => 'not-a-token',
   altered: () => [...parts('admin').slice(0, 2), parts('client')[2]].join('.'),
   unsigned: () => `${Buffer.from('{"alg":"none"}').toString('base64url')}.${parts('admin')[1]!}.`,
@@ -85,6 +108,16 @@ export const CASES: Case[] = [
   ['read', 'role named constructor', 'forbidden'],
   ['write', 'client', 'forbidden'],
   ['write', 'admin', 'a-admin'],
+  ['undecorated', 'narrowed to reading', 'forbidden'],
+  ['optionalClass', 'narrowed to reading', 'forbidden'],
+  ['adminClass', 'narrowed to reading', 'forbidden'],
+  ['read', 'narrowed to reading', 'a-admin', 'forbidden'],
+  ['writeClass', 'narrowed to reading', 'forbidden'],
+  ['writeClass', 'narrowed to writing', 'a-admin'],
+  ['writeClass', 'narrowed beyond its role', 'forbidden'],
+  ['read', "a client's API key", 'a-client'],
+  ['write', "a client's API key", 'forbidden'],
+  ['optionalClass', 'a made-up API key', 'invalid_token'],
   ['adminInPublic', 'none', 'missing_token'],
   ['adminInPublic', 'client', 'forbidden'],
   ['adminInPublic', 'altered', 'invalid_token'],

@@ -1,6 +1,6 @@
 import { CurrentPrincipal, CurrentUser, type KeymeshOptions, type Principal } from '@keymesh/guard';
 import type { CanActivate, Type } from '@nestjs/common';
-import { HANDLERS, policy } from './cases.js';
+import { apiKeys, HANDLERS, policy } from './cases.js';
 
 /** Calls a handler, and resolves to what it answered or to the refusal's code. */
 export type Call = (handler: string, token?: string) => Promise<string>;
@@ -17,7 +17,7 @@ export interface Fixture {
   adapt?: (type: any) => any;
 }
 
-export const STOCK: Fixture = { handlers: HANDLERS, keymesh: { policy } };
+export const STOCK: Fixture = { handlers: HANDLERS, keymesh: { policy, apiKeys } };
 
 interface Binding {
   onClass: (name: string) => ClassDecorator;

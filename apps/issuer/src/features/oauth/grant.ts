@@ -1,5 +1,5 @@
 import type { TokenDraft } from '@keymesh/issuer/engine';
-import { ISSUER_AUDIENCE } from '@keymesh/token';
+import { checkOperations, ISSUER_AUDIENCE } from '@keymesh/token';
 import { OAuthError } from '../../http/oauth-error.js';
 import type { ClientRecord } from '../clients/clients.scripts.js';
 import type { AccessToken, TokenRequest } from './oauth.schemas.js';
@@ -7,7 +7,12 @@ import type { AccessToken, TokenRequest } from './oauth.schemas.js';
 /** One `grant_type` of `/oauth/token`. The client has authenticated. */
 export interface Grant {
   readonly type: string;
-  issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): AccessToken | Promise<AccessToken>;
+  issue(
+    draft: TokenDraft,
+    client: ClientRecord,
+    request: TokenRequest,
+    address: string,
+  ): AccessToken | Promise<AccessToken>;
 }
 
 /** The issuer's own audience never shares a token with another, whose service could replay it here. */
@@ -24,4 +29,14 @@ export function chooseAudience(allowed: readonly string[], requested: string[] =
   if (names.length === 1) return first;
   if (!names.includes(ISSUER_AUDIENCE)) return names;
   throw new OAuthError('invalid_target', `The audience ${ISSUER_AUDIENCE} cannot be combined with another.`);
+}
+
+/** The operations that a `scope` parameter asks for. An empty one counts as absent (RFC 6749 §3.2). */
+export function readScope(scope: string | undefined): string[] | undefined {
+  if (!scope) return undefined;
+  try {
+    return checkOperations(scope.split(/\s+/).filter(Boolean), 'scope');
+  } catch (error) {
+    throw new OAuthError('invalid_scope', `${(error as Error).message} Separate them with spaces.`);
+  }
 }

@@ -25,7 +25,12 @@ export class Grants {
     return [...this.byType.keys()];
   }
 
-  issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): AccessToken | Promise<AccessToken> {
+  issue(
+    draft: TokenDraft,
+    client: ClientRecord,
+    request: TokenRequest,
+    address: string,
+  ): AccessToken | Promise<AccessToken> {
     // An issuer that knows no realms, or has another admin role, can give a realm's client this role.
     if (client.realm && client.role === this.config.adminRole) {
       throw new OAuthError('unauthorized_client', 'A client with a realm gets no admin token.');
@@ -33,6 +38,6 @@ export class Grants {
     const grant = this.byType.get(request.grant_type);
     if (!grant)
       throw new OAuthError('unsupported_grant_type', `grant_type must be ${this.types.join(' or ')}.`);
-    return grant.issue(draft, client, request);
+    return grant.issue(draft, client, request, address);
   }
 }

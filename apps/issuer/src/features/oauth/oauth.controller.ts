@@ -71,7 +71,7 @@ export class OAuthController {
       const answer = await this.signer.withDraft(async (draft) => {
         const client = await this.authentication.authenticate(request, body);
         assertNoIgnoredLimit(request);
-        return this.grants.issue(draft, client, body);
+        return this.grants.issue(draft, client, body, addressOf(request));
       });
       this.count(answer.issued_token_type ? 'exchanged' : 'granted');
       reply.send(answer);

@@ -22,7 +22,7 @@ export const tokenRequest = credentials.extend({
   subject_token_type: optional,
   requested_token_type: optional,
   actor_token: optional.describe('Refused: the client is the actor'),
-  scope: optional.describe('Refused: rights come from the role'),
+  scope: optional.describe('The only operations that the token is to be good for, separated by spaces'),
   resource: z.unknown().optional().describe('Refused: use audience'),
 });
 
@@ -32,6 +32,7 @@ export const accessToken = z.object({
   access_token: z.string(),
   token_type: z.literal('Bearer'),
   expires_in: z.number(),
+  scope: z.string().optional(),
   issued_token_type: z.string().optional(),
 });
 

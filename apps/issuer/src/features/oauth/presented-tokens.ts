@@ -1,6 +1,7 @@
 import { type Principal, TokenVerifier } from '@keymesh/guard';
 import { RefreshToken, Store, wellFormed } from '@keymesh/issuer/engine';
-import { KeymeshError, namesAudience, SERVICE_PREFIX } from '@keymesh/token';
+import { audienceOf, KeymeshError, namesAudience, SERVICE_PREFIX } from '@keymesh/token';
+import { ANYONE, partsOf } from '@keymesh/verifier/engine';
 import { Injectable } from '@nestjs/common';
 import { OAuthError } from '../../http/oauth-error.js';
 import type { ClientRecord } from '../clients/clients.scripts.js';
@@ -15,7 +16,8 @@ function holderOf({ sub, act }: Principal): string | undefined {
 
 /** A service's audience is its client id. */
 export function isMeantFor(token: Principal, { id }: ClientRecord): boolean {
-  return token.aud === undefined || namesAudience(token, id);
+  const aud = audienceOf(token);
+  return aud === undefined || namesAudience({ aud }, id);
 }
 
 /** The tokens that clients show to the issuer. */
@@ -29,7 +31,8 @@ export class PresentedTokens {
   /** Returns why a token is refused. Throws only when that cannot be told. */
   async check(token: string): Promise<Principal | KeymeshError> {
     try {
-      return await this.verifier.verifyForAnyAudience(token);
+      // Not `verify`, which refuses a narrow token: here it is asked about, and is let in nowhere.
+      return await partsOf(this.verifier).gate.authenticator.authenticate(token, ANYONE);
     } catch (error) {
       if (error instanceof KeymeshError && error.code !== 'unavailable') return error;
       throw error;

@@ -6,13 +6,15 @@ import {
   KeymeshError,
   MAX_HOPS,
   MAX_TOKEN_BYTES,
+  narrowClaims,
   SERVICE_PREFIX,
 } from '@keymesh/token';
 import { RESERVED_CLAIMS } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
 import { OAuthError } from '../../http/oauth-error.js';
 import type { ClientRecord } from '../clients/clients.scripts.js';
-import { chooseAudience, type Grant } from './grant.js';
+import { ExchangeAudit } from './exchange-audit.js';
+import { chooseAudience, type Grant, readScope } from './grant.js';
 import { ACCESS_TOKEN, type AccessToken, JWT, TOKEN_EXCHANGE, type TokenRequest } from './oauth.schemas.js';
 import { isMeantFor, PresentedTokens } from './presented-tokens.js';
 
@@ -20,14 +22,31 @@ function invalid(message: string): OAuthError {
   return new OAuthError('invalid_request', message);
 }
 
+/** An exchange can narrow a token further, and never widens it. */
+function commonOperations({ scope }: Principal, asked: string[] | undefined): string[] | undefined {
+  const held = scope?.split(' ');
+  if (!held || !asked) return held ?? asked;
+  const common = asked.filter((operation) => held.includes(operation));
+  if (common.length > 0) return common;
+  throw new OAuthError('invalid_scope', 'scope has no operation in common with that of subject_token.');
+}
+
 /** A token with which a service calls another on a user's behalf: RFC 8693. */
 @Injectable()
 export class TokenExchangeGrant implements Grant {
   readonly type = TOKEN_EXCHANGE;
 
-  constructor(private readonly presented: PresentedTokens) {}
+  constructor(
+    private readonly presented: PresentedTokens,
+    private readonly audit: ExchangeAudit,
+  ) {}
 
-  async issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): Promise<AccessToken> {
+  async issue(
+    draft: TokenDraft,
+    client: ClientRecord,
+    request: TokenRequest,
+    address: string,
+  ): Promise<AccessToken> {
     if (client.realm)
       throw new OAuthError('unauthorized_client', 'A client with a realm exchanges no token.');
     if (!client.mayExchange) throw new OAuthError('unauthorized_client', 'This client lacks may_exchange.');
@@ -37,8 +56,11 @@ export class TokenExchangeGrant implements Grant {
       throw invalid(`requested_token_type must be ${ACCESS_TOKEN}.`);
     const allowed = client.audiences.filter((name) => name !== ISSUER_AUDIENCE);
     const aud = chooseAudience(allowed, request.audience);
+    const asked = readScope(request.scope);
 
     const subject = await this.subjectOf(request, client);
+    const operations = commonOperations(subject, asked);
+    const narrow = operations && narrowClaims(operations, aud);
     const { sub, role, sid, exp, iss, jti, act, via = [], uid, amr, auth_time } = subject;
     const { token, expiresIn } = draft.sign(
       {
@@ -50,6 +72,7 @@ export class TokenExchangeGrant implements Grant {
         amr,
         auth_time,
         aud,
+        ...narrow,
         act: { sub: SERVICE_PREFIX + client.id, act },
         via: [...new Set([...via, iss, ...(jti === undefined ? [] : [jti]), client.sid])],
       },
@@ -59,11 +82,13 @@ export class TokenExchangeGrant implements Grant {
     );
     if (token.length > MAX_TOKEN_BYTES)
       throw invalid(`The new token would be over ${MAX_TOKEN_BYTES} bytes.`);
+    await this.audit.record(client.id, sub, { audience: aud, scope: narrow?.scope }, address);
     return {
       access_token: token,
       issued_token_type: issuedType,
       token_type: 'Bearer',
       expires_in: expiresIn,
+      scope: narrow?.scope,
     };
   }
 
