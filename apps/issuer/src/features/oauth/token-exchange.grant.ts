@@ -61,7 +61,7 @@ export class TokenExchangeGrant implements Grant {
     const subject = await this.subjectOf(request, client);
     const operations = commonOperations(subject, asked);
     const narrow = operations && narrowClaims(operations, aud);
-    const { sub, role, sid, exp, iss, jti, act, via = [], uid, amr, auth_time } = subject;
+    const { sub, role, sid, exp, iss, jti, act, via = [], uid, amr, auth_time, client_id } = subject;
     const { token, expiresIn } = draft.sign(
       {
         ...Object.fromEntries(Object.entries(subject).filter(([name]) => !RESERVED_CLAIMS.has(name))),
@@ -71,6 +71,8 @@ export class TokenExchangeGrant implements Grant {
         uid,
         amr,
         auth_time,
+        // So that the next service can still tell an API key from its owner.
+        client_id,
         aud,
         ...narrow,
         act: { sub: SERVICE_PREFIX + client.id, act },
