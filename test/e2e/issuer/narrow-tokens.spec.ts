@@ -98,6 +98,25 @@ test('an exchange keeps what both scopes have, and never widens', async () => {
   expect(outcome(await exchange(helper, await narrowTo('inventory')))).toBe('400 invalid_request');
 });
 
+test("the token of a narrow API key stays narrow, and the key's, through an exchange", async () => {
+  const user = await cluster.createUser();
+  const json = { name: 'Agent', password: user.password, operations: ['stock:read'] };
+  const own = { json, token: (await cluster.login(user)).token };
+  const { key, id } = await bodyOf(cluster.issuer.request('/api/v1/me/api-keys', own), 201);
+  const { token } = await bodyOf(cluster.issuer.request('/api/v1/api-keys/exchange', { json: { key } }), 200);
+  expect(outcome(await cluster.issuer.request('/api/v1/me', { token }))).toBe('403 forbidden');
+  expect((await call('introspect', helper, { token })).body).toMatchObject({ active: true, client_id: id });
+  const { access_token } = await bodyOf(exchange(helper, token), 200);
+  expect(claimsOf(access_token)).toMatchObject({
+    scope: 'stock:read',
+    aud: 'scoped:inventory',
+    client_id: id,
+  });
+  expect(await passes(access_token, 'stock:read')).toBe(true);
+  await bodyOf(cluster.asAdmin(`/api/v1/users/${user.username}/api-keys/${id}`, { method: 'DELETE' }), 204);
+  await eventually(async () => !(await passes(access_token, 'stock:read')));
+});
+
 test('exchanges are audited, and push no other entry out', async () => {
   const entries = async () =>
     (await bodyOf(cluster.asAdmin('/api/v1/audit?limit=1000'), 200)).items as { event: string }[];
