@@ -6,8 +6,8 @@ import { ROOT } from './set-up.js';
 
 /** Nest loads these wherever they are installed, as in a checkout. The issuer has no use for them. */
 const UNUSED = /^@nestjs\/(websockets|microservices|platform-express)/;
-/** Native code, and what Fastify requires only for features that the issuer does not use. */
-const LEFT_OUT = /^(@node-rs\/|light-my-request$|@fastify\/(ajv|fast-json-stringify)-compiler$)/;
+/** Native code, and Fastify, whose functions for each request `keepNames` would rename each time that they are made. */
+const LEFT_OUT = /^(@node-rs\/|fastify($|\/)|light-my-request$)/;
 /** Other packages that are imported on demand stay out. These are needed at the start, or share state. */
 const KEPT_IN = /^(@fastify\/static$|@nestjs\/|@keymesh\/)/;
 /** Starts threads from its own file, so it must stay one. */
