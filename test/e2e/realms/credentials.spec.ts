@@ -4,7 +4,7 @@ import { ApiKeys, OneTimeTokens, Sessions } from '@keymesh/issuer';
 import { API_KEY_BYTES, formatApiKey } from '@keymesh/token';
 import { Test } from '@nestjs/testing';
 import { bodyOf, claimsOf, type Cluster, eventually, startCluster, startRedis } from '../../support/index.js';
-import { atService, outcome, QUICK, refusedAt, tally, times } from '../issuer/scene.js';
+import { atService, metric, outcome, QUICK, refusedAt, tally, times } from '../issuer/scene.js';
 import { codeOf, shopModule, startShop } from './shop-app.js';
 
 const ROLES = ['local_client', 'local_admin'];
@@ -263,6 +263,9 @@ test('made-up keys hardly reach Redis, and starve no real key, even at its first
       expect(outcome(await atServer(key))).toBe('200');
     }
     expect(Object.keys(tally(answers)).sort()).toEqual(['401 invalid_token', '429 too_many_requests']);
+    expect(await metric(cluster.issuer, 'keymesh_api_key_exchanges_total{outcome="throttled"}')).toBe(
+      tally(answers)['429 too_many_requests'],
+    );
   });
   // For each of the two issuers: 100 at once, and 20 a second.
   expect(commands.length).toBeLessThan(230 + (40 * (Date.now() - started)) / 1000);

@@ -77,8 +77,12 @@ export async function startShop(
     close,
     url: await app.getUrl(),
     sessions: app.get(Sessions),
-    oneTimeTokens: app.get(OneTimeTokens),
-    apiKeys: app.get(ApiKeys),
+    get oneTimeTokens() {
+      return app.get(OneTimeTokens);
+    },
+    get apiKeys() {
+      return app.get(ApiKeys);
+    },
     verifier: app.get(TokenVerifier),
   };
 }

@@ -1,4 +1,12 @@
-import { IssuerStatus, KeymeshIssuerModule, LoginThrottle, RefreshCookie, Sessions } from '@keymesh/issuer';
+import {
+  ApiKeys,
+  IssuerStatus,
+  KeymeshIssuerModule,
+  LoginThrottle,
+  OneTimeTokens,
+  RefreshCookie,
+  Sessions,
+} from '@keymesh/issuer';
 import { Inject, Injectable, Module, type ModuleMetadata, Scope } from '@nestjs/common';
 import { NestFactory, REQUEST } from '@nestjs/core';
 import { claimsOf, onCleanup, startRedis, type TestRedis } from '../../support/index.js';
@@ -55,8 +63,9 @@ describe.each(['reference', 'deep-hash'])('two issuers, with modules named by %s
     const pause = { provide: 'pause', useFactory: () => new Promise((done) => setTimeout(done, 50)) };
     const late = {
       provide: 'late',
-      inject: ['pause', Sessions],
-      useFactory: (_: unknown, s: Sessions) => s.realm,
+      inject: ['pause', Sessions, OneTimeTokens, ApiKeys],
+      useFactory: (_: unknown, ...parts: { realm: string }[]) =>
+        [...new Set(parts.map(({ realm }) => realm))].join(),
     };
     const app = await boot(
       [office, shop, moduleOf({ imports: [office], providers: [Late, pause, late] })],
@@ -78,7 +87,7 @@ describe.each(['reference', 'deep-hash'])('two issuers, with modules named by %s
     await expect(boot([...issuers(), moduleOf({ providers: [Probe] })], naming)).rejects.toThrow(
       /Probe in Feature injects an issuer, which could be/,
     );
-    for (const token of [RefreshCookie, LoginThrottle]) {
+    for (const token of [RefreshCookie, LoginThrottle, OneTimeTokens, ApiKeys]) {
       const providers = [{ provide: 'login', inject: [token], useFactory: () => ({}) }];
       await expect(boot([moduleOf({ imports: issuers(), providers })], naming)).rejects.toThrow(
         /login in Feature injects an issuer/,

@@ -41,7 +41,9 @@ Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .en
 
   program
     .command('after-restore')
-    .description('end every session and revoke every key, once Redis is restored from a backup')
+    .description(
+      'end every session and API key, and revoke every signing key, once Redis is restored from a backup',
+    )
     .option(...YES_OPTION)
     .addHelpText(
       'after',
@@ -50,7 +52,10 @@ A backup brings back the sessions and keys that were revoked since it was made.
 Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .env file.`,
     )
     .action(async (_options: unknown, command: Command) => {
-      await confirm(command, 'End every session and revoke every key? Everyone will have to log in again.');
+      await confirm(
+        command,
+        'End every session, API key and one-time token, and revoke every signing key? Everyone will have to log in again.',
+      );
       await repair(command, import.meta.resolve('#issuer/after-restore'));
     });
 }
