@@ -1,4 +1,4 @@
-import { type Access, requireBoth } from './core/access.js';
+import { type CheckedRule, requireBoth } from './core/rule.js';
 import { guardRoute } from './core/routes.js';
 import { BaseVerifier, partsOf } from './core/verifier.js';
 import { TestIssuer } from './testing/index.js';
@@ -25,7 +25,7 @@ test.each([
   expect(await verifier.verify(token, rule).then(Boolean, () => false)).toBe(passes);
 });
 
-test.each<[Access, boolean]>([
+test.each<[CheckedRule, boolean]>([
   [{ access: 'public' }, true],
   [{ access: 'operation', operation: 'read' }, true],
   [{ access: 'operation', operation: 'write' }, false],
@@ -33,7 +33,7 @@ test.each<[Access, boolean]>([
   [{ access: 'optional' }, false],
 ])('where its operation and %j must both hold, whether it passes is %j', async (other, passes) => {
   const { gate } = partsOf(new BaseVerifier({ source: issuer.source }));
-  const read: Access = { access: 'operation', operation: 'read', roles: ['clerk'] };
+  const read: CheckedRule = { access: 'operation', operation: 'read', roles: ['clerk'] };
   for (const both of [requireBoth(read, other), requireBoth(other, read)]) {
     expect(await gate.verify(token, both).then(Boolean, () => false)).toBe(passes);
   }

@@ -2,6 +2,7 @@ import { METHODS } from 'node:http';
 import {
   type Cluster,
   describeWith,
+  eventually,
   type foreignIssuer,
   freePort,
   publishForeignKey,
@@ -134,6 +135,43 @@ describe('the path form', () => {
   test('it does not wait for a body that the proxy announced and kept', async () => {
     expect(await ask('/billing', {}, { method: 'POST', headers: { 'content-length': '500' } })).toBe(PASS);
   });
+});
+
+test('an operation is judged by the policy, and a role by its name with or without one', async () => {
+  const read = '/billing;operation=bills:read';
+  expect(await ask(read, {})).toBe('503 unavailable');
+  const own = { operation: 'bills:pay', where: { owner: 'sub' } };
+  const roles = {
+    reader: { allow: ['bills:read', 'bills:list', own] },
+    local_client: { includes: ['reader'] },
+  };
+  await cluster.redis.client
+    .multi()
+    .hset('{keymesh}:policy', { version: 1, document: JSON.stringify({ roles }) })
+    .publish('{keymesh}:events', '{"type":"policy","version":1}')
+    .exec();
+  await eventually(async () => (await ask(read, {})) === PASS);
+
+  const narrow = { scope: 'bills:read', aud: 'scoped:billing' };
+  for (const [rest, claims, answer] of [
+    ['?operation=bills:read', {}, PASS],
+    ['?operation=bills:delete', {}, '403 forbidden'],
+    ['/billing;operation=bills%3Aread;role=local_client', {}, PASS],
+    [`${read};role=reader`, {}, '403 forbidden'],
+    [`${read};second_factor=true`, {}, '401 insufficient_user_authentication'],
+    ['/billing;operation=bills:pay?owner=sam', {}, '403 forbidden'],
+    [read, { role: 'local_admin' }, '403 forbidden'],
+    [read, { sub: 'shop:42' }, '403 forbidden'],
+    [read, narrow, PASS],
+    ['/billing;operation=bills:list', narrow, '403 forbidden'],
+    ['/billing', narrow, '403 forbidden'],
+    ['/shipping;operation=bills:read', narrow, '401 invalid_token'],
+    ['/billing;operation=', {}, '400 invalid_request'],
+    ['/billing;operation=bills:*', {}, '400 invalid_request'],
+    ['/billing;operation=bills:read,bills:list', {}, '400 invalid_request'],
+  ] as const) {
+    expect([rest, await ask(rest, claims)]).toEqual([rest, answer]);
+  }
 });
 
 describe('the query form', () => {

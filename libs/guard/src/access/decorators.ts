@@ -1,4 +1,9 @@
-import { readStepUp, type StepUpOptions } from '@keymesh/verifier/engine';
+import {
+  type AttributeSources,
+  readAttributeSources,
+  readStepUp,
+  type StepUpOptions,
+} from '@keymesh/verifier/engine';
 import { mark } from './marks.js';
 
 function checkNames(decorator: string, names: readonly unknown[]): void {
@@ -7,16 +12,24 @@ function checkNames(decorator: string, names: readonly unknown[]): void {
   }
 }
 
-/** Lets in a token that has any one of these roles. Roles have no hierarchy. */
+/** Lets in a token that has any one of these roles, or with `policy: 'fleet'` a role that includes one. */
 export function Roles(...roles: string[]): ClassDecorator & MethodDecorator {
   checkNames('Roles', roles);
   return mark({ rule: { access: 'roles', roles } });
 }
 
-/** Lets in the roles to which `policy` grants this operation. One that it never names stops start-up. */
-export function Operation(operation: string): ClassDecorator & MethodDecorator {
+/**
+ * Lets in the roles to which `policy` grants this operation. `attributes` say where a call has what the fleet's policy
+ * holds against its conditions, as in `{ warehouse: 'params.warehouse' }`.
+ */
+export function Operation(
+  operation: string,
+  attributes?: AttributeSources,
+): ClassDecorator & MethodDecorator {
   checkNames('Operation', [operation]);
-  return mark({ rule: { access: 'operation', operation } });
+  const mistake = (problem: string): Error => new Error(`@Operation ${problem}.`);
+  const reader = attributes === undefined ? undefined : readAttributeSources(attributes, mistake);
+  return mark({ rule: { access: 'operation', operation, attributes: reader } });
 }
 
 /** Lets in anyone, and reads no token. */

@@ -1,10 +1,11 @@
 import type { StepUpDemand } from '@keymesh/token';
+import type { AttributeReader } from '@keymesh/verifier/engine';
 
 /** Who may call. */
 export type Rule =
   | { readonly access: 'public' | 'optional' | 'token' }
   | { readonly access: 'roles'; readonly roles: readonly string[] }
-  | { readonly access: 'operation'; readonly operation: string };
+  | { readonly access: 'operation'; readonly operation: string; readonly attributes?: AttributeReader };
 
 /** What the decorators on one class or method say. */
 export interface Marks {

@@ -1,7 +1,14 @@
-import { KeymeshError, type StepUpDemand } from '@keymesh/token';
+import { KeymeshError } from '@keymesh/token';
 import type { Principal } from '@keymesh/verifier';
-import { type Access, Attempt, type Gate, tokenOf, type TokenReader } from '@keymesh/verifier/engine';
+import {
+  Attempt,
+  type CheckedRule,
+  type Gate,
+  readAttributesNow,
+  type TokenReader,
+} from '@keymesh/verifier/engine';
 import { HttpException, Logger } from '@nestjs/common';
+import { ruleForCall } from '../transports/transport.js';
 import { ws } from '../transports/ws.js';
 import { plainWs } from './plain-ws.js';
 import { socketIo } from './socket-io.js';
@@ -21,14 +28,14 @@ export class Sockets {
   ) {}
 
   /** Applies a gateway's rule to its server's connections. Throws if that cannot be done. */
-  guardServer(server: unknown, access: Access): void {
+  guardServer(server: unknown, access: CheckedRule): void {
     const isPublic = access.access === 'public';
     const library = LIBRARIES.find((candidate) => candidate.ownsServer(server));
     if (!library && !isPublic) throw new Error('its server is neither that of Socket.IO nor that of ws');
     const admit: Admit = async (socket) => {
       try {
         const attempt = new Attempt(ws.token([socket], this.readToken), ws.request([socket]));
-        return await this.gate.admit(attempt, access);
+        return await this.gate.admit(attempt, ruleForCall(access, ws, [socket]));
       } catch (error) {
         // A fault in one of the app's hooks. No exception filter sees a connection.
         if (!(error instanceof KeymeshError || error instanceof HttpException))
@@ -37,20 +44,21 @@ export class Sockets {
       }
     };
     library?.guard(server as never, isPublic ? undefined : admit, (socket, caller) =>
-      this.follow(socket, caller?.principal, access.stepUp),
+      this.follow(socket, caller?.principal, ruleForCall(access, ws, [socket])),
     );
   }
 
-  /** Closes the socket when its token ends, or its login grows too old for the gateway. */
-  follow(socket: object, principal: Principal | undefined, stepUp?: StepUpDemand): void {
-    if (!principal || tokenOf(principal) === undefined) return;
-    // Gateways that share the socket each bring their own demand.
-    if (this.followed.has(socket) && !stepUp) return;
+  /** Closes the socket when its token ends, or it no longer meets the gateway's rule. */
+  follow(socket: object, principal: Principal | undefined, rule?: CheckedRule): void {
+    if (!principal || !this.tokens.canEnd(principal, rule)) return;
+    // Gateways that share the socket each bring their own rule.
+    if (this.followed.has(socket) && !rule) return;
     const library = LIBRARIES.find((candidate) => candidate.ownsSocket(socket));
     if (!library) return;
     this.followed.add(socket);
+    if (rule) readAttributesNow(rule);
     const close = (reason: KeymeshError): void => library.close(socket as never, reason);
-    const stop = this.tokens.watch(principal, close, stepUp);
+    const stop = this.tokens.watch(principal, close, rule);
     // It may have closed while its message was being judged, and would then never say so again.
     if (library.isClosed(socket as never)) stop();
     else library.onClose(socket as never, stop);

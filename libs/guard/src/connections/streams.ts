@@ -1,7 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import type { StepUpDemand } from '@keymesh/token';
 import type { Principal } from '@keymesh/verifier';
-import { tokenOf } from '@keymesh/verifier/engine';
+import { type CheckedRule, readAttributesNow } from '@keymesh/verifier/engine';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { concatMap, map, Observable, of, takeUntil, takeWhile } from 'rxjs';
@@ -18,7 +17,7 @@ const ENDING_MS = 50;
 
 interface Watch {
   readonly principal: Principal;
-  readonly stepUp: StepUpDemand | undefined;
+  readonly rule: CheckedRule;
   readonly tokens: TokenWatch;
 }
 
@@ -36,7 +35,7 @@ function iteratorOf(events: unknown): AsyncIterator<unknown> | undefined {
 }
 
 /** A global interceptor, such as one that adds keep-alive events, can hold a response open after its stream. */
-function endResponseWithToken(reply: unknown, { principal, stepUp, tokens }: Watch): void {
+function endResponseWithToken(reply: unknown, { principal, rule, tokens }: Watch): void {
   const response = (dig(reply, 'raw') ?? reply) as ServerResponse;
   if (response.destroyed) return;
   const end = (): void => {
@@ -44,23 +43,23 @@ function endResponseWithToken(reply: unknown, { principal, stepUp, tokens }: Wat
   };
   response.once(
     'close',
-    tokens.watch(principal, () => setTimeout(end, ENDING_MS).unref(), stepUp),
+    tokens.watch(principal, () => setTimeout(end, ENDING_MS).unref(), rule),
   );
 }
 
-function endEvents(events: Observable<unknown>, { principal, stepUp, tokens }: Watch): Observable<unknown> {
+function endEvents(events: Observable<unknown>, { principal, rule, tokens }: Watch): Observable<unknown> {
   return events.pipe(
     // After a pause, an event waits until the revocations of that time are known.
     concatMap((event) => tokens.catchUp()?.then(() => event) ?? of(event)),
-    takeWhile(() => !tokens.objection(principal, stepUp)),
-    takeUntil(new Observable((ended) => tokens.watch(principal, () => ended.next(true), stepUp))),
+    takeWhile(() => !tokens.objection(principal, rule)),
+    takeUntil(new Observable((ended) => tokens.watch(principal, () => ended.next(true), rule))),
   );
 }
 
-function endSubscription(events: unknown, args: unknown[], { principal, stepUp, tokens }: Watch): unknown {
+function endSubscription(events: unknown, args: unknown[], { principal, rule, tokens }: Watch): unknown {
   const iterator = iteratorOf(events);
   if (!iterator) return events;
-  return new WatchedSubscription(iterator, principal, stepUp, tokens, ({ code }) =>
+  return new WatchedSubscription(iterator, principal, rule, tokens, ({ code }) =>
     socketOf(args)?.close?.(FORBIDDEN, code),
   );
 }
@@ -82,15 +81,16 @@ export function endStreamsWithTokens(modules: ModulesContainer): void {
   }
 }
 
-/** The stream that this call opens will end together with its token. What `fallback` let in has no token. */
+/** The stream that this call opens will end together with its token, or with its grant. */
 export function watchStream(
   context: ExecutionContext,
   principal: Principal | undefined,
-  stepUp: StepUpDemand | undefined,
+  rule: CheckedRule,
   tokens: TokenWatch,
 ): void {
-  if (!principal || tokenOf(principal) === undefined) return;
-  const watch = { principal, stepUp, tokens };
+  if (!principal || !tokens.canEnd(principal, rule)) return;
+  readAttributesNow(rule);
+  const watch = { principal, rule, tokens };
   watches.set(callOf(context), watch);
   if (context.getType() === 'http') endResponseWithToken(context.getArgByIndex(1), watch);
 }

@@ -1,11 +1,12 @@
-import type { KeymeshError, StepUpDemand } from '@keymesh/token';
+import type { KeymeshError } from '@keymesh/token';
 import type { Principal } from '@keymesh/verifier';
+import type { CheckedRule } from '@keymesh/verifier/engine';
 import { HttpRefusal } from '../transports/http.js';
 import type { TokenWatch } from './token-watch.js';
 
 type Result = IteratorResult<unknown>;
 
-/** A GraphQL subscription's events, for as long as its token is good. */
+/** A GraphQL subscription's events, for as long as its token is good and meets the rule. */
 export class WatchedSubscription implements AsyncIterableIterator<unknown> {
   private readonly waiting = new Set<(refusal: HttpRefusal) => void>();
   private readonly stopWatching: () => void;
@@ -14,11 +15,11 @@ export class WatchedSubscription implements AsyncIterableIterator<unknown> {
   constructor(
     private readonly events: AsyncIterator<unknown>,
     private readonly principal: Principal,
-    private readonly stepUp: StepUpDemand | undefined,
+    private readonly rule: CheckedRule,
     private readonly tokens: TokenWatch,
     private readonly onRefused: (reason: KeymeshError) => void,
   ) {
-    this.stopWatching = tokens.watch(principal, (reason) => this.refuse(reason), stepUp);
+    this.stopWatching = tokens.watch(principal, (reason) => this.refuse(reason), rule);
   }
 
   [Symbol.asyncIterator](): this {
@@ -31,7 +32,7 @@ export class WatchedSubscription implements AsyncIterableIterator<unknown> {
       const result = await this.nextUnlessRefused();
       await this.tokens.catchUp();
       // An event can arrive ahead of the watch's timer.
-      const reason = this.tokens.objection(this.principal, this.stepUp);
+      const reason = this.tokens.objection(this.principal, this.rule);
       if (reason) throw this.refuse(reason);
       if (result.done) this.stopWatching();
       return result;

@@ -1,6 +1,6 @@
-import type { KeymeshError, StepUpDemand } from '@keymesh/token';
+import type { KeymeshError } from '@keymesh/token';
 import type { Principal } from '@keymesh/verifier';
-import type { Gate } from '@keymesh/verifier/engine';
+import { asksForRole, type CheckedRule, type Gate, tokenOf } from '@keymesh/verifier/engine';
 import { Logger } from '@nestjs/common';
 
 const READINESS_POLL_MS = 250;
@@ -10,20 +10,25 @@ const LONGEST_WAIT_MS = 30_000;
 interface Watched {
   readonly principal: Principal;
   readonly end: (reason: KeymeshError) => void;
-  readonly stepUp: StepUpDemand | undefined;
+  readonly rule: CheckedRule | undefined;
   expiry?: NodeJS.Timeout;
 }
 
-/** Tells whatever outlives a request when its token expires, is revoked, cannot be checked, or is too old a login. */
+/** Tells whatever outlives a request when its token expires, is revoked, cannot be checked, or no longer meets its rule. */
 export class TokenWatch {
   private readonly watched = new Set<Watched>();
   private stopListening: (() => void) | undefined;
 
   constructor(private readonly gate: Gate) {}
 
+  /** What `fallback` let in has no token, so only the fleet's policy can end it. */
+  canEnd(principal: Principal, rule?: CheckedRule): boolean {
+    return tokenOf(principal) !== undefined || Boolean(this.gate.policy && rule && asksForRole(rule));
+  }
+
   /** Calls `end` at most once: before it returns, if the token is bad already. Returns a way to stop. */
-  watch(principal: Principal, end: (reason: KeymeshError) => void, stepUp?: StepUpDemand): () => void {
-    const entry: Watched = { principal, end, stepUp };
+  watch(principal: Principal, end: (reason: KeymeshError) => void, rule?: CheckedRule): () => void {
+    const entry: Watched = { principal, end, rule };
     this.stopListening ??= this.listen();
     this.watched.add(entry);
     this.awaitExpiry(entry);
@@ -31,10 +36,10 @@ export class TokenWatch {
   }
 
   /** Why the token would be refused at this moment. */
-  objection(principal: Principal, stepUp?: StepUpDemand): KeymeshError | undefined {
+  objection(principal: Principal, rule?: CheckedRule): KeymeshError | undefined {
     try {
-      this.gate.authenticator.checkStanding(principal);
-      this.gate.checkLogin(principal, stepUp);
+      if (tokenOf(principal) !== undefined) this.gate.authenticator.checkStanding(principal);
+      if (rule) this.gate.checkWhatCanLapse(principal, rule);
       return undefined;
     } catch (error) {
       return error as KeymeshError;
@@ -58,15 +63,17 @@ export class TokenWatch {
       if (!source.health().ready) reviewAll();
     }, READINESS_POLL_MS).unref();
     const unsubscribe = source.onRevoked(reviewAll);
+    const unfollow = this.gate.policy?.view.onChange(reviewAll);
     return () => {
       clearInterval(poll);
+      unfollow?.();
       unsubscribe();
     };
   }
 
   private awaitExpiry(entry: Watched): void {
-    const { exp, auth_time: authTime = Infinity } = entry.principal;
-    const maxAge = entry.stepUp?.maxAge;
+    const { exp = Infinity, auth_time: authTime = Infinity } = entry.principal as Partial<Principal>;
+    const maxAge = entry.rule?.stepUp?.maxAge;
     const end = Math.min(
       exp + this.gate.authenticator.clockSkew,
       maxAge === undefined ? Infinity : authTime + maxAge,
@@ -84,7 +91,7 @@ export class TokenWatch {
   }
 
   private review(entry: Watched): void {
-    const reason = this.watched.has(entry) && this.objection(entry.principal, entry.stepUp);
+    const reason = this.watched.has(entry) && this.objection(entry.principal, entry.rule);
     if (!reason || (reason.code === 'unavailable' && this.catchUp())) return;
     this.forget(entry);
     try {

@@ -3,7 +3,14 @@ import type { AccessRules } from '../access/access-rules.js';
 import { classMarks, methodMarks, prototypeChain } from '../access/inheritance.js';
 import { type HostClass, isOpen, restricts } from '../access/marks.js';
 import type { Binding } from '../nest/bindings.js';
-import { findHandlers, findHosts, type Handler, isGateway } from '../nest/discovery.js';
+import {
+  findHandlers,
+  findHosts,
+  type Handler,
+  isGateway,
+  replacementOf,
+  runsGuardsOnFields,
+} from '../nest/discovery.js';
 import { TRANSPORTS } from '../transports/index.js';
 import { checkFieldResolvers } from './graphql-fields.js';
 import { checkRulesAreEnforced, readSelfEnforced, type SelfEnforced } from './unenforced-rules.js';
@@ -44,6 +51,23 @@ export class Coverage {
     for (const { type, name } of handlers) this.rules.named(type, name);
     checkFieldResolvers(this.modules, handlers, this.rules);
     this.warnOfOpenings(handlers, [...classes].filter(isGateway));
+  }
+
+  /** For `requireRule`. A field resolver that no guard sees is as open as its query, and can have no rule. */
+  checkEachHasRule(): void {
+    const gateways = findHosts(this.modules)
+      .filter(({ type }) => isGateway(type) && this.rules.named(type).access === 'token')
+      .map(({ type }) => type.name);
+    const guardsFields = runsGuardsOnFields(this.modules);
+    const handlers = findHandlers(this.modules)
+      .filter(({ kinds }) => kinds.some((kind) => kind !== 'field' || guardsFields))
+      .filter((found) => this.rules.named(found.type, found.name, replacementOf(found)).access === 'token')
+      .map(({ type, name }) => `${type.name}.${name}`);
+    if (gateways.length + handlers.length === 0) return;
+    throw new Error(
+      `Keymesh has requireRule on, and these have no rule: ${[...new Set([...gateways, ...handlers])].join(', ')}. ` +
+        'Give each one @Operation, @Roles, @Public or @OptionalAuth.',
+    );
   }
 
   checkRulesAreEnforced(): void {

@@ -4,11 +4,12 @@
 // keeps nobody out. The guard decides later, and only reuses what the app's hooks answered.
 import { AsyncResource } from 'node:async_hooks';
 import {
-  type Access,
+  type CheckedRule,
   andThen,
   Attempt,
   type Eventually,
   type Gate,
+  hasAttributes,
   orElse,
   recordCaller,
   type TokenReader,
@@ -37,12 +38,13 @@ export function takeEarlyAttempt(transport: Transport, args: unknown[]): Attempt
 }
 
 /** For a call that one of several rules will meet, and it is not yet known which. */
-export const ANY_CALLER: Access = { access: 'optional' };
+export const ANY_CALLER: CheckedRule = { access: 'optional' };
 
 /** What to look up for a call that reaches one of these. */
-export function accessOfAny(targets: readonly { readonly access: Access }[]): Access {
+export function accessOfAny(targets: readonly { readonly access: CheckedRule }[]): CheckedRule {
   const [first, ...others] = targets.map(({ access }) => access);
-  if (others.length === 0) return first ?? { access: 'public' };
+  // Attributes are read by the guard, since the call is not all there yet.
+  if (first && others.length === 0 && !hasAttributes(first)) return first;
   return targets.every(({ access }) => access.access === 'public') ? { access: 'public' } : ANY_CALLER;
 }
 
@@ -70,7 +72,7 @@ export class EarlyLookup {
   before<Result>(
     transport: Transport,
     args: unknown[],
-    access: Access,
+    access: CheckedRule,
     proceed: () => Result,
   ): Eventually<Result> {
     return inOwnContext(() =>
@@ -82,7 +84,7 @@ export class EarlyLookup {
   }
 
   /** Sets `request.user`, or throws what the guard would. */
-  lookUp(transport: Transport, args: unknown[], access: Access): Eventually<void> {
+  lookUp(transport: Transport, args: unknown[], access: CheckedRule): Eventually<void> {
     const carrier = carrierOf(transport, args);
     if (!this.isOn || !carrier || access.access === 'public') return;
     const token = transport.token(args, this.readToken);

@@ -1,5 +1,5 @@
 // Where routes, sockets and microservices are joined to the early lookup. GraphQL is in graphql-entrances.ts.
-import type { Access } from '@keymesh/verifier/engine';
+import type { CheckedRule } from '@keymesh/verifier/engine';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Brokers } from '../brokers/brokers.js';
 import { wrapRoutes, wrapSocketMessages } from '../nest/bindings.js';
@@ -14,7 +14,7 @@ import type { HandlerIndex } from './handler-index.js';
 /** After the app's middleware, so that the lookup finds parsed cookies and the contexts that they opened. */
 export function lookUpBeforeRoutes(httpAdapter: object, handlers: HandlerIndex, early: EarlyLookup): void {
   wrapRoutes(httpAdapter, (route, handler) => {
-    let access: Access | undefined;
+    let access: CheckedRule | undefined;
     return (...args) => {
       access ??= accessOfAny(handlers.atRoute(route, handler));
       return early.before(http, args, access, () => handler(...args));

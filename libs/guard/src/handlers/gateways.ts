@@ -1,4 +1,4 @@
-import type { Access } from '@keymesh/verifier/engine';
+import { asksForRole, type CheckedRule } from '@keymesh/verifier/engine';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
 import { isOpen } from '../access/marks.js';
@@ -6,10 +6,11 @@ import type { Sockets } from '../connections/sockets.js';
 import { findHandlers } from '../nest/discovery.js';
 import { GatewayServers } from '../nest/gateway-servers.js';
 
-function letsInMore(message: Access, connection: Access): boolean {
+function letsInMore(message: CheckedRule, connection: CheckedRule): boolean {
   if (isOpen(connection)) return false;
-  const { roles } = connection;
-  return isOpen(message) || (roles !== undefined && !message.roles?.every((role) => roles.includes(role)));
+  if (!asksForRole(message)) return isOpen(message) || asksForRole(connection);
+  // Who has an operation of the fleet's policy is not known at start-up.
+  return message.roles?.some((role) => connection.roles?.includes(role) === false) ?? false;
 }
 
 /** Applies each gateway's rule to its connections, or else stops start-up. */

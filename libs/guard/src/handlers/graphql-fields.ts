@@ -1,3 +1,4 @@
+import { asksForRole } from '@keymesh/verifier/engine';
 import type { ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
 import { isOpen } from '../access/marks.js';
@@ -37,10 +38,10 @@ export function checkFieldResolvers(
     handlers.some((handler) => isEntrance(handler) && !needsToken(handler));
   const open = handlers.filter((handler) => {
     if (isUnguardedEntrance(handler)) return needsToken(handler);
-    const { roles, stepUp } = rules.named(handler.type, handler.name);
+    const rule = rules.named(handler.type, handler.name);
     return (
       handler.kinds.includes('field') &&
-      ((roles ?? stepUp) !== undefined || (anyoneGetsIn && needsToken(handler)))
+      (asksForRole(rule) || rule.stepUp !== undefined || (anyoneGetsIn && needsToken(handler)))
     );
   });
   if (open.length === 0) return;

@@ -1,6 +1,6 @@
 // Nest shows a guard the function that it will call, and not the method's name. An app or a tracing library may have
 // bound, wrapped or proxied that function, and dropped its metadata. This finds the method behind it.
-import { type Access, requireBoth } from '@keymesh/verifier/engine';
+import { type CheckedRule, requireBoth } from '@keymesh/verifier/engine';
 import type { ExecutionContext } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
@@ -23,7 +23,7 @@ import { rpc } from '../transports/rpc.js';
 /** What the guard needs to know of the handler that is being called. */
 export interface Target {
   /** Its rule: `@Roles('admin')` gives `{ access: 'roles', roles: ['admin'] }`. */
-  readonly access: Access;
+  readonly access: CheckedRule;
   /** As in `Invoices.onCreated`. */
   readonly name: string;
   /** As its class has it. */

@@ -21,7 +21,7 @@ import { graphql, operationOf } from '../transports/graphql.js';
 import { http } from '../transports/http.js';
 import { TRANSPORTS } from '../transports/index.js';
 import { rpc } from '../transports/rpc.js';
-import { isObject, type Transport } from '../transports/transport.js';
+import { isObject, ruleForCall, type Transport } from '../transports/transport.js';
 import { ws } from '../transports/ws.js';
 import { takeEarlyAttempt } from './early-lookup.js';
 import type { HandlerIndex, Target } from './handler-index.js';
@@ -69,13 +69,16 @@ export class KeymeshGuard implements CanActivate {
 
     const { gate, brokers } = this.parts;
     const args = context.getArgs<unknown[]>();
-    const admit = (): Eventually<Caller | undefined> =>
-      gate.admit(this.attemptOf(transport, args), target.access);
+    const rule = ruleForCall(target.access, transport, args, context);
+    const admit = (): Eventually<Caller | undefined> => gate.admit(this.attemptOf(transport, args), rule);
     return orElse(
       () => {
         // A broker's event waits while its token cannot be checked, and is settled if it is refused.
         const admitted = transport === rpc && target.isPattern ? brokers.admit(target, args, admit) : admit();
-        return andThen(admitted, (caller) => this.letIn(caller, target, transport, context));
+        return andThen(admitted, (caller) => {
+          if (target.isStream) watchStream(context, caller?.principal, rule, this.parts.tokens);
+          return this.letIn(caller, transport, context);
+        });
       },
       (error) => this.refuse(error, transport, context),
     );
@@ -101,13 +104,12 @@ export class KeymeshGuard implements CanActivate {
     return new Attempt(token, transport.request(args), transport === http && this.parts.isOnlyGuard());
   }
 
-  private letIn(caller: Caller | undefined, target: Target, transport: Transport, context: Call): true {
+  private letIn(caller: Caller | undefined, transport: Transport, context: Call): true {
     const args = context.getArgs<unknown[]>();
     // This sets `request.user`.
     recordCaller(transport.userHolder(args), caller);
     // A socket of a public gateway shows its token only with a message.
     if (transport === ws) this.parts.sockets.follow(args[0] as object, caller?.principal);
-    if (target.isStream) watchStream(context, caller?.principal, target.access.stepUp, this.parts.tokens);
     return (context[ADMITTED] = true);
   }
 

@@ -1,11 +1,17 @@
-import type { Access } from '@keymesh/verifier/engine';
+import type { CheckedRule } from '@keymesh/verifier/engine';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
 import { findHandlers, findHosts, isGateway, replacementOf } from '../nest/discovery.js';
 import { routesOf } from '../nest/routes.js';
 
+type Who = Pick<CheckedRule, 'access' | 'operation' | 'roles' | 'stepUp'>;
+
+function whoOf({ access, operation, roles, stepUp }: CheckedRule): Who {
+  return { access, ...(operation && { operation }), ...(roles && { roles }), ...(stepUp && { stepUp }) };
+}
+
 /** One handler, and who may call it. */
-export interface GuardedRoute extends Access {
+export interface GuardedRoute extends Who {
   readonly transport: 'http' | 'graphql' | 'ws' | 'rpc';
   /** `GET /stock`, `Query.stock`, a message's name or pattern, or `(connection)` for a gateway itself. */
   readonly route: string;
@@ -29,7 +35,7 @@ export class RouteCatalog {
         transport: 'ws' as const,
         route: '(connection)',
         handler: type.name,
-        ...this.rules.named(type),
+        ...whoOf(this.rules.named(type)),
       }));
     const calls = findHandlers(this.modules).flatMap((found) =>
       found.kinds.flatMap((kind) => {
@@ -39,7 +45,7 @@ export class RouteCatalog {
           transport,
           route,
           handler,
-          ...this.rules.named(found.type, found.name, replacementOf(found)),
+          ...whoOf(this.rules.named(found.type, found.name, replacementOf(found))),
         }));
       }),
     );

@@ -1,4 +1,12 @@
-import { badOption, checkHook, createParts, partsOf, reportMetrics } from '@keymesh/verifier/engine';
+import type { Access } from '@keymesh/verifier';
+import {
+  badOption,
+  checkHook,
+  createParts,
+  type Gate,
+  partsOf,
+  reportMetrics,
+} from '@keymesh/verifier/engine';
 import {
   type BeforeApplicationShutdown,
   Logger,
@@ -13,6 +21,7 @@ import type {
   ModulesContainer,
 } from '@nestjs/core';
 import { AccessRules } from '../access/access-rules.js';
+import { NestAccess } from '../access/nest-access.js';
 import { Brokers } from '../brokers/brokers.js';
 import { Sockets } from '../connections/sockets.js';
 import { endStreamsWithTokens } from '../connections/streams.js';
@@ -46,6 +55,9 @@ export class Installation
 {
   readonly guard: KeymeshGuard;
   readonly catalog: RouteCatalog;
+  readonly access: Access;
+  private readonly gate: Gate;
+  private readonly requireRule: boolean;
   private readonly handlers: HandlerIndex;
   private readonly early: EarlyLookup;
   private readonly brokers: Brokers;
@@ -66,12 +78,17 @@ export class Installation
     const { logger = new Logger('Keymesh'), lookUpEarly = true, exceptionFactory, metrics } = options;
     checkHook('exceptionFactory', exceptionFactory);
     if (typeof lookUpEarly !== 'boolean') throw badOption('lookUpEarly', 'must be true or false');
+    const { requireRule = false } = options;
+    if (typeof requireRule !== 'boolean') throw badOption('requireRule', 'must be true or false');
+    this.requireRule = requireRule;
     const warn = (message: string): void => logger.warn(message);
 
     // A test may have replaced the verifier. The module's rules and hooks still hold.
     const { authenticator } = partsOf(verifier).gate;
-    const { gate, grants, readToken } = createParts(options, authenticator);
-    const rules = new AccessRules(grants);
+    const { gate, grants, access, readToken } = createParts({ ...options, logger }, authenticator);
+    this.gate = gate;
+    this.access = new NestAccess(access);
+    const rules = new AccessRules(grants, (operation) => gate.policy?.expect(operation));
     const handlers = (this.handlers = new HandlerIndex(modules, config, rules));
     const tokens = (this.tokens = new TokenWatch(gate));
     const brokers = (this.brokers = new Brokers(modules, rules, authenticator, warn, options));
@@ -123,6 +140,7 @@ export class Installation
   onModuleInit(): void {
     this.gateways.check();
     this.coverage.checkHandlers();
+    if (this.requireRule) this.coverage.checkEachHasRule();
     const early = this.neededLookup();
     if (early) lookUpBeforeMessages(this.app.config, this.app.modules, this.handlers, early);
   }
@@ -139,6 +157,7 @@ export class Installation
 
   onApplicationShutdown(): void {
     this.tokens.close();
+    this.gate.policy?.close();
     this.stopMetrics?.();
   }
 

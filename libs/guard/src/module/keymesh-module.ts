@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { RegistrySource } from '@keymesh/registry';
+import { Access } from '@keymesh/verifier';
 import { checkServiceAudience, partsOf } from '@keymesh/verifier/engine';
 import { type DynamicModule, Inject, Module, Optional, type Provider } from '@nestjs/common';
 import {
@@ -96,6 +97,7 @@ const PROVIDERS: Provider[] = [
     useFactory: install,
   },
   { provide: RouteCatalog, inject: [Installation], useFactory: ({ catalog }: Installation) => catalog },
+  { provide: Access, inject: [Installation], useFactory: ({ access }: Installation) => access },
 ];
 
 function optionProviders({
@@ -149,7 +151,7 @@ export class KeymeshModule {
       global: true,
       imports: options.imports ?? [],
       providers: [identity, ...optionProviders(options), ...PROVIDERS],
-      exports: [TokenVerifier, RouteCatalog, SOURCE, Presence],
+      exports: [TokenVerifier, RouteCatalog, Access, SOURCE, Presence],
     };
   }
 }

@@ -17,6 +17,8 @@ export interface KeymeshOptions<User = unknown, OwnClaims = unknown> extends Ver
   readonly exceptionFactory?: ExceptionFactory;
   /** Gets each event that a microservice's handler is denied, before the broker is told. For dead-lettering. */
   readonly onRefusedEvent?: RefusedEventHook;
+  /** Stops start-up for a handler that no decorator gives a rule, and that so lets in any valid token. */
+  readonly requireRule?: boolean;
   /** Where the app enforces a rule that no guard sees: classes, or names such as `Jobs.purge`. */
   readonly selfEnforced?: readonly (string | Type)[];
 }

@@ -49,6 +49,8 @@ export function operationOf(args: unknown[]): unknown {
 export const graphql: Transport = {
   token: (args, read) => tokenOfConnection(args) ?? read(httpRequestOf(args)),
   request: httpRequestOf,
+  // A reference resolver's first argument is the reference.
+  place: (place, args) => (place === 'args' ? args[args.length === 3 ? 0 : 1] : undefined),
   userHolder: requestOf,
   refusal: (error) => new HttpRefusal(error),
 };

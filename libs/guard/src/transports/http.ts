@@ -1,7 +1,7 @@
 import type { KeymeshError } from '@keymesh/token';
 import { answerTo } from '@keymesh/verifier/engine';
 import { HttpException } from '@nestjs/common';
-import { type RefusalBody, refusalBody, type Transport } from './transport.js';
+import { dig, type RefusalBody, refusalBody, type Transport } from './transport.js';
 
 /**
  * 401, 403 or 503 with the body `{ error, message }`, and `WWW-Authenticate` or `Retry-After`. It is an HttpException, so
@@ -31,6 +31,7 @@ interface Response {
 export const http: Transport = {
   token: (args, read) => read(args[0]),
   request: (args) => args[0],
+  place: (place, [request]) => (place === 'args' ? undefined : dig(request, place)),
   userHolder: (args) => args[0],
   refusal(error, [, response]) {
     const refusal = new HttpRefusal(error);

@@ -56,6 +56,7 @@ export const rpc: Transport = {
     const headers = { ...(typeof authorization === 'string' && { authorization }), ...readHeaders(args) };
     return { headers, data: args[0], context: args[1] };
   },
+  place: (place, [payload]) => (place === 'body' || place === 'args' ? payload : undefined),
   userHolder: (args) => grpcMetadata(args) ?? args[1],
   async refusal(error, args) {
     // Nest hides any other class of error from the client. An app that has such handlers has this package.

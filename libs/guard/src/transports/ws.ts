@@ -1,3 +1,4 @@
+import { queryOf } from '@keymesh/verifier/engine';
 import { dig, readParameters, refusalBody, type Transport } from './transport.js';
 
 /** The request that opened each `ws` socket, which the socket itself does not keep. */
@@ -9,6 +10,10 @@ const handshakeOf = ([socket]: unknown[]): unknown =>
 export const ws: Transport = {
   token: (args, read) => readParameters(dig(args[0], 'handshake', 'auth')) ?? read(handshakeOf(args)),
   request: handshakeOf,
+  place(place, args) {
+    if (place === 'query') return queryOf(dig(handshakeOf(args), 'url'));
+    return place === 'params' ? undefined : args[1];
+  },
   userHolder: ([socket]) => socket,
   async refusal(error) {
     // Bundlers take an import in a `try` as optional. An app that has gateways has this package.

@@ -49,8 +49,8 @@ export interface PassportOptions {
 
 /** Give `redis` or `source`. A duration is `90s`, `10m` or a number of seconds. */
 export interface VerifierOptions extends TokenOptions {
-  /** Maps each role to its operations. */
-  readonly policy?: Policy;
+  /** `'fleet'`, or a map of each role to its operations. */
+  readonly policy?: Policy | 'fleet';
 }
 
 /** The verifier of a Nest app. Inject it, or construct it and call `open` and `close`. */

@@ -1,5 +1,6 @@
 // What a grant's name, its conditions and its realms are compared with.
 import { ISSUER_AUDIENCE, SERVICE_PREFIX } from '../claims.js';
+import { isOperation } from '../scope.js';
 
 /** What a call is about, such as `{ warehouse: 'north' }`. */
 export type Attributes = Readonly<Record<string, unknown>>;
@@ -7,17 +8,12 @@ export type Attributes = Readonly<Record<string, unknown>>;
 /** Starts the names of the server's own operations. */
 export const SERVER_PREFIX = `${ISSUER_AUDIENCE}:`;
 
-/** The characters of an OAuth scope (RFC 6749 §3.3), less `*` and those that separate names in a query. */
-const OPERATION = /^[\x21\x23-\x29\x2b\x2d-\x3a\x3c-\x5b\x5d-\x7e]{1,128}$/;
 const ATTRIBUTE = /^(?!__proto__$)[A-Za-z_][\w.-]{0,63}$/;
-
-export const isOperationName = (name: unknown): name is string =>
-  typeof name === 'string' && OPERATION.test(name);
 
 export const isAttributeName = (name: string): boolean => ATTRIBUTE.test(name);
 
 export const isWildcard = (name: string): boolean =>
-  name === '*' || (name.endsWith(':*') && OPERATION.test(name.slice(0, -1)));
+  name === '*' || (name.endsWith(':*') && isOperation(name.slice(0, -1)));
 
 /** Every way in which a grant can name this operation: `a:b:c`, `a:b:*`, `a:*` and `*`. */
 export function namesCovering(operation: string): string[] {

@@ -1,7 +1,8 @@
 import type { PolicyDocument, PolicyGrant, PolicyRole } from '@keymesh/api';
 import { isRealm } from '../realm.js';
+import { isOperation } from '../scope.js';
 import { isRoleName } from '../sessions/roles.js';
-import { isAttributeName, isOperationName, isWildcard, SERVER_PREFIX } from './matching.js';
+import { isAttributeName, isWildcard, SERVER_PREFIX } from './matching.js';
 import { mistakeAt, type Path, PolicyError, type PolicyMistake, quote } from './mistakes.js';
 
 /** Of a policy's JSON. */
@@ -40,7 +41,7 @@ const checkOperation: NameCheck = (name) => {
       : undefined;
   }
   if (name.includes('*')) return 'has a misplaced *. It stands alone, or last after a colon, as in orders:*';
-  return isOperationName(name)
+  return isOperation(name)
     ? undefined
     : 'is no name for an operation: use 1 to 128 ASCII characters, with no space, comma, semicolon, " or \\';
 };

@@ -6,15 +6,16 @@ import {
   KeymeshError,
   SERVICE_PREFIX,
 } from '@keymesh/token';
-import type { Access } from './access.js';
 import type { Authenticator, Recipient } from './authenticator.js';
 import type { Caller } from './caller.js';
 import { andThen, type Eventually, Once, orElse } from './eventually.js';
 import { claimsToBeOurs, type Fallback, principalFromFallback } from './fallback.js';
+import { type FleetPolicy, forbidden } from './fleet-policy.js';
 import { type ApiKeysOption, readApiKeys } from './key-issuers.js';
 import { KeyTokens } from './key-tokens.js';
 import { checkHook } from './options.js';
 import { type Principal, tokenOf } from './principal.js';
+import { asksForRole, type CheckedRule } from './rule.js';
 
 const OUTCOMES = [
   'allowed',
@@ -30,13 +31,19 @@ const OUTCOMES = [
 
 type Outcome = (typeof OUTCOMES)[number];
 
-type Demands = Partial<Access>;
+type Demands = Partial<CheckedRule>;
 
 export interface GateOptions {
   readonly realm?: string | readonly string[];
   readonly resolveUser?: (subject: string, principal: never, call: { request: unknown }) => unknown;
   readonly apiKeys?: ApiKeysOption;
   readonly fallback?: Fallback;
+}
+
+function requireListedRole(principal: Principal, { access, roles, operation }: Demands): void {
+  if (!roles || roles.includes(principal.role)) return;
+  if (operation !== undefined && access !== 'roles') throw forbidden(`the operation ${operation}`, principal);
+  throw forbidden(roles.length === 0 ? 'several roles at once' : `the role ${roles.join(' or ')}`, principal);
 }
 
 /** One request's token, and what has been found out about it. A request that meets several rules asks each hook once. */
@@ -69,6 +76,8 @@ export class Gate {
   constructor(
     readonly authenticator: Authenticator,
     private readonly options: GateOptions = {},
+    /** With `policy: 'fleet'`. A literal policy is in each rule's `roles` already. */
+    readonly policy?: FleetPolicy,
   ) {
     checkHook('resolveUser', options.resolveUser);
     checkHook('fallback', options.fallback);
@@ -87,13 +96,14 @@ export class Gate {
   }
 
   /** Gives the caller, or undefined for one who is let in without a token. A refusal is a `KeymeshError`. */
-  admit(attempt: Attempt, access: Access): Eventually<Caller | undefined> {
-    // The token can expire or be revoked while the app's own code runs.
+  admit(attempt: Attempt, access: CheckedRule): Eventually<Caller | undefined> {
+    // The token can expire or be revoked, and the policy can change, while the app's own code runs.
     const mayBeStale = attempt.identity.hasStarted || this.options.resolveUser !== undefined;
     return orElse(
       () =>
         andThen(this.judge(attempt, access), (caller) =>
           andThen(mayBeStale ? this.recheck(caller) : undefined, () => {
+            if (mayBeStale && caller) this.policy?.authorize(caller.principal, access);
             this.decisions[caller ? 'allowed' : 'anonymous']++;
             return caller;
           }),
@@ -108,7 +118,7 @@ export class Gate {
   }
 
   /** `admit` without its last look at the token, and without counting. It is not enough to let a request in. */
-  judge(attempt: Attempt, access: Access): Eventually<Caller | undefined> {
+  judge(attempt: Attempt, access: CheckedRule): Eventually<Caller | undefined> {
     return andThen(this.identify(attempt), (principal) => {
       if (!principal) {
         if (access.access === 'optional') return undefined;
@@ -152,24 +162,17 @@ export class Gate {
   }
 
   /** Throws `forbidden` for the wrong scope or role, and then asks for a step-up if the login was too weak or too long ago. */
-  authorize(principal: Principal, { access, roles, operation, stepUp }: Demands): void {
-    checkScope(principal, operation);
-    if (roles && !roles.includes(principal.role)) {
-      let need =
-        operation && access !== 'roles' ? `the operation ${operation}` : `the role ${roles.join(' or ')}`;
-      if (roles.length === 0) need = 'several roles at once';
-      throw new KeymeshError(
-        'forbidden',
-        `This needs ${need}, and the token has the role ${principal.role.slice(0, 64)}.`,
-      );
-    }
-    this.checkLogin(principal, stepUp);
+  authorize(principal: Principal, rule: Demands): void {
+    checkScope(principal, rule.operation);
+    if (!this.policy) requireListedRole(principal, rule);
+    this.checkWhatCanLapse(principal, rule);
   }
 
-  /** The part of a rule that a principal which met it can cease to meet, as time passes. */
-  checkLogin(principal: Principal, stepUp: Access['stepUp']): void {
+  /** The parts of a rule that a principal can cease to meet: the fleet's policy changes, and a login grows old. */
+  checkWhatCanLapse(principal: Principal, rule: Demands): void {
+    this.policy?.authorize(principal, rule);
     const { clock, clockSkew } = this.authenticator;
-    if (stepUp) checkStepUp(principal, stepUp, clock.now() / 1000, clockSkew);
+    if (rule.stepUp) checkStepUp(principal, rule.stepUp, clock.now() / 1000, clockSkew);
   }
 
   /** Good or bad, a key is never offered to `fallback`. */
@@ -191,12 +194,12 @@ export class Gate {
     });
   }
 
-  private findUser(principal: Principal, attempt: Attempt, { roles }: Access): Eventually<unknown> {
+  private findUser(principal: Principal, attempt: Attempt, access: CheckedRule): Eventually<unknown> {
     const { resolveUser, realm } = this.options;
     if (!resolveUser) return principal;
     if (principal.sub.startsWith(SERVICE_PREFIX)) {
       // A handler whose rule names no role was written for a user, and may act on `undefined` as if it were one.
-      if (roles) return undefined;
+      if (asksForRole(access)) return undefined;
       throw new KeymeshError('forbidden', "This needs a user's token. No rule here names a service's role.");
     }
     return attempt.user.run(() => {

@@ -1,10 +1,21 @@
 import { KeymeshError } from '@keymesh/token';
-import { readRule, type RouteRule } from './access.js';
+import type { Attributes } from '@keymesh/token/policy';
+import { forCall, hasAttributes, type Place } from './attributes.js';
 import { recordCaller } from './caller.js';
 import { andThen, type Eventually, orElse } from './eventually.js';
 import { Attempt } from './gate.js';
 import { answerTo, type HttpAnswer } from './http.js';
+import { readRule, type RouteRule } from './rule.js';
 import { partsOf, type Verifier } from './verifier.js';
+
+/** Where a platform's requests have attributes. `more` is what a handler gets after the request. */
+export type Places = Partial<Record<Place, (request: never, ...more: never[]) => unknown>>;
+
+const FIELDS_OF_REQUEST: Places = {
+  params: (request: Attributes) => request.params,
+  query: (request: Attributes) => request.query,
+  body: (request: Attributes) => request.body,
+};
 
 /**
  * What every adapter does. The result sets `request.user` and gives nothing, or gives the answer that refuses the
@@ -13,16 +24,25 @@ import { partsOf, type Verifier } from './verifier.js';
 export function guardRoute(
   verifier: Verifier,
   rule: RouteRule,
-): (request: object) => Eventually<HttpAnswer | undefined> {
+  places = FIELDS_OF_REQUEST,
+): (request: object, more?: unknown[]) => Eventually<HttpAnswer | undefined> {
   const { gate, grants, readToken } = partsOf(verifier);
-  const access = readRule(rule, grants);
-  return (request) =>
+  const access = readRule(rule, grants, Object.keys(places) as Place[]);
+  if (access.operation !== undefined) gate.policy?.expect(access.operation);
+  const ruleFor = hasAttributes(access)
+    ? (...inputs: [object, ...unknown[]]) =>
+        forCall(access, { inputs, read: (place) => places[place]?.(...(inputs as [never])) })
+    : () => access;
+  return (request, more = []) =>
     orElse<HttpAnswer | undefined>(
       () =>
-        andThen(gate.admit(new Attempt(readToken(request), request, true), access), (caller) => {
-          recordCaller(request, caller);
-          return undefined;
-        }),
+        andThen(
+          gate.admit(new Attempt(readToken(request), request, true), ruleFor(request, ...more)),
+          (caller) => {
+            recordCaller(request, caller);
+            return undefined;
+          },
+        ),
       (error) => {
         if (error instanceof KeymeshError) return answerTo(error);
         // Express and Fastify would take a thrown `undefined`, or 'route', as leave to go on.

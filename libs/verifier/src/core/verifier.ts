@@ -1,19 +1,21 @@
 import type { RegistryHealth } from '@keymesh/registry';
-import { Grants, type Policy, readRule, type Rule } from './access.js';
 import { Authenticator } from './authenticator.js';
 import type { Fallback } from './fallback.js';
+import { FleetPolicy } from './fleet-policy.js';
 import { Gate } from './gate.js';
 import { createTokenReader, orApiKey, type TokenExtractor, type TokenReader } from './http.js';
 import type { ApiKeysOption } from './key-issuers.js';
 import { type PrometheusClient, reportMetrics } from './metrics.js';
 import { badOption, checkHook, type TokenOptions } from './options.js';
+import { type Access, PolicyAccess } from './policy-access.js';
 import type { Principal } from './principal.js';
+import { Grants, type Policy, readRule, type Rule } from './rule.js';
 import type { StrategyFactory } from './signature.js';
 
 /** `User` is what `resolveUser` gives, and `OwnClaims` are the app's own claims. */
 export interface VerifierOptions<User = unknown, OwnClaims = unknown> extends TokenOptions {
-  /** For rules that name an operation. */
-  readonly policy?: Policy;
+  /** Which roles have which operations: `'fleet'` for the policy that the issuers keep, or this service's own. */
+  readonly policy?: Policy | 'fleet';
   /** Finds the token in a request. By default, `Authorization: Bearer`. */
   readonly jwtFromRequest?: TokenExtractor;
   /**
@@ -57,15 +59,25 @@ const OPTION_NAMES: Record<keyof VerifierOptions, true> = {
 export interface Parts {
   readonly gate: Gate;
   readonly grants: Grants;
+  readonly access: Access;
   readonly readToken: TokenReader;
+}
+
+function followPolicy({ source }: Authenticator, { logger = console }: VerifierOptions): FleetPolicy {
+  if (source.followPolicy) return new FleetPolicy(source.followPolicy(), logger);
+  throw badOption('policy', "cannot be 'fleet' with a source that has no followPolicy()");
 }
 
 export function createParts(options: VerifierOptions, authenticator: Authenticator): Parts {
   if (options.jwtFromRequest) checkHook('jwtFromRequest', options.jwtFromRequest);
   const readToken = createTokenReader(options.jwtFromRequest);
+  const grants = new Grants(options.policy);
+  const policy = options.policy === 'fleet' ? followPolicy(authenticator, options) : undefined;
+  const gate = new Gate(authenticator, options, policy);
   return {
-    gate: new Gate(authenticator, options),
-    grants: new Grants(options.policy),
+    gate,
+    grants,
+    access: new PolicyAccess(gate, grants),
     readToken: options.apiKeys ? orApiKey(readToken) : readToken,
   };
 }
@@ -76,6 +88,8 @@ const PARTS = Symbol('Keymesh parts');
 export interface Verifier {
   /** Gives the token's claims, or rejects with a `KeymeshError`. It calls neither `resolveUser` nor `fallback`. */
   verify<OwnClaims = unknown>(token: string, rule?: Rule): Promise<Principal<OwnClaims>>;
+  /** Asks the policy about a principal, as for a record that a handler has loaded. */
+  readonly access: Access;
   /** For a readiness probe. */
   health(): RegistryHealth;
   /** Ends the connection to Redis, and every timer. */
@@ -91,6 +105,10 @@ export class BaseVerifier implements Verifier {
     this.stopMetrics = options.metrics ? reportMetrics(options.metrics, this[PARTS].gate) : undefined;
   }
 
+  get access(): Access {
+    return this[PARTS].access;
+  }
+
   async verify<OwnClaims = unknown>(token: string, rule: Rule = {}): Promise<Principal<OwnClaims>> {
     const { gate, grants } = this[PARTS];
     return (await gate.verify(token, readRule(rule, grants))) as Principal<OwnClaims>;
@@ -102,6 +120,7 @@ export class BaseVerifier implements Verifier {
 
   async close(): Promise<void> {
     this.stopMetrics?.();
+    this[PARTS].gate.policy?.close();
     await this[PARTS].gate.authenticator.close();
   }
 }

@@ -1,12 +1,14 @@
 // For @keymesh/guard and Keymesh's own server. It is not public, and can change in any release.
 export {
-  type Access,
-  Grants,
-  readStepUp,
-  requireBoth,
-  type StepUpOptions,
-  stricterStepUp,
-} from '../core/access.js';
+  type AttributeReader,
+  type AttributeSources,
+  forCall,
+  hasAttributes,
+  type Place,
+  queryOf,
+  readAttributeSources,
+  readAttributesNow,
+} from '../core/attributes.js';
 export { ANY_AUDIENCE, ANYONE, type Authenticator } from '../core/authenticator.js';
 export { type Caller, recordCaller, recordedCaller } from '../core/caller.js';
 export { andThen, type Eventually, isPending, orElse } from '../core/eventually.js';
@@ -16,5 +18,14 @@ export type { KeyExchanger } from '../core/key-issuers.js';
 export { reportMetrics } from '../core/metrics.js';
 export { badOption, checkHook, checkServiceAudience, type TokenOptions } from '../core/options.js';
 export { tokenOf } from '../core/principal.js';
+export {
+  asksForRole,
+  type CheckedRule,
+  Grants,
+  readStepUp,
+  requireBoth,
+  type StepUpOptions,
+  stricterStepUp,
+} from '../core/rule.js';
 export { SIGNATURE_ONLY, type SignatureCheck, type StrategyFactory } from '../core/signature.js';
 export { BaseVerifier, createParts, partsOf } from '../core/verifier.js';

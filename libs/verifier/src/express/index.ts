@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { RouteRule } from '../core/access.js';
+import type { RouteRule } from '../core/rule.js';
 import { guardWithCallback } from '../core/routes.js';
 import type { Verifier } from '../core/verifier.js';
 

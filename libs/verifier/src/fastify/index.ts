@@ -1,4 +1,4 @@
-import type { RouteRule } from '../core/access.js';
+import type { RouteRule } from '../core/rule.js';
 import { guardWithCallback } from '../core/routes.js';
 import type { Verifier } from '../core/verifier.js';
 

@@ -1,9 +1,32 @@
-import type { RegistryHealth, RegistryKey, RegistrySource } from '@keymesh/registry';
+import type { HeldPolicy, PolicyView, RegistryHealth, RegistryKey, RegistrySource } from '@keymesh/registry';
 import { KeymeshError } from '@keymesh/token';
+import { CompiledPolicy, readPolicy } from '@keymesh/token/policy';
+
+class MemoryPolicy implements PolicyView {
+  current: HeldPolicy | undefined;
+  private readonly listeners = new Set<() => void>();
+
+  set(given: unknown): void {
+    const document = readPolicy(given);
+    const version = (this.current?.version ?? 0) + 1;
+    this.current = { version, json: JSON.stringify(document), rules: new CompiledPolicy(document) };
+    for (const listener of this.listeners) listener();
+  }
+
+  onChange(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  refresh(): Promise<void> {
+    return Promise.resolve();
+  }
+}
 
 /** A registry of one key, held in memory. */
 export class MemorySource implements RegistrySource {
   available = true;
+  readonly policy = new MemoryPolicy();
   private readonly revoked = new Set<string>();
   private readonly listeners = new Set<() => void>();
 
@@ -35,6 +58,10 @@ export class MemorySource implements RegistrySource {
     return () => this.listeners.delete(listener);
   }
 
+  followPolicy(): PolicyView {
+    return this.policy;
+  }
+
   health(): RegistryHealth {
     const { available } = this;
     return {
@@ -44,6 +71,7 @@ export class MemorySource implements RegistrySource {
       age: 0,
       keys: 1,
       revocations: this.revoked.size,
+      ...(this.policy.current && { policy: this.policy.current.version }),
     };
   }
 }

@@ -1,6 +1,7 @@
 import { generateKeyPairSync, randomUUID, sign } from 'node:crypto';
 import type { PublicJwk, RegistrySource } from '@keymesh/registry';
 import { type Claims, decodeUnverified, MAX_CLOCK_SKEW, narrowClaims } from '@keymesh/token';
+import type { PolicyDocument } from '@keymesh/token/policy';
 import { MemorySource } from './memory-source.js';
 
 /** Claims to set in place of the defaults, and any of the app's own. */
@@ -21,6 +22,11 @@ export class TestIssuer {
     expiresAt: Number.MAX_SAFE_INTEGER,
     instance: 'test',
   });
+
+  /** `policy` is what a service with `policy: 'fleet'` enforces. */
+  constructor({ policy }: { readonly policy?: PolicyDocument } = {}) {
+    if (policy) this.setPolicy(policy);
+  }
 
   /** For the `source` option of a module or verifier that the test makes itself. */
   get source(): RegistrySource {
@@ -62,6 +68,11 @@ export class TestIssuer {
     const id = jti ?? sid;
     if (id === undefined) throw new Error('A token needs a jti or a sid to be revoked.');
     this.registry.revoke(id);
+  }
+
+  /** Replaces the fleet's policy at once, for tokens that are out too. Throws for a mistake in it. */
+  setPolicy(policy: PolicyDocument): void {
+    this.registry.policy.set(policy);
   }
 
   /** False stands for a long outage of Redis: tokens are answered with 503. */

@@ -1,4 +1,11 @@
-import { isRealm, ISSUER_AUDIENCE, KeymeshError, parseDuration, type StepUpDemand } from '@keymesh/token';
+import {
+  isOperation,
+  isRealm,
+  ISSUER_AUDIENCE,
+  KeymeshError,
+  parseDuration,
+  type StepUpDemand,
+} from '@keymesh/token';
 import { z } from 'zod';
 import { audience } from '../../http/fields.js';
 import { validate } from '../../http/validation.js';
@@ -10,6 +17,7 @@ const serviceName = audience.refine(
   `cannot be ${ISSUER_AUDIENCE}: no service may accept an admin token`,
 );
 const roles = names.refine((list) => list.every(Boolean), 'must list roles, none of them empty');
+const operation = z.string().refine(isOperation, 'must name one operation, as in stock:read');
 const realms = names.refine(
   (list) => list.every(isRealm),
   'must list names of up to 32 lower-case letters, digits and dashes, other than service and keymesh',
@@ -25,13 +33,14 @@ const maxAge = z
   );
 
 /** What may follow the audience as `;name=value`. */
-const PART_NAMES = ['realm', 'role', 'second_factor', 'max_age'];
+const PART_NAMES = ['realm', 'role', 'operation', 'second_factor', 'max_age'];
 
 /** What a proxy asks of a token. */
 export interface Demands {
   readonly audience: string | undefined;
   readonly realms?: readonly string[];
   readonly roles?: readonly string[];
+  readonly operation?: string;
   readonly stepUp?: StepUpDemand;
 }
 
@@ -71,6 +80,7 @@ export function demandsOfPath(path: string): Demands {
     audience: validate(serviceName, decode(service), 'The audience'),
     realms: validate(realms.optional(), values.get('realm'), 'realm'),
     roles: validate(roles.optional(), values.get('role'), 'role'),
+    operation: validate(operation.optional(), values.get('operation'), 'operation'),
     stepUp: {
       secondFactor: validate(secondFactor.optional(), values.get('second_factor'), 'second_factor'),
       maxAge: validate(maxAge.optional(), values.get('max_age'), 'max_age'),
@@ -82,9 +92,10 @@ export function demandsOfPath(path: string): Demands {
 export const verifyQuery = z.strictObject({
   audience: serviceName.optional().describe('The service that is being called'),
   role: roles.optional().describe('The roles that may pass, separated by commas'),
+  operation: operation.optional().describe("An operation that the policy must grant to the token's role"),
 });
 export type VerifyQuery = z.infer<typeof verifyQuery>;
 
-export function demandsOfQuery({ audience, role }: VerifyQuery): Demands {
-  return { audience, roles: role };
+export function demandsOfQuery(query: VerifyQuery): Demands {
+  return { audience: query.audience, roles: query.role, operation: query.operation };
 }

@@ -1,9 +1,10 @@
 import { Public, TokenVerifier } from '@keymesh/guard';
 import { wellFormed } from '@keymesh/issuer/engine';
-import { partsOf } from '@keymesh/verifier/engine';
+import { ANYONE, createParts, type Gate, partsOf } from '@keymesh/verifier/engine';
 import { Controller, Get, Param, Query, Req, Res } from '@nestjs/common';
 import { ApiBearerAuth, ApiParam } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { Log } from '../../base/log.js';
 import { bearerToken } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type Demands, demandsOfPath, demandsOfQuery, type VerifyQuery, verifyQuery } from './demands.js';
@@ -15,7 +16,15 @@ const headerValue = (text: string): string => encodeURIComponent(wellFormed(text
 @Controller(VERIFY_ROUTE)
 @Public()
 export class ForwardAuthController {
-  constructor(private readonly verifier: TokenVerifier) {}
+  /** Takes roles by their names alone, so that `;role=` needs no policy. */
+  private readonly byName: Gate;
+  private readonly byPolicy: Gate;
+
+  constructor(verifier: TokenVerifier, logger: Log) {
+    const { authenticator } = partsOf(verifier).gate;
+    this.byName = createParts({}, authenticator).gate;
+    this.byPolicy = createParts({ policy: 'fleet', logger }, authenticator).gate;
+  }
 
   @Get()
   @ApiBearerAuth()
@@ -53,11 +62,16 @@ export class ForwardAuthController {
   }
 
   private async judge(demands: Demands, request: FastifyRequest, reply: FastifyReply): Promise<void> {
-    const { audience, realms, ...rule } = demands;
+    const { audience, realms, roles, operation, stepUp } = demands;
     const token = bearerToken(request);
     // First, so that a revoked token is reported as that, whatever audience is asked about.
-    await this.verifier.verifyForAnyAudience(token);
-    const claims = await partsOf(this.verifier).gate.verify(token, rule, { audience, realms });
+    await this.byName.authenticator.authenticate(token, ANYONE);
+    const claims = await this.byName.verify(
+      token,
+      { access: 'roles', roles, operation },
+      { audience, realms },
+    );
+    this.byPolicy.authorize(claims, { operation, stepUp });
     reply.header('x-auth-user', headerValue(claims.sub)).header('x-auth-role', headerValue(claims.role));
     if (claims.uid) reply.header('x-auth-uid', headerValue(claims.uid));
     if (claims.act) reply.header('x-auth-actor', headerValue(claims.act.sub));
