@@ -6,6 +6,7 @@ export {
   type OneTimeTokenContent,
   type OneTimeTokenOptions,
   OneTimeTokens,
+  LoginThrottle,
   type RefreshedSession,
   type RefreshHook,
   type SessionChange,
@@ -25,5 +26,4 @@ export {
   type KeymeshIssuerOptionsFactory,
 } from './nest/issuer.module.js';
 export type { LoginThrottleOptions, RefreshCookieOptions } from './nest/login-options.js';
-export { LoginThrottle } from './nest/login-throttle.js';
 export { RefreshCookie } from './nest/refresh-cookie.js';

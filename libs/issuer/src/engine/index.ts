@@ -56,6 +56,7 @@ export {
 export { RealmApiKeys } from '../realms/realm-api-keys.js';
 export type { RealmAccess } from '../realms/realm-host.js';
 export { RealmSessions } from '../realms/realm-sessions.js';
+export { countedAttempt, RealmThrottle } from '../realms/realm-throttle.js';
 export type { RealmSession } from '../realms/realms.scripts.js';
 export { unavailable } from '../storage/failures.js';
 export { handleOf, Names } from '../storage/names.js';

@@ -1,4 +1,4 @@
-import { ApiKeys, OneTimeTokens, Sessions } from '@keymesh/token/sessions';
+import { ApiKeys, LoginThrottle, OneTimeTokens, Sessions } from '@keymesh/token/sessions';
 import {
   type ConfigurableModuleAsyncOptions,
   ConfigurableModuleBuilder,
@@ -12,7 +12,6 @@ import { credentialsOf, EmbeddedIssuer } from './embedded-issuer.js';
 import { EmbeddedThrottle } from './embedded-throttle.js';
 import { IssuerStatus, type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
 import { readThrottleOptions } from './login-options.js';
-import { LoginThrottle } from './login-throttle.js';
 import { RefreshCookie } from './refresh-cookie.js';
 import { checkWiring } from './wiring-check.js';
 

@@ -1,9 +1,8 @@
 import { KeymeshError } from '@keymesh/token';
-import { ApiKeys, OneTimeTokens, Sessions } from '@keymesh/token/sessions';
+import { ApiKeys, LoginThrottle, OneTimeTokens, Sessions } from '@keymesh/token/sessions';
 import { Scope } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { IssuerStatus, type KeymeshIssuerOptions, OPTIONS } from './issuer-options.js';
-import { LoginThrottle } from './login-throttle.js';
 import { RefreshCookie } from './refresh-cookie.js';
 
 // Nest has no public view of who injects what, so this reads its container. It changes nothing there.

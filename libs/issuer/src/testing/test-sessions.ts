@@ -5,6 +5,7 @@ import {
   type CheckedChange,
   type CheckedFilter,
   type CheckedStart,
+  LoginThrottle,
   type SessionHook,
   type SessionInfo,
   type SessionPair,
@@ -26,7 +27,6 @@ import {
   rolesOf,
 } from '../nest/issuer-options.js';
 import { readThrottleOptions } from '../nest/login-options.js';
-import { LoginThrottle } from '../nest/login-throttle.js';
 import { compareClaims } from '../realms/compare-claims.js';
 import { askHook, checkHook, realmRefusal } from '../realms/refusals.js';
 import { TestThrottle } from './test-throttle.js';

@@ -1,7 +1,8 @@
 import { type Clock, systemClock } from '@keymesh/token';
+import { LoginThrottle } from '@keymesh/token/sessions';
 import { type Admission, awaitAdmission, type ThrottleLimits } from '../core/throttle/attempts.js';
 import { rethrowForNest } from '../nest/http-error.js';
-import { type CountedAttempt, LoginThrottle } from '../nest/login-throttle.js';
+import { type CountedAttempt, countedAttempt } from '../realms/realm-throttle.js';
 
 const MAX_KNOWN_NETWORKS = 10;
 
@@ -25,7 +26,8 @@ export class TestThrottle extends LoginThrottle {
     super();
   }
 
-  protected async begin(attempt: CountedAttempt): Promise<(succeeded: boolean) => Promise<void>> {
+  protected async begin(name: string, address?: string): Promise<(succeeded: boolean) => Promise<void>> {
+    const attempt = countedAttempt(name, address);
     const { handle, knownAs } = attempt;
     const { counters } = await awaitAdmission(() => this.admit(attempt), this.clock).catch(rethrowForNest);
     return (succeeded) => {
@@ -41,9 +43,14 @@ export class TestThrottle extends LoginThrottle {
     };
   }
 
-  protected clear(handle: string): Promise<void> {
+  protected clear(account: string): Promise<void> {
+    const { handle } = countedAttempt(account);
     for (const name of this.counters.keys()) if (name.startsWith(`${handle} `)) this.counters.delete(name);
     return Promise.resolve();
+  }
+
+  protected override refuse(error: Error): never {
+    return rethrowForNest(error);
   }
 
   private admit({ handle, network, knownAs }: CountedAttempt): Admission<{ counters: Counter[] }> {

@@ -29,6 +29,7 @@ export {
   type OneTimeTokenOptions,
   OneTimeTokens,
 } from './one-time-tokens.js';
+export { LoginThrottle } from './login-throttle.js';
 export { DEFAULT_ROLE, rolesProblem } from './roles.js';
 export { assertLifetimesWithin, type RefreshRules, refreshRulesProblem } from './rules.js';
 export {
