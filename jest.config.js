@@ -43,7 +43,7 @@ const SAME_ON_EVERY_SERVER = [
   // Nest's wiring and the client. Of these, only inventory's tests are about the registry.
   'guard/(?!inventory)',
   'orders/',
-  'realms/wiring',
+  'realms/(wiring|remote)',
   // The demo finds a Redis of its own, and the scripts need none.
   'demo/',
   'scripts/',

@@ -11,6 +11,7 @@ import type * as keys from './features/keys/issuers.schemas.js';
 import type * as login from './features/login/login.schemas.js';
 import type * as me from './features/login/me.controller.js';
 import type * as oauth from './features/oauth/oauth.schemas.js';
+import type * as realms from './features/realms/realms.schemas.js';
 import type * as sessions from './features/sessions/sessions.schemas.js';
 import type * as transfer from './features/transfer/transfer.schemas.js';
 
@@ -87,6 +88,14 @@ export type Contract = [
 
   None<Exclude<Request<typeof oauth.tokenRequest, Api.OAuthTokenRequest>, OAuthOnly>>,
   None<Answer<typeof oauth.accessToken, Api.OAuthTokenAnswer>>,
+
+  None<Request<typeof realms.newOneTimeToken, Api.NewOneTimeToken>>,
+  None<Answer<typeof realms.issuedOneTimeToken, Api.IssuedOneTimeToken>>,
+  None<Request<typeof realms.presentedOneTimeToken, Api.PresentedOneTimeToken>>,
+  None<Request<typeof realms.newSubjectApiKey, Api.NewSubjectApiKey>>,
+  None<Request<typeof realms.loginAttempt, Api.LoginAttempt>>,
+  None<Answer<typeof realms.openLoginAttempt, Api.OpenLoginAttempt>>,
+  None<Request<typeof realms.loginAttemptOutcome, Api.LoginAttemptOutcome>>,
 
   None<Answer<typeof keys.issuerList, Api.IssuerList>>,
   None<Exclude<Request<typeof audit.auditQuery, Api.AuditFilter>, '.limit' | '.cursor' | '.after'>>,

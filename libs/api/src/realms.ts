@@ -1,3 +1,4 @@
+import type { NewOwnApiKey } from './api-keys.js';
 import type { Page } from './common.js';
 import type { SessionItem } from './sessions.js';
 
@@ -40,4 +41,45 @@ export interface NewSubjectSession extends Pick<SubjectChange, 'role' | 'claims'
 export interface SubjectSessions extends Page<Omit<SessionItem, 'current'>> {
   /** The realm's, and so the same for every subject. */
   readonly version: number;
+}
+
+/** `POST /api/v1/subjects/{subject}/one-time-tokens` */
+export interface NewOneTimeToken {
+  readonly purpose: string;
+  /** `30m`, or seconds. */
+  readonly ttl?: string | number;
+  readonly data?: object;
+}
+
+/** A new one-time token, which is shown only this once. */
+export interface IssuedOneTimeToken {
+  readonly token: string;
+}
+
+/** `POST /api/v1/one-time-tokens/peek` and `/consume` */
+export interface PresentedOneTimeToken extends IssuedOneTimeToken {
+  readonly purpose: string;
+}
+
+/** `POST /api/v1/subjects/{subject}/api-keys` */
+export interface NewSubjectApiKey
+  extends Omit<NewOwnApiKey, 'password'>, Pick<NewSubjectSession, 'role' | 'claims' | 'version'> {}
+
+/** `POST /api/v1/login-attempts` */
+export interface LoginAttempt {
+  /** The name as the visitor typed it. */
+  readonly account: string;
+  /** The visitor's. */
+  readonly address?: string;
+}
+
+/** An attempt that was counted, and may go on to the check of its password. */
+export interface OpenLoginAttempt {
+  /** To send back with the outcome. */
+  readonly known_network: boolean;
+}
+
+/** `POST /api/v1/login-attempts/close` */
+export interface LoginAttemptOutcome extends LoginAttempt, OpenLoginAttempt {
+  readonly succeeded: boolean;
 }

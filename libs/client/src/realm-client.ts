@@ -6,7 +6,7 @@ import { checkOptions, type KeymeshClientOptions } from './options.js';
 import { TokenSlot } from './token-slot.js';
 
 /** Also takes `issuers`, `clientId`, `clientSecret` and `timeout`, as `KeymeshClient` does. */
-export interface RemoteRealmOptions extends Omit<KeymeshClientOptions, 'audience' | 'baseUrl'> {
+export interface RemoteRealmOptions extends Omit<KeymeshClientOptions, 'audience' | 'baseUrl' | 'scope'> {
   /** The realm that the client was created with. */
   readonly realm: string;
 }
@@ -22,6 +22,20 @@ export interface RealmRequest {
 
 /** Failures that come before there is a connection. */
 const NEVER_SENT = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$/;
+
+/** An issuer's refusal. Where it is about a visitor's token, and not the client's own, `reason` has the code. */
+export class Refusal extends KeymeshError {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    retryAfter: number | undefined,
+    readonly reason: ErrorCode | undefined,
+  ) {
+    super(code, message, retryAfter);
+  }
+}
+
+const isErrorCode = (text: string | undefined): text is ErrorCode => Object.hasOwn(ERROR_STATUS, text ?? '');
 
 export const subjectPath = (subject: string): string => `subjects/${encodeURIComponent(subject)}`;
 
@@ -89,10 +103,10 @@ export class RealmClient {
         if (response.status === 204) return undefined as Answer;
         const answer = parseAnswer(await response.text());
         if (response.ok && answer) return answer as Answer;
-        const { error = '', message = '' } = (answer ?? {}) as Partial<ErrorAnswer>;
-        if (response.status < 500 && Object.hasOwn(ERROR_STATUS, error)) {
+        const { error, message = '', reason } = (answer ?? {}) as Partial<ErrorAnswer & { reason: string }>;
+        if (response.status < 500 && isErrorCode(error)) {
           const retryAfter = Number(response.headers.get('retry-after')) || undefined;
-          throw new KeymeshError(error as ErrorCode, message, retryAfter);
+          throw new Refusal(error, message, retryAfter, isErrorCode(reason) ? reason : undefined);
         }
         problem = `HTTP ${response.status}`;
       } catch (error) {

@@ -56,7 +56,11 @@ export class RemoteSessions extends Sessions {
   }
 
   protected refreshChecked(refreshToken: string): Promise<SessionPair> {
-    return this.#client.callPublic({ method: 'POST', path: 'refresh', body: { refresh_token: refreshToken } });
+    return this.#client.callPublic({
+      method: 'POST',
+      path: 'refresh',
+      body: { refresh_token: refreshToken },
+    });
   }
 
   protected async logOut(subject: string, principal: SessionPrincipal): Promise<void> {
@@ -82,8 +86,12 @@ export class RemoteSessions extends Sessions {
     }
   }
 
-  protected endAllChecked(subject: string, except: string | undefined): Promise<void> {
-    return this.#call('DELETE', `${subjectPath(subject)}/sessions${except ? `?except=${except}` : ''}`);
+  protected endAllChecked(subject: string, except: string | undefined, keepApiKeys?: boolean): Promise<void> {
+    const query = new URLSearchParams({
+      ...(except && { except }),
+      ...(keepApiKeys && { keep_api_keys: 'true' }),
+    });
+    return this.#call('DELETE', `${subjectPath(subject)}/sessions?${query.toString()}`);
   }
 
   protected updateChecked(

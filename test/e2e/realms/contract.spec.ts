@@ -1,60 +1,17 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RemoteSessions } from '@keymesh/client';
-import { TokenVerifier } from '@keymesh/guard';
-import { TestIssuer } from '@keymesh/guard/testing';
-import { KeymeshError, type KeymeshIssuerOptions, type Sessions } from '@keymesh/issuer';
-import { TestSessions } from '@keymesh/issuer/testing';
+import type { TokenVerifier } from '@keymesh/guard';
+import { KeymeshError, type Sessions } from '@keymesh/issuer';
 import { claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
-import { codeOf, SHOP, startShop } from './shop-app.js';
-
-interface Rig {
-  sessions: Sessions;
-  verifier: TokenVerifier;
-}
-type Options = Partial<Omit<KeymeshIssuerOptions, 'redis'>>;
+import { implementations } from './implementations.js';
+import { codeOf } from './shop-app.js';
 
 let cluster: Cluster;
-let graceless: Cluster['issuer'] | undefined;
 beforeAll(async () => {
   cluster = await startCluster({ env: QUICK });
 });
-
-const embedded = (options: Options) => startShop({ redis: cluster.redis.url, ...options });
-
-const IMPLEMENTATIONS: Record<string, (options: Options) => Rig | Promise<Rig>> = {
-  embedded,
-  async remote({ refreshGrace, rotateRefreshTokens, onRefreshReuse, ...options }) {
-    const roles = 'roles' in options ? (options.roles ?? ['user']) : SHOP.roles;
-    const { url } =
-      refreshGrace === 0
-        ? (graceless ??= await cluster.addIssuer({ KEYMESH_REFRESH_GRACE: '0' }))
-        : cluster.issuer;
-    const client = await cluster.createClient({
-      audiences: ['keymesh'],
-      realm: { name: 'shop', roles: [...roles] },
-    });
-    const credentials = { clientId: client.client_id, clientSecret: client.client_secret };
-    return {
-      sessions: new RemoteSessions({
-        issuers: [url],
-        realm: 'shop',
-        rotateRefreshTokens,
-        onRefreshReuse,
-        ...credentials,
-      }),
-      verifier: (await embedded({})).verifier,
-    };
-  },
-  'in memory'(options) {
-    const issuer = new TestIssuer();
-    return {
-      sessions: new TestSessions(issuer, { ...SHOP, ...options }),
-      verifier: new TokenVerifier({ source: issuer.source }),
-    };
-  },
-};
+const IMPLEMENTATIONS = implementations(() => cluster);
 
 const RESERVED =
   'sub role exp iss iat nbf jti sid aud act via uid amr acr auth_time cnf scope client_id azp may_act authorization_details active token_type __proto__';

@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { RemoteLoginThrottle } from '@keymesh/client';
 import { TestIssuer } from '@keymesh/guard/testing';
 import { KeymeshIssuerModule, type KeymeshIssuerOptions, LoginThrottle, Sessions } from '@keymesh/issuer';
 import { TestSessions } from '@keymesh/issuer/testing';
 import { Test, type TestingModuleBuilder } from '@nestjs/testing';
-import { eventually, onCleanup, startProxy, startRedis } from '../../support/index.js';
+import { eventually, onCleanup, startCluster, startProxy, startRedis } from '../../support/index.js';
+import { QUICK } from '../issuer/scene.js';
+import { remoteOptions } from './implementations.js';
 import { codeOf, SHOP } from './shop-app.js';
 
 const LIMITS = { accountAddress: 3, address: 8, account: 5 };
@@ -27,6 +30,15 @@ async function throttleOf(builder: TestingModuleBuilder) {
   return (await module.init()).get(LoginThrottle);
 }
 
+async function remote() {
+  const limits = {
+    KEYMESH_THROTTLE_ACCOUNT_ADDRESS: String(LIMITS.accountAddress),
+    KEYMESH_THROTTLE_ADDRESS: String(LIMITS.address),
+    KEYMESH_THROTTLE_ACCOUNT: String(LIMITS.account),
+  };
+  return new RemoteLoginThrottle(await remoteOptions(await startCluster({ env: { ...QUICK, ...limits } })));
+}
+
 let count = 0;
 const newAccount = () => `user${++count}@example.com`;
 const newAddress = () => `10.0.${++count >> 8}.${count & 255}`;
@@ -35,13 +47,14 @@ const guess = (throttle: LoginThrottle, account: string, address: string | undef
   codeOf(throttle.attempt({ account, address }, () => right));
 
 describe.each([
-  ['embedded', embedded],
-  ['test', inMemory],
-])('the %s throttle', (_, build) => {
+  ['embedded', () => throttleOf(embedded())],
+  ['remote', remote],
+  ['test', () => throttleOf(inMemory())],
+])('the %s throttle', (_, make) => {
   let throttle: LoginThrottle;
   let [account, address] = ['', ''];
   beforeAll(async () => {
-    throttle = await throttleOf(build());
+    throttle = await make();
   });
   beforeEach(() => {
     [account, address] = [newAccount(), newAddress()];
@@ -60,7 +73,7 @@ describe.each([
 
     let ran = false;
     const refusal = await throttle.attempt(who, () => (ran = true)).catch((error: unknown): any => error);
-    expect([ran, refusal.code, refusal.getStatus()]).toEqual([false, REFUSED, 429]);
+    expect([ran, refusal.code]).toEqual([false, REFUSED]);
     expect(refusal.retryAfter).toBeGreaterThan(800);
     expect([
       await guess(throttle, account, newAddress()),
@@ -116,6 +129,25 @@ describe.each([
       ...Array(3).fill('ok'),
       ...Array(4).fill(REFUSED),
     ]);
+  });
+});
+
+describe.each([
+  ['embedded', embedded],
+  ['test', inMemory],
+])('the %s throttle, in Nest', (_, build) => {
+  let throttle: LoginThrottle;
+  const [account, address] = [newAccount(), newAddress()];
+  beforeAll(async () => {
+    throttle = await throttleOf(build());
+  });
+
+  test('a refusal is a 429', async () => {
+    const who = { account: newAccount(), address: newAddress() };
+    for (let i = 0; i < LIMITS.accountAddress; i++) await throttle.attempt(who, () => false);
+    expect(
+      await throttle.attempt(who, () => true).catch((error: unknown) => (error as any).getStatus()),
+    ).toBe(429);
   });
 
   test.each([undefined, null, { $ne: '' }, [['ann']]])('the account %j is a 400', async (given: any) => {

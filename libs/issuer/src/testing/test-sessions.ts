@@ -1,11 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { type Clock, systemClock } from '@keymesh/token';
 import {
+  ApiKeys,
   assertLifetimesWithin,
   type CheckedChange,
   type CheckedFilter,
   type CheckedStart,
   LoginThrottle,
+  OneTimeTokens,
   type SessionHook,
   type SessionInfo,
   type SessionPair,
@@ -29,15 +31,16 @@ import {
 import { readThrottleOptions } from '../nest/login-options.js';
 import { compareClaims } from '../realms/compare-claims.js';
 import { askHook, checkHook, realmRefusal } from '../realms/refusals.js';
+import { TestApiKeys } from './test-api-keys.js';
+import { TestOneTimeTokens } from './test-one-time-tokens.js';
+import type { TestRealm, TestSigner } from './test-realm.js';
 import { TestThrottle } from './test-throttle.js';
 
 const MAX_SESSIONS = 100;
 const MAX_HOOK_SECONDS = 30;
 
 /** The guard's `TestIssuer`. */
-interface TokenSource {
-  token(role: string, claims: Record<string, unknown>): string;
-  revoke(token: string): void;
+interface TokenSource extends TestSigner {
   readonly source: { assertReady(): void; health(): IssuerHealth };
   attach<Builder>(builder: ModuleBuilder<Builder>): Builder;
 }
@@ -45,7 +48,7 @@ interface TokenSource {
 interface ModuleBuilder<Builder> {
   overrideProvider(token: unknown): {
     useValue(value: unknown): Builder;
-    useFactory(options: { factory: (options: RealmOptions) => unknown; inject: InjectionToken[] }): Builder;
+    useFactory(options: { factory: (injected: never) => unknown; inject: InjectionToken[] }): Builder;
   };
 }
 
@@ -79,6 +82,8 @@ export class TestSessions extends Sessions implements IssuerStatus {
   /** The subject of each `endAll` and `update` so far. */
   private readonly changes: string[] = [];
   private readonly limits: ReturnType<typeof readDurations>;
+  private readonly links: TestOneTimeTokens;
+  private readonly keys: TestApiKeys;
   private hook: SessionHook | undefined;
 
   constructor(
@@ -89,7 +94,28 @@ export class TestSessions extends Sessions implements IssuerStatus {
     checkRealmOptions(options);
     super(options.realm, rolesOf(options));
     this.limits = readDurations(options);
+    const realm: TestRealm = {
+      name: options.realm,
+      roles: rolesOf(options),
+      tokenTtl: this.limits.tokenTtl,
+      signer: issuer,
+      now: () => this.now(),
+      attempt: (call) => this.attempt(call),
+      assertUnchanged: (subject, version) => this.assertUnchanged(subject, version),
+    };
+    this.links = new TestOneTimeTokens(realm);
+    this.keys = new TestApiKeys(realm);
     if (options.onRefresh !== undefined) this.onRefresh(options.onRefresh);
+  }
+
+  /** In memory too, where `endAll` cancels them. */
+  get oneTimeTokens(): OneTimeTokens {
+    return this.links;
+  }
+
+  /** In memory too, where `endAll` and `update` reach them. */
+  get apiKeys(): ApiKeys {
+    return this.keys;
   }
 
   /** Makes the app of `Test.createTestingModule(…)` leave Redis alone, in its issuer and in its guard. */
@@ -99,10 +125,17 @@ export class TestSessions extends Sessions implements IssuerStatus {
       .overrideProvider(LoginThrottle)
       .useFactory({
         inject: [OPTIONS],
-        factory: (options) => new TestThrottle(readThrottleOptions(options.loginThrottle)),
+        factory: (options: RealmOptions) => new TestThrottle(readThrottleOptions(options.loginThrottle)),
       })
       .overrideProvider(Sessions)
-      .useFactory({ inject: [OPTIONS], factory: (options) => new TestSessions(issuer, options) });
+      .useFactory({
+        inject: [OPTIONS],
+        factory: (options: RealmOptions) => new TestSessions(issuer, options),
+      })
+      .overrideProvider(OneTimeTokens)
+      .useFactory({ inject: [Sessions], factory: (sessions: TestSessions) => sessions.oneTimeTokens })
+      .overrideProvider(ApiKeys)
+      .useFactory({ inject: [Sessions], factory: (sessions: TestSessions) => sessions.apiKeys });
   }
 
   onRefresh(hook: SessionHook): void {
@@ -124,10 +157,9 @@ export class TestSessions extends Sessions implements IssuerStatus {
   }
 
   protected startChecked(start: CheckedStart): Promise<StartedSession> {
-    const { subject, role, claims, version = this.changes.length } = start;
+    const { subject, role, claims, version } = start;
     assertLifetimesWithin(start, this.limits);
-    if (version > this.changes.length || this.changes.includes(subject, version))
-      throw realmRefusal('overtaken');
+    this.assertUnchanged(subject, version);
     const rank = (session: Session): number => (this.endOf(session) > this.now() ? session.used : 0);
     const leastUsedFirst = this.of(subject).sort((a, b) => rank(a) - rank(b));
     for (const session of leastUsedFirst.slice(0, 1 - MAX_SESSIONS)) this.remove(session);
@@ -207,8 +239,10 @@ export class TestSessions extends Sessions implements IssuerStatus {
     return Promise.resolve(session !== undefined);
   }
 
-  protected endAllChecked(subject: string, except: string | undefined): Promise<void> {
+  protected endAllChecked(subject: string, except: string | undefined, keepApiKeys?: boolean): Promise<void> {
     for (const session of this.of(subject)) if (session.id !== except) this.remove(session);
+    this.links.drop(subject);
+    if (!keepApiKeys) this.keys.endAll(subject);
     this.changes.push(subject);
     return Promise.resolve();
   }
@@ -226,6 +260,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
       if (session.start.refresh === false) this.remove(session);
       else this.revokeTokens(session);
     }
+    this.keys.update(subject, change, filter);
     this.changes.push(subject);
     return Promise.resolve();
   }
@@ -247,6 +282,11 @@ export class TestSessions extends Sessions implements IssuerStatus {
 
   protected currentVersion(): Promise<number> {
     return Promise.resolve(this.changes.length);
+  }
+
+  private assertUnchanged(subject: string, version = this.changes.length): void {
+    if (version > this.changes.length || this.changes.includes(subject, version))
+      throw realmRefusal('overtaken');
   }
 
   /** The session of a refresh token that may be used. `wasInTime`: it could when the hook was called. */

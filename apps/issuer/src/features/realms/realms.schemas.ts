@@ -46,6 +46,7 @@ export const subjectChange = z.strictObject({
 
 export const endAllQuery = z.strictObject({
   except: z.string().optional().describe('The id of a session that stays'),
+  keep_api_keys: flag.optional(),
 });
 
 export const endQuery = z.object({
@@ -75,6 +76,41 @@ export const realmSessionPage = pageOf(
   }),
 );
 export const subjectSessions = realmSessionPage.extend({ version: z.number() });
+
+const duration = z.union([z.string(), z.number()], { error: 'must be a duration such as 30m or 7d' });
+
+export const newOneTimeToken = z.strictObject({
+  purpose: z.string().describe('A name of your choice, such as reset'),
+  ttl: duration.optional().describe('15m by default'),
+  data: claims.describe('An object of 2 KiB at most, which comes back with the subject'),
+});
+export const issuedOneTimeToken = z.object({ token: z.string() });
+export const presentedOneTimeToken = z.strictObject({ purpose: z.string(), token: z.string() });
+export const oneTimeTokenContent = z.object({
+  subject: z.string(),
+  data: z.record(z.string(), z.unknown()).optional(),
+});
+export const cancelQuery = z.strictObject({
+  purpose: z.string().optional().describe('Without it, all are cancelled'),
+});
+
+export const newSubjectApiKey = newSession
+  .pick({ role: true, claims: true, audience: true, version: true })
+  .extend({
+    name: z.string(),
+    ttl: duration.optional().describe('Without it the key does not expire'),
+    operations: listOf(z.array(z.string())).optional().describe('Narrows the key to these'),
+  });
+
+export const accountToUnlock = z.strictObject({ account: z.string().describe('As the visitor typed it') });
+export const loginAttempt = accountToUnlock.extend({
+  address: z.string().optional().describe("The visitor's"),
+});
+export const openLoginAttempt = z.object({ known_network: z.boolean() });
+export const loginAttemptOutcome = loginAttempt.extend({
+  known_network: flag.describe('As the attempt was answered'),
+  succeeded: flag,
+});
 
 export type NewSession = z.infer<typeof newSession>;
 export type EndQuery = z.infer<typeof endQuery>;

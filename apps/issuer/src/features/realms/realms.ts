@@ -1,8 +1,6 @@
-import type { Principal } from '@keymesh/guard';
 import {
   Engine,
   type IssuedTokens,
-  type Origin,
   type RealmAccess,
   RealmSessions,
   type RefreshToken,
@@ -10,6 +8,8 @@ import {
 import { ISSUER_AUDIENCE, KeymeshError, SERVICE_PREFIX } from '@keymesh/token';
 import { checkSubject, type RefreshRules, type Sessions } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
+import { principalIn } from '../../http/access.js';
+import { originOf, type Request } from '../../http/request-origin.js';
 import { Clients } from '../clients/clients.js';
 import type { ClientRecord } from '../clients/clients.scripts.js';
 
@@ -71,13 +71,11 @@ export class Realms {
     private readonly clients: Clients,
   ) {}
 
-  /** The realm of the client whose token this is. `expected` is the realm that the caller believes it has. */
-  async ofClient(
-    { sub, sid, act, aud }: Principal,
-    origin: Origin,
-    expected?: string,
-    rules?: RefreshRules,
-  ): Promise<ServedRealm> {
+  /** The realm of the client that calls. Its `Keymesh-Realm` header may say which realm it believes it has. */
+  async ofCaller(request: Request, rules?: RefreshRules): Promise<ServedRealm> {
+    const { sub, sid, act, aud } = principalIn(request);
+    const origin = originOf(request);
+    const expected = request.headers['keymesh-realm']?.toString();
     const client = !act && String(aud) === ISSUER_AUDIENCE ? await this.clientOf(sub) : undefined;
     // The record decides, so a change to it holds at once, ahead of its revocation.
     const realm = client?.sid === sid ? client?.realm : undefined;

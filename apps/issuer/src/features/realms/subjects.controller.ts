@@ -1,12 +1,11 @@
 import type { SubjectChange, SubjectSessions } from '@keymesh/api';
-import type { RefreshRules, StartedSession } from '@keymesh/token/sessions';
+import type { StartedSession } from '@keymesh/token/sessions';
 import { Body, Controller, Delete, Get, Param, Patch, Post, Query, Req } from '@nestjs/common';
 import { ApiBearerAuth } from '@nestjs/swagger';
-import { principalIn } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
-import { originOf, type Request } from '../../http/request-origin.js';
+import type { Request } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
-import { Realms, type ServedRealm } from './realms.js';
+import { Realms } from './realms.js';
 import {
   type EndAllQuery,
   endAllQuery,
@@ -41,26 +40,26 @@ export class SubjectsController {
       session_max: sessionMax,
       ...options
     } = login;
-    const sessions = await this.realmOf(request, { rotateRefreshTokens, onRefreshReuse });
+    const sessions = await this.realms.ofCaller(request, { rotateRefreshTokens, onRefreshReuse });
     return sessions.start({ userAgent, tokenTtl, sessionIdle, sessionMax, ...options, subject });
   }
 
   @Get('sessions')
   @Answers(200, "List a subject's sessions", subjectSessions)
   async list(@Param('subject') subject: string, @Req() request: Request): Promise<SubjectSessions> {
-    const sessions = await this.realmOf(request);
+    const sessions = await this.realms.ofCaller(request);
     const [version, items] = await Promise.all([sessions.version(), sessions.list(subject)]);
     return { items, next_cursor: null, version };
   }
 
   @Delete('sessions')
-  @Answers(204, "End all of a subject's sessions")
+  @Answers(204, "End all of a subject's sessions, one-time tokens and API keys")
   async endAll(
     @Param('subject') subject: string,
-    @Query({ schema: endAllQuery }) query: EndAllQuery,
+    @Query({ schema: endAllQuery }) { except, keep_api_keys: keepApiKeys }: EndAllQuery,
     @Req() request: Request,
   ): Promise<void> {
-    await (await this.realmOf(request)).endAll(subject, query);
+    await (await this.realms.ofCaller(request)).endAll(subject, { except, keepApiKeys });
   }
 
   @Delete('sessions/:id')
@@ -71,7 +70,7 @@ export class SubjectsController {
     @Query({ schema: endQuery }) { sid }: EndQuery,
     @Req() request: Request,
   ): Promise<void> {
-    const sessions = await this.realmOf(request);
+    const sessions = await this.realms.ofCaller(request);
     await (sid === undefined ? sessions.end(subject, id) : sessions.endWithToken(subject, id, sid));
   }
 
@@ -82,15 +81,6 @@ export class SubjectsController {
     @Body({ schema: subjectChange }) { where, if_changed, ...change }: SubjectChange,
     @Req() request: Request,
   ): Promise<void> {
-    await (await this.realmOf(request)).update(subject, change, { where, ifChanged: if_changed });
-  }
-
-  private realmOf(request: Request, rules?: RefreshRules): Promise<ServedRealm> {
-    return this.realms.ofClient(
-      principalIn(request),
-      originOf(request),
-      request.headers['keymesh-realm']?.toString(),
-      rules,
-    );
+    await (await this.realms.ofCaller(request)).update(subject, change, { where, ifChanged: if_changed });
   }
 }
