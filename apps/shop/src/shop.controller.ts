@@ -15,7 +15,7 @@ import {
   ServiceUnavailableException,
 } from '@nestjs/common';
 import { type PasswordChange, passwordChange } from './bodies.js';
-import { STAFF, type User, Users } from './users.js';
+import { OwnLogin, STAFF, type User, Users } from './users.js';
 
 export const INVENTORY_URL = Symbol('Inventory URL');
 
@@ -33,6 +33,7 @@ export class ShopController {
   }
 
   @Post('me/password')
+  @OwnLogin()
   @HttpCode(204)
   async changePassword(
     @CurrentUser() user: User,
@@ -45,6 +46,7 @@ export class ShopController {
   }
 
   @Delete('me')
+  @OwnLogin()
   @HttpCode(204)
   delete(@CurrentUser() { id }: User): Promise<void> {
     return this.users.delete(id);

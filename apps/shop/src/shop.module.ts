@@ -2,8 +2,11 @@ import { KeymeshModule } from '@keymesh/guard';
 import { guardSettings, type Settings } from '@keymesh/guard/settings';
 import { KeymeshIssuerModule } from '@keymesh/issuer';
 import { type DynamicModule, Module } from '@nestjs/common';
+import { ApiKeysController } from './api-keys.controller.js';
 import { AuthController } from './auth.controller.js';
 import { Database, openDatabase } from './database.js';
+import { Mailer } from './mailer.js';
+import { PasswordResetController } from './password-reset.controller.js';
 import { INVENTORY_URL, ShopController } from './shop.controller.js';
 import { CUSTOMER, STAFF, Users } from './users.js';
 
@@ -12,7 +15,10 @@ const realm = 'shop';
 @Module({ providers: [Users], exports: [Users] })
 class UsersModule {}
 
-@Module({ controllers: [AuthController, ShopController] })
+@Module({
+  controllers: [AuthController, PasswordResetController, ApiKeysController, ShopController],
+  providers: [Mailer],
+})
 export class ShopModule {
   static register(settings: Settings): DynamicModule {
     const guard = guardSettings(settings);
@@ -36,7 +42,12 @@ export class ShopModule {
         KeymeshModule.forRootAsync({
           imports: [users],
           inject: [Users],
-          useFactory: (rows: Users) => ({ ...guard, realm, resolveUser: (id) => rows.find(Number(id)) }),
+          useFactory: (rows: Users) => ({
+            ...guard,
+            realm,
+            apiKeys: true,
+            resolveUser: (id) => rows.find(Number(id)),
+          }),
         }),
       ],
       providers: [

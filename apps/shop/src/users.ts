@@ -1,4 +1,4 @@
-import type { Principal } from '@keymesh/guard';
+import { type Principal, StepUp } from '@keymesh/guard';
 import { LoginThrottle, Sessions } from '@keymesh/issuer';
 import { Injectable } from '@nestjs/common';
 import { hash, verify } from '@node-rs/argon2';
@@ -8,6 +8,9 @@ import { Database } from './database.js';
 /** Role names are fleet-wide, so these are the ones that inventory knows. */
 export const CUSTOMER = 'local_client';
 export const STAFF = 'local_admin';
+
+/** Admits a login of any age that a session can have. An API key has no login behind it, so it never passes. */
+export const OwnLogin = (): ClassDecorator & MethodDecorator => StepUp({ maxAge: '90d' });
 
 export interface User {
   readonly id: number;
@@ -38,6 +41,10 @@ export class Users {
     return this.database.one(`SELECT ${USER} FROM users WHERE id = $1 AND banned = 0`, id);
   }
 
+  findByEmail(email: string): Promise<WithHash | undefined> {
+    return this.database.one(`SELECT ${USER}, hash FROM users WHERE email = $1 AND banned = 0`, email);
+  }
+
   /** Undefined if the email is taken. */
   async create(email: string, password: string): Promise<User | undefined> {
     const sql = `INSERT INTO users (email, hash, role) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING ${USER}`;
@@ -47,8 +54,7 @@ export class Users {
   /** Every check of a password comes here, so none gets past the limit on guesses. */
   checkPassword(email: string, password: string, address?: string): Promise<WithHash | undefined> {
     return this.throttle.attempt({ account: email, address }, async () => {
-      const sql = `SELECT ${USER}, hash FROM users WHERE email = $1 AND banned = 0`;
-      const user = await this.database.one<WithHash>(sql, email);
+      const user = await this.findByEmail(email);
       return (await verify(user?.hash ?? (await this.decoy), password)) ? user : undefined;
     });
   }
@@ -64,6 +70,16 @@ export class Users {
     const sql = 'UPDATE users SET hash = $1 WHERE id = $2 AND hash = $3 RETURNING id';
     if (!checked || !(await this.database.one(sql, await hash(next), id, checked.hash))) return false;
     await this.sessions.endAll(id, { except: keep });
+    return true;
+  }
+
+  /** False if the user is banned or gone. */
+  async resetPassword(id: number, password: string): Promise<boolean> {
+    const sql = `UPDATE users SET hash = $1 WHERE id = $2 AND banned = 0 RETURNING ${USER}`;
+    const user = await this.database.one<User>(sql, await hash(password), id);
+    if (!user) return false;
+    await this.sessions.endAll(id);
+    await this.throttle.unlock(user.email);
     return true;
   }
 

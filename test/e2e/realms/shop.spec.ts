@@ -8,6 +8,7 @@ import {
   bodyOf,
   claimsOf,
   describeIf,
+  eventually,
   freePort,
   onCleanup,
   runProcess,
@@ -148,6 +149,74 @@ function shopSuite(startDatabase: () => string | Promise<string>) {
       (await logIn(b, json)).status,
       (await logIn(b, { ...json, password: 'a better one' })).status,
     ]).toEqual([401, 200]);
+  });
+
+  const forgot = (email: string) => a.request('/auth/forgot-password', { json: { email } });
+  const mailsTo = (email: string) =>
+    a.output.split('\n').filter((line) => line.startsWith(`Mail to ${email}:`));
+  const makeKey = (token: string, json: object) =>
+    a.request('/me/api-keys', { token, json: { name: 'CI', ...json } });
+
+  test('a mailed token resets the password once, and ends all that the old one gave', async () => {
+    const { json, token: before } = await signUp();
+    const { key } = await bodyOf(makeKey(before, json), 201);
+    for (let i = 0; i < 10; i++) await logIn(b, { ...json, password: 'forgotten' });
+    await Promise.all([forgot(json.email), forgot(` ${json.email.toUpperCase()}`)]);
+    await eventually(() => mailsTo(json.email).length === 2);
+    const [token, other] = mailsTo(json.email).map((mail) => mail.split(' ').at(-1));
+    const reset = (body: object) =>
+      b.request('/auth/reset-password', { json: { token, password: 'a better one', ...body } });
+
+    expect((await reset({ password: 'short' })).status).toBe(400);
+    expect(outcome(await reset({ token: before }))).toBe('401 invalid_token');
+    await bodyOf(reset({}), 204);
+    for (const spent of [token, other])
+      expect(outcome(await reset({ token: spent }))).toBe('401 invalid_token');
+    await refusedAt(inventory, before);
+    expect((await b.request('/me', { token: key })).status).toBe(401);
+    expect((await logIn(b, json)).status).toBe(401);
+    expect((await logIn(b, { ...json, password: 'a better one' })).status).toBe(200);
+  });
+
+  test('a request for a reset tells nobody who has an account, and is limited apart from logins', async () => {
+    const { json } = await signUp();
+    const stranger = 'stranger@example.com';
+    const answersFor = async (email: string) => {
+      const answers = [];
+      for (let i = 0; i < 11; i++) answers.push(await forgot(email));
+      return answers.map(({ status, body }) => [status, status === 202 ? body : body.error]);
+    };
+    const unknown = await answersFor(stranger);
+    expect(unknown.map(([status]) => status)).toEqual([...Array(10).fill(202), 429]);
+    expect(await answersFor(json.email)).toEqual(unknown);
+    await eventually(() => mailsTo(json.email).length === 10);
+    expect(mailsTo(stranger)).toEqual([]);
+    expect((await logIn(b, json)).status).toBe(200);
+  });
+
+  test('a personal API key works at both instances until it is revoked, and manages nothing', async () => {
+    const { json, token, id: user } = await signUp();
+    expect((await makeKey(token, { password: 'not the one' })).status).toBe(403);
+    expect((await makeKey(token, { ...json, name: 'two\nlines' })).status).toBe(400);
+    const { key, id } = await bodyOf(makeKey(token, json), 201);
+    const headers = { 'x-api-key': key };
+    expect((await bodyOf(b.request('/me', { headers }), 200)).id).toBe(user);
+    await bodyOf(a.request('/stock', { token: key }), 200);
+
+    for (const refused of [
+      await makeKey(key, json),
+      await b.request('/me/api-keys', { headers }),
+      await b.request(`/me/api-keys/${id}`, { headers, method: 'DELETE' }),
+      await b.request('/me/password', { headers, json: { current: json.password, next: 'a better one' } }),
+      await b.request('/me', { headers, method: 'DELETE' }),
+    ]) {
+      expect(outcome(refused)).toBe('401 insufficient_user_authentication');
+    }
+    const revoke = (by: string) => a.request(`/me/api-keys/${id}`, { token: by, method: 'DELETE' });
+    expect(outcome(await revoke((await signUp()).token))).toBe('404 not_found');
+    expect(await bodyOf(b.request('/me/api-keys', { token }), 200)).toMatchObject([{ id, name: 'CI' }]);
+    await bodyOf(revoke(token), 204);
+    await eventually(async () => (await b.request('/me', { headers })).status === 401);
   });
 
   test('staff can ban, and a login that races the ban keeps no token', async () => {
