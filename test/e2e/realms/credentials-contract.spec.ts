@@ -1,10 +1,22 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import { KeymeshError } from '@keymesh/issuer';
+import { KeymeshModule } from '@keymesh/guard';
+import { TestIssuer } from '@keymesh/guard/testing';
+import { ApiKeys, KeymeshError, KeymeshIssuerModule, OneTimeTokens, Sessions } from '@keymesh/issuer';
+import { TestSessions } from '@keymesh/issuer/testing';
 import { API_KEY_BYTES, formatApiKey } from '@keymesh/token';
-import { claimsOf, type Cluster, eventually, onCleanup, startCluster } from '../../support/index.js';
+import { Test } from '@nestjs/testing';
+import {
+  claimsOf,
+  type Cluster,
+  eventually,
+  freePort,
+  onCleanup,
+  request,
+  startCluster,
+} from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
 import { implementations, type Rig } from './implementations.js';
-import { codeOf } from './shop-app.js';
+import { codeOf, SHOP, ShopController } from './shop-app.js';
 
 const LIMIT = 50;
 const BAD_LIFETIMES = [0, -1, 1.5, NaN, '', 'soon', '500ms', '11y', null, true];
@@ -330,6 +342,26 @@ test("both expire, a key's tokens with it, and an expired key leaves room", asyn
     await create();
   });
   await Promise.all(checks);
+});
+
+test("TestSessions.attach provides both, tied to its sessions, and the app's guard takes the keys", async () => {
+  const redis = `redis://127.0.0.1:${await freePort()}`;
+  const imports = [
+    KeymeshIssuerModule.forRoot({ ...SHOP, redis }),
+    KeymeshModule.forRoot({ redis, apiKeys: true }),
+  ];
+  const builder = Test.createTestingModule({ imports, controllers: [ShopController] });
+  const app = (await TestSessions.attach(builder, new TestIssuer()).compile()).createNestApplication();
+  onCleanup(() => app.close());
+  await app.listen(0, '127.0.0.1');
+  const token = await app.get(OneTimeTokens).issue({ subject: 1, purpose: 'reset' });
+  const { key, id } = await app.get(ApiKeys).create({ subject: 1, role: 'staff', name: 'CI' });
+  const me = async () => request(`${await app.getUrl()}/me`, { headers: { 'x-api-key': key } });
+  expect((await me()).body).toMatchObject({ sub: 'shop:1', client_id: id });
+
+  await app.get(Sessions).endAll(1);
+  expect((await me()).status).toBe(401);
+  expect(await codeOf(app.get(OneTimeTokens).peek('reset', token))).toBe('invalid_token');
 });
 
 describe.each([

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { ApiKeyItem, ApiKeyToken, CreatedApiKey } from '@keymesh/api';
-import { API_KEY_BYTES, formatApiKey, KeymeshError, narrowClaims } from '@keymesh/token';
+import { API_KEY_BYTES, formatApiKey, KeymeshError } from '@keymesh/token';
 import {
   ApiKeys,
   type CheckedApiKey,
@@ -108,7 +108,8 @@ export class TestApiKeys extends ApiKeys {
     const token = this.host.signer.token(role, {
       ...(JSON.parse(claims) as object),
       ...{ sub, iat, exp, sid: `${digest(sub)}.${id}.${generation}`, client_id: id, aud: audience },
-      ...(operations && narrowClaims(operations, audience)),
+      // The test issuer makes the audience fit.
+      scope: operations?.join(' '),
     });
     key.tokens.push(token);
     return Promise.resolve({ token, expires_in: exp - iat });
