@@ -4,6 +4,7 @@ import { TestIssuer } from '@keymesh/guard/testing';
 import { ApiKeys, KeymeshError, KeymeshIssuerModule, OneTimeTokens, Sessions } from '@keymesh/issuer';
 import { TestSessions } from '@keymesh/issuer/testing';
 import { API_KEY_BYTES, formatApiKey } from '@keymesh/token';
+import { Logger } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import {
   claimsOf,
@@ -23,6 +24,8 @@ const BAD_LIFETIMES = [0, -1, 1.5, NaN, '', 'soon', '500ms', '11y', null, true];
 
 let cluster: Cluster;
 beforeAll(async () => {
+  // Each mistake of an app's is logged.
+  Logger.overrideLogger(false);
   cluster = await startCluster({ env: QUICK });
 });
 const IMPLEMENTATIONS = implementations(() => cluster);
