@@ -44,7 +44,7 @@ export class IssuerApi {
     return send();
   }
 
-  async createUser(fields: Partial<Credentials> & { role?: string } = {}) {
+  async createUser(fields: Partial<Credentials> & { role?: string; claims?: object } = {}) {
     const user = { username: unique('user'), password: unique('secret'), role: 'local_client', ...fields };
     await bodyOf(this.asAdmin('/api/v1/users', { json: user }), 201);
     return user;

@@ -1,3 +1,5 @@
+import type { AccountClaims } from './users.js';
+
 /** One row of an import. */
 export interface ImportedUser {
   readonly username: string;
@@ -10,6 +12,8 @@ export interface ImportedUser {
   readonly disabled?: boolean;
   /** The user's second factors, as an export gave them. */
   readonly factors?: string;
+  /** Without it, a user who exists keeps theirs. */
+  readonly claims?: AccountClaims;
 }
 
 /** `POST /api/v1/user-imports` */
@@ -39,4 +43,5 @@ export interface ExportedUser {
   readonly disabled: boolean;
   /** Opaque. Only a user with a second factor has it. */
   readonly factors?: string;
+  readonly claims?: AccountClaims;
 }

@@ -1,12 +1,17 @@
 import type { ErrorAnswer } from './common.js';
 import type { FactorKind } from './factors.js';
 
+/** Further top-level claims of an account's tokens: JSON values, 2 KiB at most, under names that Keymesh does not use. */
+export type AccountClaims = Readonly<Record<string, unknown>>;
+
 /** `GET /api/v1/users/{username}`, and one row of the list. */
 export interface User {
   /** Never changes and is never reused. Tokens carry it as `uid`. */
   readonly id: string;
   readonly username: string;
   readonly role: string;
+  /** Absent with none. */
+  readonly claims?: AccountClaims;
   readonly disabled: boolean;
   readonly created_at: number;
   readonly second_factors: FactorKind[];
@@ -46,6 +51,7 @@ export interface NewUser {
   readonly password?: string | null;
   readonly password_hash?: string | null;
   readonly disabled?: boolean;
+  readonly claims?: AccountClaims;
 }
 
 /** `PATCH /api/v1/users/{username}` */
@@ -56,6 +62,8 @@ export interface UserChange {
   readonly password?: string | null;
   readonly password_hash?: string | null;
   readonly disabled?: boolean;
+  /** Replaces all of them, which revokes the user's tokens. `{}` removes them. */
+  readonly claims?: AccountClaims;
 }
 
 /** The 400 for a password that may not be set. */

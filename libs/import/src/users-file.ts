@@ -20,7 +20,7 @@ import { SYSTEMS } from './systems/index.js';
 /** How many users are looked at to recognise a file. */
 const SAMPLE_SIZE = 1000;
 const MAX_NAMES = 500;
-const OWN_COLUMNS = ['username', 'role', 'password', 'passwordhash', 'disabled', 'factors', ''];
+const OWN_COLUMNS = ['username', 'role', 'password', 'passwordhash', 'disabled', 'factors', 'claims', ''];
 
 export interface FileOptions extends ReadingOptions, Omit<ContainerOptions, 'choices'> {
   readonly system?: System;

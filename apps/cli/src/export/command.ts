@@ -7,7 +7,7 @@ import { writePrivateFile } from '../files/private-file.js';
 import { count } from '../terminal/format.js';
 import { printResult, wantsJson, write } from '../terminal/output.js';
 import { confirm, YES_OPTION } from '../terminal/prompt.js';
-import { type Format, FORMATS, NeedsFactorsColumn } from './formats.js';
+import { type Format, FORMATS, NeedsColumns, type OptionalColumn } from './formats.js';
 
 function formatOf(path: string): Format {
   if (/\.(xlsx?|ods|numbers|tsv|gz|zip)$/i.test(path)) {
@@ -35,21 +35,21 @@ async function exportUsers(path: string, { format }: { format?: Format }, comman
       for await (const text of FORMATS[format ?? (wantsJson(command) ? 'json' : 'csv')](pages()))
         await write(text);
     } catch (error) {
-      if (!(error instanceof NeedsFactorsColumn)) throw error;
+      if (!(error instanceof NeedsColumns)) throw error;
       throw new CommandError(
-        'The export is incomplete: a later user has a second factor, and the header has no column for it. Name a file, or give --format jsonl.',
+        'The export is incomplete: a later user has a second factor or claims, and the header has no column for that. Name a file, or give --format jsonl.',
       );
     }
     return;
   }
   const writer = FORMATS[format ?? formatOf(path)];
   if (existsSync(path)) await confirm(command, `Replace ${path}?`);
-  try {
-    await writePrivateFile(path, writer(pages()));
-  } catch (error) {
-    if (!(error instanceof NeedsFactorsColumn)) throw error;
-    await writePrivateFile(path, writer(pages(), true));
-  }
+  const writeWith = (columns: readonly OptionalColumn[]): Promise<void> =>
+    writePrivateFile(path, writer(pages(), columns)).catch((error: unknown) => {
+      if (!(error instanceof NeedsColumns)) throw error;
+      return writeWith(error.columns);
+    });
+  await writeWith([]);
   await printResult(command, { exported, file: path }, `Exported ${count(exported, 'user')} to ${path}.`);
 }
 

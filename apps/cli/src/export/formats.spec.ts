@@ -13,6 +13,7 @@ test.each(['csv', 'json', 'jsonl'] as const)('reads a %s export back exactly', a
     password_hash: fc.constant(ARGON2),
     disabled: fc.boolean(),
     factors: fc.option(fc.constantFrom('-abc', 'eyJ0_w'), { nil: undefined }),
+    claims: fc.option(fc.record({ site: username, levels: fc.array(fc.integer()) }), { nil: undefined }),
   });
   const roundTrip = fc.asyncProperty(
     fc.uniqueArray(user, { minLength: 1, selector: ({ username }) => username }),

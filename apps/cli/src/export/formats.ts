@@ -8,21 +8,40 @@ function cell(text: string): string {
   return `"${escapeFormula(text).replaceAll('"', '""')}"`;
 }
 
-/** A user with a second factor came after a header that has no column for it. */
-export class NeedsFactorsColumn extends Error {}
+/** The columns that only some users need. */
+const OPTIONAL_CELLS = {
+  factors: ({ factors }: ExportedUser) => factors,
+  claims: ({ claims }: ExportedUser) => claims && printableJson(claims),
+};
+export type OptionalColumn = keyof typeof OPTIONAL_CELLS;
+const OPTIONAL_COLUMNS = Object.keys(OPTIONAL_CELLS) as OptionalColumn[];
 
-/** The column `factors` is there if it is asked for, or if the first page needs it. */
-async function* csv(pages: Pages<ExportedUser>, factorsColumn = false): AsyncGenerator<string> {
-  let hasColumn: boolean | undefined;
+/** A user came after a header that lacks a column for them. */
+export class NeedsColumns extends Error {
+  constructor(readonly columns: readonly OptionalColumn[]) {
+    super();
+  }
+}
+
+/** An optional column is there if it is asked for, or if the first page needs it. */
+async function* csv(
+  pages: Pages<ExportedUser>,
+  asked: readonly OptionalColumn[] = [],
+): AsyncGenerator<string> {
+  let columns: readonly OptionalColumn[] | undefined;
   for await (const users of pages) {
-    const needsColumn = users.some(({ factors }) => factors !== undefined);
+    const known = columns ?? asked;
+    const needed = OPTIONAL_COLUMNS.filter(
+      (name) => known.includes(name) || users.some((user) => user[name] !== undefined),
+    );
+    if (columns && needed.length > columns.length) throw new NeedsColumns(needed);
     // The header waits for the first page, so that a refused export prints nothing.
-    const isFirst = hasColumn === undefined;
-    hasColumn ??= factorsColumn || needsColumn;
-    if (needsColumn && !hasColumn) throw new NeedsFactorsColumn();
-    const header = isFirst ? `username,role,password_hash,disabled${hasColumn ? ',factors' : ''}\n` : '';
-    const rows = users.map(({ username, role, password_hash, disabled, factors = '' }) => {
-      return `${[username, role, password_hash].map(cell).join()},${String(disabled)}${hasColumn ? `,${cell(factors)}` : ''}\n`;
+    const header = columns ? '' : `${['username,role,password_hash,disabled', ...needed].join()}\n`;
+    columns = needed;
+    const rows = users.map((user) => {
+      const texts = [user.username, user.role, user.password_hash].map(cell);
+      const optional = needed.map((name) => cell(OPTIONAL_CELLS[name](user) ?? ''));
+      return `${[...texts, String(user.disabled), ...optional].join()}\n`;
     });
     yield header + rows.join('');
   }
@@ -33,6 +52,6 @@ async function* jsonl(pages: Pages<ExportedUser>): AsyncGenerator<string> {
 }
 
 export type Format = 'csv' | 'json' | 'jsonl';
-type Writer = (pages: Pages<ExportedUser>, factorsColumn?: boolean) => AsyncGenerator<string>;
+type Writer = (pages: Pages<ExportedUser>, columns?: readonly OptionalColumn[]) => AsyncGenerator<string>;
 
 export const FORMATS: Record<Format, Writer> = { csv, json: jsonArray, jsonl };

@@ -9,31 +9,34 @@ import { registerExport } from '../export/command.js';
 import { registerImport } from '../import/command.js';
 import { note, printResult } from '../terminal/output.js';
 import { confirm, readPassword, readPasswords, YES_OPTION } from '../terminal/prompt.js';
+import { claimOption, type ClaimOptions, claimsOption } from './claims.js';
 import { printUser, registerLookup } from './lookup.js';
 
 async function create(
   username: string,
-  options: { role: string; password: boolean },
+  options: { role: string; password: boolean } & ClaimOptions,
   command: Command,
 ): Promise<void> {
   const api = await connect();
   const password = options.password ? await readPassword('Password', { isNew: true }) : null;
-  const body: NewUser = { username, role: options.role, password };
+  const body: NewUser = { username, role: options.role, password, claims: options.claim ?? options.claims };
   const user = await api.call<User>({ method: 'POST', path: '/users', body });
   await printResult(command, user, `Created ${user.username} (${user.role}).`);
 }
 
-interface Changes {
+interface Changes extends ClaimOptions {
   readonly role?: string;
   readonly disable?: true;
   readonly enable?: true;
 }
 
-async function update(username: string, { role, disable, enable }: Changes, command: Command): Promise<void> {
-  if (role === undefined && !disable && !enable) command.error('error: give --role, --disable or --enable');
+async function update(username: string, changes: Changes, command: Command): Promise<void> {
+  const { role, disable, enable, claim, claims = claim } = changes;
+  if (role === undefined && claims === undefined && !disable && !enable)
+    command.error('error: give --role, --disable or --enable, or --claim');
   const api = await connect();
   if (disable) await confirm(command, `Disable ${username} at ${api.url}, and end their sessions?`);
-  const body: UserChange = { role, disabled: enable ? false : disable };
+  const body: UserChange = { role, claims, disabled: enable ? false : disable };
   await printUser(command, await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body }));
 }
 
@@ -115,14 +118,22 @@ export function registerUsers(program: Command): void {
     .description('create a user; the password is asked for, or read from standard input')
     .requiredOption('--role <role>', "the user's role")
     .option('--no-password', 'with no password, which can be set later')
+    .addOption(claimOption())
+    .addOption(claimsOption())
     .action(create);
   users
     .command('update <username>')
-    .description("change a user's role, or disable or enable them")
+    .description("change a user's role or claims, or disable or enable them")
     .option('--role <role>', 'the new role; tokens with the old one are revoked')
     .addOption(new Option('--disable', 'end their sessions, and refuse new ones').conflicts('enable'))
     .option('--enable', 'let them log in again')
+    .addOption(claimOption())
+    .addOption(claimsOption())
     .option(...YES_OPTION)
+    .addHelpText(
+      'after',
+      '\nThe claims that you give replace all that the user had, and their tokens are revoked.',
+    )
     .action(update);
   users
     .command('rename <username> <new-name>')

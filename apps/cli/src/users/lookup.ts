@@ -27,7 +27,8 @@ const WIDE_COLUMNS: Columns<User> = {
 
 export function printUser(command: Command, user: User): Promise<void> {
   const cells = Object.entries(WIDE_COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(user)] as const);
-  return printResult(command, user, ...fields(Object.fromEntries(cells)));
+  const claims = user.claims && JSON.stringify(user.claims);
+  return printResult(command, user, ...fields({ ...Object.fromEntries(cells), claims }));
 }
 
 async function list(

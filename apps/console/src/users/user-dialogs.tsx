@@ -4,7 +4,7 @@ import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';
 import { factorKindsOf } from '../factors/user-factors.js';
 import { ActionDialog } from '../ui/dialog.js';
-import { Checkbox, TextField } from '../ui/fields.js';
+import { Checkbox, TextArea, TextField } from '../ui/fields.js';
 import { RoleField } from '../ui/role-field.js';
 import { linkTo } from '../ui/route.js';
 import { toast } from '../ui/toast.js';
@@ -185,6 +185,34 @@ export function ChangeRole(props: UserDialogProps): VNode {
       }}
     >
       <RoleField current={props.user.role} />
+    </ActionDialog>
+  );
+}
+
+function readClaims(values: FormValues): unknown {
+  try {
+    return JSON.parse(values.text('claims').trim() || '{}');
+  } catch {
+    throw new Error('The claims must be a JSON object, with names and text in straight double quotes.');
+  }
+}
+
+export function ChangeClaims(props: UserDialogProps): VNode {
+  const { username, claims } = props.user;
+  return (
+    <ActionDialog
+      title={`Change the claims of ${username}?`}
+      description="Their current tokens are refused at once. They stay logged in, and their next token has the new claims."
+      confirm="Change claims"
+      onClose={props.onClose}
+      action={async (values) => change(props, { claims: readClaims(values) }, 'The claims are changed.')}
+    >
+      <TextArea
+        label="Claims"
+        name="claims"
+        hint={'A JSON object, such as {"warehouse": "north"}. Leave it empty for none.'}
+        defaultValue={claims && JSON.stringify(claims, undefined, 2)}
+      />
     </ActionDialog>
   );
 }

@@ -11,6 +11,7 @@ import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
 import { SessionList } from './session-list.js';
 import {
+  ChangeClaims,
   ChangeRole,
   DeleteUser,
   DisableUser,
@@ -27,6 +28,7 @@ import type { Viewer } from './viewer.js';
 const DIALOGS = {
   RenameUser,
   ChangeRole,
+  ChangeClaims,
   ResetPassword,
   RemovePassword,
   ResetFactors,
@@ -79,6 +81,9 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
               </Setting>
               <Setting label="Role" action={opener('ChangeRole', 'Change role')}>
                 <code>{user.role}</code>
+              </Setting>
+              <Setting label="Claims" action={opener('ChangeClaims', 'Change claims')}>
+                {user.claims ? <code>{JSON.stringify(user.claims)}</code> : <span class="muted">None</span>}
               </Setting>
               <Setting
                 label="Status"

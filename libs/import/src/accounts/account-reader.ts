@@ -17,7 +17,16 @@ import {
 import { readCredential, withPepper, withPreparation } from './credentials.js';
 import { applyConfirmation, readLock } from './locks.js';
 import { type Column, mapColumns, type Mapping } from './mapping.js';
-import { isConfirmation, isPresent, objectIn, objectsIn, readFlag, readRoles, textOf } from './values.js';
+import {
+  isConfirmation,
+  isPresent,
+  objectIn,
+  objectsIn,
+  readClaims,
+  readFlag,
+  readRoles,
+  textOf,
+} from './values.js';
 
 /** What a spreadsheet leaves of a long number, or of text that it took for a formula. */
 const SPREADSHEET_DAMAGE = /^(\d([.,]\d+)?E\+\d\d|#(NAME\?|VALUE!|REF!|DIV\/0!|N\/A))$/;
@@ -180,7 +189,7 @@ export class AccountReader {
       ({ index, meaning }) =>
         index >= cutFrom &&
         (isLock(meaning) ||
-          ['role', 'factors', 'second_factor'].includes(meaning) ||
+          ['role', 'factors', 'claims', 'second_factor'].includes(meaning) ||
           (!hasSecret && isSecret(meaning as Meaning))),
     );
     if (doubtful.length === 0) return;
@@ -268,6 +277,9 @@ export class AccountReader {
         if (this.source.isOwn && !this.options.dropFactors && typeof cell === 'string')
           account.factors = textOf(cell);
         else if (isPresent(cell)) account.remarks.push('second_factor');
+        return;
+      case 'claims':
+        account.claims = readClaims(cell);
         return;
       case 'second_factor':
         if (isPresent(cell)) account.remarks.push('second_factor');

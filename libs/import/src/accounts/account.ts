@@ -1,3 +1,4 @@
+import type { AccountClaims } from '@keymesh/api';
 import { BadRecord } from '../errors/errors.js';
 import type { FirebaseConfig } from '../hashes/firebase.js';
 import type { Preparation, Recipe } from '../hashes/recipe.js';
@@ -37,6 +38,7 @@ export interface Account {
   remarks: Remark[];
   /** From an export of our own, for the issuer to read. */
   factors?: string;
+  claims?: AccountClaims;
   /** Why this is no user to import. */
   leftOut?: string;
 }

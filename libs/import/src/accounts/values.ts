@@ -160,3 +160,18 @@ export function readRoles(value: unknown, depth = 0): string[] {
   const names = text.replace(/^[{[](.*)[}\]]$/, '$1').split(/[,;|]/);
   return names.map((name) => name.trim().replace(/^(["'])(.*)\1$/, '$2')).filter(Boolean);
 }
+
+/** An object, or its JSON in a cell. Nothing, if it is empty. */
+export function readClaims(value: unknown): Record<string, unknown> | undefined {
+  if (isObject(value)) return value;
+  if (unwrap(value) === undefined) return undefined;
+  try {
+    const parsed: unknown = typeof value === 'string' && JSON.parse(value.trim());
+    if (isObject(parsed)) return parsed;
+  } catch {
+    // The parser's own message quotes the cell.
+  }
+  throw new BadRecord(
+    'the claims must be a JSON object, such as {"warehouse":"north"}. To leave them out, give --column ignored=claims.',
+  );
+}

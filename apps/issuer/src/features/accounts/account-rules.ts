@@ -1,4 +1,5 @@
 import { KeymeshError } from '@keymesh/token';
+import { checkChange } from '@keymesh/token/sessions';
 import type { Config } from '../../base/config.js';
 import { passwordRefusal } from '../../base/password-policy.js';
 import { newUsernameProblem } from '../../base/username.js';
@@ -21,7 +22,13 @@ export function assertNewUsername(username: string): void {
   if (problem) throw new KeymeshError('invalid_request', `username ${problem}.`);
 }
 
-export function assertAllowed(config: Config, { role, password }: UserChange): void {
+/** The JSON text to store. An account's claims are held to the rules of a realm's. */
+export function checkedClaims(claims: unknown): string | undefined {
+  return checkChange('The user', { claims }, undefined).claims;
+}
+
+export function assertAllowed(config: Config, { role, password, claims }: UserChange): void {
+  checkedClaims(claims);
   assertRole(config, role);
   if (typeof password === 'string') assertPassword(config, password);
 }

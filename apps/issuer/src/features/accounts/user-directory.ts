@@ -4,7 +4,14 @@ import { Injectable } from '@nestjs/common';
 import { canonicalUsername } from '../../base/username.js';
 import { decodeCursor, encodeCursor, type Page, readPage } from '../../http/paging.js';
 import { hashKind } from '../passwords/hash-formats.js';
-import { type Account, indexKeys, passwordHashOf, userKey, type UserRecord } from './user-record.js';
+import {
+  type Account,
+  claimsOf,
+  indexKeys,
+  passwordHashOf,
+  userKey,
+  type UserRecord,
+} from './user-record.js';
 import { Users } from './users.js';
 import type { UserQuery } from './users.schemas.js';
 
@@ -42,6 +49,7 @@ export class UserDirectory {
       id,
       username,
       role,
+      claims: claimsOf(account),
       disabled,
       created_at: createdAt,
       second_factors: [...(account.factors?.kinds ?? [])],

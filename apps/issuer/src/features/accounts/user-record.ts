@@ -1,9 +1,15 @@
 import type { Names } from '@keymesh/issuer/engine';
-import type { FactorKind } from '@keymesh/api';
+import type { AccountClaims, FactorKind } from '@keymesh/api';
 import { releasedCanRead } from '../passwords/hash-formats.js';
 
 /** A well-formed argon2id whose digest is all zeros, which no password gives. */
 export const UNMATCHABLE_HASH = `$argon2id$v=19$m=19456,t=2,p=1$bm8tcGFzc3dvcmQtaGVyZQ$${'A'.repeat(43)}`;
+
+/** Starts what a released issuer must not use of an account with claims. lua/account-record.lua says why. */
+export const CLAIMS_MARK = 'claims:';
+
+export const withoutMark = (text: string): string =>
+  text.startsWith(CLAIMS_MARK) ? text.slice(CLAIMS_MARK.length) : text;
 
 /** How a record holds a password. lua/account-record.lua says why. */
 export interface StoredPassword {
@@ -30,6 +36,8 @@ export interface UserRecord extends StoredPassword {
   readonly username: string;
   readonly role: string;
   readonly disabled: boolean;
+  /** JSON text, since Lua's JSON would round its numbers. Absent with none. */
+  readonly claims?: string;
   /** Unix seconds. */
   readonly createdAt: number;
   readonly lastLoginAt?: number;
@@ -52,7 +60,12 @@ export function storedPassword(hash: string | null): StoredPassword {
 }
 
 export function passwordHashOf({ hash, realHash }: StoredPassword): string | null {
-  return hash === UNMATCHABLE_HASH ? (realHash ?? null) : hash;
+  const stored = hash === UNMATCHABLE_HASH ? realHash : hash;
+  return typeof stored === 'string' ? withoutMark(stored) : (stored ?? null);
+}
+
+export function claimsOf({ claims }: UserRecord): AccountClaims | undefined {
+  return claims === undefined ? undefined : (JSON.parse(claims) as AccountClaims);
 }
 
 export function userKey(names: Names, handle: string): string {

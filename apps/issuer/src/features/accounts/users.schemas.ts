@@ -16,6 +16,15 @@ export const newPassword = z
   .describe('KEYMESH_PASSWORD_MIN_LENGTH characters to 1,024 bytes, and not common');
 
 const role = z.string().trim();
+/** `checkedClaims` holds them to the rules. A record's schema would quietly drop `__proto__`. */
+const givenClaims = z
+  .unknown()
+  .optional()
+  .meta({
+    type: 'object',
+    description: "Further claims of the user's tokens, 2 KiB at most. It replaces them all",
+  });
+export const heldClaims = z.record(z.string(), z.unknown()).optional();
 const credential = {
   password: newPassword.nullish().describe('Null for an account with no password'),
   password_hash: checkedText(hashProblem, (hash) => hash.trim())
@@ -27,7 +36,7 @@ const hasBoth = ({ password, password_hash }: Partial<Record<keyof typeof creden
 const notBoth = { path: ['password'], error: 'and password_hash cannot both be given' };
 
 export const newUser = z
-  .strictObject({ username, role, ...credential, disabled: flag.optional() })
+  .strictObject({ username, role, ...credential, disabled: flag.optional(), claims: givenClaims })
   .refine((user) => !hasBoth(user), notBoth)
   .refine((user) => user.password !== undefined || user.password_hash !== undefined, {
     path: ['password'],
@@ -39,18 +48,20 @@ export const userChange = z
     username: username.optional().describe('A new name. Their sessions end'),
     role: role.optional(),
     disabled: flag.optional(),
+    claims: givenClaims,
     ...credential,
   })
   .refine((change) => !hasBoth(change), notBoth)
   .refine(
     (change) => Object.keys(change).length > 0,
-    'needs username, role, disabled, password or password_hash',
+    'needs username, role, claims, disabled, password or password_hash',
   );
 
 export const user = z.object({
   id: z.string().describe('Never changes and is never reused. Tokens carry it as uid'),
   username: z.string(),
   role: z.string(),
+  claims: heldClaims,
   disabled: z.boolean(),
   created_at: z.number(),
   second_factors: z.array(z.enum(['totp', 'passkey'])),

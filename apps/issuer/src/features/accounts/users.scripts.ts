@@ -7,17 +7,19 @@ import CHANGE_USER from './lua/change-user.lua.js';
 import CREATE_USER from './lua/create-user.lua.js';
 import REPAIR_USER from './lua/repair-user.lua.js';
 import UNLOCK_USER from './lua/unlock-user.lua.js';
-import { type Account, type StoredPassword, UNMATCHABLE_HASH } from './user-record.js';
+import { type Account, CLAIMS_MARK, type StoredPassword, UNMATCHABLE_HASH } from './user-record.js';
 
 export interface UserFields {
   readonly username: string;
   readonly role: string;
   readonly password: StoredPassword;
   readonly disabled?: boolean;
+  /** JSON text. `{}` is none. */
+  readonly claims?: string;
 }
 
 /** What a script that reads an account's password, or stores a record, starts with. */
-export const ACCOUNT_RECORD_LUA = `local UNMATCHABLE_HASH =\n  '${UNMATCHABLE_HASH}'\n${ACCOUNT_RECORD}`;
+export const ACCOUNT_RECORD_LUA = `local CLAIMS_MARK = '${CLAIMS_MARK}'\nlocal UNMATCHABLE_HASH =\n  '${UNMATCHABLE_HASH}'\n${ACCOUNT_RECORD}`;
 
 /** What a script that changes accounts starts with. */
 export const ACCOUNTS_LUA = [SESSIONS_LUA, ACCOUNT_RECORD_LUA, ACCOUNTS];

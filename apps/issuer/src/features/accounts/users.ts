@@ -6,7 +6,7 @@ import { canonicalUsername } from '../../base/username.js';
 import { adminIsProtected } from '../../http/access.js';
 import { type NamePageQuery, type Page, readPage } from '../../http/paging.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
-import { assertAllowed, assertNewUser, assertNewUsername } from './account-rules.js';
+import { assertAllowed, assertNewUser, assertNewUsername, checkedClaims } from './account-rules.js';
 import {
   type Account,
   indexKeys,
@@ -100,12 +100,13 @@ export class Users {
   ): Promise<Account | 'exists' | 'has_admin'> {
     assertNewUser(this.config, user);
     const { username, role, disabled } = user;
+    const claims = checkedClaims(user.claims);
     const password = storedPassword((await this.hashOf(user)) ?? null);
     const { keys, args } = this.locate(username);
     return this.store.run(createUser, {
       keys,
-      args: { ...args, fields: { username, role, password, disabled }, onlyIfNoAdmin },
-      audit: { ...origin, event, share: 'change', target: username, detail: { role, disabled } },
+      args: { ...args, fields: { username, role, password, disabled, claims }, onlyIfNoAdmin },
+      audit: { ...origin, event, share: 'change', target: username, detail: { role, disabled, claims } },
     });
   }
 
@@ -117,6 +118,7 @@ export class Users {
   ): Promise<Account> {
     assertAllowed(this.config, change);
     const { role, disabled } = change;
+    const claims = checkedClaims(change.claims);
     const newName = change.username === username ? undefined : change.username;
     if (newName !== undefined) assertNewUsername(newName);
     const hash = await this.hashOf(change);
@@ -125,12 +127,16 @@ export class Users {
       renamed_from: newName && username,
       role,
       disabled,
+      claims,
       password_reset: hash ? true : undefined,
       password_removed: hash === null ? true : undefined,
     };
     return this.change(
       username,
-      { fields: { username: newName, role, disabled, password }, newHandle: newName && handleOf(newName) },
+      {
+        fields: { username: newName, role, disabled, password, claims },
+        newHandle: newName && handleOf(newName),
+      },
       {
         ...origin,
         event: newName ? 'user.renamed' : event,

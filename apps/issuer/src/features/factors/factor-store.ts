@@ -1,6 +1,6 @@
 import { type AuditEntry, type Origin, Store, unavailable } from '@keymesh/issuer/engine';
 import { Injectable } from '@nestjs/common';
-import { type Account, indexKeys, userKey, type UserRecord } from '../accounts/user-record.js';
+import { type Account, indexKeys, userKey, type UserRecord, withoutMark } from '../accounts/user-record.js';
 import { noSuchUser, Users } from '../accounts/users.js';
 import { type ChallengeKey, challengeGone } from './challenges.js';
 import { type Factors, factorsOf, toStored } from './factor-record.js';
@@ -87,7 +87,7 @@ export class FactorStore {
   async ownerOf(passkeyUser: string): Promise<UserRecord | undefined> {
     const { names } = this.store;
     const handle = await this.store.read((redis) => redis.hget(indexKeys(names).passkey_users, passkeyUser));
-    const json = handle && (await this.store.read((redis) => redis.get(userKey(names, handle))));
+    const json = handle && (await this.store.read((redis) => redis.get(userKey(names, withoutMark(handle)))));
     const account = json ? (JSON.parse(json) as UserRecord) : undefined;
     return account?.factors?.passkeyUser === passkeyUser ? account : undefined;
   }

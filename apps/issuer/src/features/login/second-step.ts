@@ -24,6 +24,9 @@ export interface HalfLogin {
   readonly passkeyChallenge?: string;
 }
 
+/** For an account with claims the stamp stands apart, so that a released issuer cannot finish the login without them. */
+type StoredLogin = HalfLogin & { readonly stamp?: string };
+
 /** What an enrolled user can prove themselves with. */
 export interface Offer {
   readonly methods: FactorMethod[];
@@ -52,9 +55,12 @@ export class SecondStep {
     if (account?.stamp !== login.user.stamp) return wrongCredentials();
     const factors = factorsOf(account);
     const challenge = newChallenge();
+    const stored: StoredLogin = account.claims
+      ? { ...login, user: { ...login.user, stamp: '' }, stamp: account.stamp }
+      : login;
 
     if (!isEnrolled(factors)) {
-      await this.challenges.put(this.keyOf('enrolment', challenge), login, ENROLMENT_SECONDS);
+      await this.challenges.put(this.keyOf('enrolment', challenge), stored, ENROLMENT_SECONDS);
       return required("This account's role needs a second factor. Enrol one at /api/v1/login/enrolment.", {
         challenge,
         expires_in: ENROLMENT_SECONDS,
@@ -65,7 +71,7 @@ export class SecondStep {
     const passkeyChallenge = newChallenge();
     await this.challenges.put(
       this.keyOf('login', challenge),
-      { ...login, passkeyChallenge },
+      { ...stored, passkeyChallenge },
       CHALLENGE_SECONDS,
     );
     return required('This account needs a second factor. Send it to /api/v1/login/second-factor.', {
@@ -78,9 +84,10 @@ export class SecondStep {
   /** Does not spend the challenge. */
   async resume(purpose: Purpose, challenge: string): Promise<HalfLogin & { key: ChallengeKey<HalfLogin> }> {
     const key = this.keyOf(purpose, challenge);
-    const login = await this.challenges.read(key);
-    if (!login) throw challengeGone();
-    return { ...login, key };
+    const stored = await this.challenges.read(key);
+    if (!stored) throw challengeGone();
+    const { stamp = stored.user.stamp, ...login } = stored;
+    return { ...login, user: { ...login.user, stamp }, key };
   }
 
   offer({ totp, passkeys, recoveryCodes }: Factors, passkeyChallenge: string): Offer {
@@ -95,7 +102,7 @@ export class SecondStep {
     };
   }
 
-  private keyOf(purpose: Purpose, challenge: string): ChallengeKey<HalfLogin> {
+  private keyOf(purpose: Purpose, challenge: string): ChallengeKey<StoredLogin> {
     return this.challenges.keyOf(purpose, challenge);
   }
 }

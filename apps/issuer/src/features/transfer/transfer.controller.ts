@@ -6,7 +6,7 @@ import { AdminOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../../http/paging.js';
 import { RequestOrigin } from '../../http/request-origin.js';
-import { passwordHashOf, UNMATCHABLE_HASH } from '../accounts/user-record.js';
+import { claimsOf, passwordHashOf, UNMATCHABLE_HASH } from '../accounts/user-record.js';
 import { Users } from '../accounts/users.js';
 import { exportFactors } from '../factors/factor-transfer.js';
 import {
@@ -59,6 +59,7 @@ export class TransferController {
         password_hash: passwordHashOf(user) ?? UNMATCHABLE_HASH,
         disabled: user.disabled,
         factors: exportFactors(user, this.config.factors),
+        claims: claimsOf(user),
       })),
       next_cursor,
     };

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { flag } from '../../http/fields.js';
 import { pageOf } from '../../http/paging.js';
-import { newUser } from '../accounts/users.schemas.js';
+import { heldClaims, newUser } from '../accounts/users.schemas.js';
 
 export const importedUser = newUser.safeExtend({
   keep_password: flag.optional(),
@@ -36,6 +36,7 @@ const exportedUser = z.object({
   password_hash: z.string().describe('For a user with no password, one that none matches'),
   disabled: z.boolean(),
   factors: z.string().optional().describe('Opaque. Only a user with a second factor has it'),
+  claims: heldClaims,
 });
 export const exportPage = pageOf(exportedUser);
 

@@ -5,7 +5,7 @@ import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { DetailedError } from '../../http/error-answer.js';
 import { validate } from '../../http/validation.js';
-import { assertNewUser } from '../accounts/account-rules.js';
+import { assertNewUser, checkedClaims } from '../accounts/account-rules.js';
 import { indexKeys, storedPassword, UNMATCHABLE_HASH, userKey } from '../accounts/user-record.js';
 import { lastAdmin } from '../accounts/users.js';
 import { FactorStore } from '../factors/factor-store.js';
@@ -112,7 +112,7 @@ export class UserImport {
     if (users.length === 0) return [];
     const { names } = this.store;
     const rows = users.map(
-      ({ username, role, disabled, password, password_hash, keep_password, factors }) => ({
+      ({ username, role, disabled, password, password_hash, keep_password, factors, claims }) => ({
         handle: handleOf(username),
         keepPassword: keep_password,
         factors: factors ? importFactors(factors, this.config.factors) : undefined,
@@ -120,6 +120,7 @@ export class UserImport {
           username,
           role,
           disabled,
+          claims: checkedClaims(claims),
           password:
             typeof password === 'string' && !password_hash
               ? { hash: '' }

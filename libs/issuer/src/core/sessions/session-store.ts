@@ -37,7 +37,7 @@ export class SessionStore {
   async find(handle: string, id: string): Promise<SessionRecord | undefined> {
     const json = await this.store.read((redis) => redis.hget(this.store.names.sessions(handle), id));
     const record = json === null ? undefined : (JSON.parse(json) as SessionRecord);
-    return record?.kind ? undefined : record;
+    return record && !record.kind ? { ...record, fixed: record.fixed.replace(/^2\./, '') } : undefined;
   }
 
   /** A session that is started with this loses to every change to its subject that is made from now on. */

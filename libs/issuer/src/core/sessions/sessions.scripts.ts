@@ -73,7 +73,7 @@ export interface SessionRecord extends SessionDetails {
   readonly authTime?: number;
   /** How many updates have found it as they wanted it. */
   readonly confirmations?: number;
-  /** Digests of the refresh token's two secrets. */
+  /** Digests of the refresh token's two secrets. In Redis, `2.` before the first keeps released issuers away. */
   readonly fixed: string;
   readonly rotating: string;
   /** The latest rotations, newest first, so that a retry gets the same successor. */
@@ -163,7 +163,7 @@ export interface SourceTypes {
 /**
  * Where subjects come from, such as the server's accounts or a realm. Its Lua runs in the same step as the
  * session's, and defines `subject_at_start(session)` and `subject_at_refresh(session)`. Each returns
- * `{ sub, role, uid? }`, or a string to refuse. At a refresh, 'revoked' also ends the session, any other string
+ * `{ sub, role, uid?, claims? }`, or a string to refuse. At a refresh, 'revoked' also ends the session, any other string
  * spends and ends nothing, and a new `generation` in the result revokes the session's earlier tokens.
  */
 export class SubjectSource<Types extends SourceTypes> {

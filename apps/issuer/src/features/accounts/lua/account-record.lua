@@ -1,11 +1,17 @@
 -- Functions on an account's record. An older issuer may share it, which reads only `hash`, throws on a kind that
 -- it does not know, and asks for no second factor. Wherever it must not admit anyone, `hash` is UNMATCHABLE_HASH
--- and the account's password, if it has one, is in `realHash`.
+-- and the account's password, if it has one, is in `realHash`. The next release reads that, but would leave
+-- an account's claims out of its tokens. So for an account with claims, `realHash` and its passkeys' entry in
+-- `passkey_users` start with CLAIMS_MARK, and lead that release nowhere.
+
+local function without_mark(text)
+  return text and (string.gsub(text, '^' .. CLAIMS_MARK, ''))
+end
 
 -- Nil for an account with no password. A `hash` that can match is the newest, since an older issuer sets only that.
 local function password_of(user)
-  if user.hash ~= UNMATCHABLE_HASH then return user.hash end
-  return user.realHash
+  if user.hash ~= UNMATCHABLE_HASH then return without_mark(user.hash) end
+  return without_mark(user.realHash)
 end
 
 -- `password` is a StoredPassword.
@@ -30,10 +36,12 @@ end
 -- The one way to store a record.
 local function write_user(key, user)
   user.id = id_of(user)
-  if user.hash ~= UNMATCHABLE_HASH then
-    set_password(user, user.factors and { hash = UNMATCHABLE_HASH, realHash = user.hash } or { hash = user.hash })
-  elseif user.realHash and not user.newKind and not user.factors then
-    set_password(user, { hash = user.realHash })
+  local hash, is_new_kind = password_of(user), user.hash == UNMATCHABLE_HASH and user.newKind or nil
+  if hash and (is_new_kind or user.factors or user.claims) then
+    local mark = user.claims and CLAIMS_MARK or ''
+    set_password(user, { hash = UNMATCHABLE_HASH, realHash = mark .. hash, newKind = is_new_kind })
+  elseif hash then
+    set_password(user, { hash = hash })
   end
   redis.call('SET', key, cjson.encode(user))
 end

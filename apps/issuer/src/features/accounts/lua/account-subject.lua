@@ -4,8 +4,9 @@
 -- args: source, which has `factorRoles`, and at a start the `stamp` that the login was checked at, `network` and
 --       `upgradedHash?`
 
-local function subject_of(user)
-  return { sub = user.username, role = user.role, uid = user.id }
+local function subject_of(user, session)
+  keep_from_released(session, user.claims)
+  return { sub = user.username, role = user.role, uid = user.id, claims = user.claims }
 end
 
 local function has(list, wanted)
@@ -36,7 +37,7 @@ local function subject_at_start(session)
     user.networks, user.lastLoginAt = with_network(user.networks, login.network), math.floor(now_ms() / 1000)
   end
   write_user(keys.user, user)
-  return subject_of(user)
+  return subject_of(user, session)
 end
 
 local function subject_at_refresh(session)
@@ -45,5 +46,5 @@ local function subject_at_refresh(session)
   local refusal = factor_refusal(user, session)
   if refusal then return refusal end
   if not user.id then write_user(keys.user, user) end
-  return subject_of(user)
+  return subject_of(user, session)
 end

@@ -25,16 +25,17 @@ local function with_fields(before, fields)
   for name, value in pairs(fields) do
     if name == 'password' then set_password(after, value) else after[name] = value end
   end
+  if after.claims == '{}' then after.claims = nil end
   return after
 end
 
 local function index_passkeys(handle, before, after)
   local was = before and before.factors and before.factors.passkeyUser
   local is = after and after.factors and after.factors.passkeyUser
-  if was and was ~= is and redis.call('HGET', keys.passkey_users, was) == handle then
+  if was and was ~= is and without_mark(redis.call('HGET', keys.passkey_users, was)) == handle then
     redis.call('HDEL', keys.passkey_users, was)
   end
-  if is then redis.call('HSET', keys.passkey_users, is, handle) end
+  if is then redis.call('HSET', keys.passkey_users, is, (after.claims and CLAIMS_MARK or '') .. handle) end
 end
 
 -- Stores a change with all that follows from it. The session `kept_session` survives a new password or `stamp`.
@@ -49,9 +50,14 @@ local function save_user(place, before, after, kept_session)
     is_revoked = true
     if after then after.stamp = args.nonce end
   end
-  if before and after and after.factors and not before.factors then after.stamp = args.nonce end
-  if before and after and after.role ~= before.role then
-    renew_sessions(place.sessions, place.handle, all_sessions(place.sessions), args.nonce)
+  -- A login that is under way knows nothing of these.
+  if before and after and ((after.factors and not before.factors) or (after.claims and not before.claims)) then
+    after.stamp = args.nonce
+  end
+  if before and after and (after.role ~= before.role or after.claims ~= before.claims) then
+    local sessions = all_sessions(place.sessions)
+    for _, session in pairs(sessions) do keep_from_released(session, after.claims) end
+    renew_sessions(place.sessions, place.handle, sessions, args.nonce)
     is_revoked, kept = true, nil
   end
   -- An import may overwrite a million accounts that have never had a token, and every service holds each cut-off.

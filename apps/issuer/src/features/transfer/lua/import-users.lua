@@ -13,7 +13,7 @@ for i, row in ipairs(args.rows) do
   local enrols = row.factors and not after.factors
   if enrols then after.factors, after.stamp = row.factors, args.nonce end
   local same = before and not enrols and password_of(before) == password_of(after) and before.role == after.role
-    and before.disabled == after.disabled
+    and before.disabled == after.disabled and before.claims == after.claims
   outcomes[i] = not before and 'created' or (args.overwrite and not same) and 'updated' or 'skipped'
   if outcomes[i] ~= 'skipped' then
     if after.hash == '' and not args.dryRun then return 'stale' end

@@ -30,7 +30,7 @@ local function grant(session, subject, now)
   return {
     sub = subject.sub, role = subject.role, uid = subject.uid,
     sid = sid_of(args.handle, args.id, session), aud = session.audience, exp = exp,
-    claims = session.claims, methods = session.methods, authTime = session.authTime,
+    claims = subject.claims or session.claims, methods = session.methods, authTime = session.authTime,
     actor = session.rules and session.rules.actor,
     endsInMs = session.ends - now, earliestIat = earliest_iat(args.handle),
   }

@@ -6,7 +6,7 @@
 -- result: a SessionGrant, 'unknown', 'expired', 'revoked', or the source's refusal
 
 local session, now = get_session(keys.sessions, args.id), now_ms()
-if not session or session.fixed ~= args.fixed then return 'unknown' end
+if not session or fixed_of(session) ~= args.fixed then return 'unknown' end
 if now >= session.ends then return 'expired' end
 if redis.call('ZSCORE', keys.revoked, sid_of(args.handle, args.id, session)) then return 'revoked' end
 

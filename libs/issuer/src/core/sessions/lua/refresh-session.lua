@@ -13,7 +13,7 @@ local MAX_RECENT_ROTATIONS = 16
 local MAX_HOOK_MS = 30 * 1000
 
 local session, now = get_session(keys.sessions, args.id), now_ms()
-if not session or session.fixed ~= args.fixed or session.realm ~= args.realm then return 'unknown' end
+if not session or fixed_of(session) ~= args.fixed or session.realm ~= args.realm then return 'unknown' end
 
 -- The last rotation's grace stands still while a hook runs for its token. An earlier one's answer was not lost.
 local last = session.recent and session.recent[1]

@@ -5,6 +5,16 @@ local function sid_of(handle, id, session)
   return handle .. '.' .. id .. '.' .. session.generation
 end
 
+-- The digest of the refresh token's fixed secret.
+local function fixed_of(session)
+  return (string.gsub(session.fixed, '^2%.', ''))
+end
+
+-- A released issuer then takes the session's refresh token for an unknown one. It can still end the session.
+local function keep_from_released(session, is_kept)
+  session.fixed = (is_kept and '2.' or '') .. fixed_of(session)
+end
+
 local function get_session(key, id)
   local json = redis.call('HGET', key, id)
   return json and cjson.decode(json) or nil
