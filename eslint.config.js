@@ -31,7 +31,15 @@ const MAY_REACH = {
 
 /** Folders under `src`, lowest first. */
 const LAYERS = {
-  'libs/issuer': ['base', 'storage', 'core/audit', 'core/signing', 'core/sessions', 'core/credentials'],
+  'libs/issuer': [
+    'base',
+    'storage',
+    'core/audit',
+    'core/policy',
+    'core/signing',
+    'core/sessions',
+    'core/credentials',
+  ],
   'apps/issuer': ['base', 'http', 'features'],
 };
 

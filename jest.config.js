@@ -35,8 +35,9 @@ const SAME_ON_EVERY_SERVER = [
   'console/',
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
-  'cli/(login|manage|import|export)',
   'accounts/api-keys',
+  'cli/(login|manage|import|export|policy)',
+  'accounts/(claims|rights)',
   'factors/(command|data-keys|passkeys|required)',
   // Two versions of Keymesh agree or not whatever stores their data.
   '.*beside-released',

@@ -10,6 +10,7 @@ import { registerDoctor } from './doctor/command.js';
 import { registerFactors } from './factors/command.js';
 import { registerIssuers } from './issuers/command.js';
 import { registerIssuer, registerRecovery } from './local/command.js';
+import { registerPolicy } from './policy/command.js';
 import { registerSessions } from './sessions/command.js';
 import { note, OutputClosed } from './terminal/output.js';
 import { printable } from './terminal/printable.js';
@@ -29,7 +30,7 @@ const program = new Command('keymesh')
   .description('Run and operate a Keymesh cluster.')
   .version(version)
   .option('--json', 'print JSON, for scripts')
-  .option('--direct', 'work on KEYMESH_REDIS_URL, with no server: issuers, sessions and audit')
+  .option('--direct', 'work on KEYMESH_REDIS_URL, with no server: policy, issuers, sessions and audit')
   .hook('preAction', (command) => {
     if (command.opts<{ direct?: true }>().direct) connectDirectly();
   })
@@ -63,6 +64,7 @@ registerAccount(program);
 program.commandsGroup('Manage:');
 registerUsers(program);
 registerRoles(program);
+registerPolicy(program);
 registerClients(program);
 registerSessions(program);
 registerFactors(program);

@@ -11,6 +11,7 @@ import type * as keys from './features/keys/issuers.schemas.js';
 import type * as login from './features/login/login.schemas.js';
 import type * as me from './features/login/me.controller.js';
 import type * as oauth from './features/oauth/oauth.schemas.js';
+import type * as policy from './features/policy/policy.schemas.js';
 import type * as realms from './features/realms/realms.schemas.js';
 import type * as sessions from './features/sessions/sessions.schemas.js';
 import type * as transfer from './features/transfer/transfer.schemas.js';
@@ -51,6 +52,7 @@ export type Contract = [
   None<Answer<typeof sessions.sessionPage, Api.Page<Api.SessionItem>>>,
 
   None<Answer<typeof me.identity, Api.Identity>>,
+  None<Answer<typeof me.ownRights, Api.Rights>>,
   None<Request<typeof me.passwordChange, Api.PasswordChange>>,
 
   None<Request<typeof users.newUser, Api.NewUser>>,
@@ -96,6 +98,10 @@ export type Contract = [
   None<Request<typeof realms.loginAttempt, Api.LoginAttempt>>,
   None<Answer<typeof realms.openLoginAttempt, Api.OpenLoginAttempt>>,
   None<Request<typeof realms.loginAttemptOutcome, Api.LoginAttemptOutcome>>,
+
+  None<Answer<typeof policy.policyHistory, Api.Page<Api.PolicyVersion>>>,
+  None<Answer<typeof policy.policyPreview, Api.PolicyPreview>>,
+  None<Request<typeof policy.policyRollback, Api.PolicyRollback>>,
 
   None<Answer<typeof keys.issuerList, Api.IssuerList>>,
   None<Exclude<Request<typeof audit.auditQuery, Api.AuditFilter>, '.limit' | '.cursor' | '.after'>>,

@@ -2,8 +2,11 @@ import { userInfo } from 'node:os';
 import { type Engine, type Origin, realmOf } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { checkSubject } from '@keymesh/token/sessions';
+import type { Config } from './base/config.js';
 import { canonicalUsername } from './base/username.js';
 import { auditQuery } from './features/audit/audit.schemas.js';
+import { PolicyEditor } from './features/policy/policy-editor.js';
+import { policyRollback, policyVersion } from './features/policy/policy.schemas.js';
 import { validate } from './http/validation.js';
 import { openOffline } from './offline-command.js';
 
@@ -14,6 +17,9 @@ interface Request {
   readonly method?: string;
   readonly path: string;
   readonly query?: Record<string, string | number | undefined>;
+  readonly body?: unknown;
+  /** The version of the policy that a change may replace. */
+  readonly ifMatch?: number;
 }
 
 const SESSIONS = /^\/(?:users|realms\/([^/]+)\/subjects)\/([^/]+)\/sessions(?:\/([^/]+))?$/;
@@ -43,7 +49,24 @@ async function answerSessions(
   throw new KeymeshError('not_found', 'The user has no session with this id.');
 }
 
-async function answer(engine: Engine, { method = 'GET', path, query = {} }: Request): Promise<unknown> {
+function answerPolicy(
+  editor: PolicyEditor,
+  { method, path, body, ifMatch }: Request,
+): Promise<unknown> | undefined {
+  const change = { origin: operator(), expected: ifMatch === undefined ? undefined : [ifMatch] };
+  if (path === '/policy') return method === 'PUT' ? editor.apply(body, change) : editor.current();
+  if (path === '/policy/preview') return editor.preview(body);
+  if (path === '/policy/history') return editor.history();
+  if (path === '/policy/rollback')
+    return editor.rollBack(validate(policyRollback, body, 'The rollback').version, change);
+  const version = /^\/policy\/history\/([^/]+)$/.exec(path)?.[1];
+  return version === undefined ? undefined : editor.earlier(validate(policyVersion, version, 'version'));
+}
+
+async function answer(engine: Engine, config: Config, request: Request): Promise<unknown> {
+  const { method = 'GET', path, query = {} } = request;
+  const policy = answerPolicy(new PolicyEditor(config, engine.store, engine.policies), request);
+  if (policy) return policy;
   const sessions = SESSIONS.exec(path);
   if (sessions) return answerSessions(engine, method, sessions.slice(1));
   if (path === '/audit') {
@@ -60,7 +83,7 @@ async function answer(engine: Engine, { method = 'GET', path, query = {} }: Requ
   }
   throw new KeymeshError(
     'invalid_request',
-    'This needs a server. --direct serves issuers, audit, and sessions with --user.',
+    'This needs a server. --direct serves policy, issuers, audit, and sessions with --user.',
   );
 }
 
@@ -68,6 +91,6 @@ export async function openDirect(): Promise<{
   answer(request: Request): Promise<unknown>;
   close(): Promise<void>;
 }> {
-  const { engine, close } = await openOffline();
-  return { answer: (request) => answer(engine, request), close };
+  const { engine, config, close } = await openOffline();
+  return { answer: (request) => answer(engine, config, request), close };
 }

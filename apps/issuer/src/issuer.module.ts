@@ -18,6 +18,7 @@ import { KeysModule } from './features/keys/keys.module.js';
 import { LoginModule } from './features/login/login.module.js';
 import { MonitoringModule } from './features/monitoring/monitoring.module.js';
 import { OAuthModule } from './features/oauth/oauth.module.js';
+import { PolicyModule } from './features/policy/policy.module.js';
 import { RealmsModule } from './features/realms/realms.module.js';
 import { SessionsModule } from './features/sessions/sessions.module.js';
 import { TransferModule } from './features/transfer/transfer.module.js';
@@ -31,6 +32,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     ApiKeysModule,
     TransferModule,
     ClientsModule,
+    PolicyModule,
     RealmsModule,
     OAuthModule,
     ForwardAuthModule,

@@ -59,11 +59,13 @@ export async function openOffline(): Promise<Offline> {
 }
 
 /** Runs such work, and prints its one line of result or failure. */
-export async function runOffline(work: (store: Store, config: Config) => Promise<string>): Promise<void> {
+export async function runOffline(
+  work: (store: Store, config: Config, engine: Engine) => Promise<string>,
+): Promise<void> {
   let offline: Offline | undefined;
   try {
     offline = await openOffline();
-    console.log(await work(offline.engine.store, offline.config));
+    console.log(await work(offline.engine.store, offline.config, offline.engine));
   } catch (error) {
     console.error((error as Error).message);
     process.exitCode = 1;

@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { text } from 'node:stream/consumers';
+import { Roles } from './base/roles.js';
 import { Users } from './features/accounts/users.js';
 import { newUser } from './features/accounts/users.schemas.js';
 import { FactorStore } from './features/factors/factor-store.js';
@@ -9,14 +10,14 @@ import { runOffline } from './offline-command.js';
 
 // `keymesh recover-admin` runs this, with the new password on standard input. Its arguments are the username and,
 // to leave second factors alone, --keep-factors.
-await runOffline(async (store, config) => {
+await runOffline(async (store, config, { policies }) => {
   const password = (await text(process.stdin)).replace(/\r?\n$/, '');
   const admin = validate(
     newUser,
     { username: process.argv[2], password, role: config.adminRole },
     'The admin',
   );
-  const users = new Users(config, store, new PasswordHasher(config));
+  const users = new Users(config, store, new PasswordHasher(config), new Roles(config, policies));
   // Asked first, since a stored name need not meet the rules for a new one.
   const exists = await users.find(admin.username);
   if (!exists && (await users.tryCreate(admin, {}, { event: 'admin.recovered' })) !== 'exists') {
@@ -26,7 +27,7 @@ await runOffline(async (store, config) => {
     admin.username,
     { password, role: admin.role, disabled: false },
     {},
-    'admin.recovered',
+    { event: 'admin.recovered' },
   );
   const done = `${admin.username} is an enabled admin with the new password, and their earlier sessions have ended.`;
   if (!factors || process.argv[3] === '--keep-factors') return done;

@@ -8,6 +8,7 @@ export type * from './factors.js';
 export type * from './issuers.js';
 export type * from './oauth.js';
 export type * from './policy-document.js';
+export type * from './policy.js';
 export type * from './realms.js';
 export type * from './sessions.js';
 export type * from './transfer.js';

@@ -24,7 +24,8 @@ export class DirectApi extends Api {
       return (await (await (this.direct ??= open())).answer(request)) as Answer;
     } catch (error) {
       if (!(error instanceof KeymeshError)) throw error;
-      throw new ApiError(error.message, ERROR_STATUS[error.code], error.code, error.retryAfter);
+      const { fields } = error as { fields?: object };
+      throw new ApiError(error.message, ERROR_STATUS[error.code], error.code, error.retryAfter, fields);
     }
   }
 

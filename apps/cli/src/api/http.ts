@@ -3,11 +3,13 @@ import { CommandError } from '../errors/command-error.js';
 const TIMEOUT_MS = 30_000;
 
 export interface ApiRequest {
-  readonly method?: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  readonly method?: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   /** After `/api/v1`. */
   readonly path: string;
   readonly query?: Record<string, string | number | undefined>;
   readonly body?: unknown;
+  /** The version that a change may replace. */
+  readonly ifMatch?: number;
 }
 
 /** The issuer's refusal, or with status 0 the lack of any answer. */
@@ -82,7 +84,7 @@ function interpret(url: string, { ok, status, headers }: Response, text: string)
 }
 
 export async function send<Answer>(url: string, request: ApiRequest, token?: string): Promise<Answer> {
-  const { method = 'GET', path, query = {}, body } = request;
+  const { method = 'GET', path, query = {}, body, ifMatch } = request;
   const target = new URL(`${url}/api/v1${path}`);
   for (const [name, value] of Object.entries(query)) {
     if (value !== undefined) target.searchParams.set(name, String(value));
@@ -96,6 +98,7 @@ export async function send<Answer>(url: string, request: ApiRequest, token?: str
         'user-agent': 'keymesh-cli',
         ...(token !== undefined && { authorization: `Bearer ${token}` }),
         ...(body !== undefined && { 'content-type': 'application/json' }),
+        ...(ifMatch !== undefined && { 'if-match': `"${ifMatch}"` }),
       },
       body: body === undefined ? undefined : JSON.stringify(body),
       redirect: 'manual',

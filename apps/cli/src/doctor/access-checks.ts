@@ -51,6 +51,7 @@ export async function checkServiceUser(client: Redis, prefix: string): Promise<O
   }
   const readers: string[] = [];
   const writers: string[] = [];
+  const withoutPolicy: string[] = [];
   for (const rule of rules) {
     const [, user = '', ...flags] = rule.split(' ');
     if (!flags.includes('on')) continue;
@@ -65,7 +66,16 @@ export async function checkServiceUser(client: Redis, prefix: string): Promise<O
       ask('PUBLISH', names.events, 'message'),
     ]);
     if (writes.includes('OK')) writers.push(user);
-    else if (read === 'OK') readers.push(user);
+    else if (read === 'OK') {
+      readers.push(user);
+      if ((await ask('HMGET', names.policy, 'version')) !== 'OK') withoutPolicy.push(user);
+    }
+  }
+  if (withoutPolicy.length > 0 && (await ifAllowed(client.exists(names.policy)))) {
+    return warning(
+      `There is a policy, and these read-only users may not read it: ${withoutPolicy.join(', ')}.`,
+      `A service with policy: 'fleet' needs these rules: ${serviceRules(prefix)}`,
+    );
   }
   const canWrite = `Can write to the registry: ${writers.join(', ') || 'nobody'}.`;
   return readers.length > 0

@@ -7,6 +7,7 @@ import { CommandError } from '../errors/command-error.js';
 import { checkPassword, checkServiceUser } from './access-checks.js';
 import { checkIssuerClocks, checkOwnClock } from './clock-checks.js';
 import { failed, type Finding, ok, type Outcome, skipped, warning } from './finding.js';
+import { checkPolicy } from './policy-checks.js';
 import { openRedis } from './redis-access.js';
 import { checkFormat, checkHeartbeat } from './registry-checks.js';
 import { checkReplicas, checkScripts, checkServer } from './server-checks.js';
@@ -114,5 +115,10 @@ export async function examine(): Promise<Finding[]> {
   const given = Settings.load();
   const settings = guardSettings(given);
   const waitReplicas = given.integer('WAIT_REPLICAS', 0, { min: 0, max: 16 });
-  return (await Promise.all([examineRedis(settings, waitReplicas), examineIssuers(settings)])).flat();
+  const [redis, issuers, policy] = await Promise.all([
+    examineRedis(settings, waitReplicas),
+    examineIssuers(settings),
+    checkPolicy(),
+  ]);
+  return [...redis, ...issuers, ...(policy ? [{ check: 'policy', ...policy }] : [])];
 }

@@ -4,6 +4,7 @@ import {
   type EngineOptions,
   Heartbeat,
   IssuerKeys,
+  PolicyStore,
   SessionStore,
   SessionTokens,
   Store,
@@ -15,6 +16,8 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { Registry } from 'prom-client';
 import { Config } from './config.js';
 import { Log } from './log.js';
+import { Roles } from './roles.js';
+import { ServerRights } from './server-rights.js';
 
 /** Inject this for the `Clock`. It tells Redis's time while this machine's is known to be wrong. */
 export const CLOCK = Symbol('Clock');
@@ -58,6 +61,9 @@ export class EngineModule {
       { provide: IssuerKeys, useValue: engine.keys },
       { provide: SessionStore, useValue: engine.sessions },
       { provide: SessionTokens, useValue: engine.tokens },
+      { provide: PolicyStore, useValue: engine.policies },
+      { provide: Roles, useValue: new Roles(config, engine.policies) },
+      { provide: ServerRights, useValue: new ServerRights(config, engine.store, engine.policies) },
     ];
     return { module: EngineModule, global: true, providers, exports: providers };
   }

@@ -1,15 +1,21 @@
+import type { Rights, ServerOperation } from '@keymesh/api';
 import type { Principal } from '@keymesh/guard';
 import { realmOf } from '@keymesh/issuer/engine';
 import { ISSUER_AUDIENCE, isUserToken, KeymeshError } from '@keymesh/token';
 import {
   applyDecorators,
   type CanActivate,
+  createParamDecorator,
   type ExecutionContext,
   Injectable,
+  SetMetadata,
   UseGuards,
 } from '@nestjs/common';
+import { Reflector } from '@nestjs/core';
 import { ApiBearerAuth } from '@nestjs/swagger';
 import { Config } from '../base/config.js';
+import { HELP_DESK_OPERATIONS, SERVER_OPERATIONS, ServerRights } from '../base/server-rights.js';
+import type { Reach } from './reach.js';
 import type { Request } from './request-origin.js';
 
 /** The global guard has run by now, and has put the principal there. */
@@ -44,15 +50,17 @@ class UserGuard implements CanActivate {
   }
 }
 
-function assertForIssuer({ act, aud }: Principal): void {
-  if (act) throw new KeymeshError('forbidden', "An exchanged token never has an admin's rights here.");
-  // A token that any other service would accept is one that such a service could replay here.
-  if (String(aud) !== ISSUER_AUDIENCE) {
-    throw new KeymeshError(
-      'forbidden',
-      `This is an ordinary token. For an admin token, log in with "audience":"${ISSUER_AUDIENCE}".`,
-    );
-  }
+/** A token that any other service would accept is one that such a service could replay here. */
+export const isForIssuer = ({ act, aud }: Principal): boolean => !act && String(aud) === ISSUER_AUDIENCE;
+
+function assertForIssuer(principal: Principal): void {
+  if (isForIssuer(principal)) return;
+  throw new KeymeshError(
+    'forbidden',
+    principal.act
+      ? "An exchanged token never has an admin's rights here."
+      : `This is an ordinary token. For an admin token, log in with "audience":"${ISSUER_AUDIENCE}".`,
+  );
 }
 
 @Injectable()
@@ -61,7 +69,7 @@ class AdminGuard implements CanActivate {
 
   canActivate(context: ExecutionContext): boolean {
     const principal = principalOf(context);
-    if (principal.role !== this.config.adminRole) {
+    if (principal.role !== this.config.adminRole || realmOf(principal.sub) !== undefined) {
       throw new KeymeshError('forbidden', `This needs the role ${this.config.adminRole}.`);
     }
     assertForIssuer(principal);
@@ -69,36 +77,78 @@ class AdminGuard implements CanActivate {
   }
 }
 
-@Injectable()
-class HelpDeskGuard implements CanActivate {
-  constructor(private readonly config: Config) {}
+/** What `@Needs()` has found out about a request. */
+interface Admission {
+  readonly rights: Rights;
+  readonly reach: Reach | undefined;
+}
 
-  canActivate(context: ExecutionContext): boolean {
-    const principal = principalOf(context);
-    const { adminRole, helpDeskRole } = this.config;
-    if (principal.role !== adminRole) {
-      if (principal.role !== helpDeskRole) {
-        const roles = helpDeskRole === undefined ? adminRole : `${adminRole} or ${helpDeskRole}`;
-        throw new KeymeshError('forbidden', `This needs the role ${roles}.`);
-      }
-      // Role names are fleet-wide, and a realm's client has this audience for another purpose.
-      if (!isUserToken(principal) || realmOf(principal.sub) !== undefined) {
-        throw new KeymeshError('forbidden', "The help desk's right is for people with a Keymesh account.");
-      }
-    }
-    assertForIssuer(principal);
+const OPERATION = Symbol('operation');
+const admissions = new WeakMap<Request, Admission>();
+
+@Injectable()
+class RightsGuard implements CanActivate {
+  constructor(
+    private readonly config: Config,
+    private readonly rights: ServerRights,
+    private readonly reflector: Reflector,
+  ) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const request = context.switchToHttp().getRequest<Request>();
+    const caller = principalIn(request);
+    const operation = this.reflector.getAllAndOverride<ServerOperation | 'any'>(OPERATION, [
+      context.getHandler(),
+      context.getClass(),
+    ]);
+    const rights = await this.rights.of(caller);
+    if (operation === 'any' ? rights.operations.length === 0 : !rights.operations.includes(operation))
+      throw this.refusal(operation);
+    assertForIssuer(caller);
+    admissions.set(request, { rights, reach: this.reachOf(caller, rights, operation) });
     return true;
+  }
+
+  private reachOf(
+    { sub, role }: Principal,
+    rights: Rights,
+    operation: ServerOperation | 'any',
+  ): Reach | undefined {
+    const { adminRole, helpDeskRole } = this.config;
+    if (rights.admin) return undefined;
+    if (operation === 'any') return { adminRole, roles: [] };
+    if (role === helpDeskRole || SERVER_OPERATIONS[operation] === 'all') return { adminRole };
+    const helps = rights.help_desk && HELP_DESK_OPERATIONS.includes(operation);
+    return { adminRole, roles: helps ? undefined : rights.manages, self: sub };
+  }
+
+  private refusal(operation: ServerOperation | 'any'): KeymeshError {
+    const { adminRole, helpDeskRole } = this.config;
+    const isForHelpDesk = operation === 'any' || HELP_DESK_OPERATIONS.includes(operation);
+    const roles = isForHelpDesk && helpDeskRole ? `${adminRole} or ${helpDeskRole}` : adminRole;
+    const grant = operation === 'any' ? 'something at the server' : operation;
+    return new KeymeshError(
+      'forbidden',
+      `This needs the role ${roles}, or one that the policy allows ${grant}.`,
+    );
   }
 }
 
-/** On a `@HelpDesk()` route: the role whose holders this caller may not touch, if any. */
-export function roleProtectedFrom({ adminRole }: Config, caller: Principal): string | undefined {
-  return caller.role === adminRole ? undefined : adminRole;
+function admissionOf(context: ExecutionContext): Admission {
+  const admission = admissions.get(context.switchToHttp().getRequest<Request>());
+  if (!admission) throw new Error('This route has no @Needs().');
+  return admission;
 }
 
-export function adminIsProtected(): KeymeshError {
-  return new KeymeshError('forbidden', 'This user is an admin, so only an admin can do that.');
-}
+/** On a `@Needs()` route: the caller's `Reach`, for the script that changes a user or a client. */
+export const CallerReach: () => ParameterDecorator = createParamDecorator(
+  (_data: unknown, context) => admissionOf(context).reach,
+);
+
+/** On a `@Needs()` route: the caller's `Rights`. */
+export const CallerRights: () => ParameterDecorator = createParamDecorator(
+  (_data: unknown, context) => admissionOf(context).rights,
+);
 
 export const UserOnly = (): ClassDecorator & MethodDecorator =>
   applyDecorators(UseGuards(UserGuard), ApiBearerAuth());
@@ -106,6 +156,6 @@ export const UserOnly = (): ClassDecorator & MethodDecorator =>
 export const AdminOnly = (): ClassDecorator & MethodDecorator =>
   applyDecorators(UseGuards(AdminGuard), ApiBearerAuth());
 
-/** For an admin, or the holder of KEYMESH_HELP_DESK_ROLE. A route that acts on a user asks `roleProtectedFrom`. */
-export const HelpDesk = (): ClassDecorator & MethodDecorator =>
-  applyDecorators(UseGuards(HelpDeskGuard), ApiBearerAuth());
+/** For an admin, and whoever has this operation, or any. It goes on a class or on its methods, and not on both. */
+export const Needs = (operation: ServerOperation | 'any'): ClassDecorator & MethodDecorator =>
+  applyDecorators(SetMetadata(OPERATION, operation), UseGuards(RightsGuard), ApiBearerAuth());

@@ -1,8 +1,9 @@
 import { ERROR_STATUS, type ErrorCode, KeymeshError, StepUpError } from '@keymesh/token';
 import type { ErrorAnswer as ErrorBody, OAuthErrorAnswer } from '@keymesh/api';
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
-import type { FastifyReply } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Log } from '../base/log.js';
+import { largeBodyOf } from './large-bodies.js';
 import { OAuthError } from './oauth-error.js';
 
 export const MAX_BODY_BYTES = 16 * 1024;
@@ -18,8 +19,15 @@ export class DetailedError extends KeymeshError {
   }
 }
 
+/** A conflict with the request's `If-Match`, which has a status of its own: RFC 9110 §15.5.13. */
+export class PreconditionFailed extends KeymeshError {
+  constructor(message: string) {
+    super('conflict', message);
+  }
+}
+
 /** Nest's and Fastify's own messages quote the request, so they are replaced. Undefined for a bug. */
-function toKeymeshError(error: unknown): KeymeshError | undefined {
+function toKeymeshError(error: unknown, { routeOptions }: FastifyRequest): KeymeshError | undefined {
   if (error instanceof KeymeshError) return error;
   if (error instanceof HttpException) {
     const { error: code = '', message = '' } = error.getResponse() as { error?: string; message?: string };
@@ -29,8 +37,10 @@ function toKeymeshError(error: unknown): KeymeshError | undefined {
     error instanceof HttpException ? error.getStatus() : (error as { statusCode?: number }).statusCode;
   if (status === undefined || status >= 500) return undefined;
   if (status === 404) return new KeymeshError('not_found', 'No route has this method and path. See /docs.');
-  if (status === 413)
-    return new KeymeshError('too_large', `The request body is over ${MAX_BODY_BYTES} bytes.`);
+  if (status === 413) {
+    const limit = largeBodyOf(routeOptions.config)?.limit ?? `${MAX_BODY_BYTES} bytes`;
+    return new KeymeshError('too_large', `The request body is over ${limit}.`);
+  }
   if (status === 415) return new KeymeshError('invalid_request', 'The Content-Type header is malformed.');
   return new KeymeshError(
     'invalid_request',
@@ -60,7 +70,7 @@ export class ErrorAnswer implements ExceptionFilter {
       sendOAuth(error, reply);
       return;
     }
-    const refusal = toKeymeshError(error);
+    const refusal = toKeymeshError(error, reply.request);
     if (!refusal) {
       this.log.error(error);
       reply
@@ -70,7 +80,7 @@ export class ErrorAnswer implements ExceptionFilter {
     }
 
     const { code, message, retryAfter = 1 } = refusal;
-    const status = ERROR_STATUS[code];
+    const status = refusal instanceof PreconditionFailed ? 412 : ERROR_STATUS[code];
     if (status === 429 || status === 503) reply.header('retry-after', String(retryAfter));
     if (code !== 'not_found' && reply.request.url.startsWith('/oauth/')) {
       const oauthCode = code === 'unavailable' ? 'temporarily_unavailable' : 'invalid_request';

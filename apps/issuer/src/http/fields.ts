@@ -1,6 +1,4 @@
-import { KeymeshError } from '@keymesh/token';
 import { z } from 'zod';
-import type { Config } from '../base/config.js';
 
 /** A form can only send text. */
 export const flag = z.union([z.boolean(), z.enum(['true', 'false']).transform((text) => text === 'true')], {
@@ -32,8 +30,3 @@ export const audience = z
     /^[A-Za-z0-9][\w.:/-]{0,127}$/,
     'must be a name of up to 128 letters, digits, dots, dashes, underscores, colons and slashes',
   );
-
-export function assertRole({ roles }: Config, role: string | undefined): void {
-  if (role === undefined || roles.includes(role)) return;
-  throw new KeymeshError('invalid_request', `role must be one of ${roles.join(', ')}.`);
-}

@@ -1,5 +1,6 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
+import { TokenVerifier } from '@keymesh/guard';
 import type { DynamicModule } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
@@ -9,6 +10,7 @@ import type { Log } from '../base/log.js';
 import { TrustedProxies } from '../base/trusted-proxies.js';
 import { addBodyParsers } from './body-parsers.js';
 import { ErrorAnswer, MAX_BODY_BYTES } from './error-answer.js';
+import { allowLargeBodies } from './large-bodies.js';
 import { serveOpenApi } from './openapi.js';
 import { addressOf } from './request-origin.js';
 import { SchemaPipe } from './validation.js';
@@ -102,14 +104,15 @@ export async function createServer(
     // Nest's account of its own start-up is of no use to an operator.
     logger: { log: () => undefined, warn: log.warn.bind(log), error: log.error.bind(log) },
   });
+  allowLargeBodies(fastify, app.get(TokenVerifier));
   app.useGlobalFilters(errors);
   app.useGlobalPipes(new SchemaPipe());
   if (config.corsOrigins.length > 0) {
     app.enableCors({
       origin: [...config.corsOrigins],
       credentials: true,
-      methods: ['GET', 'POST', 'PATCH', 'DELETE'],
-      exposedHeaders: ['Retry-After', 'WWW-Authenticate'],
+      methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
+      exposedHeaders: ['ETag', 'Retry-After', 'WWW-Authenticate'],
       strictPreflight: false,
       maxAge: 600,
     });

@@ -3,6 +3,7 @@ import { DURATIONS, type EngineOptions } from '../base/options.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
 import { ApiKeyStore } from '../core/credentials/api-key-store.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
+import { PolicyStore } from '../core/policy/policy-store.js';
 import { restoreRevocations } from '../core/sessions/restore-revocations.js';
 import { SessionStore } from '../core/sessions/session-store.js';
 import { SessionTokens } from '../core/sessions/session-tokens.js';
@@ -16,6 +17,7 @@ import { Store } from '../storage/store.js';
 export class Engine {
   readonly store: Store;
   readonly audit: AuditTrail;
+  readonly policies: PolicyStore;
   readonly heartbeat: Heartbeat;
   readonly signer: TokenSigner;
   readonly keys: IssuerKeys;
@@ -39,8 +41,13 @@ export class Engine {
       return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
     };
     this.audit = new AuditTrail(store, options.log);
-    this.heartbeat = new Heartbeat(options, store, mirror, (revocations) =>
-      restoreRevocations(store, revocations),
+    this.policies = new PolicyStore(store, mirror, options.log);
+    this.heartbeat = new Heartbeat(
+      options,
+      store,
+      mirror,
+      (revocations) => restoreRevocations(store, revocations),
+      this.policies,
     );
     const signed = (this.signed = new SignedTokens(store, mirror));
     this.stopHearingCutOffs = mirror.onCutOff((cutOff) => void signed.revokeLost(cutOff));

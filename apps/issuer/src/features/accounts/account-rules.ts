@@ -4,7 +4,6 @@ import type { Config } from '../../base/config.js';
 import { passwordRefusal } from '../../base/password-policy.js';
 import { newUsernameProblem } from '../../base/username.js';
 import { DetailedError } from '../../http/error-answer.js';
-import { assertRole } from '../../http/fields.js';
 import type { NewUser, UserChange } from './users.schemas.js';
 
 // What a schema cannot check: it depends on the settings, or holds only for what is new.
@@ -27,9 +26,8 @@ export function checkedClaims(claims: unknown): string | undefined {
   return checkChange('The user', { claims }, undefined).claims;
 }
 
-export function assertAllowed(config: Config, { role, password, claims }: UserChange): void {
+export function assertAllowed(config: Config, { password, claims }: UserChange): void {
   checkedClaims(claims);
-  assertRole(config, role);
   if (typeof password === 'string') assertPassword(config, password);
 }
 

@@ -9,7 +9,7 @@ import {
 } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
-import { Config } from '../../base/config.js';
+import { Roles } from '../../base/roles.js';
 import { userKey } from './user-record.js';
 import { wrongCredentials } from './users.js';
 import { type AccountLogin, accountSubjects, type FactorRefusal, type FactorRule } from './users.scripts.js';
@@ -25,7 +25,7 @@ export interface CheckedUser extends AccountLogin {
 @Injectable()
 export class AccountSessions {
   constructor(
-    private readonly config: Config,
+    private readonly roles: Roles,
     private readonly store: Store,
     private readonly tokens: SessionTokens,
   ) {}
@@ -38,33 +38,35 @@ export class AccountSessions {
       details,
       version,
       keys,
-      args: { stamp, network, upgradedHash, factorRoles: this.config.factors.requiredRoles },
+      args: { stamp, network, upgradedHash, factorRoles: await this.roles.needingFactor() },
     });
     if (tokens === 'overtaken') throw wrongCredentials();
     return tokens;
   }
 
   async refresh(token: RefreshToken, address: string): Promise<IssuedTokens> {
-    return admitted(await this.tokens.refresh(accountSubjects, this.presenting(token, address)));
+    const call = this.presenting(token, address, await this.roles.needingFactor());
+    return admitted(await this.tokens.refresh(accountSubjects, call));
   }
 
   /** Judges the token as a refresh does, and does not spend it. A session that is too weak for its role passes. */
   async peek(token: RefreshToken, address: string): Promise<PeekedSession> {
-    const presenting = { ...this.presenting(token, address), args: { factorRoles: [] } };
-    return admitted(await this.tokens.peek(accountSubjects, presenting));
+    return admitted(await this.tokens.peek(accountSubjects, this.presenting(token, address, [])));
   }
 
   /** After a `peek`, once the user has proved again who they are. */
   async raise(token: RefreshToken, methods: readonly string[], address: string): Promise<IssuedTokens> {
-    return admitted(await this.tokens.raise(accountSubjects, this.presenting(token, address), methods));
+    const call = this.presenting(token, address, await this.roles.needingFactor());
+    return admitted(await this.tokens.raise(accountSubjects, call, methods));
   }
 
   private presenting(
     token: RefreshToken,
     address: string,
+    factorRoles: readonly string[],
   ): { token: RefreshToken; address: string; keys: { user: string }; args: FactorRule } {
     const keys = { user: userKey(this.store.names, token.handle) };
-    return { token, address, keys, args: { factorRoles: this.config.factors.requiredRoles } };
+    return { token, address, keys, args: { factorRoles } };
   }
 }
 

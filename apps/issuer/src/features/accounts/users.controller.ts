@@ -1,11 +1,14 @@
 import { CurrentUser, type Principal } from '@keymesh/guard';
 import type { Origin } from '@keymesh/issuer/engine';
-import type { UserSummary } from '@keymesh/api';
+import { KeymeshError } from '@keymesh/token';
+import type { Rights, UserSummary } from '@keymesh/api';
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
 import { Config } from '../../base/config.js';
-import { AdminOnly, HelpDesk, roleProtectedFrom } from '../../http/access.js';
+import { Roles } from '../../base/roles.js';
+import { CallerReach, CallerRights, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
+import type { Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { Reauthentication } from './reauthentication.js';
 import { UserDirectory } from './user-directory.js';
@@ -26,81 +29,102 @@ import {
   userSummary,
 } from './users.schemas.js';
 
-/** The class's rule is the least that any route needs. */
+/** A claim can widen what a role may do, so giving claims is a right of its own. */
+function assertMaySet({ claims }: UserChange, { operations }: Rights): void {
+  if (claims === undefined || operations.includes('keymesh:users:claims')) return;
+  throw new KeymeshError('forbidden', 'To set claims, your role needs keymesh:users:claims as well.');
+}
+
 @Controller('api/v1')
-@HelpDesk()
 export class UsersController {
   constructor(
     private readonly config: Config,
     private readonly users: Users,
     private readonly directory: UserDirectory,
     private readonly reauthentication: Reauthentication,
+    private readonly knownRoles: Roles,
   ) {}
 
   @Post('users')
-  @AdminOnly()
+  @Needs('keymesh:users:invite')
   @Answers(201, 'Create a user', user)
-  async create(@Body({ schema: newUser }) body: NewUser, @RequestOrigin() origin: Origin): Promise<User> {
-    return this.directory.describe(await this.users.create(body, origin));
+  async create(
+    @Body({ schema: newUser }) body: NewUser,
+    @RequestOrigin() origin: Origin,
+    @CallerRights() rights: Rights,
+    @CallerReach() reach: Reach | undefined,
+  ): Promise<User> {
+    assertMaySet(body, rights);
+    return this.directory.describe(await this.users.create(body, origin, reach));
   }
 
   @Get('users')
+  @Needs('keymesh:users:read')
   @Answers(200, 'List users by name', userPage)
   list(@Query({ schema: userQuery }) query: UserQuery): Promise<Page<User>> {
     return this.directory.search(query);
   }
 
   @Get('user-summary')
+  @Needs('keymesh:users:read')
   @Answers(200, 'Count users by state and kind of hash', userSummary)
   summarize(): Promise<UserSummary> {
     return this.directory.summary();
   }
 
   @Get('users/:username')
+  @Needs('keymesh:users:read')
   @Answers(200, 'Read a user', user)
   async get(@UsernameParam() username: string): Promise<User> {
     return this.directory.describe(await this.users.get(username));
   }
 
   @Patch('users/:username')
-  @AdminOnly()
+  @Needs('keymesh:users:write')
   @Answers(200, 'Change or rename a user, which revokes their tokens', user)
   async update(
     @UsernameParam() username: string,
     @Body({ schema: userChange }) change: UserChange,
     @CurrentUser() caller: Principal,
     @RequestOrigin() origin: Origin,
+    @CallerRights() rights: Rights,
+    @CallerReach() reach: Reach | undefined,
   ): Promise<User> {
+    assertMaySet(change, rights);
     const setsPassword = change.password !== undefined || change.password_hash !== undefined;
-    if (setsPassword && username === caller.sub && (await this.users.get(username)).factors) {
+    if (!reach && setsPassword && username === caller.sub && (await this.users.get(username)).factors) {
       this.reauthentication.assertRecentFactor(caller);
     }
-    return this.directory.describe(await this.users.update(username, change, origin));
+    return this.directory.describe(await this.users.update(username, change, origin, { reach }));
   }
 
   @Delete('users/:username')
-  @AdminOnly()
+  @Needs('keymesh:users:delete')
   @Answers(204, 'Delete a user, which ends their sessions')
-  delete(@UsernameParam() username: string, @RequestOrigin() origin: Origin): Promise<void> {
-    return this.users.delete(username, origin);
+  delete(
+    @UsernameParam() username: string,
+    @RequestOrigin() origin: Origin,
+    @CallerReach() reach: Reach | undefined,
+  ): Promise<void> {
+    return this.users.delete(username, origin, reach);
   }
 
   @Post('users/:username/unlock')
+  @Needs('keymesh:users:unlock')
   @Answers(200, 'Let a throttled user log in again', user)
   async unlock(
     @UsernameParam() username: string,
-    @CurrentUser() caller: Principal,
+    @CallerReach() reach: Reach | undefined,
     @RequestOrigin() origin: Origin,
   ): Promise<User> {
-    return this.directory.describe(
-      await this.users.unlock(username, origin, roleProtectedFrom(this.config, caller)),
-    );
+    return this.directory.describe(await this.users.unlock(username, origin, reach));
   }
 
   @Get('roles')
+  @Needs('any')
   @Answers(200, 'List the roles that a user or client can have', roleList)
-  roles(): RoleList {
-    const { roles, adminRole, helpDeskRole } = this.config;
-    return { roles: [...roles], admin_role: adminRole, help_desk_role: helpDeskRole };
+  async roles(): Promise<RoleList> {
+    const { adminRole, helpDeskRole } = this.config;
+    return { roles: await this.knownRoles.list(), admin_role: adminRole, help_desk_role: helpDeskRole };
   }
 }

@@ -1,4 +1,5 @@
 import { KeySource, KNOWN_NETWORKS_LUA, Script, SESSIONS_LUA, SubjectSource } from '@keymesh/issuer/engine';
+import { type Reach, REACH_LUA, type ReachRefusal } from '../../http/reach.js';
 import ACCOUNT_RECORD from './lua/account-record.lua.js';
 import ACCOUNT_SUBJECT from './lua/account-subject.lua.js';
 import ACCOUNTS from './lua/accounts.lua.js';
@@ -37,12 +38,13 @@ interface CreateArgs extends UserArgs {
   readonly fields: UserFields;
   /** For the first admin, whom several issuers may race to create. */
   readonly onlyIfNoAdmin?: boolean;
+  readonly reach?: Reach;
 }
 
-export const createUser = new Script<UserKey, CreateArgs, Account | 'exists' | 'has_admin'>({
+export const createUser = new Script<UserKey, CreateArgs, Account | 'exists' | 'has_admin' | ReachRefusal>({
   keys: USER_KEYS,
   durable: true,
-  lua: [...ACCOUNTS_LUA, CREATE_USER],
+  lua: [...ACCOUNTS_LUA, REACH_LUA, CREATE_USER],
 });
 
 export interface Change {
@@ -53,24 +55,25 @@ export interface Change {
   /** The user's stamp when their current password was checked. */
   readonly stamp?: string;
   readonly keptSession?: string;
+  readonly reach?: Reach;
 }
 
 export const changeUser = new Script<
   UserKey,
   UserArgs & Change,
-  Account | 'not_found' | 'last_admin' | 'stale' | 'exists'
+  Account | 'not_found' | 'last_admin' | 'stale' | 'exists' | ReachRefusal
 >({
   keys: USER_KEYS,
   allowOom: true,
   durable: true,
-  lua: [...ACCOUNTS_LUA, CHANGE_USER],
+  lua: [...ACCOUNTS_LUA, REACH_LUA, CHANGE_USER],
 });
 
 export const unlockUser = new Script<
   'user',
-  { readonly nonce: string; readonly protectedRole?: string },
-  Account | 'not_found' | 'protected'
->({ keys: ['user'], allowOom: true, lua: [ACCOUNT_RECORD_LUA, UNLOCK_USER] });
+  { readonly nonce: string; readonly reach?: Reach },
+  Account | 'not_found' | ReachRefusal
+>({ keys: ['user'], allowOom: true, lua: [ACCOUNT_RECORD_LUA, REACH_LUA, UNLOCK_USER] });
 
 export const assignIds = new Script<never, object, (Account | false)[]>({
   keys: [],

@@ -2,9 +2,10 @@ import { type AuditEntry, handleOf, nonce, type Origin, Store } from '@keymesh/i
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
+import { Roles } from '../../base/roles.js';
 import { canonicalUsername } from '../../base/username.js';
-import { adminIsProtected } from '../../http/access.js';
 import { type NamePageQuery, type Page, readPage } from '../../http/paging.js';
+import { type Reach, withinReach } from '../../http/reach.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
 import { assertAllowed, assertNewUser, assertNewUsername, checkedClaims } from './account-rules.js';
 import {
@@ -27,7 +28,10 @@ import {
   type UserKey,
 } from './users.scripts.js';
 
-type ChangeEvent = 'user.created' | 'user.updated' | 'admin.recovered';
+interface ChangeOptions {
+  readonly event?: 'user.created' | 'user.updated' | 'admin.recovered';
+  readonly reach?: Reach;
+}
 
 export function noSuchUser(): KeymeshError {
   return new KeymeshError('not_found', 'No user has this username.');
@@ -55,6 +59,7 @@ export class Users {
     private readonly config: Config,
     private readonly store: Store,
     private readonly hasher: PasswordHasher,
+    private readonly roles: Roles,
   ) {}
 
   async list(query: NamePageQuery): Promise<Page<Account>> {
@@ -87,8 +92,8 @@ export class Users {
     return (await this.store.read((redis) => redis.zlexcount(index, `[${role}:`, `(${role};`))) > 0;
   }
 
-  async create(user: NewUser, origin: Origin): Promise<Account> {
-    const result = await this.tryCreate(user, origin);
+  async create(user: NewUser, origin: Origin, reach: Reach | undefined): Promise<Account> {
+    const result = await this.tryCreate(user, origin, { reach });
     if (typeof result === 'string') throw nameTaken();
     return result;
   }
@@ -96,26 +101,33 @@ export class Users {
   async tryCreate(
     user: NewUser,
     origin: Origin,
-    { onlyIfNoAdmin = false, event = 'user.created' }: { onlyIfNoAdmin?: boolean; event?: ChangeEvent } = {},
+    {
+      onlyIfNoAdmin = false,
+      event = 'user.created',
+      reach,
+    }: ChangeOptions & { onlyIfNoAdmin?: boolean } = {},
   ): Promise<Account | 'exists' | 'has_admin'> {
+    await this.roles.assertKnown(user.role);
     assertNewUser(this.config, user);
     const { username, role, disabled } = user;
     const claims = checkedClaims(user.claims);
     const password = storedPassword((await this.hashOf(user)) ?? null);
     const { keys, args } = this.locate(username);
-    return this.store.run(createUser, {
+    const result = await this.store.run(createUser, {
       keys,
-      args: { ...args, fields: { username, role, password, disabled, claims }, onlyIfNoAdmin },
+      args: { ...args, fields: { username, role, password, disabled, claims }, onlyIfNoAdmin, reach },
       audit: { ...origin, event, share: 'change', target: username, detail: { role, disabled, claims } },
     });
+    return withinReach(result);
   }
 
   async update(
     username: string,
     change: UserChange,
     origin: Origin,
-    event: ChangeEvent = 'user.updated',
+    { event = 'user.updated', reach }: ChangeOptions,
   ): Promise<Account> {
+    await this.roles.assertKnown(change.role);
     assertAllowed(this.config, change);
     const { role, disabled } = change;
     const claims = checkedClaims(change.claims);
@@ -136,6 +148,7 @@ export class Users {
       {
         fields: { username: newName, role, disabled, password, claims },
         newHandle: newName && handleOf(newName),
+        reach,
       },
       {
         ...origin,
@@ -162,19 +175,23 @@ export class Users {
     );
   }
 
-  async delete(username: string, origin: Origin): Promise<void> {
-    await this.change(username, {}, { ...origin, event: 'user.deleted', share: 'change', target: username });
+  async delete(username: string, origin: Origin, reach: Reach | undefined): Promise<void> {
+    await this.change(
+      username,
+      { reach },
+      { ...origin, event: 'user.deleted', share: 'change', target: username },
+    );
   }
 
-  /** Clears the counters of wrong passwords, and without `protectedRole` of codes. That role's accounts are refused. */
-  async unlock(username: string, origin: Origin, protectedRole?: string): Promise<Account> {
+  /** Clears the counters of wrong passwords, and for an admin those of codes. */
+  async unlock(username: string, origin: Origin, reach: Reach | undefined): Promise<Account> {
     const result = await this.store.run(unlockUser, {
       keys: this.locate(username).keys,
-      args: { nonce: nonce(), protectedRole },
+      args: { nonce: nonce(), reach },
       audit: { ...origin, event: 'user.unlocked', share: 'change', target: username },
     });
-    if (typeof result === 'string') throw { not_found: noSuchUser, protected: adminIsProtected }[result]();
-    return result;
+    if (result === 'not_found') throw noSuchUser();
+    return withinReach(result);
   }
 
   /** Repairs those of these accounts that need it. */
@@ -212,7 +229,9 @@ export class Users {
     const { keys, args } = this.locate(username);
     const { newHandle } = change;
     const moreKeys = newHandle ? [userKey(names, newHandle), names.sessions(newHandle)] : [];
-    const result = await this.store.run(changeUser, { keys, moreKeys, args: { ...args, ...change }, audit });
+    const result = withinReach(
+      await this.store.run(changeUser, { keys, moreKeys, args: { ...args, ...change }, audit }),
+    );
     if (typeof result === 'string') {
       throw { not_found: noSuchUser, last_admin: lastAdmin, stale: wrongCredentials, exists: nameTaken }[
         result

@@ -1,13 +1,13 @@
 import { AuditTrail } from '@keymesh/issuer/engine';
 import type { AuditItem } from '@keymesh/api';
 import { Controller, Get, Query } from '@nestjs/common';
-import { AdminOnly } from '../../http/access.js';
+import { Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
 import { auditPage, type AuditQuery, auditQuery } from './audit.schemas.js';
 
 @Controller('api/v1/audit')
-@AdminOnly()
+@Needs('keymesh:audit:read')
 export class AuditController {
   constructor(private readonly trail: AuditTrail) {}
 

@@ -1,8 +1,9 @@
 import type { Origin } from '@keymesh/issuer/engine';
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
-import { AdminOnly } from '../../http/access.js';
+import { CallerReach, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../../http/paging.js';
+import type { Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { Clients } from './clients.js';
 import {
@@ -22,20 +23,22 @@ import {
 import type { ClientRecord } from './clients.scripts.js';
 
 @Controller('api/v1/clients')
-@AdminOnly()
 export class ClientsController {
   constructor(private readonly clients: Clients) {}
 
   @Post()
+  @Needs('keymesh:clients:write')
   @Answers(201, 'Create a service identity', clientWithSecret)
   async create(
     @Body({ schema: newClient }) body: NewClient,
     @RequestOrigin() origin: Origin,
+    @CallerReach() reach: Reach | undefined,
   ): Promise<ClientWithSecret> {
-    return this.describeWithSecret(await this.clients.create(body, origin));
+    return this.describeWithSecret(await this.clients.create(body, origin, reach));
   }
 
   @Get()
+  @Needs('keymesh:clients:read')
   @Answers(200, 'List clients by id', clientPage)
   async list(@Query({ schema: namePageQuery }) query: NamePageQuery): Promise<Page<Client>> {
     const page = await this.clients.list(query);
@@ -43,35 +46,45 @@ export class ClientsController {
   }
 
   @Get(':id')
+  @Needs('keymesh:clients:read')
   @Answers(200, 'Read a client', client)
   async get(@ClientIdParam() id: string): Promise<Client> {
     return this.describe(await this.clients.get(id));
   }
 
   @Patch(':id')
+  @Needs('keymesh:clients:write')
   @Answers(200, 'Change a client, which revokes the tokens that no longer fit', client)
   async update(
     @ClientIdParam() id: string,
     @Body({ schema: clientChange }) change: ClientChange,
     @RequestOrigin() origin: Origin,
+    @CallerReach() reach: Reach | undefined,
   ): Promise<Client> {
-    return this.describe(await this.clients.update(id, change, origin));
+    return this.describe(await this.clients.update(id, change, origin, reach));
   }
 
   @Post(':id/secret')
+  @Needs('keymesh:clients:write')
   @Answers(200, 'Rotate the secret', clientWithSecret)
   async rotateSecret(
     @ClientIdParam() id: string,
     @Body({ schema: secretRotation }) { overlap }: SecretRotation,
     @RequestOrigin() origin: Origin,
+    @CallerReach() reach: Reach | undefined,
   ): Promise<ClientWithSecret> {
-    return this.describeWithSecret(await this.clients.rotateSecret(id, overlap, origin));
+    return this.describeWithSecret(await this.clients.rotateSecret(id, overlap, origin, reach));
   }
 
   @Delete(':id')
+  @Needs('keymesh:clients:write')
   @Answers(204, 'Delete a client, which revokes its tokens')
-  delete(@ClientIdParam() id: string, @RequestOrigin() origin: Origin): Promise<void> {
-    return this.clients.delete(id, origin);
+  delete(
+    @ClientIdParam() id: string,
+    @RequestOrigin() origin: Origin,
+    @CallerReach() reach: Reach | undefined,
+  ): Promise<void> {
+    return this.clients.delete(id, origin, reach);
   }
 
   private describe(record: ClientRecord): Client {

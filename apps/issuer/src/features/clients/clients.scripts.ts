@@ -1,8 +1,9 @@
 import { CUT_OFFS_LUA, KEY_ENTRIES_LUA, Script } from '@keymesh/issuer/engine';
 import type { ClientRealm } from '@keymesh/api';
+import { type Reach, REACH_LUA, type ReachRefusal } from '../../http/reach.js';
 import CHANGE_CLIENT from './lua/change-client.lua.js';
+import CLIENT_RULES from './lua/client-rules.lua.js';
 import CREATE_CLIENT from './lua/create-client.lua.js';
-import REALM_RULES from './lua/realm-rules.lua.js';
 
 /** The value of a `client` key. Times are Unix seconds. */
 export interface ClientRecord {
@@ -38,18 +39,22 @@ export type ClientKey = (typeof KEYS)[number];
 /** What a client with a realm would break. */
 export type RealmFault = 'audience' | 'admin_role' | 'may_exchange' | 'realm_role';
 
+/** `privileged`: the client has, or would have, more than a role, and the caller is no admin. */
+export type ClientRefusal = RealmFault | ReachRefusal | 'privileged';
+
 /** Returns false if the id is taken. */
 export const createClient = new Script<
   ClientKey,
-  { readonly client: ClientRecord; readonly adminRole: string },
-  boolean | RealmFault
+  { readonly client: ClientRecord; readonly adminRole: string; readonly reach?: Reach },
+  boolean | ClientRefusal
 >({
   keys: KEYS,
   durable: true,
-  lua: [REALM_RULES, CREATE_CLIENT],
+  lua: [REACH_LUA, CLIENT_RULES, CREATE_CLIENT],
 });
 
 export interface ClientEdit {
+  readonly reach?: Reach;
   readonly removeRealm?: boolean;
   /** Absent: delete the client. */
   readonly fields?: Partial<Omit<ClientRecord, 'id' | 'uid' | 'createdAt' | 'sid' | 'previous' | 'interim'>>;
@@ -63,10 +68,10 @@ export interface ClientEdit {
 export const changeClient = new Script<
   ClientKey,
   ClientEdit & { readonly nextSid: string; readonly adminRole: string },
-  ClientRecord | false | RealmFault
+  ClientRecord | false | ClientRefusal
 >({
   keys: KEYS,
   allowOom: true,
   durable: true,
-  lua: [KEY_ENTRIES_LUA, CUT_OFFS_LUA, REALM_RULES, CHANGE_CLIENT],
+  lua: [KEY_ENTRIES_LUA, CUT_OFFS_LUA, REACH_LUA, CLIENT_RULES, CHANGE_CLIENT],
 });

@@ -4,14 +4,16 @@ import { type AuditEntry, digest, handleOf, nonce, type Origin, Store } from '@k
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
-import { assertRole } from '../../http/fields.js';
+import { Roles } from '../../base/roles.js';
 import { type NamePageQuery, type Page, readPage } from '../../http/paging.js';
+import { type Reach, withinReach } from '../../http/reach.js';
 import type { ClientChange, NewClient } from './clients.schemas.js';
 import {
   changeClient,
   type ClientEdit,
   type ClientKey,
   type ClientRecord,
+  type ClientRefusal,
   createClient,
   type RealmFault,
   type ReplacedSecret,
@@ -27,7 +29,14 @@ const REALM_FAULTS: Record<RealmFault, string> = {
   realm_role: 'realm.roles cannot include the admin role.',
 };
 
-function unlessFault<Result extends object | boolean>(result: Result | RealmFault): Result {
+function unlessFault<Result extends object | boolean>(answer: Result | ClientRefusal): Result {
+  const result = withinReach<Result | RealmFault | 'privileged'>(answer);
+  if (result === 'privileged') {
+    throw new KeymeshError(
+      'forbidden',
+      'Only an admin makes or changes a client with a realm, may_exchange or the audience keymesh.',
+    );
+  }
   if (typeof result === 'string') throw new KeymeshError('invalid_request', REALM_FAULTS[result]);
   return result;
 }
@@ -43,6 +52,7 @@ export class Clients {
   constructor(
     private readonly config: Config,
     private readonly store: Store,
+    private readonly roles: Roles,
   ) {}
 
   list(query: NamePageQuery): Promise<Page<ClientRecord>> {
@@ -83,8 +93,9 @@ export class Clients {
   async create(
     { client_id: id, role, audiences, jwks, may_exchange, realm }: NewClient,
     origin: Origin,
+    reach: Reach | undefined,
   ): Promise<[ClientRecord, secret: string]> {
-    assertRole(this.config, role);
+    await this.roles.assertKnown(role);
     const secret = newSecret();
     const client: ClientRecord = {
       id,
@@ -101,7 +112,7 @@ export class Clients {
     };
     const created = await this.store.run(createClient, {
       keys: this.keysOf(id),
-      args: { client, adminRole: this.config.adminRole },
+      args: { client, adminRole: this.config.adminRole, reach },
       audit: {
         ...origin,
         event: 'client.created',
@@ -114,32 +125,43 @@ export class Clients {
     return [client, secret];
   }
 
-  update(id: string, { jwks, ...change }: ClientChange, origin: Origin): Promise<ClientRecord> {
+  async update(
+    id: string,
+    { jwks, ...change }: ClientChange,
+    origin: Origin,
+    reach: Reach | undefined,
+  ): Promise<ClientRecord> {
     const { may_exchange: mayExchange, realm, ...plain } = change;
-    assertRole(this.config, change.role);
+    await this.roles.assertKnown(change.role);
     const keySet = jwks === null ? '' : jwks && JSON.stringify(jwks);
     const detail = { ...change, jwks_changed: jwks === undefined ? undefined : true };
     return this.change(
       {
         fields: { ...plain, mayExchange, jwks: keySet, realm: realm ?? undefined },
         removeRealm: realm === null,
+        reach,
       },
       { ...origin, event: 'client.updated', share: 'change', target: id, detail },
     );
   }
 
-  async rotateSecret(id: string, overlap: number, origin: Origin): Promise<[ClientRecord, secret: string]> {
+  async rotateSecret(
+    id: string,
+    overlap: number,
+    origin: Origin,
+    reach: Reach | undefined,
+  ): Promise<[ClientRecord, secret: string]> {
     const secret = newSecret();
     const overlapUntil = overlap > 0 ? Math.ceil(this.nowSeconds() + overlap) : undefined;
     const client = await this.change(
-      { fields: { secret: digest(secret) }, overlapUntil, now: Math.floor(this.nowSeconds()) },
+      { fields: { secret: digest(secret) }, overlapUntil, now: Math.floor(this.nowSeconds()), reach },
       { ...origin, event: 'client.secret_rotated', share: 'change', target: id, detail: { overlap } },
     );
     return [client, secret];
   }
 
-  async delete(id: string, origin: Origin): Promise<void> {
-    await this.change({}, { ...origin, event: 'client.deleted', share: 'change', target: id });
+  async delete(id: string, origin: Origin, reach: Reach | undefined): Promise<void> {
+    await this.change({ reach }, { ...origin, event: 'client.deleted', share: 'change', target: id });
   }
 
   private async change(edit: ClientEdit, audit: AuditEntry & { target: string }): Promise<ClientRecord> {

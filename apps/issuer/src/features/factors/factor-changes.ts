@@ -2,6 +2,7 @@ import type { AuditEntry, Origin } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
+import { Roles } from '../../base/roles.js';
 import type { UserRecord } from '../accounts/user-record.js';
 import { type Factors, factorsOf, isEnrolled, type Passkey } from './factor-record.js';
 import { FactorStore } from './factor-store.js';
@@ -28,6 +29,7 @@ export class FactorChanges {
   constructor(
     private readonly config: Config,
     private readonly store: FactorStore,
+    private readonly roles: Roles,
   ) {}
 
   removeTotp(user: ProvenUser): Promise<void> {
@@ -97,9 +99,9 @@ export class FactorChanges {
     event: string,
     change: (factors: Factors) => { factors: Factors; detail?: AuditEntry['detail'] },
   ): Promise<void> {
-    await this.store.update({ username, stamp }, (before, { role }) => {
+    await this.store.update({ username, stamp }, async (before, { role }) => {
       const { factors, detail } = change(before);
-      if (!isEnrolled(factors) && this.config.factors.requiredRoles.includes(role)) {
+      if (!isEnrolled(factors) && (await this.roles.needsFactor(role))) {
         throw new KeymeshError('conflict', `The role ${role} must have a second factor. Add another first.`);
       }
       return {

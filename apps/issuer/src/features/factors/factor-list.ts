@@ -5,7 +5,12 @@ import { factorsOf } from './factor-record.js';
 import { waitMs } from './guess-limit.js';
 
 /** What a user or an admin may see of an account's factors. */
-export function listFactors(account: UserRecord, settings: FactorSettings, nowMs: number): FactorList {
+export function listFactors(
+  account: UserRecord,
+  settings: FactorSettings,
+  required: boolean,
+  nowMs: number,
+): FactorList {
   const { totp, passkeys, recoveryCodes, misses } = factorsOf(account);
   const wait = Math.max(waitMs(misses?.otp, nowMs), waitMs(misses?.recovery_code, nowMs));
   return {
@@ -18,7 +23,7 @@ export function listFactors(account: UserRecord, settings: FactorSettings, nowMs
       synced,
     })),
     recovery_codes_left: recoveryCodes.length,
-    required: settings.requiredRoles.includes(account.role),
+    required,
     available: settings.available,
     locked_until: wait > 0 ? Math.ceil((nowMs + wait) / 1000) : undefined,
   };

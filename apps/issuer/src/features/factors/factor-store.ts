@@ -1,5 +1,6 @@
 import { type AuditEntry, type Origin, Store, unavailable } from '@keymesh/issuer/engine';
 import { Injectable } from '@nestjs/common';
+import { type Reach, withinReach } from '../../http/reach.js';
 import { type Account, indexKeys, userKey, type UserRecord, withoutMark } from '../accounts/user-record.js';
 import { noSuchUser, Users } from '../accounts/users.js';
 import { type ChallengeKey, challengeGone } from './challenges.js';
@@ -75,12 +76,14 @@ export class FactorStore {
   }
 
   /** For a user who has lost their factors or their account. It ends every session, login and enrolment. */
-  async reset(username: string, origin: Origin): Promise<void> {
+  async reset(username: string, origin: Origin, reach?: Reach): Promise<void> {
+    const { keys, args } = this.users.locate(username);
     const exists = await this.store.run(resetFactors, {
-      ...this.users.locate(username),
+      keys,
+      args: { ...args, reach },
       audit: { ...origin, event: 'factors.reset', share: 'change', target: username },
     });
-    if (!exists) throw noSuchUser();
+    if (!withinReach(exists)) throw noSuchUser();
   }
 
   /** The account that a passkey says it belongs to. An older issuer leaves the index behind, so it only hints. */

@@ -1,4 +1,5 @@
 import { CHANGES_LUA, Script } from '@keymesh/issuer/engine';
+import { type Reach, REACH_LUA, type ReachRefusal } from '../../http/reach.js';
 import type { StoredFactors } from '../accounts/user-record.js';
 import { ACCOUNTS_LUA, USER_KEYS, type UserArgs, type UserKey } from '../accounts/users.scripts.js';
 import PUT_ANONYMOUS_CHALLENGE from './lua/put-anonymous-challenge.lua.js';
@@ -28,11 +29,15 @@ export const saveFactors = new Script<UserKey | 'changes', SaveArgs, { stamp: st
   lua: [...ACCOUNTS_LUA, CHANGES_LUA, SAVE_FACTORS],
 });
 
-export const resetFactors = new Script<UserKey, UserArgs, boolean>({
+export const resetFactors = new Script<
+  UserKey,
+  UserArgs & { readonly reach?: Reach },
+  boolean | ReachRefusal
+>({
   keys: USER_KEYS,
   allowOom: true,
   durable: true,
-  lua: [...ACCOUNTS_LUA, RESET_FACTORS],
+  lua: [...ACCOUNTS_LUA, REACH_LUA, RESET_FACTORS],
 });
 
 export const putChallenge = new Script<'challenge', { data: string; lifeMs: number }, true>({

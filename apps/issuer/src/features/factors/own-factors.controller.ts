@@ -6,6 +6,7 @@ import { Body, Controller, Delete, Get, Inject, Param, Patch, Post } from '@nest
 import type { z } from 'zod';
 import { Config } from '../../base/config.js';
 import { CLOCK } from '../../base/engine.module.js';
+import { Roles } from '../../base/roles.js';
 import { UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
@@ -28,6 +29,7 @@ export class OwnFactorsController {
     private readonly reauthentication: Reauthentication,
     private readonly enrolment: Enrolment,
     private readonly changes: FactorChanges,
+    private readonly roles: Roles,
     @Inject(CLOCK) private readonly clock: Clock,
   ) {}
 
@@ -35,7 +37,8 @@ export class OwnFactorsController {
   @Answers(200, 'List your second factors', schemas.factorList)
   async listOwn(@CurrentUser() user: Principal, @RequestOrigin() origin: Origin): Promise<FactorList> {
     const account = await this.users.get(callerOf(user, origin).username);
-    return listFactors(account, this.config.factors, this.clock.now());
+    const required = await this.roles.needsFactor(account.role);
+    return listFactors(account, this.config.factors, required, this.clock.now());
   }
 
   @Post('totp')

@@ -5,9 +5,11 @@ import { Controller, Delete, Get, Inject, Post, Query } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { CLOCK } from '../../base/engine.module.js';
 import { NO_DATA_KEYS } from '../../base/factor-settings.js';
-import { AdminOnly } from '../../http/access.js';
+import { Roles } from '../../base/roles.js';
+import { AdminOnly, CallerReach, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery } from '../../http/paging.js';
+import type { Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { Users } from '../accounts/users.js';
 import { UsernameParam } from '../accounts/users.schemas.js';
@@ -17,7 +19,6 @@ import { FactorStore } from './factor-store.js';
 import { factorList, reencryption } from './factors.schemas.js';
 
 @Controller('api/v1')
-@AdminOnly()
 export class UserFactorsController {
   constructor(
     private readonly config: Config,
@@ -25,28 +26,38 @@ export class UserFactorsController {
     private readonly changes: FactorChanges,
     private readonly factors: FactorStore,
     private readonly trail: AuditTrail,
+    private readonly roles: Roles,
     @Inject(CLOCK) private readonly clock: Clock,
   ) {}
 
   @Get('users/:username/factors')
+  @Needs('keymesh:factors:read')
   @Answers(200, "List a user's second factors", factorList)
   async list(@UsernameParam() username: string): Promise<FactorList> {
-    return listFactors(await this.users.get(username), this.config.factors, this.clock.now());
+    const account = await this.users.get(username);
+    const required = await this.roles.needsFactor(account.role);
+    return listFactors(account, this.config.factors, required, this.clock.now());
   }
 
   @Delete('users/:username/factors')
+  @Needs('keymesh:factors:reset')
   @Answers(204, "Remove all of a user's second factors, which ends their sessions")
-  async reset(@UsernameParam() username: string, @RequestOrigin() origin: Origin): Promise<void> {
-    if (username === origin.actor) {
+  async reset(
+    @UsernameParam() username: string,
+    @RequestOrigin() origin: Origin,
+    @CallerReach() reach: Reach | undefined,
+  ): Promise<void> {
+    if (!reach && username === origin.actor) {
       throw new KeymeshError(
         'conflict',
         'Removing your own factors needs fresh proof. Use /api/v1/me or the console, or ask another admin.',
       );
     }
-    await this.factors.reset(username, origin);
+    await this.factors.reset(username, origin, reach);
   }
 
   @Post('factor-reencryptions')
+  @AdminOnly()
   @Answers(200, "Put a page of users' TOTP secrets under the first of KEYMESH_DATA_KEYS", reencryption)
   async reencrypt(
     @Query({ schema: namePageQuery }) query: NamePageQuery,

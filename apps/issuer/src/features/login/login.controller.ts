@@ -69,7 +69,7 @@ export class LoginController {
     const address = addressOf(request);
     const details = { audience, address, agent: agentOf(request), cookie, methods: ['pwd'] };
     return this.passwords.checkThen(username, password, address, async ({ enrolled, role, ...user }) => {
-      if (this.secondStep.isNeeded({ enrolled, role }))
+      if (await this.secondStep.isNeeded({ enrolled, role }))
         throw await this.secondStep.challenge({ user, details });
       return this.sessions.start(user, details);
     });

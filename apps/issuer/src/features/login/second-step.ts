@@ -3,6 +3,7 @@ import type { KeymeshError } from '@keymesh/token';
 import type { FactorMethod, SecondFactorRequired, WebAuthnJson } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
+import { Roles } from '../../base/roles.js';
 import { DetailedError } from '../../http/error-answer.js';
 import type { CheckedUser } from '../accounts/account-sessions.js';
 import { Users, wrongCredentials } from '../accounts/users.js';
@@ -43,10 +44,11 @@ export class SecondStep {
     private readonly users: Users,
     private readonly challenges: Challenges,
     private readonly webAuthn: WebAuthn,
+    private readonly roles: Roles,
   ) {}
 
-  isNeeded({ enrolled, role }: { enrolled: boolean; role: string }): boolean {
-    return enrolled || this.config.factors.requiredRoles.includes(role);
+  async isNeeded({ enrolled, role }: { enrolled: boolean; role: string }): Promise<boolean> {
+    return enrolled || this.roles.needsFactor(role);
   }
 
   /** Stores the login, and gives the refusal that holds its challenge. */

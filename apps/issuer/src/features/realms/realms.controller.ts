@@ -3,7 +3,7 @@ import { KeymeshError } from '@keymesh/token';
 import type { Page, SessionItem } from '@keymesh/api';
 import { checkSubject } from '@keymesh/token/sessions';
 import { Controller, Delete, Get, Param } from '@nestjs/common';
-import { AdminOnly } from '../../http/access.js';
+import { Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { RealmParam, realmSessionPage } from './realms.schemas.js';
@@ -11,17 +11,18 @@ import { RealmParam, realmSessionPage } from './realms.schemas.js';
 const subOf = (realm: string, subject: string): string => `${realm}:${checkSubject(subject)}`;
 
 @Controller('api/v1/realms/:realm/subjects/:subject/sessions')
-@AdminOnly()
 export class RealmsController {
   constructor(private readonly sessions: SessionStore) {}
 
   @Get()
+  @Needs('keymesh:realms:read')
   @Answers(200, "List the sessions of a realm's subject", realmSessionPage)
   async list(@RealmParam() realm: string, @Param('subject') subject: string): Promise<Page<SessionItem>> {
     return { items: await this.sessions.list(subOf(realm, subject)), next_cursor: null };
   }
 
   @Delete()
+  @Needs('keymesh:realms:end')
   @Answers(204, "End all the sessions of a realm's subject")
   endAll(
     @RealmParam() realm: string,
@@ -32,6 +33,7 @@ export class RealmsController {
   }
 
   @Delete(':id')
+  @Needs('keymesh:realms:end')
   @Answers(204, "End one session of a realm's subject")
   async endOne(
     @RealmParam() realm: string,

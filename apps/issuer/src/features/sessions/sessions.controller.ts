@@ -3,20 +3,19 @@ import { type Origin, realmOf, SessionStore } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import type { SessionItem } from '@keymesh/api';
 import { Controller, Delete, Get, Param } from '@nestjs/common';
-import { Config } from '../../base/config.js';
-import { adminIsProtected, HelpDesk, roleProtectedFrom, UserOnly } from '../../http/access.js';
+import { CallerReach, Needs, UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
+import { assertInReach, type Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { Users } from '../accounts/users.js';
 import { UsernameParam } from '../accounts/users.schemas.js';
 import { sessionPage } from './sessions.schemas.js';
 
-/** Lists and ends sessions: one's own, or any user's for the help desk. */
+/** Lists and ends sessions: one's own, or those of a user who is in the caller's reach. */
 @Controller('api/v1')
 export class SessionsController {
   constructor(
-    private readonly config: Config,
     private readonly sessions: SessionStore,
     private readonly users: Users,
   ) {}
@@ -40,44 +39,40 @@ export class SessionsController {
   }
 
   @Get('users/:username/sessions')
-  @HelpDesk()
+  @Needs('keymesh:sessions:read')
   @Answers(200, "List a user's sessions", sessionPage)
   async list(
     @UsernameParam() username: string,
     @CurrentUser() caller: Principal,
+    @CallerReach() reach: Reach | undefined,
   ): Promise<Page<SessionItem>> {
-    await this.assertInReach(username, caller);
+    assertInReach(reach, await this.users.get(username));
     return { items: await this.sessions.list(username, caller.sid), next_cursor: null };
   }
 
   @Delete('users/:username/sessions')
-  @HelpDesk()
+  @Needs('keymesh:sessions:end')
   @Answers(204, "End all of a user's sessions")
   async endAll(
     @UsernameParam() username: string,
-    @CurrentUser() caller: Principal,
+    @CallerReach() reach: Reach | undefined,
     @RequestOrigin() origin: Origin,
   ): Promise<void> {
-    await this.assertInReach(username, caller);
+    assertInReach(reach, await this.users.get(username));
     await this.sessions.endAll(username, origin);
   }
 
   @Delete('users/:username/sessions/:id')
-  @HelpDesk()
+  @Needs('keymesh:sessions:end')
   @Answers(204, "End one of a user's sessions")
   async endOne(
     @UsernameParam() username: string,
     @Param('id') id: string,
-    @CurrentUser() caller: Principal,
+    @CallerReach() reach: Reach | undefined,
     @RequestOrigin() origin: Origin,
   ): Promise<void> {
-    await this.assertInReach(username, caller);
+    assertInReach(reach, await this.users.get(username));
     await this.end(username, id, origin);
-  }
-
-  private async assertInReach(username: string, caller: Principal): Promise<void> {
-    const { role } = await this.users.get(username);
-    if (role === roleProtectedFrom(this.config, caller)) throw adminIsProtected();
   }
 
   private async pageOf(username: string, viewer: Principal): Promise<Page<SessionItem>> {

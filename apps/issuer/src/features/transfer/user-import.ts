@@ -3,6 +3,7 @@ import { handleOf, nonce, type Origin, parseSid, Store, unavailable } from '@key
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
+import { assertRoleIn, Roles } from '../../base/roles.js';
 import { DetailedError } from '../../http/error-answer.js';
 import { validate } from '../../http/validation.js';
 import { assertNewUser, checkedClaims } from '../accounts/account-rules.js';
@@ -26,6 +27,7 @@ export class UserImport {
     private readonly store: Store,
     private readonly hasher: PasswordHasher,
     private readonly factors: FactorStore,
+    private readonly roles: Roles,
   ) {}
 
   async run(
@@ -76,9 +78,11 @@ export class UserImport {
     const users = new Map<string, ImportedUser>();
     const problems: ImportReport['problems'] = [];
     const passkeyOwners = new Map<string, string>();
+    const roles = await this.roles.list();
     for (const [index, row] of batch.users.entries()) {
       try {
         const user = validate(importedUser, row, 'The row');
+        assertRoleIn(roles, user.role);
         assertNewUser(this.config, user);
         const unreadable = user.password_hash && hashProblemWith(this.config.pepper, user.password_hash);
         if (unreadable) throw new KeymeshError('invalid_request', `password_hash ${unreadable}.`);

@@ -4,6 +4,7 @@ import type { EngineOptions } from '../../base/options.js';
 import { ScriptBug, unavailable } from '../../storage/failures.js';
 import { SharedRun } from '../../storage/shared-run.js';
 import type { Store } from '../../storage/store.js';
+import type { PolicyStore } from '../policy/policy-store.js';
 import { type KeyLoan, KeyRing, type OwnKey, type SigningKey } from './key-ring.js';
 import { Recovery, type Restore, RESTORE_LEASE_MS } from './recovery.js';
 import { type Beat, type BeatResult, heartbeat, type Lease } from './signing.scripts.js';
@@ -35,6 +36,7 @@ export class Heartbeat {
     private readonly store: Store,
     private readonly mirror: Mirror,
     restore: Restore,
+    private readonly policies: PolicyStore,
   ) {
     this.ring = new KeyRing(options, mirror);
     this.recovery = new Recovery(options, store, mirror, this.id, restore);
@@ -176,7 +178,7 @@ export class Heartbeat {
     return result;
   }
 
-  private async send(checksCount: boolean): Promise<BeatResult> {
+  private async send(checksCount: boolean, checksPolicy = true): Promise<BeatResult> {
     const { names, clocks } = this.store;
     const { instance, adminRole, helpDeskRole, realm } = this.options;
     const replicated = await this.store.isReplicated();
@@ -197,9 +199,11 @@ export class Heartbeat {
         legacy_signers: names.of('legacy-signers'),
         clocks: names.of('issuer-clocks'),
         serving: names.of('issuers-serving'),
+        policy: names.registry.policy,
       },
       args: {
         held: checksCount ? this.recovery.countHeld() : undefined,
+        policyVersion: (checksPolicy && this.policies.heldVersion) || undefined,
         own: own.map(({ iss, jwk, expiresAt, signsFrom, signsUntil, state }) => ({
           iss,
           entry: JSON.stringify({ jwk, expiresAt, instance }),
@@ -217,6 +221,10 @@ export class Heartbeat {
         restoreLeaseMs: RESTORE_LEASE_MS,
       },
     });
+    if (result.status === 'policy_lost') {
+      await this.policies.restore();
+      return this.send(checksCount, false);
+    }
     if (result.status === 'done') this.ring.sent(own, withdrawn);
     return result;
   }

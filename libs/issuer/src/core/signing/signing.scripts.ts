@@ -48,6 +48,8 @@ export interface Evictions {
 interface BeatArgs {
   /** Absent right after a restore. */
   readonly held?: HeldCount;
+  /** That of the issuer's mirror. Absent with none, and right after a restore. */
+  readonly policyVersion?: number;
   readonly own: readonly {
     readonly iss: string;
     readonly entry: string;
@@ -87,10 +89,14 @@ export type BeatResult =
 
 const BEAT_KEYS = [
   ...(['keys', 'format', 'data_version', 'signers', 'issuers', 'pulse', 'admin_roles'] as const),
-  ...(['chores', 'key_index', 'legacy_signers', 'clocks', 'serving', 'realm_roles'] as const),
+  ...(['chores', 'key_index', 'legacy_signers', 'clocks', 'serving', 'realm_roles', 'policy'] as const),
 ];
 
-export const heartbeat = new Script<(typeof BEAT_KEYS)[number], BeatArgs, BeatResult>({
+export const heartbeat = new Script<
+  (typeof BEAT_KEYS)[number],
+  BeatArgs,
+  BeatResult | { readonly status: 'policy_lost' }
+>({
   keys: BEAT_KEYS,
   allowOom: true,
   lua: [KEY_ENTRIES_LUA, OUTAGES_LUA, CHORES_LUA, KEY_INDEX_LUA, PEERS_LUA, HEARTBEAT],

@@ -1,11 +1,13 @@
 -- Changes, renames or deletes an account, and revokes what that calls for.
--- uses:   accounts.lua, account-record.lua
+-- uses:   accounts.lua, account-record.lua, reach.lua
 -- keys:   user, sessions, usernames, role_holders; for a rename, more_keys holds the new name's user and sessions
--- args:   handle, adminRole, nonce, fields?, newHandle?, stamp?, keptSession?
--- result: the account as it is or last was, 'not_found', 'last_admin', 'stale' or 'exists'
+-- args:   handle, adminRole, nonce, fields?, newHandle?, stamp?, keptSession?, reach?
+-- result: the account as it is or last was, 'not_found', 'last_admin', 'stale', 'exists' or a ReachRefusal
 
 local before = get_json(keys.user)
 if not before then return 'not_found' end
+local refusal = reach_refusal(before.username, { before.role, args.fields and args.fields.role })
+if refusal then return refusal end
 if args.stamp and args.stamp ~= before.stamp then return 'stale' end
 if args.newHandle and redis.call('EXISTS', more_keys[1]) == 1 then return 'exists' end
 local after = args.fields and with_fields(before, args.fields)

@@ -1,13 +1,15 @@
 -- Changes or deletes a client, and revokes its tokens if they no longer fit.
--- uses:   key-entries.lua, cut-offs.lua, realm-rules.lua
+-- uses:   key-entries.lua, cut-offs.lua, client-rules.lua
 -- keys:   client, client_ids, keys
--- args:   fields?, overlapUntil?, now?, removeRealm?, nextSid, adminRole
--- result: the client as it is or last was, false if there is none, or a RealmFault
+-- args:   fields?, overlapUntil?, now?, removeRealm?, nextSid, adminRole, reach?
+-- result: the client as it is or last was, false if there is none, or a ClientRefusal
 
 local MAX_REPLACED_SECRETS = 16
 
 local client, fields = get_json(keys.client), args.fields
 if not client then return false end
+local refusal = caller_refusal(client)
+if refusal then return refusal end
 
 local function terms(of)
   local audiences = { unpack(of.audiences) }
@@ -46,6 +48,8 @@ if fields then
   end
   for name, value in pairs(fields) do client[name] = value end
   if args.removeRealm then client.realm = nil end
+  refusal = caller_refusal(client)
+  if refusal then return refusal end
   -- Whatever is wrong with a client, it can be switched off and its secret replaced.
   local fault = (terms(client) ~= old_terms or fields.mayExchange) and realm_fault(client)
   if fault then return fault end

@@ -12,7 +12,7 @@ end
 
 -- A released issuer then takes the session's refresh token for an unknown one. It can still end the session.
 local function keep_from_released(session, is_kept)
-  session.fixed = (is_kept and '2.' or '') .. fixed_of(session)
+  if not session.kind then session.fixed = (is_kept and '2.' or '') .. fixed_of(session) end
 end
 
 local function get_session(key, id)

@@ -1,10 +1,10 @@
 -- Publishes an issuer's keys and its presence, and takes its turn at the fleet's chores. Without that turn, its cost
--- does not depend on the number of keys or issuers. It publishes nothing if Redis has lost revocations: those come
--- first, because `format` tells a new mirror that the registry is whole.
+-- does not depend on the number of keys or issuers. It publishes nothing if Redis has lost revocations or the policy:
+-- those come first, because `format` tells a new mirror that the registry is whole.
 -- keys:   keys, format, data_version, signers, issuers, pulse, admin_roles, chores, key_index, legacy_signers, clocks,
---         serving, realm_roles
+--         serving, realm_roles, policy
 -- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?, helpDeskRole?, realmRoles?, leases, leaseMs,
---         restoreLeaseMs
+--         restoreLeaseMs, policyVersion?
 -- uses:   key-entries.lua, outages.lua, chores.lua, key-index.lua, peers.lua
 -- result: a BeatResult
 
@@ -18,6 +18,9 @@ local ANNOUNCE_MS = HEARTBEAT_MS / 4
 local format, version = unpack(redis.call('MGET', keys.format, keys.data_version))
 if (format and format ~= REGISTRY_FORMAT) or (version and version ~= DATA_VERSION) then
   return { status = 'incompatible' }
+end
+if args.policyVersion and (tonumber(redis.call('HGET', keys.policy, 'version')) or 0) < args.policyVersion then
+  return { status = 'policy_lost' }
 end
 if args.held and (not format or redis.call('ZCOUNT', keys.revoked, args.held.after, '+inf') < args.held.count) then
   return { status = claim_lease('restore', args.id, args.restoreLeaseMs) and 'lost' or 'restoring' }
