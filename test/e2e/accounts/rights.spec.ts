@@ -3,7 +3,7 @@ import {
   bodyOf,
   type Cluster,
   type Credentials,
-  foreignIssuer,
+  publishForeignKey,
   startCluster,
 } from '../../support/index.js';
 import { Operator } from '../cli/operator.js';
@@ -207,8 +207,8 @@ test("no right comes from *, the role service, an ordinary or exchanged token, o
   const realm = { name: 'shop', roles: ['auditor'] };
   const clientToken = async (fields: object) =>
     cluster.clientToken(await cluster.createClient({ audiences: ['keymesh'], ...fields }));
-  const foreign = await foreignIssuer(cluster.redis);
-  const signed = (claims: object) => foreign.token('auditor', { sub: 'sam', aud: 'keymesh', ...claims });
+  const foreign = await publishForeignKey(cluster.redis.client);
+  const signed = (claims: object) => foreign.sign({ role: 'auditor', aud: 'keymesh', ...claims });
   expect(await callWith(signed({}))('GET', '/audit')).toBe('200');
 
   for (const token of [
