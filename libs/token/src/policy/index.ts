@@ -1,5 +1,6 @@
 // The fleet's policy, for Keymesh's own programs. Nothing here needs Node, so the console runs it too.
 export type { PolicyDocument, PolicyGrant, PolicyRole } from '@keymesh/api';
+export { changesBetween } from './changes.js';
 export { CompiledPolicy, type Grant } from './compiled-policy.js';
 export { type Attributes, covers, isAttributeName, realmOf } from './matching.js';
 export { PolicyError, type PolicyMistake } from './mistakes.js';

@@ -4,7 +4,7 @@ import { credentialIn, Engine, handleOf, networkOf } from '@keymesh/issuer/engin
 import { KeymeshError, type ParsedApiKey } from '@keymesh/token';
 import { checkKeyTerms } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
-import { Config } from '../../base/config.js';
+import { Roles } from '../../base/roles.js';
 import { Reauthentication } from '../accounts/reauthentication.js';
 import { userKey } from '../accounts/user-record.js';
 import { accountKeys } from '../accounts/users.scripts.js';
@@ -17,7 +17,7 @@ import type { NewOwnApiKey } from './api-keys.schemas.js';
 @Injectable()
 export class AccountKeys {
   constructor(
-    private readonly config: Config,
+    private readonly roles: Roles,
     private readonly engine: Engine,
     private readonly reauthentication: Reauthentication,
   ) {}
@@ -34,7 +34,7 @@ export class AccountKeys {
       terms,
       owner: { methods: user.amr?.includes('mfa') ? ['mfa'] : undefined },
       keys: { user: userKey(this.engine.store.names, handleOf(user.sub)) },
-      args: { stamp, network: networkOf(address), factorRoles: this.config.factors.requiredRoles },
+      args: { stamp, network: networkOf(address), factorRoles: await this.roles.needingFactor() },
       origin: { actor: user.sub, address },
     });
     if (result !== 'overtaken') return result;
@@ -49,7 +49,7 @@ export class AccountKeys {
       key,
       address,
       keys: { user: userKey(this.engine.store.names, credentialIn(key).handle) },
-      args: { factorRoles: this.config.factors.requiredRoles },
+      args: { factorRoles: await this.roles.needingFactor() },
     });
     if (typeof result !== 'string') return result;
     throw new KeymeshError(

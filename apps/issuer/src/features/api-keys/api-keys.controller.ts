@@ -3,10 +3,10 @@ import { CurrentUser, type Principal } from '@keymesh/guard';
 import { Engine, type Origin, realmOf } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Body, Controller, Delete, Get, Param, Post } from '@nestjs/common';
-import { Config } from '../../base/config.js';
-import { adminIsProtected, HelpDesk, roleProtectedFrom, UserOnly } from '../../http/access.js';
+import { CallerReach, Needs, UserOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
+import { assertInReach, type Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
 import { Users } from '../accounts/users.js';
@@ -18,7 +18,6 @@ import { apiKeyPage, createdApiKey, type NewOwnApiKey, newOwnApiKey } from './ap
 @Controller('api/v1')
 export class ApiKeysController {
   constructor(
-    private readonly config: Config,
     private readonly engine: Engine,
     private readonly keys: AccountKeys,
     private readonly users: Users,
@@ -62,29 +61,27 @@ export class ApiKeysController {
   }
 
   @Get('users/:username/api-keys')
-  @HelpDesk()
+  @Needs('keymesh:sessions:read')
   @Answers(200, "List a user's API keys", apiKeyPage)
-  async list(@UsernameParam() username: string, @CurrentUser() caller: Principal): Promise<Page<ApiKeyItem>> {
-    await this.assertInReach(username, caller);
+  async list(
+    @UsernameParam() username: string,
+    @CallerReach() reach: Reach | undefined,
+  ): Promise<Page<ApiKeyItem>> {
+    assertInReach(reach, await this.users.get(username));
     return this.pageOf(username);
   }
 
   @Delete('users/:username/api-keys/:id')
-  @HelpDesk()
+  @Needs('keymesh:sessions:end')
   @Answers(204, "Revoke one of a user's API keys")
   async revoke(
     @UsernameParam() username: string,
     @Param('id') id: string,
-    @CurrentUser() caller: Principal,
+    @CallerReach() reach: Reach | undefined,
     @RequestOrigin() origin: Origin,
   ): Promise<void> {
-    await this.assertInReach(username, caller);
+    assertInReach(reach, await this.users.get(username));
     await this.end(username, id, origin);
-  }
-
-  private async assertInReach(username: string, caller: Principal): Promise<void> {
-    const { role } = await this.users.get(username);
-    if (role === roleProtectedFrom(this.config, caller)) throw adminIsProtected();
   }
 
   private async pageOf(username: string): Promise<Page<ApiKeyItem>> {

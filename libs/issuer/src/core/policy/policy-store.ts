@@ -4,6 +4,7 @@ import type { CompiledPolicy, PolicyDocument } from '@keymesh/token/policy';
 import type { Origin } from '../../base/audit-entry.js';
 import type { EngineLog } from '../../base/options.js';
 import { unavailable } from '../../storage/failures.js';
+import { SharedRun } from '../../storage/shared-run.js';
 import type { Store } from '../../storage/store.js';
 import {
   applyPolicy,
@@ -29,6 +30,8 @@ export interface PolicyChange {
 export class PolicyStore {
   private readonly view: PolicyView;
   private readonly keys: Record<PolicyKey, string>;
+  /** However many ask, one read is under way at a time. */
+  private readonly catchingUp = new SharedRun(() => this.catchUp());
 
   constructor(
     private readonly store: Store,
@@ -51,9 +54,7 @@ export class PolicyStore {
 
   /** Never older than the one in Redis, so a change holds at every issuer once it is acknowledged. */
   async current(): Promise<CompiledPolicy | undefined> {
-    const stored = Number(await this.store.read((redis) => redis.hget(this.keys.policy, 'version')));
-    if (this.heldVersion < stored) await this.view.refresh();
-    if (this.heldVersion < stored) throw unavailable('The newest policy cannot be read here.');
+    await this.catchingUp.request();
     return this.view.current?.rules;
   }
 
@@ -114,5 +115,11 @@ export class PolicyStore {
       harmlessIfLate: true,
     });
     if (wasLost) this.log.warn(`Restored version ${version} of the policy, which Redis had lost.`);
+  }
+
+  private async catchUp(): Promise<void> {
+    const stored = Number(await this.store.read((redis) => redis.hget(this.keys.policy, 'version')));
+    if (this.heldVersion < stored) await this.view.refresh();
+    if (this.heldVersion < stored) throw unavailable('The newest policy cannot be read here.');
   }
 }
