@@ -48,7 +48,7 @@ export type ServerOperation =
   | `keymesh:factors:${'read' | 'reset'}`
   | `keymesh:${'sessions' | 'realms'}:${'read' | 'end'}`
   | `keymesh:clients:${'read' | 'write'}`
-  | `keymesh:issuers:${'read' | 'revoke'}`
+  | `keymesh:${'api-keys' | 'issuers'}:${'read' | 'revoke'}`
   | `keymesh:${'audit' | 'policy'}:read`;
 
 /** `GET /api/v1/me/rights`: what the token may do at the server. */

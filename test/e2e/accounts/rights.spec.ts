@@ -15,6 +15,7 @@ const FORBIDDEN = '403 forbidden';
 const EVERYTHING = [
   ...['read', 'invite', 'write', 'claims', 'delete', 'unlock'].map((verb) => `users:${verb}`),
   ...['factors:read', 'factors:reset', 'sessions:read', 'sessions:end', 'realms:read', 'realms:end'],
+  ...['api-keys:read', 'api-keys:revoke'],
   ...['clients:read', 'clients:write', 'issuers:read', 'issuers:revoke', 'audit:read', 'policy:read'],
 ].map((name) => `keymesh:${name}`);
 
@@ -151,6 +152,7 @@ test('a manager changes only accounts whose old and new role they manage, and ne
     for (const attempt of [
       ...attempts(user),
       ['PATCH', userPath(user), { username: 'taken-over' }] as const,
+      ['DELETE', `${userPath(user)}/api-keys/x`, undefined] as const,
     ]) {
       expect([attempt, await manager.call(attempt[0], attempt[1], attempt[2])]).toEqual([attempt, FORBIDDEN]);
     }

@@ -17,6 +17,8 @@ export const SERVER_OPERATIONS: Readonly<Record<ServerOperation, 'managed' | 'al
   'keymesh:factors:reset': 'managed',
   'keymesh:sessions:read': 'all',
   'keymesh:sessions:end': 'managed',
+  'keymesh:api-keys:read': 'all',
+  'keymesh:api-keys:revoke': 'managed',
   'keymesh:clients:read': 'all',
   'keymesh:clients:write': 'managed',
   'keymesh:realms:read': 'all',

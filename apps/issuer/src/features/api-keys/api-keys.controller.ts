@@ -14,7 +14,7 @@ import { UsernameParam } from '../accounts/users.schemas.js';
 import { AccountKeys } from './account-keys.js';
 import { apiKeyPage, createdApiKey, type NewOwnApiKey, newOwnApiKey } from './api-keys.schemas.js';
 
-/** An account's API keys: one's own, or any user's for whoever may list and end their sessions. */
+/** An account's API keys: one's own, or any user's for whoever has the operation. */
 @Controller('api/v1')
 export class ApiKeysController {
   constructor(
@@ -61,7 +61,7 @@ export class ApiKeysController {
   }
 
   @Get('users/:username/api-keys')
-  @Needs('keymesh:sessions:read')
+  @Needs('keymesh:api-keys:read')
   @Answers(200, "List a user's API keys", apiKeyPage)
   async list(
     @UsernameParam() username: string,
@@ -72,7 +72,7 @@ export class ApiKeysController {
   }
 
   @Delete('users/:username/api-keys/:id')
-  @Needs('keymesh:sessions:end')
+  @Needs('keymesh:api-keys:revoke')
   @Answers(204, "Revoke one of a user's API keys")
   async revoke(
     @UsernameParam() username: string,
