@@ -10,6 +10,7 @@ export type * from './oauth.js';
 export type * from './policy-document.js';
 export type * from './policy.js';
 export type * from './realms.js';
+export type * from './reports.js';
 export type * from './sessions.js';
 export type * from './transfer.js';
 export type * from './users.js';

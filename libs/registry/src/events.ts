@@ -4,6 +4,8 @@ export type RegistryEvent = (
   | { readonly type: 'key'; readonly iss: string }
   | { readonly type: 'revoked'; readonly ids: readonly string[]; readonly until: number }
   | { readonly type: 'policy'; readonly version: number }
+  /** Asks every service to report, or one instance for its routes. */
+  | { readonly type: 'roll-call'; readonly instance?: string }
   /** `past`: a Unix second that has passed by the clocks of Redis and of every issuer. */
   | { readonly type: 'alive'; readonly past?: number }
 ) & {
@@ -19,7 +21,7 @@ export function parseEvent(json: string): RegistryEvent | undefined {
   } catch {
     throw new Error('it is not JSON');
   }
-  const { type, iss, ids, until, past, version, db } = event ?? {};
+  const { type, iss, ids, until, past, version, instance, db } = event ?? {};
   const origin = typeof db === 'number' ? { db } : {};
   switch (type) {
     case 'alive':
@@ -32,6 +34,8 @@ export function parseEvent(json: string): RegistryEvent | undefined {
     case 'policy':
       if (typeof version !== 'number') throw new Error('its version is not a number');
       return { type, version, ...origin };
+    case 'roll-call':
+      return typeof instance === 'string' ? { type, instance, ...origin } : { type, ...origin };
     case 'revoked':
       if (!Array.isArray(ids) || !ids.every((id) => typeof id === 'string')) {
         throw new Error('its ids are not a list of strings');

@@ -4,9 +4,10 @@ import { parseEvent, type RegistryEvent } from './events.js';
 import { Freshness } from './freshness.js';
 import type { Holdings } from './holdings.js';
 import { KeyLookup } from './key-lookup.js';
-import { REGISTRY_FORMAT, type RegistryNames, registryNames } from './names.js';
+import { HEARTBEAT_MS, REGISTRY_FORMAT, type RegistryNames, registryNames } from './names.js';
 import { PolicyFeed } from './policy-feed.js';
 import { RedisLink, type RedisLinkOptions } from './redis-link.js';
+import { RedisReportChannel } from './reports/channel.js';
 import type { HoldingsBackup } from './revocation-backup.js';
 import { parseScore, scanPairs } from './scan.js';
 import { type Gap, TimeWatch } from './time/index.js';
@@ -28,6 +29,7 @@ export class Feed {
   readonly link: RedisLink;
   readonly freshness: Freshness;
   readonly policy: PolicyFeed;
+  readonly reports: RedisReportChannel;
   readonly lookup = new KeyLookup((ids) => this.fetchKeys(ids));
   private readonly logger: FeedOptions['logger'];
   private timer: NodeJS.Timeout | undefined;
@@ -50,6 +52,8 @@ export class Feed {
     this.time = new TimeWatch(clock, (gap) => this.onGap(gap));
     this.link = new RedisLink({ redis, prefix, logger, prepare: (client) => this.subscribeAndLoad(client) });
     this.policy = new PolicyFeed(this.names.policy, this.link, logger);
+    const takesWrites = (): boolean => this.freshness.ageMs < 1.5 * HEARTBEAT_MS;
+    this.reports = new RedisReportChannel(this.names.reports, this.link, takesWrites);
     this.freshness = new Freshness({
       time: this.time,
       link: this.link,
@@ -128,6 +132,8 @@ export class Feed {
     await this.ping(client);
     await client.subscribe(this.names.events);
     await this.load(client);
+    // One may have been missed.
+    this.reports.callRoll();
   }
 
   private async load(client: Redis): Promise<void> {
@@ -217,6 +223,7 @@ export class Feed {
     } else if (event.type === 'key') {
       if (!this.holdings.keys.has(event.iss)) this.fetchKeyAnnounced(client, event.iss);
     } else if (event.type === 'policy') this.policy.onAnnounced(client, event.version);
+    else if (event.type === 'roll-call') this.reports.callRoll(event.instance);
     else if (event.db === undefined) this.backup.addUnattributed(event.ids, event.until);
     else this.holdings.addRevocations(event.ids, event.until);
   }

@@ -7,6 +7,7 @@ import type { RegistryKey } from './key-entry.js';
 import type { RegistryLogger } from './logger.js';
 import { DEFAULT_PREFIX, registryNames } from './names.js';
 import type { RedisConnection } from './redis-target.js';
+import type { ReportChannel } from './reports/channel.js';
 import { HoldingsBackup, type RevocationBackup } from './revocation-backup.js';
 import type { PolicyView, RegistryHealth, RegistrySource } from './source.js';
 
@@ -54,6 +55,10 @@ export class Mirror implements RegistrySource {
   /** While this stays the same, no id has been revoked and no key has been dropped. */
   get revision(): number {
     return this.holdings.revision;
+  }
+
+  get reports(): ReportChannel {
+    return this.feed.reports;
   }
 
   get expiredUpTo(): number {

@@ -1,6 +1,7 @@
 import type { Revocations } from '@keymesh/token';
 import type { CompiledPolicy } from '@keymesh/token/policy';
 import type { RegistryKey } from './key-entry.js';
+import type { ReportChannel } from './reports/channel.js';
 
 /** The state of a service's copy of the registry. */
 export interface RegistryHealth {
@@ -55,4 +56,6 @@ export interface RegistrySource extends Revocations {
   readonly expiredUpTo?: number;
   /** From the first call on, the source keeps the fleet's policy too, and is not ready unless it may read it. */
   followPolicy?(): PolicyView;
+  /** Where a verifier sends its reports. Without it, there are none. */
+  readonly reports?: ReportChannel;
 }

@@ -4,6 +4,9 @@ import { AuditTrail } from '../core/audit/audit-trail.js';
 import { ApiKeyStore } from '../core/credentials/api-key-store.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
 import { PolicyStore } from '../core/policy/policy-store.js';
+import { RefusalRecord } from '../core/reports/refusal-record.js';
+import { ReportListener } from '../core/reports/report-listener.js';
+import { ServiceRecord } from '../core/reports/service-record.js';
 import { restoreRevocations } from '../core/sessions/restore-revocations.js';
 import { SessionStore } from '../core/sessions/session-store.js';
 import { SessionTokens } from '../core/sessions/session-tokens.js';
@@ -25,6 +28,9 @@ export class Engine {
   readonly tokens: SessionTokens;
   readonly apiKeys: ApiKeyStore;
   readonly eviction: EvictionWatch;
+  readonly services: ServiceRecord;
+  readonly refusals: RefusalRecord;
+  private readonly reports: ReportListener;
   private readonly signed: SignedTokens;
   private readonly stopHearingCutOffs: () => void;
   private sweeping: Promise<unknown> | undefined;
@@ -56,6 +62,9 @@ export class Engine {
     this.apiKeys = new ApiKeyStore(options, store, this.signer);
     this.sessions = new SessionStore(store);
     this.eviction = new EvictionWatch(options, store);
+    this.services = new ServiceRecord(store);
+    this.refusals = new RefusalRecord(store);
+    this.reports = new ReportListener(options, store, this.services, this.refusals);
     this.tokens = new SessionTokens(options, store, this.signer);
   }
 
@@ -72,13 +81,14 @@ export class Engine {
       else if (evictions) this.eviction.takeIn(evictions);
       this.isWatching = true;
       if (this.heartbeat.holds('fleet')) this.sweepSoon();
+      this.reports.onBeat(this.heartbeat.holds('reports'));
     });
   }
 
   /** Signs no more, and lets go of Redis. Its tokens live on. */
   async stop(): Promise<void> {
     this.stopHearingCutOffs();
-    await this.heartbeat.stop();
+    await Promise.all([this.reports.stop(), this.heartbeat.stop()]);
     await this.store.close();
   }
 

@@ -14,6 +14,7 @@ export { AuditTrail } from '../core/audit/audit-trail.js';
 export { ApiKeyStore, credentialIn } from '../core/credentials/api-key-store.js';
 export { KeySource } from '../core/credentials/credentials.scripts.js';
 export { type PolicyChange, PolicyStore, type StoredPolicy } from '../core/policy/policy-store.js';
+export type { KnownService } from '../core/reports/service-record.js';
 export { RefreshToken } from '../core/sessions/refresh-token.js';
 export { SessionStore } from '../core/sessions/session-store.js';
 export { type IssuedTokens, RefreshRefused, SessionTokens } from '../core/sessions/session-tokens.js';

@@ -216,7 +216,7 @@ export class Heartbeat {
         adminRole,
         helpDeskRole,
         realmRoles: this.options.realmRoles?.join(' '),
-        leases: realm === undefined ? ['fleet', 'server'] : ['fleet'],
+        leases: realm === undefined ? ['fleet', 'server', 'reports'] : ['fleet', 'reports'],
         leaseMs: LEASE_MS,
         restoreLeaseMs: RESTORE_LEASE_MS,
       },

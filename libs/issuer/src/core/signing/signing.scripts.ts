@@ -37,7 +37,7 @@ export interface HeldCount {
 }
 
 /** One issuer at a time holds each. Any may do the `fleet`'s chores, and only a server the `server`'s. */
-export type Lease = 'fleet' | 'server';
+export type Lease = 'fleet' | 'server' | 'reports';
 
 /** What Redis last told the issuer that watches it: how many names it has evicted, and under which policy. */
 export interface Evictions {
