@@ -11,6 +11,9 @@ import { registerFactors } from './factors/command.js';
 import { registerIssuers } from './issuers/command.js';
 import { registerIssuer, registerRecovery } from './local/command.js';
 import { registerPolicy } from './policy/command.js';
+import { registerRefusals } from './reports/refusals.js';
+import { registerFindings, registerServices } from './reports/services.js';
+import { registerWhoCan } from './reports/who-can.js';
 import { registerSessions } from './sessions/command.js';
 import { note, OutputClosed } from './terminal/output.js';
 import { printable } from './terminal/printable.js';
@@ -30,7 +33,10 @@ const program = new Command('keymesh')
   .description('Run and operate a Keymesh cluster.')
   .version(version)
   .option('--json', 'print JSON, for scripts')
-  .option('--direct', 'work on KEYMESH_REDIS_URL, with no server: policy, issuers, sessions and audit')
+  .option(
+    '--direct',
+    'work on KEYMESH_REDIS_URL, with no server: policy, services, refusals, issuers, sessions and audit',
+  )
   .hook('preAction', (command) => {
     if (command.opts<{ direct?: true }>().direct) connectDirectly();
   })
@@ -64,13 +70,17 @@ registerAccount(program);
 program.commandsGroup('Manage:');
 registerUsers(program);
 registerRoles(program);
-registerPolicy(program);
+const policy = registerPolicy(program);
+registerWhoCan(policy);
+registerFindings(policy);
 registerClients(program);
 registerSessions(program);
 registerFactors(program);
 registerIssuers(program);
 program.commandsGroup('Look and repair:');
 registerAudit(program);
+registerServices(program);
+registerRefusals(program);
 registerToken(program);
 registerDoctor(program);
 registerRecovery(program);

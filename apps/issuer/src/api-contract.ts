@@ -13,6 +13,7 @@ import type * as me from './features/login/me.controller.js';
 import type * as oauth from './features/oauth/oauth.schemas.js';
 import type * as policy from './features/policy/policy.schemas.js';
 import type * as realms from './features/realms/realms.schemas.js';
+import type * as reports from './features/reports/reports.schemas.js';
 import type * as sessions from './features/sessions/sessions.schemas.js';
 import type * as transfer from './features/transfer/transfer.schemas.js';
 
@@ -106,6 +107,14 @@ export type Contract = [
   None<Answer<typeof keys.issuerList, Api.IssuerList>>,
   None<Exclude<Request<typeof audit.auditQuery, Api.AuditFilter>, '.limit' | '.cursor' | '.after'>>,
   None<Answer<typeof audit.auditPage, Api.Page<Api.AuditItem>>>,
+
+  None<Answer<typeof reports.serviceList, Api.ServiceList>>,
+  None<Answer<typeof reports.routePage, Api.Page<Api.RouteItem>>>,
+  None<Answer<typeof reports.operationPage, Api.Page<Api.OperationItem>>>,
+  None<Answer<typeof reports.whoCan, Api.WhoCan>>,
+  None<Answer<typeof reports.policyFindings, Api.PolicyFindings>>,
+  None<Exclude<Request<typeof reports.refusalQuery, Api.RefusalFilter>, '.limit' | '.cursor'>>,
+  None<Answer<typeof reports.refusalPage, Api.Page<Api.RefusalItem>>>,
 ];
 
 /** The check can fail. */

@@ -2,11 +2,15 @@ import { userInfo } from 'node:os';
 import { type Engine, type Origin, realmOf } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { checkSubject } from '@keymesh/token/sessions';
+import type { z } from 'zod';
 import type { Config } from './base/config.js';
 import { canonicalUsername } from './base/username.js';
 import { auditQuery } from './features/audit/audit.schemas.js';
 import { PolicyEditor } from './features/policy/policy-editor.js';
 import { policyRollback, policyVersion } from './features/policy/policy.schemas.js';
+import { AccessReview } from './features/reports/access-review.js';
+import { refusalQuery, routeQuery, whoCanQuery } from './features/reports/reports.schemas.js';
+import { ServiceDirectory } from './features/reports/service-directory.js';
 import { validate } from './http/validation.js';
 import { openOffline } from './offline-command.js';
 
@@ -63,17 +67,43 @@ function answerPolicy(
   return version === undefined ? undefined : editor.earlier(validate(policyVersion, version, 'version'));
 }
 
+function readQuery<Schema extends z.ZodType>(schema: Schema, { query = {} }: Request): z.infer<Schema> {
+  const given = Object.entries(query).flatMap(([name, value]) =>
+    value === undefined ? [] : [[name, String(value)]],
+  );
+  return validate(schema, Object.fromEntries(given), 'The query');
+}
+
+function answerReports(engine: Engine, config: Config, request: Request): Promise<unknown> | undefined {
+  const directory = new ServiceDirectory(engine);
+  switch (request.path) {
+    case '/services':
+      return directory.services();
+    case '/routes':
+      return directory.routes(readQuery(routeQuery, request));
+    case '/policy/findings':
+      return directory.findings();
+    case '/policy/who-can':
+      return new AccessReview(config, engine, directory).whoCan(readQuery(whoCanQuery, request));
+    case '/refusals': {
+      const { since, until, ...filter } = readQuery(refusalQuery, request);
+      return engine.refusals.list({ ...filter, sinceMs: since, untilMs: until });
+    }
+    default:
+      return undefined;
+  }
+}
+
 async function answer(engine: Engine, config: Config, request: Request): Promise<unknown> {
-  const { method = 'GET', path, query = {} } = request;
+  const { method = 'GET', path } = request;
   const policy = answerPolicy(new PolicyEditor(config, engine.store, engine.policies), request);
   if (policy) return policy;
+  const reported = answerReports(engine, config, request);
+  if (reported) return reported;
   const sessions = SESSIONS.exec(path);
   if (sessions) return answerSessions(engine, method, sessions.slice(1));
   if (path === '/audit') {
-    const given = Object.entries(query).flatMap(([name, value]) =>
-      value === undefined ? [] : [[name, String(value)]],
-    );
-    const { since, until, ...range } = validate(auditQuery, Object.fromEntries(given), 'The query');
+    const { since, until, ...range } = readQuery(auditQuery, request);
     return engine.audit.list({ ...range, sinceMs: since, untilMs: until });
   }
   const keys = /^\/issuers(?:\/([^/]+)\/revoke)?$/.exec(path);
@@ -83,7 +113,7 @@ async function answer(engine: Engine, config: Config, request: Request): Promise
   }
   throw new KeymeshError(
     'invalid_request',
-    'This needs a server. --direct serves policy, issuers, audit, and sessions with --user.',
+    'This needs a server. --direct serves policy, services, refusals, issuers, audit, and sessions with --user.',
   );
 }
 

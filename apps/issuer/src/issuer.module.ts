@@ -20,6 +20,7 @@ import { MonitoringModule } from './features/monitoring/monitoring.module.js';
 import { OAuthModule } from './features/oauth/oauth.module.js';
 import { PolicyModule } from './features/policy/policy.module.js';
 import { RealmsModule } from './features/realms/realms.module.js';
+import { ReportsModule } from './features/reports/reports.module.js';
 import { SessionsModule } from './features/sessions/sessions.module.js';
 import { TransferModule } from './features/transfer/transfer.module.js';
 
@@ -38,6 +39,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     ForwardAuthModule,
     KeysModule,
     AuditModule,
+    ReportsModule,
     MonitoringModule,
     ConsoleModule,
   ],
@@ -58,6 +60,8 @@ export class IssuerModule {
           clockSkew: config.registry.clockSkew,
           // An issuer whose own clock is wrong must still know an admin, or the caller of a logout.
           clock: engine.store.clocks,
+          // Its routes' rules are in guards of its own, so they would all seem to have none.
+          reports: false,
           metrics: { Counter, Gauge, register },
         }),
       ],

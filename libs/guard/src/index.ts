@@ -1,6 +1,6 @@
 export type { RegistryHealth } from '@keymesh/registry';
 export { type ErrorCode, KeymeshError } from '@keymesh/token';
-export { Access, type Policy, type PolicyDocument, type Principal } from '@keymesh/verifier';
+export { Access, type Decision, type Policy, type PolicyDocument, type Principal } from '@keymesh/verifier';
 export { Operation, OptionalAuth, Public, Roles, StepUp } from './access/decorators.js';
 export type { RefusedEvent } from './brokers/refused-events.js';
 export { type GuardedRoute, RouteCatalog } from './handlers/route-catalog.js';

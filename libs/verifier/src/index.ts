@@ -6,3 +6,4 @@ export { Access } from './core/policy-access.js';
 export type { Principal } from './core/principal.js';
 export type { Policy, RouteRule, Rule } from './core/rule.js';
 export { createVerifier, type Verifier, type VerifierOptions } from './core/verifier.js';
+export type { Decision } from './reports/decisions.js';

@@ -18,9 +18,11 @@ export class ApiError extends Error {
 export interface RequestOptions {
   readonly token?: string;
   readonly body?: object;
+  /** The version that a change is meant for. */
+  readonly ifMatch?: number;
 }
 
-export type Method = 'GET' | 'POST' | 'PATCH' | 'DELETE';
+export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 export type Send = (method: Method, path: string, options?: RequestOptions) => Promise<unknown>;
 
 export const hasStatus = (error: unknown, ...statuses: number[]): error is ApiError =>
@@ -40,10 +42,11 @@ function parseJson(text: string): unknown {
 }
 
 /** One call to a path under /api/v1. Throws `ApiError`. */
-export const send: Send = async (method, path, { token, body } = {}) => {
+export const send: Send = async (method, path, { token, body, ifMatch } = {}) => {
   const headers = new Headers();
   if (token !== undefined) headers.set('authorization', `Bearer ${token}`);
   if (body !== undefined) headers.set('content-type', 'application/json');
+  if (ifMatch !== undefined) headers.set('if-match', `"${ifMatch}"`);
 
   let response: Response;
   let text: string;

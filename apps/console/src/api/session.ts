@@ -22,7 +22,7 @@ const ADMIN_COOKIE = { cookie: true, audience: 'keymesh' } satisfies RefreshRequ
 const RENEWAL_PAUSES_MS = [0, 250, 1000];
 const ENDED = 'Your session has ended. Sign in again to continue.';
 const NEEDS_FACTOR = 'Your role now needs a second factor. Sign in again to continue.';
-const NOT_ADMIN = 'This account is not an admin. Only admins and the help desk can use the console.';
+const NO_RIGHTS = 'This account is not an admin, and its role has no other right in the console.';
 
 /** Not a wrong password or code, which is a 401 too, and must not be sent again. */
 const isTokenRefused = (error: unknown): boolean => hasStatus(error, 401) && error.code.endsWith('_token');
@@ -71,10 +71,7 @@ export class Session {
 
   /** Takes the answer to a login's last step. */
   async admit(answer: TokenAnswer): Promise<void> {
-    // Anyone may log in for the issuer's audience. Only an admin's route tells whether the role is the admin role.
-    const { token } = answer;
-    const probe = await this.send('GET', '/roles', { token }).catch((error: unknown) => error);
-    if (hasStatus(probe, 403)) await this.#turnAway(token);
+    if (await this.#lacksRights(answer.token)) await this.#turnAway(answer.token);
     else this.#accept(answer);
   }
 
@@ -87,14 +84,14 @@ export class Session {
   }
 
   /** Calls the API as the admin. A 401 means that the route did not run, so any method is safe to repeat. */
-  async call<Answer = void>(method: Method, path: string, body?: object): Promise<Answer> {
+  async call<Answer = void>(method: Method, path: string, body?: object, ifMatch?: number): Promise<Answer> {
     for (let attempt = 0; ; attempt++) {
       const token = this.#token;
       if (token === undefined) throw new ApiError(401, 'missing_token', ENDED);
       try {
-        return (await this.send(method, path, { token, body })) as Answer;
+        return (await this.send(method, path, { token, body, ifMatch })) as Answer;
       } catch (error) {
-        if (hasStatus(error, 403)) await this.#turnAway(token);
+        if (hasStatus(error, 403) && (await this.#lacksRights(token))) await this.#turnAway(token);
         const pause = RENEWAL_PAUSES_MS[attempt];
         if (pause === undefined) throw error;
         if (hasCode(error, 'insufficient_user_authentication')) {
@@ -152,11 +149,16 @@ export class Session {
     }
   }
 
+  /** Anyone may log in for the issuer's audience. This route takes every role that has some right there. */
+  async #lacksRights(token: string): Promise<boolean> {
+    return hasStatus(await this.send('GET', '/roles', { token }).catch((error: unknown) => error), 403);
+  }
+
   async #turnAway(token: string): Promise<void> {
     // If this fails, the next visit finds the cookie and is turned away again.
     await this.send('POST', '/logout', { token, body: {} }).catch(() => undefined);
     await this.#dropCookies();
-    this.#end(NOT_ADMIN);
+    this.#end(NO_RIGHTS);
   }
 
   /** Only this route is sent the cookies, so only it can clear them all. */

@@ -1,4 +1,4 @@
-import type { Identity, RoleList } from '@keymesh/api';
+import type { Rights, RoleList, ServerOperation } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { session } from '../api/admin.js';
 import { messageOf } from '../api/request.js';
@@ -9,7 +9,10 @@ import { ClientsScreen } from '../clients/clients-screen.js';
 import { SecurityScreen } from '../factors/security-screen.js';
 import { StepUp } from '../factors/step-up.js';
 import { IssuersScreen } from '../issuers/issuers-screen.js';
+import { PolicyScreen } from '../policy/policy-screen.js';
 import { RealmsScreen } from '../realms/realms-screen.js';
+import { RefusalsScreen } from '../refusals/refusals-screen.js';
+import { ServiceScreen, ServicesScreen } from '../services/services-screen.js';
 import { TokenScreen } from '../token/token-screen.js';
 import { Loaded } from '../ui/loaded.js';
 import { linkTo, type Route, useRoute } from '../ui/route.js';
@@ -17,20 +20,32 @@ import { focusHeading, Screen } from '../ui/screen.js';
 import { toast, Toasts } from '../ui/toast.js';
 import { UserScreen } from '../users/user-screen.js';
 import { UsersScreen } from '../users/users-screen.js';
-import type { Viewer } from '../users/viewer.js';
+import { type Viewer, viewerOf } from '../users/viewer.js';
 import { Brand } from './brand.js';
 
-const SCREENS = {
-  issuers: 'Issuers',
-  users: 'Users',
-  clients: 'Clients',
-  realms: 'Realms',
-  audit: 'Audit',
-  token: 'Token',
-  security: 'Security',
+/** A new policy changes what the viewer may do, with no new token. */
+const RIGHTS_POLL_MS = 30_000;
+
+/** Each screen's label, and who is offered it. */
+const SCREENS: Record<string, readonly [string, ServerOperation | 'admin' | 'anyone']> = {
+  issuers: ['Issuers', 'keymesh:issuers:read'],
+  users: ['Users', 'keymesh:users:read'],
+  clients: ['Clients', 'keymesh:clients:read'],
+  realms: ['Realms', 'keymesh:realms:read'],
+  policy: ['Policy', 'keymesh:policy:read'],
+  services: ['Services', 'keymesh:policy:read'],
+  refusals: ['Refusals', 'keymesh:audit:read'],
+  audit: ['Audit', 'keymesh:audit:read'],
+  token: ['Token', 'admin'],
+  security: ['Security', 'anyone'],
 };
 
-const HELP_DESK_SCREENS = { users: SCREENS.users, security: SCREENS.security };
+function screensFor(viewer: Viewer): Map<string, string> {
+  const offered = Object.entries(SCREENS).filter(
+    ([, [, needs]]) => needs === 'anyone' || (needs === 'admin' ? viewer.isAdmin : viewer.may(needs)),
+  );
+  return new Map(offered.map(([screen, [label]]) => [screen, label]));
+}
 
 function screenFor({ screen, item, search, query }: Route, viewer: Viewer): VNode {
   switch (screen) {
@@ -43,6 +58,16 @@ function screenFor({ screen, item, search, query }: Route, viewer: Viewer): VNod
       return item === undefined ? <ClientsScreen search={search} /> : <ClientScreen key={item} id={item} />;
     case 'realms':
       return <RealmsScreen search={search} />;
+    case 'policy':
+      return <PolicyScreen page={item} query={query} viewer={viewer} />;
+    case 'services':
+      return item === undefined ? (
+        <ServicesScreen />
+      ) : (
+        <ServiceScreen key={item} name={item} viewer={viewer} />
+      );
+    case 'refusals':
+      return <RefusalsScreen query={query} />;
     case 'audit':
       return <AuditScreen query={query} />;
     case 'token':
@@ -62,13 +87,13 @@ function signOut(): void {
 
 export function Frame({ username }: { username: string }): VNode {
   const asked = useRoute();
-  const me = useResource<Identity>('/me');
-  const roles = useResource<RoleList>('/roles');
-  const viewer = me.data &&
-    roles.data && { username, roles: roles.data, isAdmin: me.data.role === roles.data.admin_role };
-  const screens = viewer?.isAdmin === false ? HELP_DESK_SCREENS : SCREENS;
-  const isBarred = asked.screen in SCREENS && !(asked.screen in screens);
-  const route = isBarred ? { screen: 'users', search: '', query: {} } : asked;
+  const rights = useResource<Rights>('/me/rights', RIGHTS_POLL_MS);
+  const roles = useResource<RoleList>('/roles', RIGHTS_POLL_MS);
+  const viewer = rights.data && roles.data && viewerOf(username, rights.data, roles.data);
+  const screens = viewer ? screensFor(viewer) : new Map<string, string>();
+  const [first = ''] = screens.keys();
+  const isBarred = Object.hasOwn(SCREENS, asked.screen) && !screens.has(asked.screen);
+  const route = isBarred ? { screen: first, search: '', query: {} } : asked;
   return (
     <>
       <button class="skip" onClick={focusHeading}>
@@ -78,14 +103,17 @@ export function Frame({ username }: { username: string }): VNode {
         <div class="top-inner">
           <Brand />
           <nav aria-label="Screens">
-            {Object.entries(screens).map(([screen, label]) => (
+            {[...screens].map(([screen, label]) => (
               <a key={screen} href={linkTo(screen)} aria-current={screen === route.screen && 'page'}>
                 {label}
               </a>
             ))}
           </nav>
           <div class="account">
-            <a href={linkTo('users', username)} aria-label={`Your account, ${username}`}>
+            <a
+              href={screens.has('users') ? linkTo('users', username) : linkTo('security')}
+              aria-label={`Your account, ${username}`}
+            >
               {username}
             </a>
             <button class="small" onClick={signOut}>
@@ -98,7 +126,7 @@ export function Frame({ username }: { username: string }): VNode {
         {viewer ? (
           screenFor(route, viewer)
         ) : (
-          <Loaded<unknown> resource={me.data ? roles : me} what="the console">
+          <Loaded<unknown> resource={rights.data ? roles : rights} what="the console">
             {() => null}
           </Loaded>
         )}

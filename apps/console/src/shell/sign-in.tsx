@@ -36,7 +36,7 @@ function FirstStep(props: { reason?: string; onDemand: (demand: SecondFactorRequ
       <form ref={form} class="stack" method="post" onSubmit={onSubmit}>
         <div>
           <h1>Sign in</h1>
-          <p class="muted">The console is for Keymesh admins and the help desk.</p>
+          <p class="muted">The console is for admins, and roles with rights at Keymesh.</p>
         </div>
         {error !== undefined && <Notice tone="bad">{error}</Notice>}
         {error === undefined && !busy && reason !== undefined && <Notice tone="warn">{reason}</Notice>}

@@ -1,5 +1,6 @@
-import type { ComponentChildren, VNode } from 'preact';
-import { Field } from './fields.js';
+import type { ComponentChildren, RefObject, VNode } from 'preact';
+import { useEffect, useRef } from 'preact/hooks';
+import { Field, VERBATIM } from './fields.js';
 import { filterBy, linkTo, type Query } from './route.js';
 
 /** A row of controls whose values live in the address, so that a filtered list can be linked to. */
@@ -14,10 +15,72 @@ export function Filters(props: { screen: string; query: Query; children: Compone
   );
 }
 
-interface SelectProps {
+interface FilterProps {
   readonly label: string;
   readonly name: string;
   readonly query: Query;
+}
+
+/** Sets the field when the address changes, and at no other time, or each poll of a list would undo the typing. */
+function useShown(value: string, query: Query): RefObject<HTMLInputElement | null> {
+  const input = useRef<HTMLInputElement>(null);
+  useEffect(() => {
+    if (input.current && input.current.value !== value) input.current.value = value;
+  }, [query]);
+  return input;
+}
+
+export function TextFilter(props: FilterProps & { placeholder?: string }): VNode {
+  const { label, name, query, placeholder = 'Whole name, then Enter' } = props;
+  const input = useShown(query[name] ?? '', query);
+  return (
+    <Field label={label} name={name}>
+      {(control) => (
+        <input
+          ref={input}
+          type="text"
+          {...VERBATIM}
+          {...control}
+          placeholder={placeholder}
+          onChange={(event) => filterBy({ [name]: event.currentTarget.value.trim() })}
+        />
+      )}
+    </Field>
+  );
+}
+
+/** An ISO time as a `datetime-local` control holds it: in the browser's zone, to the minute. */
+function toLocal(iso = ''): string {
+  const date = new Date(iso);
+  if (Number.isNaN(date.getTime())) return '';
+  return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
+}
+
+export function TimeFilter({ label, name, query }: FilterProps & { name: 'since' | 'until' }): VNode {
+  const input = useShown(toLocal(query[name]), query);
+  function choose(local: string): void {
+    const ms = new Date(local).getTime();
+    // While a year is typed, it passes through the first centuries.
+    if (ms < 0) return;
+    const endOfMinute = name === 'until' ? 59_999 : 0;
+    filterBy({ [name]: Number.isNaN(ms) ? '' : new Date(ms + endOfMinute).toISOString() });
+  }
+  return (
+    <Field label={label} name={name}>
+      {(control) => (
+        <input
+          ref={input}
+          type="datetime-local"
+          {...control}
+          max="9999-12-31T23:59"
+          onChange={(event) => choose(event.currentTarget.value)}
+        />
+      )}
+    </Field>
+  );
+}
+
+interface SelectProps extends FilterProps {
   /** Each value, with its label. */
   readonly options: Readonly<Record<string, string>>;
 }

@@ -35,7 +35,7 @@ export class Sockets {
     const admit: Admit = async (socket) => {
       try {
         const attempt = new Attempt(ws.token([socket], this.readToken), ws.request([socket]));
-        return await this.gate.admit(attempt, ruleForCall(access, ws, [socket]));
+        return await this.gate.admit(attempt, ruleForCall(access, ws, [socket]), '(connection)');
       } catch (error) {
         // A fault in one of the app's hooks. No exception filter sees a connection.
         if (!(error instanceof KeymeshError || error instanceof HttpException))

@@ -1,6 +1,6 @@
 // Nest shows a guard the function that it will call, and not the method's name. An app or a tracing library may have
 // bound, wrapped or proxied that function, and dropped its metadata. This finds the method behind it.
-import { type CheckedRule, requireBoth } from '@keymesh/verifier/engine';
+import { type CheckedRule, httpRouteOf, requireBoth } from '@keymesh/verifier/engine';
 import type { ExecutionContext } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { AccessRules } from '../access/access-rules.js';
@@ -16,7 +16,7 @@ import {
   isStream,
   replacementOf,
 } from '../nest/discovery.js';
-import { httpRouteOf, routesOf, servesRoute } from '../nest/routes.js';
+import { routesOf, servesRoute } from '../nest/routes.js';
 import { extrasOf } from '../nest/servers.js';
 import { rpc } from '../transports/rpc.js';
 

@@ -70,7 +70,8 @@ export class KeymeshGuard implements CanActivate {
     const { gate, brokers } = this.parts;
     const args = context.getArgs<unknown[]>();
     const rule = ruleForCall(target.access, transport, args, context);
-    const admit = (): Eventually<Caller | undefined> => gate.admit(this.attemptOf(transport, args), rule);
+    const admit = (): Eventually<Caller | undefined> =>
+      gate.admit(this.attemptOf(transport, args), rule, target.name);
     return orElse(
       () => {
         // A broker's event waits while its token cannot be checked, and is settled if it is refused.

@@ -84,8 +84,11 @@ export class Installation
     const warn = (message: string): void => logger.warn(message);
 
     // A test may have replaced the verifier. The module's rules and hooks still hold.
-    const { authenticator } = partsOf(verifier).gate;
-    const { gate, grants, access, readToken } = createParts({ ...options, logger }, authenticator);
+    const {
+      gate: { authenticator },
+      reporter,
+    } = partsOf(verifier);
+    const { gate, grants, access, readToken } = createParts({ ...options, logger }, authenticator, reporter);
     this.gate = gate;
     this.access = new NestAccess(access);
     const rules = new AccessRules(grants, (operation) => gate.policy?.expect(operation));
@@ -141,6 +144,7 @@ export class Installation
     this.gateways.check();
     this.coverage.checkHandlers();
     if (this.requireRule) this.coverage.checkEachHasRule();
+    this.reportRoutes();
     const early = this.neededLookup();
     if (early) lookUpBeforeMessages(this.app.config, this.app.modules, this.handlers, early);
   }
@@ -159,6 +163,15 @@ export class Installation
     this.tokens.close();
     this.gate.policy?.close();
     this.stopMetrics?.();
+  }
+
+  private reportRoutes(): void {
+    const { watch } = this.gate;
+    try {
+      if (watch) for (const route of this.catalog.list()) watch.addRoute(route);
+    } catch {
+      // A route that cannot be named is no reason not to start. Its refusals go by its handler's name.
+    }
   }
 
   private hasGlobalGuards(): boolean {

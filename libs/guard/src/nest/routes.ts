@@ -29,17 +29,6 @@ function httpRoutes({ module, type, method }: Handler, config: ApplicationConfig
     .map((path) => `${RequestMethod[verb]} ${path}`);
 }
 
-/** The route that a request was matched to, as Express or Fastify has it. The visitor's own URL plays no part. */
-export function httpRouteOf(request: unknown): string | undefined {
-  const { method, route, routeOptions } = Object(request) as {
-    method?: string;
-    route?: { path?: unknown };
-    routeOptions?: { url?: unknown };
-  };
-  const path = route?.path ?? routeOptions?.url;
-  return typeof path === 'string' ? `${method} ${path}` : undefined;
-}
-
 /** Nest rewrites wildcards for the platform, so all of their spellings count as one. */
 const spellPlainly = (path: string): string =>
   path.replace(/\{\*\w*\}|\*\w*|\(\.\*\)|(?<=\/)\+$/g, '*').replace(/\/+$/, '');

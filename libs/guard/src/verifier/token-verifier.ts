@@ -3,6 +3,7 @@ import type { Policy, Principal } from '@keymesh/verifier';
 import {
   ANY_AUDIENCE,
   BaseVerifier,
+  openVerifier,
   partsOf,
   SIGNATURE_ONLY,
   type SignatureCheck,
@@ -62,7 +63,7 @@ export class TokenVerifier extends BaseVerifier {
 
   /** Loads the registry. If Redis is down it resolves after 2 s, not ready, and keeps trying. */
   open(): Promise<void> {
-    return partsOf(this).gate.authenticator.open();
+    return openVerifier(this);
   }
 
   /** Makes every check but that of the audience, which is then the caller's to make. */

@@ -30,7 +30,7 @@ export {
   OneTimeTokens,
 } from './one-time-tokens.js';
 export { LoginThrottle } from './login-throttle.js';
-export { DEFAULT_ROLE, rolesProblem } from './roles.js';
+export { DEFAULT_ROLE, isRoleName, rolesProblem } from './roles.js';
 export { assertLifetimesWithin, type RefreshRules, refreshRulesProblem } from './rules.js';
 export {
   isActorToken,

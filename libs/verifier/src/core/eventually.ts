@@ -55,6 +55,11 @@ export class Once<Value> {
   /** The value, the error, or the promise of either. */
   private outcome: unknown;
 
+  /** Undefined unless the work has succeeded. */
+  get value(): Value | undefined {
+    return this.hasFailed || isPending(this.outcome) ? undefined : (this.outcome as Value);
+  }
+
   run(work: () => Eventually<Value>): Eventually<Value> {
     if (!this.hasStarted) this.start(work);
     if (this.hasFailed) throw this.outcome;

@@ -6,6 +6,7 @@ import {
   KeymeshError,
   SERVICE_PREFIX,
 } from '@keymesh/token';
+import type { DecisionWatch, Question } from '../reports/decisions.js';
 import type { Authenticator, Recipient } from './authenticator.js';
 import type { Caller } from './caller.js';
 import { andThen, type Eventually, Once, orElse } from './eventually.js';
@@ -68,6 +69,10 @@ export class Attempt {
   }
 }
 
+function questionOf({ identity, request }: Attempt, { operation }: Demands, handler?: string): Question {
+  return { caller: identity.value, operation, handler, request };
+}
+
 /** Makes every decision: who is calling, whether the rule lets them in, and which of the app's users they are. */
 export class Gate {
   readonly decisions = Object.fromEntries(OUTCOMES.map((outcome) => [outcome, 0])) as Record<Outcome, number>;
@@ -78,6 +83,8 @@ export class Gate {
     private readonly options: GateOptions = {},
     /** With `policy: 'fleet'`. A literal policy is in each rule's `roles` already. */
     readonly policy?: FleetPolicy,
+    /** Absent when nobody is to hear of its decisions. */
+    readonly watch?: DecisionWatch,
   ) {
     checkHook('resolveUser', options.resolveUser);
     checkHook('fallback', options.fallback);
@@ -88,15 +95,33 @@ export class Gate {
   /** For a token that comes with no request, and so meets none of the app's hooks. */
   async verify(token: string, access: Demands, recipient?: Recipient): Promise<Principal> {
     const isKey = typeof token === 'string' && hasApiKeyPrefix(token);
-    const principal = await (isKey
-      ? this.authenticateKey(token, recipient)
-      : this.authenticator.authenticate(token, recipient));
-    this.authorize(principal, access);
+    let principal: Principal;
+    try {
+      principal = await (isKey
+        ? this.authenticateKey(token, recipient)
+        : this.authenticator.authenticate(token, recipient));
+    } catch (error) {
+      this.watch?.refused({ caller: undefined, operation: access.operation }, error);
+      throw error;
+    }
+    this.decide(principal, access);
     return principal;
   }
 
+  /** `authorize`, where that is the last word on a caller. */
+  decide(caller: Principal, rule: Demands): void {
+    const { operation } = rule;
+    try {
+      this.authorize(caller, rule);
+    } catch (error) {
+      this.watch?.refused({ caller, operation }, error);
+      throw error;
+    }
+    if (this.watch?.hearsAllowed) this.watch.allowed({ caller, operation });
+  }
+
   /** Gives the caller, or undefined for one who is let in without a token. A refusal is a `KeymeshError`. */
-  admit(attempt: Attempt, access: CheckedRule): Eventually<Caller | undefined> {
+  admit(attempt: Attempt, access: CheckedRule, handler?: string): Eventually<Caller | undefined> {
     // The token can expire or be revoked, and the policy can change, while the app's own code runs.
     const mayBeStale = attempt.identity.hasStarted || this.options.resolveUser !== undefined;
     return orElse(
@@ -105,6 +130,7 @@ export class Gate {
           andThen(mayBeStale ? this.recheck(caller) : undefined, () => {
             if (mayBeStale && caller) this.policy?.authorize(caller.principal, access);
             this.decisions[caller ? 'allowed' : 'anonymous']++;
+            if (this.watch?.hearsAllowed) this.watch.allowed(questionOf(attempt, access, handler));
             return caller;
           }),
         ),
@@ -112,6 +138,7 @@ export class Gate {
         if (error instanceof KeymeshError && error.code in this.decisions) {
           this.decisions[error.code as Outcome]++;
         }
+        this.watch?.refused(questionOf(attempt, access, handler), error);
         throw error;
       },
     );

@@ -46,7 +46,7 @@ export class PolicyAccess extends Access {
   assert(principal: Principal | undefined, operation: string, attributes?: object): void {
     this.checkQuestion(operation, attributes);
     if (!this.isCaller(principal)) throw new KeymeshError('missing_token', 'A token is needed.');
-    this.gate.authorize(
+    this.gate.decide(
       principal,
       this.gate.policy
         ? { operation, attributes: () => (attributes ?? {}) as Attributes }
@@ -68,6 +68,7 @@ export class PolicyAccess extends Access {
   private checkQuestion(operation: unknown, attributes: unknown): void {
     if (typeof operation !== 'string' || operation === '')
       throw new Error('Access needs the name of an operation.');
+    this.gate.watch?.addOperation(operation, this.grants);
     if (attributes === undefined) return;
     if (typeof attributes !== 'object') throw new Error('Access needs its attributes as an object.');
     this.grants.assertTakesAttributes('A call of Access');

@@ -1,5 +1,6 @@
 import { KeymeshError } from '@keymesh/token';
 import type { Attributes } from '@keymesh/token/policy';
+import { httpRouteOf } from '../reports/decisions.js';
 import { forCall, hasAttributes, type Place } from './attributes.js';
 import { recordCaller } from './caller.js';
 import { andThen, type Eventually, orElse } from './eventually.js';
@@ -33,8 +34,13 @@ export function guardRoute(
     ? (...inputs: [object, ...unknown[]]) =>
         forCall(access, { inputs, read: (place) => places[place]?.(...(inputs as [never])) })
     : () => access;
-  return (request, more = []) =>
-    orElse<HttpAnswer | undefined>(
+  gate.watch?.addRoute(access);
+  let hasMetRequest = false;
+  return (request, more = []) => {
+    // Middleware is not told where it is mounted.
+    if (!hasMetRequest) gate.watch?.addRoute({ ...access, route: httpRouteOf(request) });
+    hasMetRequest = true;
+    return orElse<HttpAnswer | undefined>(
       () =>
         andThen(
           gate.admit(new Attempt(readToken(request), request, true), ruleFor(request, ...more)),
@@ -49,6 +55,7 @@ export function guardRoute(
         throw error instanceof Error ? error : new Error('A Keymesh hook failed.', { cause: error });
       },
     );
+  };
 }
 
 /** For Express and Fastify. The route cannot run unless `next` is called, however long a refusal takes to send. */

@@ -1,4 +1,6 @@
 import type { RegistryHealth } from '@keymesh/registry';
+import { type Decision, DecisionWatch } from '../reports/decisions.js';
+import { Reporter } from '../reports/reporter.js';
 import { Authenticator } from './authenticator.js';
 import type { Fallback } from './fallback.js';
 import { FleetPolicy } from './fleet-policy.js';
@@ -32,6 +34,10 @@ export interface VerifierOptions<User = unknown, OwnClaims = unknown> extends To
   readonly apiKeys?: ApiKeysOption;
   /** Names a caller who has no Keymesh token or key, as by an older login. Its answer cannot be revoked. */
   readonly fallback?: Fallback;
+  /** Is told of each decision, after it is made. Nothing waits for it, and its failure changes nothing. */
+  readonly onDecision?: (decision: Decision) => unknown;
+  /** With false, the issuers are not told of this service's routes, policy version and refusals. */
+  readonly reports?: boolean;
   /** The `prom-client` module, or `{ Counter, Gauge, register }`. */
   readonly metrics?: PrometheusClient;
 }
@@ -52,6 +58,8 @@ const OPTION_NAMES: Record<keyof VerifierOptions, true> = {
   resolveUser: true,
   apiKeys: true,
   fallback: true,
+  onDecision: true,
+  reports: true,
   metrics: true,
 };
 
@@ -61,6 +69,7 @@ export interface Parts {
   readonly grants: Grants;
   readonly access: Access;
   readonly readToken: TokenReader;
+  readonly reporter: Reporter | undefined;
 }
 
 function followPolicy({ source }: Authenticator, { logger = console }: VerifierOptions): FleetPolicy {
@@ -68,17 +77,58 @@ function followPolicy({ source }: Authenticator, { logger = console }: VerifierO
   throw badOption('policy', "cannot be 'fleet' with a source that has no followPolicy()");
 }
 
-export function createParts(options: VerifierOptions, authenticator: Authenticator): Parts {
+const serviceNameOf = ({ audience, realm }: VerifierOptions): string =>
+  audience ?? (realm === undefined ? 'unnamed' : [realm].flat().join());
+
+const hasOwnPolicy = ({ policy }: VerifierOptions): boolean => typeof policy === 'object';
+
+function createReporter(options: VerifierOptions, { source }: Authenticator): Reporter | undefined {
+  const { reports = true } = options;
+  if (typeof reports !== 'boolean') throw badOption('reports', 'must be true or false');
+  if (!reports || !source.reports) return undefined;
+  return new Reporter(source.reports, {
+    name: serviceNameOf(options),
+    policy: () =>
+      options.policy === 'fleet'
+        ? { policy: 'fleet', policyVersion: source.followPolicy?.().current?.version }
+        : { policy: hasOwnPolicy(options) ? 'own' : 'none' },
+  });
+}
+
+function createWatch(
+  options: VerifierOptions,
+  policy?: FleetPolicy,
+  reporter?: Reporter,
+): DecisionWatch | undefined {
+  const { onDecision, logger = console } = options;
+  checkHook('onDecision', onDecision);
+  if (!onDecision && !reporter) return undefined;
+  return new DecisionWatch({
+    service: serviceNameOf(options),
+    hasOwnPolicy: hasOwnPolicy(options),
+    policyVersion: () => policy?.current?.version,
+    reporter,
+    onDecision,
+    logger,
+  });
+}
+
+export function createParts(
+  options: VerifierOptions,
+  authenticator: Authenticator,
+  reporter?: Reporter,
+): Parts {
   if (options.jwtFromRequest) checkHook('jwtFromRequest', options.jwtFromRequest);
   const readToken = createTokenReader(options.jwtFromRequest);
   const grants = new Grants(options.policy);
   const policy = options.policy === 'fleet' ? followPolicy(authenticator, options) : undefined;
-  const gate = new Gate(authenticator, options, policy);
+  const gate = new Gate(authenticator, options, policy, createWatch(options, policy, reporter));
   return {
     gate,
     grants,
     access: new PolicyAccess(gate, grants),
     readToken: options.apiKeys ? orApiKey(readToken) : readToken,
+    reporter,
   };
 }
 
@@ -101,7 +151,8 @@ export class BaseVerifier implements Verifier {
   private readonly stopMetrics: (() => void) | undefined;
 
   constructor(options: VerifierOptions, createStrategy?: StrategyFactory) {
-    this[PARTS] = createParts(options, new Authenticator(options, createStrategy));
+    const authenticator = new Authenticator(options, createStrategy);
+    this[PARTS] = createParts(options, authenticator, createReporter(options, authenticator));
     this.stopMetrics = options.metrics ? reportMetrics(options.metrics, this[PARTS].gate) : undefined;
   }
 
@@ -111,7 +162,9 @@ export class BaseVerifier implements Verifier {
 
   async verify<OwnClaims = unknown>(token: string, rule: Rule = {}): Promise<Principal<OwnClaims>> {
     const { gate, grants } = this[PARTS];
-    return (await gate.verify(token, readRule(rule, grants))) as Principal<OwnClaims>;
+    const checked = readRule(rule, grants);
+    if (checked.operation !== undefined) gate.watch?.addOperation(checked.operation, grants);
+    return (await gate.verify(token, checked)) as Principal<OwnClaims>;
   }
 
   health(): RegistryHealth {
@@ -121,6 +174,7 @@ export class BaseVerifier implements Verifier {
   async close(): Promise<void> {
     this.stopMetrics?.();
     this[PARTS].gate.policy?.close();
+    await this[PARTS].reporter?.stop();
     await this[PARTS].gate.authenticator.close();
   }
 }
@@ -131,6 +185,12 @@ export function partsOf(verifier: Verifier): Parts {
   return parts;
 }
 
+export async function openVerifier(verifier: Verifier): Promise<void> {
+  const { gate, reporter } = partsOf(verifier);
+  await gate.authenticator.open();
+  reporter?.start();
+}
+
 /** Loads the registry. If Redis is down it resolves after 2 s, not ready, and keeps trying. */
 export async function createVerifier<User = unknown, OwnClaims = unknown>(
   options: VerifierOptions<User, OwnClaims>,
@@ -139,6 +199,6 @@ export async function createVerifier<User = unknown, OwnClaims = unknown>(
   const unknown = Object.keys(options).find((name) => !Object.hasOwn(OPTION_NAMES, name));
   if (unknown !== undefined) throw badOption(unknown, "is not one of the verifier's");
   const verifier = new BaseVerifier(options);
-  await partsOf(verifier).gate.authenticator.open();
+  await openVerifier(verifier);
   return verifier;
 }

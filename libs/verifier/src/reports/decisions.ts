@@ -1,6 +1,7 @@
 import type { RegistryLogger } from '@keymesh/registry';
 import { type Claims, type ErrorCode, KeymeshError } from '@keymesh/token';
 import type { Reporter } from './reporter.js';
+import type { ListedRoute } from './route-list.js';
 
 /** What `onDecision` is given. It never holds a token, a query string or a parameter's value. */
 export interface Decision {
@@ -21,37 +22,63 @@ export interface Decision {
   readonly policyVersion?: number;
 }
 
-export type DecisionHook = (decision: Decision) => unknown;
-
-/** Where a decision is made. Its route is worked out only if someone is to be told. */
-export interface Place {
-  routeOf(request: unknown): string | undefined;
-}
-
 /** What a decision was about. */
 export interface Question {
   readonly caller: Pick<Claims, 'sub' | 'role' | 'act'> | undefined;
   readonly operation: string | undefined;
-  readonly place?: Place;
+  /** As in `StockController.list`. */
+  readonly handler?: string;
   readonly request?: unknown;
 }
 
 interface Listeners {
   readonly service: string;
+  readonly hasOwnPolicy: boolean;
   readonly policyVersion: () => number | undefined;
   readonly reporter: Reporter | undefined;
-  readonly onDecision: DecisionHook | undefined;
+  readonly onDecision: ((decision: Decision) => unknown) | undefined;
   readonly logger: RegistryLogger;
 }
 
-/** Tells the app and the issuers of decisions that have been made. Nothing here can change one. */
+/** The route that a request was matched to, as Express or Fastify has it. The visitor's own URL plays no part. */
+export function httpRouteOf(request: unknown): string | undefined {
+  const { method, route, routeOptions } = Object(request) as {
+    method?: string;
+    route?: { path?: unknown };
+    routeOptions?: { url?: unknown };
+  };
+  const path = route?.path ?? routeOptions?.url;
+  return typeof path === 'string' ? `${method} ${path}` : undefined;
+}
+
+/** Tells the app and the issuers of the rules, and of decisions that have been made. Nothing here can change one. */
 export class DecisionWatch {
   /** Whether anybody wants to hear of a call that is let in. */
   readonly hearsAllowed: boolean;
+  private readonly routesOfHandler = new Map<string, string[]>();
   private hasWarned = false;
 
   constructor(private readonly listeners: Listeners) {
     this.hearsAllowed = listeners.onDecision !== undefined;
+  }
+
+  addRoute(listed: ListedRoute): void {
+    const { handler, route } = listed;
+    if (handler && route)
+      this.routesOfHandler.set(handler, [...(this.routesOfHandler.get(handler) ?? []), route]);
+    const ownPolicy = this.listeners.hasOwnPolicy && listed.operation !== undefined;
+    this.listeners.reporter?.routes.add({ ...listed, ownPolicy });
+  }
+
+  /** For a check in code, which shows only when it runs. */
+  addOperation(operation: string, own: { holdersOf(operation: string): readonly string[] }): void {
+    const { reporter, hasOwnPolicy } = this.listeners;
+    if (!reporter?.routes.isNewOperation(operation)) return;
+    this.addRoute({
+      access: 'operation',
+      operation,
+      roles: hasOwnPolicy ? own.holdersOf(operation) : undefined,
+    });
   }
 
   allowed(question: Question): void {
@@ -63,13 +90,14 @@ export class DecisionWatch {
     if (error instanceof KeymeshError) this.tell(question, error.code);
   }
 
-  private tell({ caller, operation, place, request }: Question, error: ErrorCode | undefined): void {
+  private tell(question: Question, error: ErrorCode | undefined): void {
+    const { caller, operation } = question;
     const { service, policyVersion, reporter, onDecision } = this.listeners;
     // Anybody can send a bad token, and an outage says nothing about the caller.
     const isReported = reporter && caller && error !== undefined && error !== 'unavailable';
     if (!isReported && !onDecision) return;
     try {
-      const route = place?.routeOf(request);
+      const route = this.routeOf(question);
       const facts = {
         sub: caller?.sub,
         role: caller?.role,
@@ -84,6 +112,13 @@ export class DecisionWatch {
     } catch (failure) {
       this.warn(failure);
     }
+  }
+
+  private routeOf({ handler, request }: Question): string | undefined {
+    const matched = httpRouteOf(request);
+    if (handler === undefined) return matched;
+    const routes = this.routesOfHandler.get(handler);
+    return routes?.find((route) => route === matched) ?? routes?.[0] ?? handler;
   }
 
   /** Once, since a broken hook fails for every request. */

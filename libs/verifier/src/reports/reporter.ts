@@ -34,6 +34,7 @@ export class Reporter {
   private stopListening: (() => void) | undefined;
   private sending: Promise<void> | undefined;
   private promptAnswers = PROMPT_ANSWERS;
+  private isStopped = false;
   private isCalled = true;
   private areRoutesWanted = false;
   private routesSentMs = -Infinity;
@@ -45,7 +46,7 @@ export class Reporter {
   ) {}
 
   start(): void {
-    if (this.timer) return;
+    if (this.timer || this.isStopped) return;
     this.stopListening = this.channel.onRollCall((instance) => this.answer(instance));
     this.timer = setInterval(() => {
       this.promptAnswers = PROMPT_ANSWERS;
@@ -62,6 +63,7 @@ export class Reporter {
 
   /** Sends what is left, if that is quick. */
   async stop(): Promise<void> {
+    this.isStopped = true;
     if (!this.timer) return;
     clearInterval(this.timer);
     this.timer = undefined;

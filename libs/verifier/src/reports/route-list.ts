@@ -32,11 +32,11 @@ export class RouteList {
     this.taken = undefined;
   }
 
-  /** For a check in code, which shows only when it runs. */
-  addOperation(operation: string): void {
-    if (this.operations.has(operation) || this.operations.size >= REPORT_LIMITS.routes) return;
+  /** True the first time that it is asked about one. */
+  isNewOperation(operation: string): boolean {
+    if (this.operations.has(operation) || this.operations.size >= REPORT_LIMITS.routes) return false;
     this.operations.add(operation);
-    this.add({ access: 'operation', operation });
+    return true;
   }
 
   snapshot(): Snapshot {

@@ -26,10 +26,20 @@ const moment = (end: 0 | 1): z.ZodType<number, string> =>
     .refine((ms) => ms >= 0, badTime);
 
 /** Only a username has a canonical form. A realm's or a service's `sub` has a colon, and is kept exactly. */
-const subject = z
+export const subject = z
   .string()
   .overwrite((name) => (name.includes(':') ? name : canonicalUsername(name)))
   .min(1);
+
+export const timeRange = {
+  since: moment(0).optional().describe('ISO 8601 with a time zone, a date in UTC, or Unix seconds'),
+  until: moment(1).optional().describe('The same. Both ends are included'),
+};
+
+export const inOrder = z.refine<{ since?: number; until?: number }>(
+  ({ since = 0, until = Infinity }) => until < 0 || since <= until,
+  { path: ['until'], error: 'must not be before since' },
+);
 
 export const auditQuery = z
   .strictObject({
@@ -38,13 +48,9 @@ export const auditQuery = z
     after: entryId.optional().describe('Entries after this one, oldest first. 0-0 is the start'),
     user: subject.optional().describe('Entries with this actor or target'),
     event: z.string().trim().toLowerCase().min(1).optional().describe('Such as login.failed'),
-    since: moment(0).optional().describe('ISO 8601 with a time zone, a date in UTC, or Unix seconds'),
-    until: moment(1).optional().describe('The same. Both ends are included'),
+    ...timeRange,
   })
-  .refine(({ since = 0, until = Infinity }) => until < 0 || since <= until, {
-    path: ['until'],
-    error: 'must not be before since',
-  })
+  .check(inOrder)
   .refine(({ cursor, after }) => !cursor || !after, { path: ['after'], error: 'cannot be used with cursor' });
 
 const auditItem = z.object({

@@ -8,6 +8,7 @@ import { Log } from '../../base/log.js';
 import { bearerToken } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type Demands, demandsOfPath, demandsOfQuery, type VerifyQuery, verifyQuery } from './demands.js';
+import { ProxyRefusals } from './proxy-refusals.js';
 import { assertQueryIsNotVisitors, VERIFY_ROUTE } from './proxy-request.js';
 
 const headerValue = (text: string): string => encodeURIComponent(wellFormed(text));
@@ -20,7 +21,11 @@ export class ForwardAuthController {
   private readonly byName: Gate;
   private readonly byPolicy: Gate;
 
-  constructor(verifier: TokenVerifier, logger: Log) {
+  constructor(
+    verifier: TokenVerifier,
+    logger: Log,
+    private readonly refusals: ProxyRefusals,
+  ) {
     const { authenticator } = partsOf(verifier).gate;
     this.byName = createParts({}, authenticator).gate;
     this.byPolicy = createParts({ policy: 'fleet', logger }, authenticator).gate;
@@ -65,13 +70,14 @@ export class ForwardAuthController {
     const { audience, realms, roles, operation, stepUp } = demands;
     const token = bearerToken(request);
     // First, so that a revoked token is reported as that, whatever audience is asked about.
-    await this.byName.authenticator.authenticate(token, ANYONE);
-    const claims = await this.byName.verify(
-      token,
-      { access: 'roles', roles, operation },
-      { audience, realms },
-    );
-    this.byPolicy.authorize(claims, { operation, stepUp });
+    const claims = await this.byName.authenticator.authenticate(token, ANYONE);
+    try {
+      await this.byName.verify(token, { access: 'roles', roles, operation }, { audience, realms });
+      this.byPolicy.authorize(claims, { operation, stepUp });
+    } catch (error) {
+      this.refusals.note(claims, demands, error);
+      throw error;
+    }
     reply.header('x-auth-user', headerValue(claims.sub)).header('x-auth-role', headerValue(claims.role));
     if (claims.uid) reply.header('x-auth-uid', headerValue(claims.uid));
     if (claims.act) reply.header('x-auth-actor', headerValue(claims.act.sub));

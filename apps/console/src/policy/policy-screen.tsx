@@ -1,0 +1,54 @@
+import type { PolicyFindings, VersionedPolicy } from '@keymesh/api';
+import type { VNode } from 'preact';
+import { useResource } from '../api/use-resource.js';
+import { Badge } from '../ui/badge.js';
+import { Loaded } from '../ui/loaded.js';
+import { linkTo, type Query } from '../ui/route.js';
+import { Screen } from '../ui/screen.js';
+import type { Viewer } from '../users/viewer.js';
+import { countFindings, Findings } from './findings.js';
+import { Grants } from './grants.js';
+import { History } from './history.js';
+
+export function PolicyScreen(props: { page?: string; query: Query; viewer: Viewer }): VNode {
+  const { query, viewer } = props;
+  const page = props.page === 'findings' || props.page === 'history' ? props.page : undefined;
+  const policy = useResource<VersionedPolicy>('/policy');
+  const findings = useResource<PolicyFindings>('/policy/findings');
+  const found = findings.data ? countFindings(findings.data) : 0;
+  const version = policy.data?.version;
+
+  function reload(): void {
+    policy.reload();
+    findings.reload();
+  }
+
+  const tab = (name: typeof page) => ({
+    href: linkTo('policy', name),
+    'aria-current': name === page && ('page' as const),
+  });
+
+  return (
+    <Screen
+      title="Policy"
+      summary={`What each role may do, in every service.${version ? ` This is version ${version}.` : ''}`}
+    >
+      <nav class="tabs" aria-label="Parts of the policy">
+        <a {...tab(undefined)}>Grants</a>
+        <a {...tab('findings')}>Findings {found > 0 && <Badge tone="warn">{found}</Badge>}</a>
+        <a {...tab('history')}>History</a>
+      </nav>
+      {page === undefined && (
+        <Loaded resource={policy} what="the policy">
+          {(stored) => <Grants stored={stored} query={query} viewer={viewer} onChange={reload} />}
+        </Loaded>
+      )}
+      {page === 'findings' && (
+        <Loaded resource={findings} what="the findings">
+          {(data) => <Findings findings={data} />}
+        </Loaded>
+      )}
+      {page === 'history' && <History isAdmin={viewer.isAdmin} onChange={reload} />}
+    </Screen>
+  );
+}
