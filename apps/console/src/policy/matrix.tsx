@@ -48,9 +48,8 @@ function matching(names: readonly string[], typed = ''): readonly string[] {
 }
 
 function Behind({ operation, item }: { operation: string; item?: OperationItem }): VNode | null {
-  if (operation.endsWith('*')) return null;
-  if (!item)
-    return <small class="below">{isServers(operation) ? 'At the server' : 'No route asks for it'}</small>;
+  if (operation.endsWith('*') || isServers(operation)) return null;
+  if (!item) return <small class="below">No route asks for it</small>;
   return (
     <small class="below routes">
       {item.routes.map((route, index) => (
@@ -135,6 +134,7 @@ export function Matrix(props: Props): VNode {
         <Search screen="policy" label="Operation contains" search={q} />
         <TextFilter label="Role contains" name="role" query={query} placeholder="One or more, then Enter" />
       </Filters>
+      <Legend />
       {columns.pager}
       {rows.items.length === 0 || columns.items.length === 0 ? (
         <Empty title="Nothing matches">Try a shorter part of a name.</Empty>
@@ -170,7 +170,6 @@ export function Matrix(props: Props): VNode {
         </div>
       )}
       {rows.pager}
-      <Legend />
     </>
   );
 }
