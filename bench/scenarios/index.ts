@@ -1,6 +1,7 @@
 import type { Lab } from '../lab/lab.js';
 import type { Figures } from '../report/figures.js';
 import { accounts } from './accounts.js';
+import { apiKey } from './api-key.js';
 import { betterAuth } from './better-auth.js';
 import { embedded } from './embedded.js';
 import { grants } from './grants.js';
@@ -28,6 +29,7 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['fastify-24', (lab, figures) => overhead(lab, figures, 24, 'Fastify')],
   ['express', (lab, figures) => overhead(lab, figures, 20, 'Express')],
   ['express-24', (lab, figures) => overhead(lab, figures, 24, 'Express')],
+  ['api-key', (lab, figures) => apiKey(lab, figures, 20)],
   ['better-auth', (lab, figures) => betterAuth(lab, figures, 20)],
   ['better-auth-24', (lab, figures) => betterAuth(lab, figures, 24)],
   ['million', (lab, figures) => million(lab, figures, 20)],
