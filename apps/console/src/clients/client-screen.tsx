@@ -10,7 +10,7 @@ import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
 import { DeleteClient, DisableClient, EditClient, EnableClient, RotateSecret } from './client-dialogs.js';
-import { SecretDialog } from './secret-dialog.js';
+import { SecretDialog } from '../ui/secret-dialog.js';
 
 const DIALOGS = { EditClient, RotateSecret, DisableClient, EnableClient, DeleteClient };
 
@@ -95,7 +95,12 @@ export function ClientScreen({ id }: { id: string }): VNode {
         />
       )}
       {open === undefined && secret !== undefined && (
-        <SecretDialog id={id} secret={secret} onClose={() => setSecret(undefined)} />
+        <SecretDialog
+          title={`The secret of ${id}`}
+          label="Client secret"
+          secret={secret}
+          onClose={() => setSecret(undefined)}
+        />
       )}
     </Screen>
   );

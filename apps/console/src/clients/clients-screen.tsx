@@ -10,7 +10,7 @@ import { Screen } from '../ui/screen.js';
 import { Search } from '../ui/search.js';
 import { toast } from '../ui/toast.js';
 import { CreateClient } from './client-dialogs.js';
-import { SecretDialog } from './secret-dialog.js';
+import { SecretDialog } from '../ui/secret-dialog.js';
 
 const COLUMNS: Column<Client>[] = [
   { label: 'Client', kind: 'lead', cell: ({ client_id: id }) => <a href={linkTo('clients', id)}>{id}</a> },
@@ -56,7 +56,12 @@ export function ClientsScreen({ search }: { search: string }): VNode {
       />
       {creating && <CreateClient onSaved={setCreated} onClose={() => setCreating(false)} />}
       {!creating && created && (
-        <SecretDialog id={created.client_id} secret={created.client_secret} onClose={() => open(created)} />
+        <SecretDialog
+          title={`The secret of ${created.client_id}`}
+          label="Client secret"
+          secret={created.client_secret}
+          onClose={() => open(created)}
+        />
       )}
     </Screen>
   );

@@ -2,6 +2,7 @@ import type { FactorList, PasskeyItem } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { useResource } from '../api/use-resource.js';
+import { ApiKeyList } from '../api-keys/api-key-list.js';
 import { Badge } from '../ui/badge.js';
 import { Empty, Loaded } from '../ui/loaded.js';
 import { Notice } from '../ui/notice.js';
@@ -159,6 +160,7 @@ function Passkeys({ factors, open }: Props): VNode {
 export function SecurityScreen(): VNode {
   const resource = useResource<FactorList>('/me/factors');
   const [dialog, setDialog] = useState<{ render: FactorDialog } | undefined>(undefined);
+  const [changes, setChanges] = useState(0);
   const open = (render: FactorDialog): void => setDialog({ render });
   const summary = resource.data?.required
     ? 'What you log in with besides your password. Your role must keep at least one.'
@@ -185,10 +187,13 @@ export function SecurityScreen(): VNode {
           </>
         )}
       </Loaded>
+      {/* A change of factors ends the keys. */}
+      <ApiKeyList key={changes} />
       {dialog?.render({
         onClose: () => setDialog(undefined),
         onDone: (codes) => {
           resource.reload();
+          setChanges(changes + 1);
           void showRecoveryCodes(codes);
         },
       })}

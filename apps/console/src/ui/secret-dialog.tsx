@@ -1,30 +1,29 @@
 import type { VNode } from 'preact';
 import { useRef } from 'preact/hooks';
-import { Dialog } from '../ui/dialog.js';
-import { Field } from '../ui/fields.js';
-import { useShownOnce } from '../ui/use-shown-once.js';
+import { Dialog } from './dialog.js';
+import { Field } from './fields.js';
+import { useShownOnce } from './use-shown-once.js';
 
-export function SecretDialog({
-  id,
-  secret,
-  onClose,
-}: {
-  id: string;
-  secret: string;
-  onClose: () => void;
-}): VNode {
+interface Props {
+  readonly title: string;
+  readonly label: string;
+  readonly secret: string;
+  readonly onClose: () => void;
+}
+
+export function SecretDialog({ title, label, secret, onClose }: Props): VNode {
   const field = useRef<HTMLTextAreaElement>(null);
   const { outcome, copy } = useShownOnce(secret, () => field.current?.select());
 
   return (
     <Dialog
-      title={`The secret of ${id}`}
+      title={title}
       description="Store it now. Keymesh keeps only a hash, and cannot show it again."
       held
       onClose={onClose}
     >
       <div class="stack">
-        <Field label="Client secret" name="secret">
+        <Field label={label} name="secret">
           {({ id: fieldId }) => (
             <textarea
               ref={field}

@@ -1,0 +1,119 @@
+import type { ApiKeyItem, CreatedApiKey, Page } from '@keymesh/api';
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { path, session } from '../api/admin.js';
+import { useResource } from '../api/use-resource.js';
+import { Badge } from '../ui/badge.js';
+import { ActionDialog } from '../ui/dialog.js';
+import { Empty, Loaded } from '../ui/loaded.js';
+import { type Column, Table } from '../ui/paged-table.js';
+import { SecretDialog } from '../ui/secret-dialog.js';
+import { Time } from '../ui/time.js';
+import { toast } from '../ui/toast.js';
+import { CreateApiKey } from './create-api-key.js';
+
+const timeOrNever = (at: number | null): VNode =>
+  at === null ? <span class="muted">Never</span> : <Time at={at} />;
+
+function Terms({ item }: { item: ApiKeyItem }): VNode {
+  return (
+    <>
+      <bdi>{item.name}</bdi> {item.audience && <Badge tone="plain">For {item.audience}</Badge>}
+      <small class="below">
+        {item.operations ? `Only ${item.operations.join(', ')}` : 'All that the role may do'}
+      </small>
+    </>
+  );
+}
+
+const COLUMNS: readonly Column<ApiKeyItem>[] = [
+  { label: 'Name', kind: 'lead', cell: (item) => <Terms item={item} /> },
+  { label: 'Created', kind: 'tight', cell: (item) => <Time at={item.created_at} /> },
+  { label: 'Last used', kind: 'tight', cell: (item) => timeOrNever(item.last_used_at) },
+  { label: 'Expires', kind: 'tight', cell: (item) => timeOrNever(item.expires_at) },
+];
+
+interface Props {
+  /** Whose keys. Without it they are the viewer's own, and more can be made. */
+  readonly username?: string;
+  readonly mayRevoke?: boolean;
+}
+
+export function ApiKeyList({ username, mayRevoke = true }: Props): VNode {
+  const isOwn = username === undefined;
+  const base = isOwn ? '/me/api-keys' : path`/users/${username}/api-keys`;
+  const resource = useResource<Page<ApiKeyItem>>(base);
+  const [isCreating, setCreating] = useState(false);
+  const [created, setCreated] = useState<CreatedApiKey | undefined>(undefined);
+  const [revoking, setRevoking] = useState<ApiKeyItem | undefined>(undefined);
+  const action: Column<ApiKeyItem> = {
+    label: 'Action',
+    kind: 'action',
+    cell: (item) => (
+      <button class="small danger" aria-label={`Revoke ${item.name}`} onClick={() => setRevoking(item)}>
+        Revoke
+      </button>
+    ),
+  };
+
+  return (
+    <section class="stack">
+      <div class="heading section">
+        <h2>API keys</h2>
+        {isOwn && (
+          <button class="small" onClick={() => setCreating(true)}>
+            New API key
+          </button>
+        )}
+      </div>
+      <Loaded resource={resource} what="the API keys">
+        {({ items }) =>
+          items.length === 0 ? (
+            <Empty title="No API keys">
+              {isOwn ? 'A key lets a script call services as you.' : 'Users make their own.'}
+            </Empty>
+          ) : (
+            <Table
+              items={items}
+              what="the API keys"
+              keyOf={({ id }) => id}
+              columns={mayRevoke ? [...COLUMNS, action] : COLUMNS}
+            />
+          )
+        }
+      </Loaded>
+      {isCreating && (
+        <CreateApiKey
+          onClose={() => setCreating(false)}
+          onCreated={(key) => {
+            setCreated(key);
+            resource.reload();
+          }}
+        />
+      )}
+      {created && !isCreating && (
+        <SecretDialog
+          title="Your new API key"
+          label="API key"
+          secret={created.key}
+          onClose={() => setCreated(undefined)}
+        />
+      )}
+      {revoking && (
+        <ActionDialog
+          title={`Revoke ${revoking.name}?`}
+          description="Whatever uses this key is refused at once. This cannot be undone."
+          confirm="Revoke key"
+          danger
+          removesOpener
+          onClose={() => setRevoking(undefined)}
+          action={async () => {
+            await session.call('DELETE', base + path`/${revoking.id}`);
+            toast('The key is revoked.');
+            resource.reload();
+          }}
+        />
+      )}
+    </section>
+  );
+}
