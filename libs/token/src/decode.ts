@@ -1,3 +1,4 @@
+import { hasApiKeyPrefix } from './api-key.js';
 import { type Claims, isUuid, MAX_HOPS, MAX_TOKEN_BYTES } from './claims.js';
 import { KeymeshError } from './errors.js';
 import { isWellNarrowed } from './scope.js';
@@ -89,6 +90,8 @@ export function decodeUnverified(token: string): Claims {
   if (token.length > MAX_TOKEN_BYTES) throw invalid(`The token is longer than ${MAX_TOKEN_BYTES} bytes.`);
   const [, header, payload, signature] = COMPACT_JWS.exec(token) ?? [];
   if (header === undefined || payload === undefined || signature === undefined) {
+    if (hasApiKeyPrefix(token))
+      throw invalid('This is an API key, and only tokens are taken here. Exchange it first.');
     throw invalid('The token is not a JWT: expected three base64url parts joined by dots.');
   }
   if (header !== USUAL_HEADER) checkHeader(parseSegment(header, 'header'));

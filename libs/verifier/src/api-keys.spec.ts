@@ -155,8 +155,17 @@ test('a flood of made-up keys makes few calls, and stops no key that has worked 
   const flood = Promise.all(times(3000, () => outcome(newKey())));
   expect(await outcome(known)).toBe('passes');
   expect(new Set(await flood)).toEqual(new Set(['invalid_token', 'unavailable']));
-  expect(exchange.mock.calls.length).toBeLessThan(70);
+  expect(exchange.mock.calls.length).toBeLessThan(270);
   wait(1000);
+  expect(await outcome(create())).toBe('passes');
+});
+
+test('made-up keys that are refused with no call keep no new key out', async () => {
+  const { create, outcome, exchange } = setUp();
+  for (let count = 0; count < 500; count++) {
+    exchange.mockRejectedValueOnce(new KeymeshError('invalid_token', 'Its tag is wrong.'));
+    expect(await outcome(newKey())).toBe('invalid_token');
+  }
   expect(await outcome(create())).toBe('passes');
 });
 
@@ -222,11 +231,14 @@ describe('{ issuers }', () => {
     expect(good.paths).toEqual(times(2, () => '/auth/api/v1/api-keys/exchange'));
   });
 
-  test("takes one issuer's refusal for all", async () => {
-    const refusing = await serve((response) => response.writeHead(401).end('{"error":"expired_token"}'));
+  test.each([
+    [401, 'expired_token', 'expired_token'],
+    [429, 'too_many_requests', 'unavailable'],
+  ])("takes one issuer's %i for all", async (status, error, expected) => {
+    const refusing = await serve((response) => response.writeHead(status).end(JSON.stringify({ error })));
     const other = await serve((response) => response.end());
     const { outcome } = setUp({ apiKeys: { issuers: [refusing.url, other.url] } });
-    expect([await outcome(newKey()), other.paths]).toEqual(['expired_token', []]);
+    expect([await outcome(newKey()), other.paths]).toEqual([expected, []]);
   });
 });
 

@@ -1,5 +1,14 @@
-import { CurrentPrincipal, CurrentToken, Operation, type Principal, StepUp } from '@keymesh/guard';
+import { randomBytes } from 'node:crypto';
+import {
+  CurrentPrincipal,
+  CurrentToken,
+  Operation,
+  type Principal,
+  StepUp,
+  TokenVerifier,
+} from '@keymesh/guard';
 import { ApiKeys, KeymeshIssuerModule, Sessions } from '@keymesh/issuer';
+import { API_KEY_BYTES, formatApiKey } from '@keymesh/token';
 import { Controller, Get, Module, Scope } from '@nestjs/common';
 import { bodyOf, eventually, request, startRedis } from '../../support/index.js';
 import { outcome } from '../issuer/scene.js';
@@ -51,6 +60,13 @@ test("with true, an embedded issuer's key follows its owner, and stops when it i
   const { key: token } = await keys.create({ subject: 42, name: 'Agent', operations: ['stock:read'] });
   const answers = await Promise.all([request(`${url}/stock`, { token }), request(url, { token })]);
   expect(answers.map(outcome)).toEqual(['200', '403 forbidden']);
+
+  const verifier = app.get(TokenVerifier);
+  const { key: unseen } = await keys.create({ subject: 43, name: 'New' });
+  const madeUp = () => verifier.verify(formatApiKey('shop', randomBytes(API_KEY_BYTES)));
+  const flood = Promise.allSettled(Array.from({ length: 900 }, madeUp));
+  expect(await verifier.verify(unseen)).toMatchObject({ sub: 'shop:43' });
+  expect((await flood).filter(({ status }) => status === 'fulfilled')).toEqual([]);
 });
 
 describe('the provider that true stands for', () => {

@@ -105,6 +105,8 @@ test("the token of a narrow API key stays narrow, and the key's, through an exch
   const { key, id } = await bodyOf(cluster.issuer.request('/api/v1/me/api-keys', own), 201);
   const { token } = await bodyOf(cluster.issuer.request('/api/v1/api-keys/exchange', { json: { key } }), 200);
   expect(outcome(await cluster.issuer.request('/api/v1/me', { token }))).toBe('403 forbidden');
+  const proxied = await cluster.issuer.request('/api/v1/verify/inventory', { token: key });
+  expect([proxied.status, proxied.body.message]).toEqual([401, expect.stringContaining('API key')]);
   expect((await call('introspect', helper, { token })).body).toMatchObject({ active: true, client_id: id });
   const { access_token } = await bodyOf(exchange(helper, token), 200);
   expect(claimsOf(access_token)).toMatchObject({

@@ -1,11 +1,11 @@
 import { type Clock, KeymeshError } from '@keymesh/token';
+import { EndOfTurn } from './eventually.js';
 
 const AT_ONCE = 16;
 const MOST_WAITING = 1000;
 const LONGEST_WAIT_MS = 3000;
-/** How many exchanges may fail in a burst, and how many a second after that. */
-const FAILURE_BURST = 50;
-const FAILURES_PER_SECOND = 20;
+/** Calls that fail. An issuer turns a made-up key away without Redis, so this is a few percent of one core there. */
+const FAILURES_PER_SECOND = 250;
 
 const tooBusy = (): KeymeshError =>
   new KeymeshError('unavailable', 'Too many API keys are waiting to be checked. Try again shortly.', 1);
@@ -15,10 +15,11 @@ const tooBusy = (): KeymeshError =>
  * Exchanges that succeed are only queued. A key that has worked here before goes first, whatever others have failed.
  */
 export class ExchangeLimit {
+  private readonly endOfTurn = new EndOfTurn();
   private running = 0;
   private readonly known: (() => void)[] = [];
   private readonly strangers: (() => void)[] = [];
-  private failuresLeft = FAILURE_BURST;
+  private failuresLeft = FAILURES_PER_SECOND;
   private countedAt: number;
 
   constructor(private readonly clock: Clock) {
@@ -31,13 +32,20 @@ export class ExchangeLimit {
     await this.takeTurn(isKnown ? this.known : this.strangers);
     try {
       if (this.clock.monotonic() - askedAt > LONGEST_WAIT_MS || !(isKnown || this.mayFail())) throw tooBusy();
-      return await exchange().catch((error: unknown) => {
-        if (!isKnown) this.failuresLeft--;
-        throw error;
-      });
+      return await (isKnown ? exchange() : this.countingFailure(exchange));
     } finally {
       this.passTurnOn();
     }
+  }
+
+  /** An embedded issuer refuses a made-up key within this turn. That cost no call, and must not keep good keys out. */
+  private countingFailure<Result>(exchange: () => Promise<Result>): Promise<Result> {
+    let hasWaited = false;
+    void this.endOfTurn.wait().then(() => (hasWaited = true));
+    return exchange().catch((error: unknown) => {
+      if (hasWaited) this.failuresLeft--;
+      throw error;
+    });
   }
 
   private takeTurn(queue: (() => void)[]): Promise<void> {
@@ -58,7 +66,7 @@ export class ExchangeLimit {
   private mayFail(): boolean {
     const now = this.clock.monotonic();
     const earned = ((now - this.countedAt) / 1000) * FAILURES_PER_SECOND;
-    this.failuresLeft = Math.min(FAILURE_BURST, this.failuresLeft + earned);
+    this.failuresLeft = Math.min(FAILURES_PER_SECOND, this.failuresLeft + earned);
     this.countedAt = now;
     return this.failuresLeft >= 1;
   }

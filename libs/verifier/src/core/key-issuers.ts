@@ -45,6 +45,8 @@ async function askIssuer(url: string, key: string): Promise<Exchanged | string> 
   }
   const { error, token, expires_in } = answer;
   if (response.status === 401 && isKeyRefusal(error)) throw new KeymeshError(error, KEY_REFUSALS[error]);
+  // The issuer takes the key for a made-up one. Asking the others too would multiply a flood.
+  if (error === 'too_many_requests') throw new KeymeshError(error, 'Too many unknown API keys were tried.');
   if (response.status !== 200) return `HTTP ${response.status}`;
   return typeof token === 'string' && typeof expires_in === 'number' ? { token, expires_in } : 'no token';
 }

@@ -1,4 +1,3 @@
-import { hash } from 'node:crypto';
 import { KeymeshError, parseApiKey } from '@keymesh/token';
 import { LRUCache } from 'lru-cache';
 import { ANYONE, type Authenticator, type Recipient } from './authenticator.js';
@@ -27,13 +26,14 @@ interface Failure {
 
 /**
  * Lets an API key stand for the token that it was exchanged for. It decides nothing: that token is checked each time,
- * as any other is. Keys are held as digests, since they outlive the tokens by months.
+ * as any other is.
  */
 export class KeyTokens {
-  private readonly kept: LRUCache<string, Kept>;
+  // Private names keep the keys out of util.inspect, and so out of logs.
+  readonly #kept: LRUCache<string, Kept>;
   /** Apart from those, so that made-up keys cannot push out a good one. */
-  private readonly failures = new LRUCache<string, Failure>({ max: MOST_FAILURES_KEPT });
-  private readonly pending = new Map<string, Promise<Kept>>();
+  readonly #failures = new LRUCache<string, Failure>({ max: MOST_FAILURES_KEPT });
+  readonly #pending = new Map<string, Promise<Kept>>();
   private readonly limit: ExchangeLimit;
   private warnedAt = -Infinity;
 
@@ -41,21 +41,20 @@ export class KeyTokens {
     private readonly issuer: KeyExchanger,
     private readonly authenticator: Authenticator,
   ) {
-    this.kept = new LRUCache({ max: authenticator.cacheSize });
+    this.#kept = new LRUCache({ max: authenticator.cacheSize });
     this.limit = new ExchangeLimit(authenticator.clock);
   }
 
   /** Makes no promise while the key's token is good. */
   authenticate(key: string, recipient?: Recipient): Eventually<Principal> {
-    const digest = hash('sha256', key, 'base64');
-    const kept = this.kept.get(digest);
+    const kept = this.#kept.get(key);
     // Not until the token is refused: the allowance for clock skew would let a key outlive its own expiry.
-    if (!kept || kept.until <= this.authenticator.clock.now()) return this.renew(key, digest, recipient);
+    if (!kept || kept.until <= this.authenticator.clock.now()) return this.renew(key, recipient);
     return orElse(
       () => this.authenticator.authenticate(kept.token, recipient),
       (refusal) => {
         if (!this.hasEnded(kept, refusal)) throw refusal;
-        return this.renew(key, digest, recipient);
+        return this.renew(key, recipient);
       },
     );
   }
@@ -67,39 +66,41 @@ export class KeyTokens {
     return code === 'revoked_token' || code === 'expired_token';
   }
 
-  private renew(key: string, digest: string, recipient: Recipient | undefined): Promise<Principal> {
-    if (!parseApiKey(key)) {
+  private renew(given: string, recipient: Recipient | undefined): Promise<Principal> {
+    if (!parseApiKey(given)) {
       throw new KeymeshError(
         'invalid_token',
         "The API key's checksum is wrong. Was it cut short or altered?",
       );
     }
-    const failure = this.failures.get(digest);
+    // A copy, since the key may be a slice that would keep a whole header or message in memory.
+    const key = Buffer.from(given, 'latin1').toString('latin1');
+    const failure = this.#failures.get(key);
     if (failure && this.authenticator.clock.monotonic() < failure.until) throw failure.error;
 
-    let pending = this.pending.get(digest);
+    let pending = this.#pending.get(key);
     if (!pending) {
       pending = this.limit
-        .run(this.kept.has(digest), () => this.exchangeAndRemember(key, digest))
-        .finally(() => this.pending.delete(digest));
-      this.pending.set(digest, pending);
+        .run(this.#kept.has(key), () => this.exchangeAndRemember(key))
+        .finally(() => this.#pending.delete(key));
+      this.#pending.set(key, pending);
     }
     return pending.then(({ token }) => this.authenticator.authenticate(token, recipient));
   }
 
-  private async exchangeAndRemember(key: string, digest: string): Promise<Kept> {
+  private async exchangeAndRemember(key: string): Promise<Kept> {
     try {
       // A change to the key's owner can revoke a token that is still on its way here.
       const kept = (await this.exchange(key)) ?? (await this.exchange(key));
       if (!kept) throw new KeymeshError('revoked_token', KEY_REFUSALS.revoked_token);
-      this.kept.set(digest, kept);
+      this.#kept.set(key, kept);
       return kept;
     } catch (cause) {
       const error = this.explain(cause, key);
       const isOutage = error.code === 'unavailable';
-      if (!isOutage) this.kept.delete(digest);
+      if (!isOutage) this.#kept.delete(key);
       const until = this.authenticator.clock.monotonic() + (isOutage ? OUTAGE_MS : REFUSAL_MS);
-      this.failures.set(digest, { error, until });
+      this.#failures.set(key, { error, until });
       throw error;
     }
   }
