@@ -3,6 +3,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path } from '../api/admin.js';
 import { useResource } from '../api/use-resource.js';
+import { ApiKeyList } from '../api-keys/api-key-list.js';
 import { FactorKinds, factorKindsOf, UserFactors } from '../factors/user-factors.js';
 import { Empty, Loaded } from '../ui/loaded.js';
 import { linkTo } from '../ui/route.js';
@@ -145,6 +146,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 Only another admin can unlock them or see their sessions.
               </Empty>
             )}
+            {viewer.isAdmin && <ApiKeyList key={`keys ${changes}`} username={user.username} />}
             {OpenDialog && (
               <OpenDialog
                 user={user}
