@@ -70,6 +70,49 @@ describeInBrowser("the console's help desk", (openTab) => {
     expect(await button(page, 'End all sessions').count()).toBe(0);
   });
 
+  test("a role's operations and the roles that it manages decide what it is offered", async () => {
+    const reading = ['keymesh:users:read', 'keymesh:sessions:read', 'keymesh:issuers:read'];
+    const roles = {
+      picker: {},
+      portal: { allow: ['keymesh:users:invite'], manages: ['picker'] },
+      lead: { allow: [...reading, 'keymesh:users:write', 'keymesh:users:claims'], manages: ['picker'] },
+    };
+    await bodyOf(cluster.asAdmin('/api/v1/policy', { method: 'PUT', json: { roles } }), 200);
+    const [portal, lead] = [
+      await cluster.createUser({ role: 'portal' }),
+      await cluster.createUser({ role: 'lead' }),
+    ];
+
+    const inviting = await signIn(await openTab(cluster.issuer.url), portal);
+    const password = {
+      'New password': 'marble kite 8812 north',
+      'Repeat the password': 'marble kite 8812 north',
+    };
+    await act(inviting, 'New user', 'Create user', { Username: 'pia', Role: 'picker', ...password });
+
+    const page = await signIn(await openTab(cluster.issuer.url), lead);
+    await see(page, 'Signing');
+    expect(await page.getByRole('button', { name: 'Revoke key' }).count()).toBe(0);
+    await go(page, 'users/pia');
+    await act(page, 'Change claims', 'Change claims', { Claims: '{"warehouse": "<north>"}' });
+    await see(page, '{"warehouse":"<north>"}');
+    await expectAccessible(page, 'lead-user');
+    expect(await button(page, 'Delete user').count()).toBe(0);
+    for (const { username } of [lead, portal]) {
+      await go(page, `users/${username}`);
+      await heading(page, username).waitFor();
+      await see(page, 'For keymesh');
+      expect(
+        await page
+          .getByRole('main')
+          .getByRole('button', { name: /Change|Rename|End/ })
+          .count(),
+      ).toBe(0);
+    }
+    for (const user of [portal, lead, { username: 'pia' }])
+      await cluster.asAdmin(userPath(user), { method: 'DELETE' });
+  });
+
   test('filters users by role, state and kind of hash', async () => {
     const page = await signIn(await openTab(cluster.issuer.url));
     await go(page, 'users');

@@ -41,7 +41,9 @@ test.each([
   ['{"roles": {"a": {"allow": ["x"', /line 1: /],
   ['roles: &all\n  a: *all\n', /line 2: /],
   [Buffer.from('roles:\n  a: {allow: [{operation: x, where: {a: größe}}]}', 'latin1'), /line 2: .*not UTF-8/],
-  ['', /line 1: The policy must be/],
+  ['', /line 1: The file is empty/],
+  ['```yaml\nroles: {}\n```\n', /line 1: Remove the line with ```/],
+  ['// Saved\n{\n"roles": {}}', /line 1: Remove the line with/],
 ])('names the line of a mistake (%#)', (content, message) => expect(() => read(content)).toThrow(message));
 
 test('refuses a file that is huge, or stands for a huge one', () => {

@@ -63,7 +63,7 @@ export class PolicyFile {
     // The parser's own search for a repeated name takes the square of their number.
     const options = { lineCounter: this.lines, prettyErrors: false, stringKeys: true, uniqueKeys: false };
     this.parsed = parseDocument(text, options);
-    const faults = this.syntaxFaults();
+    const faults = this.syntaxFaults(text);
     if (faults.length > 0) throw this.refusal(faults);
     try {
       this.document = readPolicy(this.parsed.toJS({ maxAliasCount: MAX_ALIAS_USES }));
@@ -98,9 +98,17 @@ export class PolicyFile {
     return this.refusal(mistakes.map(({ path, message }) => ({ offset: this.offsetOf(path), message })));
   }
 
-  private syntaxFaults(): Fault[] {
+  private syntaxFaults(text: string): Fault[] {
+    if (text.trim() === '')
+      return [{ offset: 0, message: 'The file is empty. For no roles, write roles: {}' }];
     // Later errors mostly follow from the first.
     const [error] = [...this.parsed.errors, ...this.parsed.warnings];
+    // YAML reads these as text, and then stumbles over something else.
+    const stray = error && /^[ \t]*(```|\/\/|\/\*)/m.exec(text);
+    if (stray)
+      return [
+        { offset: stray.index, message: `Remove the line with ${stray[1] ?? ''}. A comment starts with #.` },
+      ];
     if (error) return [{ offset: error.pos[0], message: `${SYNTAX_ADVICE[error.code] ?? error.message}.` }];
     const faults: Fault[] = [];
     const anchors = new Set<string>();

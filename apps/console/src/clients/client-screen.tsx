@@ -9,6 +9,7 @@ import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
+import type { Viewer } from '../users/viewer.js';
 import { DeleteClient, DisableClient, EditClient, EnableClient, RotateSecret } from './client-dialogs.js';
 import { SecretDialog } from '../ui/secret-dialog.js';
 
@@ -28,24 +29,31 @@ function Secret({ client }: { client: Client }): VNode {
   );
 }
 
-export function ClientScreen({ id }: { id: string }): VNode {
+function mayChange(viewer: Viewer, { role, realm, may_exchange, audiences }: Client): boolean {
+  const isPlain = !realm && !may_exchange && !audiences.includes('keymesh');
+  return viewer.isAdmin || (isPlain && viewer.may('keymesh:clients:write') && viewer.manages(role));
+}
+
+export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VNode {
   const resource = useResource<Client>(path`/clients/${id}`);
   const [open, setOpen] = useState<keyof typeof DIALOGS | undefined>(undefined);
   const [secret, setSecret] = useState<string | undefined>(undefined);
   const OpenDialog = open && DIALOGS[open];
+  const canChange = resource.data !== undefined && mayChange(viewer, resource.data);
 
-  const opener = (dialog: keyof typeof DIALOGS, label: string): VNode => (
-    <button class="small" onClick={() => setOpen(dialog)}>
-      {label}
-    </button>
-  );
+  const opener = (dialog: keyof typeof DIALOGS, label: string): VNode | false =>
+    canChange && (
+      <button class="small" onClick={() => setOpen(dialog)}>
+        {label}
+      </button>
+    );
 
   return (
     <Screen
       title={id}
       parent={{ label: 'All clients', href: linkTo('clients') }}
       actions={
-        resource.data && (
+        canChange && (
           <div class="buttons">
             <button onClick={() => setOpen('EditClient')}>Edit</button>
             <button class="danger" onClick={() => setOpen('DeleteClient')}>

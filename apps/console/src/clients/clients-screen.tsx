@@ -9,6 +9,7 @@ import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Search } from '../ui/search.js';
 import { toast } from '../ui/toast.js';
+import type { Viewer } from '../users/viewer.js';
 import { CreateClient } from './client-dialogs.js';
 import { SecretDialog } from '../ui/secret-dialog.js';
 
@@ -25,7 +26,7 @@ function open({ client_id: id }: Client): void {
   location.hash = linkTo('clients', id);
 }
 
-export function ClientsScreen({ search }: { search: string }): VNode {
+export function ClientsScreen({ search, viewer }: { search: string; viewer: Viewer }): VNode {
   const pages = usePages<Client>('/clients', { prefix: search });
   const [creating, setCreating] = useState(false);
   const [created, setCreated] = useState<ClientWithSecret | undefined>(undefined);
@@ -35,9 +36,11 @@ export function ClientsScreen({ search }: { search: string }): VNode {
       title="Clients"
       summary="The services that get tokens of their own."
       actions={
-        <button class="primary" onClick={() => setCreating(true)}>
-          New client
-        </button>
+        viewer.may('keymesh:clients:write') && (
+          <button class="primary" onClick={() => setCreating(true)}>
+            New client
+          </button>
+        )
       }
     >
       <Search screen="clients" label="Client id starts with" search={search} />

@@ -11,7 +11,7 @@ import { Timeline } from './timeline.js';
 
 const POLL_MS = 2000;
 
-export function IssuersScreen(): VNode {
+export function IssuersScreen({ mayRevoke }: { mayRevoke: boolean }): VNode {
   const issuers = useResource<IssuerList>('/issuers', POLL_MS);
   const [revoking, setRevoking] = useState<IssuerKey | undefined>(undefined);
   // The key may start or stop signing while the admin reads the question.
@@ -30,7 +30,7 @@ export function IssuersScreen(): VNode {
           ) : (
             <>
               <Legend statuses={items.map((key) => key.status)} />
-              <Timeline keys={items} now={now} onRevoke={setRevoking} />
+              <Timeline keys={items} now={now} onRevoke={mayRevoke ? setRevoking : undefined} />
               <small>
                 A bar is the time in which a key signs. The line after it lasts until the key expires.
               </small>

@@ -59,7 +59,7 @@ interface Props {
   readonly keys: readonly IssuerKey[];
   /** The server's time, so that a wrong clock in the browser moves nothing. */
   readonly now: number;
-  readonly onRevoke: (key: IssuerKey) => void;
+  readonly onRevoke?: (key: IssuerKey) => void;
 }
 
 export function Timeline({ keys, now, onRevoke }: Props): VNode {
@@ -95,7 +95,7 @@ export function Timeline({ keys, now, onRevoke }: Props): VNode {
                 </span>
                 <Track of={key} scale={scale} now={now} />
                 <span class="key-next">{nextEvent(key, now)}</span>
-                {key.status !== 'revoked' && (
+                {onRevoke && key.status !== 'revoked' && (
                   <button
                     class="small"
                     aria-label={`Revoke key ${shortId(key)}`}

@@ -6,7 +6,7 @@ import { Search } from '../ui/search.js';
 import { SessionList } from '../users/session-list.js';
 
 /** Keymesh holds no list of an app's users, so one is looked up by the `sub` of their tokens. */
-export function RealmsScreen({ search }: { search: string }): VNode {
+export function RealmsScreen({ search, mayEnd }: { search: string; mayEnd: boolean }): VNode {
   const [, realm, subject] = /^([a-z0-9-]{1,32}):(?!\.\.?$)(.+)$/s.exec(search) ?? [];
   return (
     <Screen title="Realms" summary="The sessions of users whom your own apps keep.">
@@ -16,6 +16,7 @@ export function RealmsScreen({ search }: { search: string }): VNode {
           key={search}
           username={search}
           own={false}
+          mayEnd={mayEnd}
           base={path`/realms/${realm}/subjects/${subject}/sessions`}
         />
       ) : (

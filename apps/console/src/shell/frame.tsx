@@ -19,7 +19,7 @@ import { linkTo, type Route, useRoute } from '../ui/route.js';
 import { focusHeading, Screen } from '../ui/screen.js';
 import { toast, Toasts } from '../ui/toast.js';
 import { UserScreen } from '../users/user-screen.js';
-import { UsersScreen } from '../users/users-screen.js';
+import { InviteScreen, UsersScreen } from '../users/users-screen.js';
 import { type Viewer, viewerOf } from '../users/viewer.js';
 import { Brand } from './brand.js';
 
@@ -27,9 +27,9 @@ import { Brand } from './brand.js';
 const RIGHTS_POLL_MS = 30_000;
 
 /** Each screen's label, and who is offered it. */
-const SCREENS: Record<string, readonly [string, ServerOperation | 'admin' | 'anyone']> = {
+const SCREENS: Record<string, readonly [string, ...(ServerOperation | 'admin' | 'anyone')[]]> = {
   issuers: ['Issuers', 'keymesh:issuers:read'],
-  users: ['Users', 'keymesh:users:read'],
+  users: ['Users', 'keymesh:users:read', 'keymesh:users:invite'],
   clients: ['Clients', 'keymesh:clients:read'],
   realms: ['Realms', 'keymesh:realms:read'],
   policy: ['Policy', 'keymesh:policy:read'],
@@ -41,8 +41,8 @@ const SCREENS: Record<string, readonly [string, ServerOperation | 'admin' | 'any
 };
 
 function screensFor(viewer: Viewer): Map<string, string> {
-  const offered = Object.entries(SCREENS).filter(
-    ([, [, needs]]) => needs === 'anyone' || (needs === 'admin' ? viewer.isAdmin : viewer.may(needs)),
+  const offered = Object.entries(SCREENS).filter(([, [, ...ways]]) =>
+    ways.some((needs) => needs === 'anyone' || (needs === 'admin' ? viewer.isAdmin : viewer.may(needs))),
   );
   return new Map(offered.map(([screen, [label]]) => [screen, label]));
 }
@@ -50,14 +50,19 @@ function screensFor(viewer: Viewer): Map<string, string> {
 function screenFor({ screen, item, search, query }: Route, viewer: Viewer): VNode {
   switch (screen) {
     case 'issuers':
-      return <IssuersScreen />;
+      return <IssuersScreen mayRevoke={viewer.may('keymesh:issuers:revoke')} />;
     case 'users':
+      if (!viewer.may('keymesh:users:read')) return <InviteScreen />;
       if (item === undefined) return <UsersScreen query={query} viewer={viewer} />;
       return <UserScreen key={item} username={item} viewer={viewer} />;
     case 'clients':
-      return item === undefined ? <ClientsScreen search={search} /> : <ClientScreen key={item} id={item} />;
+      return item === undefined ? (
+        <ClientsScreen search={search} viewer={viewer} />
+      ) : (
+        <ClientScreen key={item} id={item} viewer={viewer} />
+      );
     case 'realms':
-      return <RealmsScreen search={search} />;
+      return <RealmsScreen search={search} mayEnd={viewer.may('keymesh:realms:end')} />;
     case 'policy':
       return <PolicyScreen page={item} query={query} viewer={viewer} />;
     case 'services':
@@ -111,7 +116,7 @@ export function Frame({ username }: { username: string }): VNode {
           </nav>
           <div class="account">
             <a
-              href={screens.has('users') ? linkTo('users', username) : linkTo('security')}
+              href={viewer?.may('keymesh:users:read') ? linkTo('users', username) : linkTo('security')}
               aria-label={`Your account, ${username}`}
             >
               {username}

@@ -1,4 +1,4 @@
-import type { RoleList } from '@keymesh/api';
+import type { Rights, RoleList } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { messageOf } from '../api/request.js';
@@ -8,9 +8,11 @@ import { Field } from './fields.js';
 /** A new account starts with no role chosen, so that none is granted by default. */
 export function RoleField({ current }: { current?: string }): VNode {
   const { data, error } = useResource<RoleList>('/roles');
+  const { data: rights } = useResource<Rights>('/me/rights');
+  const offered = data?.roles.filter((name) => rights?.admin !== false || rights.manages.includes(name));
   const [role, setRole] = useState(current ?? '');
   // An account may hold a role that has since left the settings.
-  const roles = new Set([...(data?.roles ?? []), ...(current === undefined ? [] : [current])]);
+  const roles = new Set([...(offered ?? []), ...(current === undefined ? [] : [current])]);
 
   let hint: string | undefined;
   if (error !== undefined) hint = `The roles could not be loaded. ${messageOf(error)}`;

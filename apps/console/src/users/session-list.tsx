@@ -23,11 +23,17 @@ function Origin({ item }: { item: SessionItem }): VNode {
 interface Props {
   readonly username: string;
   readonly own: boolean;
+  readonly mayEnd: boolean;
   /** Where the API has the sessions, if they are not an account's. */
   readonly base?: string;
 }
 
-export function SessionList({ username, own, base = path`/users/${username}/sessions` }: Props): VNode {
+export function SessionList({
+  username,
+  own,
+  mayEnd,
+  base = path`/users/${username}/sessions`,
+}: Props): VNode {
   const pages = usePages<SessionItem>(base);
   const [ending, setEnding] = useState<SessionItem | 'all' | undefined>(undefined);
   const all = ending === 'all';
@@ -36,7 +42,7 @@ export function SessionList({ username, own, base = path`/users/${username}/sess
     <section class="stack">
       <div class="heading section">
         <h2>Sessions</h2>
-        {Boolean(pages.data?.items.length) && (
+        {mayEnd && Boolean(pages.data?.items.length) && (
           <button class="small danger" onClick={() => setEnding('all')}>
             End all sessions
           </button>
@@ -54,15 +60,16 @@ export function SessionList({ username, own, base = path`/users/${username}/sess
           {
             label: 'Action',
             kind: 'action',
-            cell: (item) => (
-              <button
-                class="small"
-                aria-label={`End the session from ${item.address}`}
-                onClick={() => setEnding(item)}
-              >
-                End
-              </button>
-            ),
+            cell: (item) =>
+              mayEnd && (
+                <button
+                  class="small"
+                  aria-label={`End the session from ${item.address}`}
+                  onClick={() => setEnding(item)}
+                >
+                  End
+                </button>
+              ),
           },
         ]}
         empty={<Empty title="No sessions">This user is not logged in anywhere.</Empty>}

@@ -49,7 +49,13 @@ function Effects({ own, children }: { own: boolean; children: string }): VNode {
   );
 }
 
-export function CreateUser({ onClose }: { onClose: () => void }): VNode {
+export function CreateUser({
+  onCreated,
+  onClose,
+}: {
+  onCreated?: (user: User) => void;
+  onClose: () => void;
+}): VNode {
   const [without, setWithout] = useState(false);
   return (
     <ActionDialog
@@ -57,13 +63,13 @@ export function CreateUser({ onClose }: { onClose: () => void }): VNode {
       confirm="Create user"
       onClose={onClose}
       action={async (values) => {
-        const { username } = await session.call<User>('POST', '/users', {
+        const user = await session.call<User>('POST', '/users', {
           username: values.text('username'),
           role: values.text('role'),
           password: without ? null : readPassword(values),
         });
         toast('The user is created.');
-        location.hash = linkTo('users', username);
+        onCreated?.(user);
       }}
     >
       <TextField label="Username" name="username" hint="Stored in lower case." required />

@@ -1,4 +1,4 @@
-import type { User } from '@keymesh/api';
+import type { ServerOperation, User } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path } from '../api/admin.js';
@@ -39,13 +39,26 @@ const DIALOGS = {
   DeleteUser,
 };
 
+const HELP_DESK_CHANGES: readonly ServerOperation[] = ['keymesh:users:unlock', 'keymesh:sessions:end'];
+
+function mayChange(viewer: Viewer, { username, role }: User, operation: ServerOperation): boolean {
+  if (viewer.isAdmin) return true;
+  if (!viewer.may(operation) || role === viewer.roles.admin_role) return false;
+  if (username === viewer.username && role !== viewer.roles.help_desk_role) return false;
+  return viewer.manages(role) || (viewer.isHelpDesk && HELP_DESK_CHANGES.includes(operation));
+}
+
 export function UserScreen({ username, viewer }: { username: string; viewer: Viewer }): VNode {
   const resource = useResource<User>(path`/users/${username}`);
   const [open, setOpen] = useState<keyof typeof DIALOGS | undefined>(undefined);
   const [changes, setChanges] = useState(0);
   const OpenDialog = open && DIALOGS[open];
-  const canChange = viewer.isAdmin;
-  const canHelp = canChange || resource.data?.role !== viewer.roles.admin_role;
+  const can = (operation: ServerOperation): boolean =>
+    resource.data !== undefined && mayChange(viewer, resource.data, operation);
+  const canChange = can('keymesh:users:write');
+  const canUnlock = can('keymesh:users:unlock');
+  const canReset = can('keymesh:factors:reset');
+  const isInReach = viewer.isAdmin || resource.data?.role !== viewer.roles.admin_role;
 
   const opener = (dialog: keyof typeof DIALOGS, label: string, allowed = canChange): VNode | false =>
     allowed && (
@@ -59,13 +72,16 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
       title={username}
       parent={{ label: 'All users', href: linkTo('users') }}
       actions={
-        resource.data &&
-        canChange && (
+        resource.data && (
           <div class="buttons">
-            <a href={linkTo('audit', undefined, { user: resource.data.username })}>Audit events</a>
-            <button class="danger" onClick={() => setOpen('DeleteUser')}>
-              Delete user
-            </button>
+            {viewer.may('keymesh:audit:read') && (
+              <a href={linkTo('audit', undefined, { user: resource.data.username })}>Audit events</a>
+            )}
+            {can('keymesh:users:delete') && (
+              <button class="danger" onClick={() => setOpen('DeleteUser')}>
+                Delete user
+              </button>
+            )}
           </div>
         )
       }
@@ -83,7 +99,10 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
               <Setting label="Role" action={opener('ChangeRole', 'Change role')}>
                 <code>{user.role}</code>
               </Setting>
-              <Setting label="Claims" action={opener('ChangeClaims', 'Change claims')}>
+              <Setting
+                label="Claims"
+                action={opener('ChangeClaims', 'Change claims', canChange && can('keymesh:users:claims'))}
+              >
                 {user.claims ? <code>{JSON.stringify(user.claims)}</code> : <span class="muted">None</span>}
               </Setting>
               <Setting
@@ -93,7 +112,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 <UserStatus user={user} />
               </Setting>
               {user.throttled_until && (
-                <Setting label="Throttled until" action={opener('UnlockUser', 'Unlock', canHelp)}>
+                <Setting label="Throttled until" action={opener('UnlockUser', 'Unlock', canUnlock)}>
                   <Time at={user.throttled_until} />
                   <small class="below">After too many wrong passwords, from one address or more.</small>
                 </Setting>
@@ -114,7 +133,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                   <small class="below">Imported. Their next login replaces it with argon2id.</small>
                 )}
               </Setting>
-              {canChange && factorKindsOf(user).length > 0 ? (
+              {viewer.may('keymesh:factors:read') && factorKindsOf(user).length > 0 ? (
                 <UserFactors
                   key={`factors ${changes}`}
                   user={user}
@@ -122,13 +141,16 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                     user.username === viewer.username ? (
                       <a href={linkTo('security')}>Change</a>
                     ) : (
-                      opener('ResetFactors', 'Reset factors')
+                      opener('ResetFactors', 'Reset factors', canReset)
                     )
                   }
-                  unlock={opener('UnlockUser', 'Unlock')}
+                  unlock={opener('UnlockUser', 'Unlock', viewer.isAdmin)}
                 />
               ) : (
-                <Setting label="Second factor">
+                <Setting
+                  label="Second factor"
+                  action={opener('ResetFactors', 'Reset factors', canReset && factorKindsOf(user).length > 0)}
+                >
                   <FactorKinds user={user} />
                 </Setting>
               )}
@@ -139,14 +161,26 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 <Time at={user.created_at} />
               </Setting>
             </dl>
-            {canHelp ? (
-              <SessionList key={changes} username={user.username} own={user.username === viewer.username} />
-            ) : (
+            {isInReach && viewer.may('keymesh:sessions:read') && (
+              <SessionList
+                key={changes}
+                username={user.username}
+                own={user.username === viewer.username}
+                mayEnd={can('keymesh:sessions:end')}
+              />
+            )}
+            {!isInReach && (
               <Empty title="This user is an admin">
-                Only another admin can unlock them or see their sessions.
+                Only another admin can change or unlock them, or see their sessions.
               </Empty>
             )}
-            {viewer.isAdmin && <ApiKeyList key={`keys ${changes}`} username={user.username} />}
+            {isInReach && viewer.may('keymesh:api-keys:read') && (
+              <ApiKeyList
+                key={`keys ${changes}`}
+                username={user.username}
+                mayRevoke={can('keymesh:api-keys:revoke')}
+              />
+            )}
             {OpenDialog && (
               <OpenDialog
                 user={user}

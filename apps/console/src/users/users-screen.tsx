@@ -20,6 +20,24 @@ const STATES = { enabled: 'Enabled', disabled: 'Disabled', throttled: 'Throttled
 const asOptions = (values: readonly string[]): Record<string, string> =>
   Object.fromEntries(values.map((value) => [value, value]));
 
+/** For a viewer who may create users, and not read them. */
+export function InviteScreen(): VNode {
+  const [creating, setCreating] = useState(false);
+  return (
+    <Screen
+      title="Users"
+      summary="You can create users with the roles that yours manages."
+      actions={
+        <button class="primary" onClick={() => setCreating(true)}>
+          New user
+        </button>
+      }
+    >
+      {creating && <CreateUser onClose={() => setCreating(false)} />}
+    </Screen>
+  );
+}
+
 export function UsersScreen({ query, viewer }: { query: Query; viewer: Viewer }): VNode {
   const { q: search = '', role, state, hash } = query;
   const pages = usePages<User>('/users', { prefix: search, filter: { role, state, hash } });
@@ -34,9 +52,9 @@ export function UsersScreen({ query, viewer }: { query: Query; viewer: Viewer })
   return (
     <Screen
       title="Users"
-      summary={`The people who can log in. Open one to ${viewer.isAdmin ? 'change' : 'unlock'} it or to see its sessions.`}
+      summary="The people who can log in."
       actions={
-        viewer.isAdmin && (
+        viewer.may('keymesh:users:invite') && (
           <button class="primary" onClick={() => setCreating(true)}>
             New user
           </button>
@@ -83,7 +101,12 @@ export function UsersScreen({ query, viewer }: { query: Query; viewer: Viewer })
           </Empty>
         }
       />
-      {creating && <CreateUser onClose={() => setCreating(false)} />}
+      {creating && (
+        <CreateUser
+          onCreated={({ username }) => (location.hash = linkTo('users', username))}
+          onClose={() => setCreating(false)}
+        />
+      )}
     </Screen>
   );
 }
