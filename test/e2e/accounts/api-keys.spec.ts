@@ -45,7 +45,7 @@ test('a key is made, listed, exchanged and revoked', async () => {
     name: 'Büro',
     operations: null,
     created_at: expect.any(Number),
-    expires_at: item.created_at + 30 * 86_400,
+    expires_at: Number(item.created_at) + 30 * 86_400,
     last_used_at: null,
   });
 
@@ -175,6 +175,18 @@ test.each<[string, (user: Holder) => Promise<unknown>]>([
   await act(user);
   await refusedAt(cluster.inventory, user.token);
   expect(outcome(await exchange(user.key))).toBe('401 invalid_token');
+});
+
+test("a key follows the account's claims", async () => {
+  const user = await userWithKey();
+  await bodyOf(change(user, { claims: { warehouse: 'north' } }), 200);
+  await refusedAt(cluster.inventory, user.token);
+  const { token } = await bodyOf(exchange(user.key), 200);
+  expect(claimsOf(token).warehouse).toBe('north');
+
+  await bodyOf(change(user, { claims: {} }), 200);
+  await refusedAt(cluster.inventory, token);
+  expect(claimsOf((await bodyOf(exchange(user.key), 200)).token)).not.toHaveProperty('warehouse');
 });
 
 test('a key follows the role, but not into one that needs a factor which it was made without', async () => {

@@ -1,5 +1,6 @@
 // One-time tokens and API keys as Redis holds them. The contract suite has what every implementation does.
 import { randomBytes } from 'node:crypto';
+import { RemoteApiKeys } from '@keymesh/client';
 import { ApiKeys, OneTimeTokens, Sessions } from '@keymesh/issuer';
 import { API_KEY_BYTES, formatApiKey } from '@keymesh/token';
 import { Test } from '@nestjs/testing';
@@ -138,10 +139,9 @@ test('expired ones are freed beside a live session, and a token ends with its ke
   const short = await newKey({ subject: `${count}-other`, ttl: '1m' });
   expect(claimsOf((await shop.apiKeys.exchange(short.key)).token).exp).toBe(short.expires_at);
 
-  await eventually(async () =>
-    expect(await codeOf(shop.oneTimeTokens.peek('reset', link))).toBe('expired_token'),
-  );
-  expect(await codeOf(shop.apiKeys.exchange(key))).toBe('expired_token');
+  await eventually(async () => (await codeOf(shop.oneTimeTokens.peek('reset', link))) !== 'ok');
+  // The sweep may have come already.
+  expect(await codeOf(shop.apiKeys.exchange(key))).toMatch(/^(expired|invalid)_token$/);
   expect(await shop.apiKeys.list(count)).toEqual([]);
   await eventually(async () => (await cluster.redis.client.hlen(hashOf(link))) === 1, { timeout: 15_000 });
   const handle = hashOf(link).split(':').at(-1)!;
@@ -189,6 +189,30 @@ test("the server exchanges a realm's key by the realm's own token life and roles
   await narrow.close();
 });
 
+test("a remote app's key works only while its client may issue the role, at every issuer", async () => {
+  const fields = { audiences: ['keymesh'], realm: { name: 'shop', roles: ROLES } };
+  const { client_id: clientId, client_secret: clientSecret } = await cluster.createClient(fields);
+  const remote = new RemoteApiKeys({ issuers: [cluster.issuer.url], realm: 'shop', clientId, clientSecret });
+  const { key } = await remote.create({ subject: count, role: 'local_admin', name: 'CI' });
+  const path = `/api/v1/clients/${clientId}`;
+  const change = (json: object) => bodyOf(cluster.asAdmin(path, { method: 'PATCH', json }), 200);
+  const expectAtBoth = async (code: string) =>
+    expect([await codeOf(remote.exchange(key)), await codeOf(shop.apiKeys.exchange(key))]).toEqual([
+      code,
+      code,
+    ]);
+
+  await change({ disabled: true });
+  await expectAtBoth('invalid_token');
+  await change({ disabled: false, realm: { name: 'shop', roles: [role] } });
+  await expectAtBoth('invalid_token');
+  await change({ realm: fields.realm });
+  await expectAtBoth('ok');
+  await bodyOf(cluster.asAdmin(path, { method: 'DELETE' }), 204);
+  await cluster.createClient({ ...fields, client_id: clientId });
+  await expectAtBoth('invalid_token');
+});
+
 describe('when Redis loses data', () => {
   test("revoke and endAll stop the tokens of an evicted key, and a kept key's token lives on", async () => {
     const exchanged = async () => {
@@ -197,7 +221,7 @@ describe('when Redis loses data', () => {
     };
     const [revoked, banned, kept] = [await exchanged(), await exchanged(), await exchanged()];
     await cluster.redis.client.del(revoked.hash, banned.hash);
-    await eventually(() => Date.now() / 1000 > claimsOf(kept.token).iat + 1.05);
+    await eventually(() => Date.now() / 1000 - 1.05 > claimsOf(kept.token).iat);
 
     expect(await codeOf(shop.apiKeys.revoke(revoked.subject, revoked.id))).toBe('not_found');
     await shop.sessions.endAll(kept.subject, { keepApiKeys: true });
@@ -295,8 +319,10 @@ test('the trail has each change and no secret, and nothing for a made-up key', a
 });
 
 test("the app's mistake is a silent 500, and a visitor's bad token a 401", async () => {
-  const answerTo = (call: Promise<unknown>) =>
-    call.catch((error: any) => [error.getStatus(), error.getResponse().error, error.message.split(' ')[0]]);
+  const answerTo = async (call: Promise<unknown>) => {
+    const error: any = await call.catch((thrown: unknown) => thrown);
+    return [error.getStatus(), error.getResponse().error, error.message.split(' ')[0]];
+  };
   const mistakes = {
     purpose: () => newLink({ purpose: 'a b' }),
     ttl: () => newLink({ ttl: 0 }),
