@@ -5,7 +5,8 @@ import { ApiKeys, OneTimeTokens, Sessions } from '@keymesh/issuer';
 import { API_KEY_BYTES, formatApiKey } from '@keymesh/token';
 import { Test } from '@nestjs/testing';
 import { bodyOf, claimsOf, type Cluster, eventually, startCluster, startRedis } from '../../support/index.js';
-import { atService, metric, outcome, QUICK, refusedAt, tally, times } from '../issuer/scene.js';
+import { WITH_FACTORS } from '../factors/steps.js';
+import { atService, metric, outcome, refusedAt, tally, times } from '../issuer/scene.js';
 import { codeOf, shopModule, startShop } from './shop-app.js';
 
 const ROLES = ['local_client', 'local_admin'];
@@ -20,7 +21,8 @@ const startAnother = (options: object = {}) =>
 
 beforeAll(async () => {
   const redis = await startRedis({ args: ['--maxmemory-policy', 'allkeys-lru'] });
-  cluster = await startCluster({ redis, services: ['inventory'], env: QUICK });
+  const env = { ...WITH_FACTORS, KEYMESH_SECOND_FACTOR_ROLES: 'local_admin' };
+  cluster = await startCluster({ redis, services: ['inventory'], env });
   shop = await startAnother({ tokenTtl: '5m' });
 });
 
@@ -294,6 +296,16 @@ test('made-up keys hardly reach Redis, and starve no real key, even at its first
   // For each of the two issuers: 100 at once, and 20 a second.
   expect(commands.length).toBeLessThan(230 + (40 * (Date.now() - started)) / 1000);
   await fresh.close();
+});
+
+test("made-up keys do not make the server read the policy for an account's role", async () => {
+  const started = Date.now();
+  const commands = await commandsNaming('{keymesh}:policy', async () => {
+    for (let tries = 0; tries < 400; tries++) await atServer(madeUp());
+  });
+  const reads = commands.filter((command) => /^hm?get /i.test(command));
+  expect(reads.length).toBeGreaterThan(0);
+  expect(reads.length).toBeLessThan(110 + (20 * (Date.now() - started)) / 1000);
 });
 
 test('the trail has each change and no secret, and nothing for a made-up key', async () => {

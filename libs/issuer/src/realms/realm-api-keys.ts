@@ -50,7 +50,7 @@ export class RealmApiKeys extends ApiKeys {
       key: checkPresentedKey(text),
       address: this.host.access.origin?.address,
       keys: sourceKeys(store.names),
-      args: { ...source, hook: false, limits: source.embedded ? tokens.lifetimes : undefined },
+      args: () => ({ ...source, hook: false, limits: source.embedded ? tokens.lifetimes : undefined }),
     };
     let result = await apiKeys.exchange(realmKeys, call);
     if (typeof result === 'string' && namesClient(result)) {

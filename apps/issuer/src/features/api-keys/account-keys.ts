@@ -49,7 +49,7 @@ export class AccountKeys {
       key,
       address,
       keys: { user: userKey(this.engine.store.names, credentialIn(key).handle) },
-      args: { factorRoles: await this.roles.needingFactor() },
+      args: async () => ({ factorRoles: await this.roles.needingFactor() }),
     });
     if (typeof result !== 'string') return result;
     throw new KeymeshError(

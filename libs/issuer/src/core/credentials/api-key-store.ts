@@ -52,7 +52,8 @@ export interface KeyExchange<Types extends SourceTypes> {
   readonly address?: string;
   readonly keys: Readonly<Record<Types['key'], string>>;
   readonly moreKeys?: readonly string[];
-  readonly args: Types['refreshArgs'];
+  /** Called only for a key that is looked up, since it may read Redis. */
+  readonly args: () => Types['refreshArgs'] | Promise<Types['refreshArgs']>;
 }
 
 const seconds = (ms: number): number => Math.floor(ms / 1000);
@@ -147,18 +148,19 @@ export class ApiKeyStore {
   ): Promise<ApiKeyToken | Types['refreshRefusal']> {
     const { realm } = key;
     const { handle, id, digest: secret } = credentialIn(key);
-    const result = await this.filter.admit(key, () =>
-      this.signer.withDraft(async (draft) => {
+    const result = await this.filter.admit(key, async () => {
+      const sourceArgs = await args();
+      return this.signer.withDraft(async (draft) => {
         const grant = await this.store.run(source.exchange, {
           keys: { ...keys, sessions: this.store.names.sessions(handle) },
           moreKeys,
-          args: { handle, id, secret, realm, iat: draft.iat, ttl: this.options.tokenTtl, source: args },
+          args: { handle, id, secret, realm, iat: draft.iat, ttl: this.options.tokenTtl, source: sourceArgs },
           audit: { event: 'api_key.refused', share: 'attempt', realm, address },
           harmlessIfLate: true,
         });
         return typeof grant === 'string' ? grant : sign(draft, grant, id);
-      }),
-    );
+      });
+    });
     if (typeof result === 'string' && result in REFUSALS)
       throw new KeymeshError(...REFUSALS[result as KeyRefusal]);
     return result;
