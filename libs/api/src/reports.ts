@@ -102,7 +102,7 @@ export interface PolicyFindings {
   readonly ungranted_operations: Finding<OperationItem>;
   /** Grants that no reported route asks for, with the roles under which they are written. */
   readonly unused_grants: Finding<{ readonly operation: string; readonly roles: readonly string[] }>;
-  /** Routes that let in any valid token. */
+  /** Routes that let in every role. */
   readonly routes_without_rule: Finding<RouteItem>;
   /** Services whose routes are not all known, so that a grant may seem unused. */
   readonly incomplete_services: readonly string[];

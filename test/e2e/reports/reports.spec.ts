@@ -7,6 +7,7 @@ import express from 'express';
 import {
   bodyOf,
   type Cluster,
+  describeWithEachRelease,
   eventually,
   nowSeconds,
   onCleanup,
@@ -288,7 +289,7 @@ test('an auditor learns who can, who was refused and what looks wrong, with or w
   expect(services.stdout).toMatch(/depot +1 +\d{13}/);
   expect(services.stdout).toContain('1 operation that no role has:\n  stock:purge, at depot DELETE /stock\n');
   expect(services.stdout).toContain('1 grant that no service uses:\n  reports:read, of auditor\n');
-  expect(services.stdout).toContain('1 route with no rule, open to any valid token:\n  depot GET /profile\n');
+  expect(services.stdout).toContain('2 routes with no rule, open to every role:\n  depot GET /profile\n');
   expect(refused.stdout).toContain('\\u001b[2Jmallory');
   expect(routes).toHaveLength(8);
   expect(wildcard).toMatchObject(failure(/no wildcard/));
@@ -317,17 +318,27 @@ test('a Redis that lost its data learns the routes again', async () => {
   );
 });
 
-test('an embedded issuer that starts later records what a service kept for it', async () => {
+test('embedded issuers that come and go record, once, what a service kept for them', async () => {
   const redis = await startRedis();
   await startHeartbeat(redis.client);
   const token = (await publishForeignKey(redis.client)).sign({ sub: 'early' });
   const verifier = await verifierOf({ redis: redis.url, audience: 'first' });
-  expect(await codeOf(verifier.verify(token, { roles: ['other'] }))).toBe('forbidden');
-  await startShop({ redis: redis.url });
   const operator = new Operator({ KEYMESH_REDIS_URL: redis.url });
-  await eventually(async () =>
-    expect(await operator.json(['--direct', 'refusals'])).toMatchObject([
-      { service: 'first', user: 'early', count: 1 },
-    ]),
-  );
+  for (const count of [1, 2]) {
+    expect(await codeOf(verifier.verify(token, { roles: ['other'] }))).toBe('forbidden');
+    const shop = await startShop({ redis: redis.url });
+    await eventually(async () => expect(total(await operator.json(['--direct', 'refusals']))).toBe(count));
+    await shop.close();
+  }
+});
+
+describeWithEachRelease('a released service', (released) => {
+  test('takes no notice of a roll call', async () => {
+    const inventory = await cluster.startInventory({}, { released });
+    const before = inventory.output;
+    await cluster.redis.client.publish('{keymesh}:events', '{"type":"roll-call","db":0}');
+    const token = (await publishForeignKey(cluster.redis.client)).sign();
+    expect((await inventory.request('/api/v1/stock', { token })).status).toBe(200);
+    expect(inventory.output.slice(before.length)).not.toMatch(/warn|skipped/i);
+  });
 });

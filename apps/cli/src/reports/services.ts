@@ -63,7 +63,7 @@ function describeFindings(findings: PolicyFindings, limit: number): string[] {
       unused.items.map(({ operation, roles }) => `${operation}, of ${roles.join(', ')}`),
     ),
     ...section(
-      `${count(open.count, 'route')} with no rule, open to any valid token:`,
+      `${count(open.count, 'route')} with no rule, open to every role:`,
       open.count,
       open.items.map(place),
     ),

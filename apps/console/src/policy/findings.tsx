@@ -87,7 +87,7 @@ export function Findings({ findings }: { findings: PolicyFindings }): VNode {
       />
       <Section
         title="Routes with no rule"
-        advice="Any valid token gets in, whatever its role."
+        advice="These let in every role."
         what="routes"
         finding={findings.routes_without_rule}
         columns={[

@@ -76,7 +76,7 @@ const COLUMNS: Column<RefusalItem>[] = [
     kind: 'tight',
     cell: ({ error }) => error && <Badge tone="warn">{REASONS.get(error) ?? error.slice(0, 20)}</Badge>,
   },
-  { label: 'Times', kind: 'tight', cell: ({ count }) => count.toLocaleString('en-US') },
+  { label: 'Count', kind: 'tight', cell: ({ count }) => count.toLocaleString('en-US') },
   { label: 'Time', kind: 'tight', cell: When },
 ];
 

@@ -23,7 +23,7 @@ export function Rule({ access, operation, roles, step_up, own_policy }: RouteIte
     <div class="badges">
       {access === 'public' && <Badge tone="plain">Public</Badge>}
       {access === 'optional' && <Badge tone="plain">Token optional</Badge>}
-      {access === 'token' && !step_up && (
+      {access === 'token' && (
         <Badge tone="warn" icon="alert">
           No rule
         </Badge>

@@ -31,7 +31,7 @@ function useShown(value: string, query: Query): RefObject<HTMLInputElement | nul
 }
 
 export function TextFilter(props: FilterProps & { placeholder?: string }): VNode {
-  const { label, name, query, placeholder = 'Whole name, then Enter' } = props;
+  const { label, name, query, placeholder = 'Whole name' } = props;
   const input = useShown(query[name] ?? '', query);
   return (
     <Field label={label} name={name}>

@@ -55,6 +55,6 @@ export function findingsOf(
         roles: [...new Set(written.map(({ role }) => role))],
       })),
     ),
-    routes_without_rule: finding(routes.filter(({ access, step_up }) => access === 'token' && !step_up)),
+    routes_without_rule: finding(routes.filter(({ access }) => access === 'token')),
   };
 }

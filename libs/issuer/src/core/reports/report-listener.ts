@@ -8,8 +8,10 @@ import type { Store } from '../../storage/store.js';
 import type { RefusalRecord } from './refusal-record.js';
 import { routesIdOf, type ServiceRecord } from './service-record.js';
 
-/** What is read between two heartbeats. Even a small message counts for `leastBytes`. */
-const INTAKE = { bytes: 8_000_000, leastBytes: 500 };
+/** What is read between two heartbeats. The end of it is kept for small reports, as quiet services send. */
+const INTAKE = { bytes: 8_000_000, keptBytes: 2_000_000 };
+/** Even the smallest counts for `least`. */
+const REPORT_BYTES = { least: 500, small: 2000 };
 /** Reports that wait to be recorded. */
 const WAITING = { bytes: 16_000_000, ofService: 500, bytesOfService: 3_000_000 };
 /** After each report and each of its refusals. Recording so takes a small part of Redis's time. */
@@ -74,10 +76,14 @@ export class ReportListener {
   private async listen(client: Redis): Promise<void> {
     const database = this.link?.database ?? 0;
     client.on('messageBuffer', (_channel: Buffer, message: Buffer) => this.receive(message, database));
-    await client.subscribe(this.store.names.registry.reports);
-    // Where that fails, the link would dial without end. Services report again soon enough.
-    await this.markRecord(client).catch(() => undefined);
-    await this.callRoll(client).catch(() => undefined);
+    // A command that Redis refuses must not make the link dial without end.
+    await client.subscribe(this.store.names.registry.reports).catch((error: unknown) => {
+      const { message } = error as Error;
+      if (message.startsWith('NOPERM'))
+        this.options.log.warn(`Services' reports are not recorded: ${message}`);
+      else throw error;
+    });
+    await Promise.allSettled([this.markRecord(client), this.callRoll(client)]);
   }
 
   /** Also shows whether the connection is alive. */
@@ -100,8 +106,9 @@ export class ReportListener {
   }
 
   private receive(message: Buffer, database: number): void {
-    const bytes = Math.max(message.length, INTAKE.leastBytes);
-    if (bytes > this.intakeLeft || this.waitingBytes + bytes > WAITING.bytes) return;
+    const bytes = Math.max(message.length, REPORT_BYTES.least);
+    const allowed = this.intakeLeft - (bytes > REPORT_BYTES.small ? INTAKE.keptBytes : 0);
+    if (bytes > allowed || this.waitingBytes + bytes > WAITING.bytes) return;
     this.intakeLeft -= bytes;
     const report = parseReport(message, database);
     if (!report) return;
