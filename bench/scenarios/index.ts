@@ -13,6 +13,7 @@ import { keys } from './keys.js';
 import { logins } from './logins.js';
 import { logout } from './logout.js';
 import { mirrors } from './mirrors.js';
+import { policy } from './policy.js';
 import { million, revocations } from './revocations.js';
 import { sizing } from './sizing.js';
 import { soak } from './soak.js';
@@ -36,6 +37,7 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['million-24', (lab, figures) => million(lab, figures, 24)],
   ['mirrors', (lab, figures) => mirrors(lab, figures, 20)],
   ['mirrors-24', (lab, figures) => mirrors(lab, figures, 24)],
+  ['policy', (lab, figures) => policy(lab, figures, 20)],
   ['grants', (lab, figures) => grants(lab, figures, 20)],
   ['grants-24', (lab, figures) => grants(lab, figures, 24)],
   ['logins', (lab, figures) => logins(lab, figures, 20)],
