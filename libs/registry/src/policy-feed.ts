@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { CompiledPolicy, readPolicy } from '@keymesh/token/policy';
+import { CompiledPolicy, readPolicyInSteps } from '@keymesh/token/policy';
 import type { Redis } from 'ioredis';
 import type { RegistryLogger } from './logger.js';
 import type { RedisLink } from './redis-link.js';
@@ -8,9 +8,12 @@ import type { HeldPolicy, PolicyView } from './source.js';
 /** Each step has a turn of the event loop to itself, so that a large policy holds up no request for long. */
 async function compile(json: string): Promise<CompiledPolicy> {
   await nextTurn();
-  const parsed: unknown = JSON.parse(json);
-  await nextTurn();
-  return new CompiledPolicy(readPolicy(parsed));
+  const steps = readPolicyInSteps(JSON.parse(json));
+  for (;;) {
+    await nextTurn();
+    const step = steps.next();
+    if (step.done) return new CompiledPolicy(step.value);
+  }
 }
 
 /** Keeps the newest policy that a mirror has seen. It asks Redis nothing until `follow` is called. */

@@ -65,6 +65,15 @@ test('has the policy by the time that it is ready, and ends a burst of changes o
   expect(warnings).toEqual([]);
 });
 
+test('takes in the whole of a large policy, which it reads in steps', async () => {
+  const view = (await open()).followPolicy();
+  const allow = Array.from({ length: 200 }, (_, at) => `resource-${at}:action`);
+  const roles = Object.fromEntries(Array.from({ length: 200 }, (_, at) => [`role-${at}`, { allow }]));
+  await redis.client.hset(names.policy, { version: 1, document: JSON.stringify({ roles }) });
+  await view.refresh();
+  expect(view.current?.rules.document).toEqual({ roles });
+});
+
 test('is ready with no policy, and can start to follow it once it is open', async () => {
   const [early, late] = [await open(), await open({ follows: false })];
   expect([early.health().ready, held(early)]).toEqual([true, undefined]);

@@ -27,7 +27,7 @@ async function startExpress() {
   const server = express()
     .post('/:shelf', express.json(), inExpress(verifier, rule), (_request, response) => void response.end())
     .listen(0, '127.0.0.1');
-  onCleanup(() => void server.close().closeAllConnections());
+  onCleanup(() => server.close().closeAllConnections());
   await once(server, 'listening');
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 }
@@ -54,10 +54,10 @@ test.each([startExpress, startFastify])('%p reads the path, the query and the bo
 
 test("a fetch handler reads the URL's query, and the parameters that come beside the request", async () => {
   const box = ({ headers }: Request) => headers.get('x-box');
-  const handler = inFetch(
+  const handler = inFetch<unknown, [{ params: object }]>(
     verifier,
     { ...rule, attributes: { ...rule.attributes, box } },
-    (_request, _context: { params: object }) => new Response(),
+    () => new Response(),
   );
   const put = async (shelf: string, query: string, id = '7') => {
     const headers = { authorization: `Bearer ${token}`, 'x-box': id };

@@ -11,4 +11,4 @@ export {
   SERVER_PREFIX,
 } from './matching.js';
 export { PolicyError, type PolicyMistake } from './mistakes.js';
-export { MAX_POLICY_BYTES, readPolicy } from './read-policy.js';
+export { MAX_POLICY_BYTES, readPolicy, readPolicyInSteps } from './read-policy.js';

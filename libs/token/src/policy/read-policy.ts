@@ -8,6 +8,7 @@ import { mistakeAt, type Path, PolicyError, type PolicyMistake, quote } from './
 /** Of a policy's JSON. */
 export const MAX_POLICY_BYTES = 1024 * 1024;
 const MAX_MISTAKES = 20;
+const BYTES_PER_STEP = 64 * 1024;
 const CLAIM = /^[^\s\p{C}]{1,128}$/u;
 
 type Fields = Readonly<Record<string, unknown>>;
@@ -55,7 +56,7 @@ class Reader {
 
   constructor(private readonly adminRole: string | undefined) {}
 
-  document(value: unknown): PolicyDocument {
+  *document(value: unknown): Generator<void, PolicyDocument> {
     // The server gives a policy with its version, and takes that back.
     const fields = this.fields(value, ['roles', 'realms', 'version']);
     if (!fields) return { roles: {} };
@@ -64,23 +65,29 @@ class Reader {
     }
     const realms = this.list(fields, 'realms', (realm) => this.name(realm, checkRealm));
     if (fields.roles === undefined) this.note('needs the field "roles"');
-    const roles = this.at('roles', fields.roles === undefined ? {} : fields.roles, (all) => this.roles(all));
+    const roles = yield* this.roles(fields.roles === undefined ? {} : fields.roles);
     if (this.mistakes.length === 0) this.checkForCycles(roles);
     return { ...(realms && { realms }), roles: Object.fromEntries(roles) };
   }
 
-  private roles(value: unknown): Roles {
+  private *roles(value: unknown): Generator<void, Roles> {
     const roles = new Map<string, PolicyRole>();
     if (!isFields(value)) {
-      this.note('must map the name of each role to what it may do');
+      this.note('must map the name of each role to what it may do', ['roles']);
       return roles;
     }
+    this.path.push('roles');
+    let stepStart = 0;
     for (const [name, role] of Object.entries(value)) {
       this.at(name, role, () => {
         this.name(name, checkRoleName);
         roles.set(name, this.role(role ?? {}, value));
       });
+      if (this.bytes - stepStart < BYTES_PER_STEP) continue;
+      stepStart = this.bytes;
+      yield;
     }
+    this.path.pop();
     return roles;
   }
 
@@ -202,11 +209,20 @@ class Reader {
   }
 }
 
-/** Gives a checked copy of a parsed document, or throws a `PolicyError`. */
-export function readPolicy(value: unknown, { adminRole }: { adminRole?: string } = {}): PolicyDocument {
+/** `readPolicy` for a process that serves requests meanwhile. It yields between the roles of a large document. */
+export function* readPolicyInSteps(value: unknown, adminRole?: string): Generator<void, PolicyDocument> {
   const reader = new Reader(adminRole);
-  const document = reader.document(value);
+  const document = yield* reader.document(value);
   if (reader.mistakes.length > 0) throw new PolicyError(reader.mistakes);
   if (new TextEncoder().encode(JSON.stringify(document)).length > MAX_POLICY_BYTES) throw tooLarge();
   return document;
+}
+
+/** Gives a checked copy of a parsed document, or throws a `PolicyError`. */
+export function readPolicy(value: unknown, { adminRole }: { adminRole?: string } = {}): PolicyDocument {
+  const steps = readPolicyInSteps(value, adminRole);
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
 }
