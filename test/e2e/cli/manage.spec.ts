@@ -165,6 +165,24 @@ describe('token inspect', () => {
     }
   });
 
+  test('asks about an operation, for a narrow token and for an admin token too', async () => {
+    const json = { roles: { local_client: { allow: ['stock:read', 'stock:count'] } } };
+    expect((await cluster.asAdmin('/api/v1/policy', { method: 'PUT', json })).status).toBe(200);
+    const key = await publishForeignKey(cluster.redis.client);
+    const narrow = key.sign({ scope: 'stock:read', aud: 'scoped:inventory' });
+    const adminToken = await cluster.adminToken();
+    const verdicts = await Promise.all(
+      [
+        [narrow, 'stock:read'],
+        [narrow, 'stock:count'],
+        [key.sign(), 'stock:write'],
+        [adminToken, 'keymesh:users:read'],
+        [adminToken, 'stock:read'],
+      ].map(async ([token, operation]) => (await inspect(token!, '--operation', operation!)).error),
+    );
+    expect(verdicts).toEqual([undefined, 'forbidden', 'forbidden', undefined, 'forbidden']);
+  });
+
   test('never calls a token accepted without an issuer', async () => {
     const { code, stdout } = await new Operator().run([
       'token',

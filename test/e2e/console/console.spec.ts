@@ -319,6 +319,17 @@ describeInBrowser('the console', (openTab) => {
       expect(await page.getByRole('alert').textContent()).toMatch(verdict);
     }
     await see(page.getByLabel('Claims'), key.iss);
+
+    const json = { roles: { local_client: { allow: ['stock:read'] } } };
+    expect((await cluster.asAdmin('/api/v1/policy', { method: 'PUT', json })).status).toBe(200);
+    for (const [Operation, verdict] of [
+      ['stock:read', /Accepted.*with the operation stock:read/],
+      ['stock:write', /Refused 403 forbidden.*needs the operation stock:write/],
+    ] as const) {
+      await fill(page, { Token: key.sign(), Audience: '', Operation });
+      await button(page, 'Inspect').click();
+      expect(await page.getByRole('alert').textContent()).toMatch(verdict);
+    }
   });
 
   test('every screen fits a phone, with the longest of names', async () => {

@@ -25,6 +25,7 @@ export function registerToken(program: Command): void {
     .argument('[token...]', 'asked for, or read from standard input, if left out')
     .option('--audience <name>', "judge it as this service would (default: the token's own audience)")
     .option('--role <roles>', 'also require one of these roles, joined by commas')
+    .option('--operation <name>', "also require this operation, by the fleet's policy")
     .addHelpText('after', '\nThe exit status is 0 only if the token is accepted.')
     .action(async (words: string[], question: Question, command: Command) => {
       const { inspectToken } = await import('./inspect.js');

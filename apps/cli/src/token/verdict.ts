@@ -1,4 +1,6 @@
+import type { Rights } from '@keymesh/api';
 import {
+  audienceOf,
   checkTime,
   type Claims,
   decodeUnverified,
@@ -13,6 +15,7 @@ export interface Question {
   readonly audience?: string;
   /** Roles joined by commas, of which the token must have one. */
   readonly role?: string;
+  readonly operation?: string;
 }
 
 export interface Verdict {
@@ -53,16 +56,23 @@ function acceptance(audiences: string[]): Verdict {
 }
 
 async function askIssuer(url: string, token: string, claims: Claims, question: Question): Promise<Verdict> {
-  const audiences = [claims.aud ?? []].flat();
+  const audiences = [audienceOf(claims) ?? []].flat();
   const audience = question.audience ?? audiences[0];
   if (audience !== ISSUER_AUDIENCE) {
-    await send(url, { path: '/verify', query: { audience, role: question.role } }, token);
+    const { role, operation } = question;
+    await send(url, { path: '/verify', query: { audience, role, operation } }, token);
     return acceptance(audiences);
   }
   // Forward-auth never vouches for the issuer's own audience.
   await send(url, { path: '/me' }, token);
   if (question.role?.split(',').some((role) => role.trim() === claims.role) === false) {
     return { verdict: 'refused', error: 'forbidden', reason: `The token's role is not ${question.role}.` };
+  }
+  if (question.operation !== undefined) {
+    const { operations } = await send<Rights>(url, { path: '/me/rights' }, token);
+    if (!operations.some((name) => name === question.operation)) {
+      return { verdict: 'refused', error: 'forbidden', reason: `The token does not have ${question.operation}.` };
+    }
   }
   return acceptance(audiences);
 }

@@ -25,7 +25,7 @@ interface Inspection {
 
 function Result({ question, verdict, at }: Inspection): VNode {
   const { title, tone, icon } = LOOKS[verdict.outcome];
-  const { audience, roles } = question;
+  const { audience, roles, operation } = question;
   const token = decodeToken(question.token);
   const banner = useRef<HTMLDivElement>(null);
   useEffect(() => banner.current?.scrollIntoView({ block: 'nearest' }), []);
@@ -41,7 +41,8 @@ function Result({ question, verdict, at }: Inspection): VNode {
           <p>{verdict.reason}</p>
           <small>
             Asked for {audience === '' ? 'a service with no audience' : `the audience ${audience}`} and{' '}
-            {roles.length === 0 ? 'any role' : `the role ${roles.join(' or ')}`}.
+            {roles.length === 0 ? 'any role' : `the role ${roles.join(' or ')}`}
+            {operation !== '' && `, with the operation ${operation}`}.
           </small>
         </div>
       </div>
@@ -61,6 +62,7 @@ export function TokenScreen(): VNode {
       token: extractToken(values.text('token')),
       audience: values.text('audience').trim(),
       roles: values.text('roles').match(/[^\s,]+/g) ?? [],
+      operation: values.text('operation').trim(),
     };
     if (question.token === '') throw new Error('Paste a token first.');
     setInspection({ question, verdict: await judge(send, question), at: Date.now() / 1000 });
@@ -86,6 +88,7 @@ export function TokenScreen(): VNode {
           />
           <TextField label="Audience" name="audience" hint="The service that receives it. Optional." />
           <TextField label="Roles" name="roles" hint="Those that the route allows. Optional." />
+          <TextField label="Operation" name="operation" hint="The one that the route needs. Optional." />
           {error !== undefined && <Notice tone="bad">{error}</Notice>}
           <button class="primary" aria-disabled={busy}>
             {busy ? 'Checking…' : 'Inspect'}

@@ -1,4 +1,4 @@
-import type { Identity } from '@keymesh/api';
+import type { Identity, Rights } from '@keymesh/api';
 import { withQuery } from '../api/admin.js';
 import { hasStatus, messageOf, type Send } from '../api/request.js';
 
@@ -10,6 +10,8 @@ export interface Question {
   readonly audience: string;
   /** Empty for a route that takes any role. */
   readonly roles: readonly string[];
+  /** Empty for a route that needs none. */
+  readonly operation: string;
 }
 
 export interface Verdict {
@@ -22,7 +24,7 @@ export interface Verdict {
 const refused = (answer: string, reason: string): Verdict => ({ outcome: 'refused', answer, reason });
 
 /** Asks the issuer, whose guard is the one that services run. Throws if the question itself is malformed. */
-export async function judge(send: Send, { token, audience, roles }: Question): Promise<Verdict> {
+export async function judge(send: Send, { token, audience, roles, operation }: Question): Promise<Verdict> {
   // Neither of these would get through as a header.
   if (token.length > MAX_TOKEN_BYTES) {
     return refused('401 invalid_token', `The token is longer than ${MAX_TOKEN_BYTES} bytes.`);
@@ -39,8 +41,14 @@ export async function judge(send: Send, { token, audience, roles }: Question): P
       if (roles.length > 0 && !roles.includes(role)) {
         return refused('403 forbidden', `The token's role is ${role}, not ${roles.join(' or ')}.`);
       }
+      if (operation !== '') {
+        const { operations } = (await send('GET', '/me/rights', { token })) as Rights;
+        if (!operations.some((name) => name === operation)) {
+          return refused('403 forbidden', `The token does not have ${operation}.`);
+        }
+      }
     } else {
-      await send('GET', withQuery('/verify', { audience, role: roles.join(',') }), { token });
+      await send('GET', withQuery('/verify', { audience, role: roles.join(','), operation }), { token });
     }
   } catch (error) {
     if (hasStatus(error, 401, 403)) return refused(`${error.status} ${error.code}`, error.message);
