@@ -71,7 +71,11 @@ async function askIssuer(url: string, token: string, claims: Claims, question: Q
   if (question.operation !== undefined) {
     const { operations } = await send<Rights>(url, { path: '/me/rights' }, token);
     if (!operations.some((name) => name === question.operation)) {
-      return { verdict: 'refused', error: 'forbidden', reason: `The token does not have ${question.operation}.` };
+      return {
+        verdict: 'refused',
+        error: 'forbidden',
+        reason: `The token does not have ${question.operation}.`,
+      };
     }
   }
   return acceptance(audiences);
