@@ -16,7 +16,7 @@ RUN npm ci --ignore-scripts
 COPY . .
 RUN npm run build \
  && mkdir /built \
- && cp -r --parents apps/*/dist libs/*/dist /built \
+ && cp -r --parents apps/*/dist apps/demo/policy.yaml libs/*/dist /built \
  && chmod -R a+rX /built
 
 # One image for the issuer, the examples and the keymesh command. Its user can change none of the code.

@@ -97,6 +97,7 @@ services:
     environment:
       <<: *guard-settings
       KEYMESH_PORT: 3010
+      KEYMESH_POLICY: fleet
       KEYMESH_REDIS_URL_FILE: /run/keymesh/inventory/redis-url
     volumes: ['inventory-secrets:/run/keymesh/inventory:ro']
     depends_on:
@@ -108,6 +109,7 @@ services:
     environment:
       <<: *guard-settings
       KEYMESH_PORT: 3020
+      KEYMESH_POLICY: fleet
       KEYMESH_REDIS_URL_FILE: /run/keymesh/orders/redis-url
       KEYMESH_ISSUER_URLS: http://gateway:8080
       KEYMESH_INVENTORY_URL: http://inventory:3010
@@ -153,7 +155,7 @@ services:
       - inventory-secrets:/run/keymesh/inventory
       - orders-secrets:/run/keymesh/orders
 
-  # Creates the demo users and the client for orders, and logs how to log in.
+  # Applies apps/demo/policy.yaml if there is no policy, creates the demo users and the client for orders, and logs how to log in.
   accounts:
     <<: *job
     command: [node, apps/demo/dist/compose/create-accounts.js]

@@ -62,6 +62,18 @@ describeWith('docker', 'docker compose up', () => {
     expect((await project.request('/api/v1/catalog', { token })).status).toBe(200);
   });
 
+  test("the examples follow an admin's change to the policy, and report to the issuers", async () => {
+    const { token } = await api.login(user);
+    const stockIs = (status: number) =>
+      eventually(async () => expect((await project.request('/api/v1/stock', { token })).status).toBe(status));
+    const { roles } = (await api.asAdmin('/api/v1/policy')).body;
+    await api.asAdmin('/api/v1/policy', { method: 'PUT', json: { roles: { ...roles, local_client: {} } } });
+    await stockIs(403);
+    await api.asAdmin('/api/v1/policy', { method: 'PUT', json: { roles } });
+    await stockIs(200);
+    await eventually(async () => expect((await api.asAdmin('/api/v1/services')).text).toContain('inventory'));
+  });
+
   test.each([
     '/console',
     '/console/console.js',

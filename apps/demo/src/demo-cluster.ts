@@ -73,9 +73,10 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   const dataKeys =
     settings.secret('DATA_KEYS') ?? new SecretFolder(state.path).readOrGenerate('data-key', randomDataKey);
   const issuerSettings = { REDIS_URL: issuerRedis, ADMIN_PASSWORD: admin.password, DATA_KEYS: dataKeys };
+  const serviceSettings = { REDIS_URL: serviceRedis, POLICY: 'fleet' };
   const ordersWith = (secret = ''): Program =>
     app(import.meta.resolve('#orders/main'), orders, {
-      REDIS_URL: serviceRedis,
+      ...serviceSettings,
       ISSUER_URLS: issuers.map(({ url }) => url).join(','),
       INVENTORY_URL: inventory.url,
       CLIENT_ID: 'orders',
@@ -89,11 +90,11 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
         app(import.meta.resolve('#issuer/main'), at, { ...issuerSettings, INSTANCE: at.name }),
       ),
     ),
-    supervisor.start(app(import.meta.resolve('#inventory/main'), inventory, { REDIS_URL: serviceRedis })),
+    supervisor.start(app(import.meta.resolve('#inventory/main'), inventory, serviceSettings)),
     earlierSecret && supervisor.start(ordersWith(earlierSecret)),
   ]);
 
-  report('Setting up the demo users…');
+  report('Setting up the policy and the demo users…');
   const accounts = await new DemoAccounts({
     issuerUrl: issuers[0].url,
     signal: context.signal,

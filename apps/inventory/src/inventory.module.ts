@@ -4,18 +4,24 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { APP_FILTER } from '@nestjs/core';
 import { ErrorFilter } from './error.filter.js';
 import { HealthController } from './health.controller.js';
-import { StockController } from './stock.controller.js';
+import { FleetStockController, StockController } from './stock.controller.js';
 import { Stock } from './stock.js';
 
+/** For a fleet that has no policy. */
+const OWN_POLICY = { local_admin: ['stock:write'], service: ['stock:reserve'] };
+
 @Module({
-  controllers: [StockController, HealthController],
+  controllers: [HealthController],
   providers: [Stock, { provide: APP_FILTER, useClass: ErrorFilter }],
 })
 export class InventoryModule {
-  static register(settings: GuardSettings): DynamicModule {
+  static register(settings: GuardSettings, isFleet: boolean): DynamicModule {
     return {
       module: InventoryModule,
-      imports: [KeymeshModule.forRoot({ ...settings, audience: 'inventory' })],
+      imports: [
+        KeymeshModule.forRoot({ ...settings, audience: 'inventory', policy: isFleet ? 'fleet' : OWN_POLICY }),
+      ],
+      controllers: [isFleet ? FleetStockController : StockController],
     };
   }
 }

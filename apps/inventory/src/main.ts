@@ -9,9 +9,11 @@ async function start(): Promise<void> {
   const settings = Settings.load();
   const { host, port } = listenSettings(settings);
   const origins = settings.origins('CORS_ORIGINS');
+  const policy = settings.text('POLICY')?.toLowerCase();
+  if (policy && policy !== 'fleet') settings.fail('POLICY', 'must be fleet, or not be set.');
 
   const app = await NestFactory.create<NestFastifyApplication>(
-    InventoryModule.register(guardSettings(settings)),
+    InventoryModule.register(guardSettings(settings), policy === 'fleet'),
     createHttpServer(),
     { logger: new ConsoleLogger({ json: true }) },
   );

@@ -1,4 +1,4 @@
-import { Roles } from '@keymesh/guard';
+import { Operation } from '@keymesh/guard';
 import { Body, Controller, Get, Post } from '@nestjs/common';
 import { parseStockLine } from './stock-line.js';
 import { Stock, type StockLine } from './stock.js';
@@ -13,15 +13,19 @@ export class StockController {
     return { items: this.stock.list() };
   }
 
-  @Roles('local_admin')
+  @Operation('stock:write')
   @Post()
   add(@Body() body: unknown): StockLine {
     return this.stock.add(parseStockLine(body));
   }
 
-  @Roles('service')
+  @Operation('stock:reserve')
   @Post('reservations')
   reserve(@Body() body: unknown): StockLine {
     return this.stock.reserve(parseStockLine(body));
   }
 }
+
+/** Under the fleet's policy, reading needs a grant too. A class's rule holds for each method that has none. */
+@Operation('stock:read')
+export class FleetStockController extends StockController {}

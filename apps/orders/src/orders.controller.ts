@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { CurrentToken, CurrentUser, type Principal, Roles } from '@keymesh/guard';
+import { CurrentToken, CurrentUser, Operation, type Principal } from '@keymesh/guard';
 import { Body, Controller, Get, Post } from '@nestjs/common';
 import { Inventory } from './inventory.js';
 import { type OrderLine, parseOrderLine } from './order-line.js';
@@ -13,7 +13,7 @@ interface Order extends OrderLine {
 export class OrdersController {
   constructor(private readonly inventory: Inventory) {}
 
-  @Roles('local_client')
+  @Operation('orders:create')
   @Post('orders')
   async place(@CurrentUser() user: Principal, @Body() body: unknown): Promise<Order> {
     const line = parseOrderLine(body);
@@ -26,3 +26,7 @@ export class OrdersController {
     return this.inventory.stock(token);
   }
 }
+
+/** Under the fleet's policy, reading needs a grant too. A class's rule holds for each method that has none. */
+@Operation('catalog:read')
+export class FleetOrdersController extends OrdersController {}

@@ -6,17 +6,23 @@ import { APP_FILTER } from '@nestjs/core';
 import { ErrorFilter } from './error.filter.js';
 import { HealthController } from './health.controller.js';
 import { Inventory } from './inventory.js';
-import { OrdersController } from './orders.controller.js';
+import { FleetOrdersController, OrdersController } from './orders.controller.js';
+
+/** For a fleet that has no policy. */
+const OWN_POLICY = { local_client: ['orders:create'] };
 
 @Module({
-  controllers: [OrdersController, HealthController],
+  controllers: [HealthController],
   providers: [Inventory, { provide: APP_FILTER, useClass: ErrorFilter }],
 })
 export class OrdersModule {
-  static register(guard: GuardSettings, inventory: KeymeshClientOptions): DynamicModule {
+  static register(guard: GuardSettings, inventory: KeymeshClientOptions, isFleet: boolean): DynamicModule {
     return {
       module: OrdersModule,
-      imports: [KeymeshModule.forRoot({ ...guard, audience: 'orders' })],
+      imports: [
+        KeymeshModule.forRoot({ ...guard, audience: 'orders', policy: isFleet ? 'fleet' : OWN_POLICY }),
+      ],
+      controllers: [isFleet ? FleetOrdersController : OrdersController],
       providers: [{ provide: KeymeshClient, useValue: new KeymeshClient(inventory) }],
     };
   }

@@ -6,6 +6,7 @@ import {
   eventually,
   freePort,
   onCleanup,
+  request,
   startCluster,
   startRedis,
   tempFolder,
@@ -74,6 +75,20 @@ test("in a Redis that is not its own, it leaves another's admin alone until give
   await demo.start({ ...env, KEYMESH_ADMIN_PASSWORD: cluster.admin.password });
   expect((await cluster.login(demo.account('demo_local_client'))).token).toBeDefined();
   expect(existsSync(join(demo.folder, '.keymesh/redis'))).toBe(false);
+  await demo.pressCtrlC();
+});
+
+test('a set-up that cannot log in as the admin still applies the policy, where there is none', async () => {
+  const redis = await startRedis();
+  const env = { KEYMESH_REDIS_URL: redis.url, KEYMESH_SECOND_FACTOR_ROLES: 'global_admin' };
+  const demo = await (await newDemo()).start(env);
+  await demo.pressCtrlC();
+  // As a release left it.
+  await redis.client.del(await redis.client.keys('{keymesh}:polic*'));
+
+  await demo.start(env);
+  const login = await request(`${demo.url(1)}/api/v1/login`, { json: demo.account('demo_local_client') });
+  expect((await request(`${demo.url(10)}/api/v1/stock`, { token: login.body.token })).status).toBe(200);
   await demo.pressCtrlC();
 });
 

@@ -29,6 +29,9 @@ const issuerOf = (running: Demo, offset: number) => ({
   request: (path: string, options?: RequestOptions) => request(running.url(offset) + path, options),
 });
 
+const statusAt = async (offset: number, path: string, token: string) =>
+  (await request(`${demo.url(offset)}/api/v1/${path}`, { token })).status;
+
 beforeAll(async () => {
   demo = await (await newDemo()).start();
   api = new IssuerApi(() => demo.url(1), demo.account('admin'));
@@ -113,6 +116,15 @@ describe('across restarts', () => {
     expect(await demo.loginStatus(user)).toBe(401);
   });
 
+  test("the examples follow an admin's change to the policy, with the same token", async () => {
+    const { token } = await api.login(api.admin);
+    const statuses = async () => [await statusAt(10, 'stock', token), await statusAt(20, 'catalog', token)];
+    expect(await statuses()).toEqual([200, 200]);
+    const { roles } = (await api.asAdmin('/api/v1/policy')).body;
+    await api.asAdmin('/api/v1/policy', { method: 'PUT', json: { roles: { ...roles, global_admin: {} } } });
+    await eventually(async () => expect(await statuses()).toEqual([403, 403]));
+  });
+
   test('Ctrl-C leaves no process behind', async () => {
     created = await api.createUser();
     await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: true } });
@@ -127,6 +139,7 @@ describe('across restarts', () => {
     await demo.start();
     for (const user of [created, client, api.admin]) expect(await demo.loginStatus(user)).toBe(200);
     expect((await logInWith(issuerOf(demo, 3), enrolled, { otp: enrolled.app.next() })).status).toBe(200);
+    expect(await statusAt(10, 'stock', (await api.login(api.admin)).token)).toBe(403);
     expect(demo.process.stdout).toMatch(/demo_local_admin .*changed or disabled/);
     await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: false } });
   });

@@ -1,7 +1,9 @@
+import type { PromiseWithChild } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Settings } from '@keymesh/settings';
 import { run, stderrOf } from '../processes/programs.js';
+import { demoPolicy } from './demo-policy.js';
 import type { SecretFolder } from './secret-folder.js';
 
 export interface Account {
@@ -55,7 +57,7 @@ export function chooseAdmin(settings: Settings, passwords: SecretFolder): Accoun
   return { username, password, role: settings.text('ADMIN_ROLE') ?? 'global_admin' };
 }
 
-/** Creates what is missing of a user for each human role and the client `orders`. Safe to run again. */
+/** Creates what is missing of the policy, a user for each human role and the client `orders`. Safe to run again. */
 export class DemoAccounts {
   private adminToken: string | undefined;
 
@@ -80,6 +82,7 @@ export class DemoAccounts {
     const borrowsFactor = enrolment !== undefined && !this.wasSeeded();
     try {
       this.adminToken = borrowsFactor ? await this.enrolAdmin(enrolment) : token;
+      await this.ensurePolicy();
       const accounts: SeededAccount[] = [{ ...admin, ...state }];
       for (const role of settings.list('ROLES') ?? DEFAULT_ROLES) {
         if (role !== SERVICE_ROLE && role !== admin.role) accounts.push(await this.ensureUser(role));
@@ -125,15 +128,33 @@ export class DemoAccounts {
   }
 
   private async resetAdmin({ keepFactors }: { keepFactors: boolean }): Promise<void> {
-    const { admin, redis } = this.options;
-    const env = { ...process.env, KEYMESH_REDIS_URL: redis.url, KEYMESH_REDIS_URL_FILE: ' ' };
+    const { admin } = this.options;
     const program = fileURLToPath(import.meta.resolve('#issuer/recover-admin'));
     const args = [program, admin.username, ...(keepFactors ? ['--keep-factors'] : [])];
-    const reset = run(process.execPath, args, { env });
+    const reset = this.runOnRedis(args);
     reset.child.stdin?.end(admin.password);
     await reset.catch((error: unknown) => {
       throw new Error(`KEYMESH_ADMIN_PASSWORD was not applied. ${stderrOf(error)}`);
     });
+  }
+
+  /** Only in place of version 0, which is no policy, so an admin's later change stands. */
+  private async ensurePolicy(): Promise<void> {
+    if (this.adminToken) {
+      const policy = demoPolicy(this.options.settings);
+      await this.asAdmin('/api/v1/policy', policy, [200, 412], 'PUT', { 'if-match': '"0"' });
+      return;
+    }
+    const program = fileURLToPath(new URL('apply-policy.js', import.meta.url));
+    await this.runOnRedis([program]).catch((error: unknown) => {
+      throw new Error(`The examples' policy was not applied. ${stderrOf(error)}`);
+    });
+  }
+
+  /** Runs a Node program that writes to the issuers' Redis. */
+  private runOnRedis(args: string[]): PromiseWithChild<unknown> {
+    const env = { ...process.env, KEYMESH_REDIS_URL: this.options.redis.url, KEYMESH_REDIS_URL_FILE: ' ' };
+    return run(process.execPath, args, { env });
   }
 
   private async ensureUser(role: string): Promise<SeededAccount> {
@@ -191,18 +212,34 @@ export class DemoAccounts {
     };
   }
 
-  private async asAdmin(path: string, json: object, expected: number[], method?: string): Promise<Answer> {
-    const answer = await this.send(path, json, this.adminToken, method);
+  private async asAdmin(
+    path: string,
+    json: object,
+    expected: number[],
+    method?: string,
+    headers?: Record<string, string>,
+  ): Promise<Answer> {
+    const answer = await this.send(path, json, this.adminToken, method, headers);
     if (expected.includes(answer.status)) return answer;
     throw new Error(
       `Setting up the demo's accounts failed at ${path}: ${answer.body.message ?? String(answer.status)}`,
     );
   }
 
-  private async send(path: string, json: object, token?: string, method = 'POST'): Promise<Answer> {
+  private async send(
+    path: string,
+    json: object,
+    token?: string,
+    method = 'POST',
+    headers: Record<string, string> = {},
+  ): Promise<Answer> {
     const response = await fetch(this.options.issuerUrl + path, {
       method,
-      headers: { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) },
+      headers: {
+        ...headers,
+        'content-type': 'application/json',
+        ...(token && { authorization: `Bearer ${token}` }),
+      },
       body: JSON.stringify(json),
       signal: AbortSignal.timeout(30_000),
     });
