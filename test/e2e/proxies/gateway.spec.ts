@@ -55,6 +55,12 @@ describeWith('nginx', "Compose's gateway", (nginx) => {
     expect(await send(path, { method })).toEqual({ status: 404 });
   });
 
+  test('passes on a large policy, and no other large body', async () => {
+    const large = { method: 'PUT', body: 'x'.repeat(1_048_576) };
+    expect(await send('/api/v1/policy', large)).toMatchObject({ app: 'issuer', length: 1_048_576 });
+    expect(await send('/api/v1/users', { ...large, body: 'x'.repeat(70_000) })).toEqual({ status: 413 });
+  });
+
   test('passes on no spelling of /metrics that an app would serve', async () => {
     for (const odd of ODD_PATHS) {
       const path = odd.replace(/admin(\/x)?/, 'metrics').replace(/^\/(app|public)\//, '/docs/');
