@@ -36,7 +36,7 @@ function setUp(options: VerifierOptions = {}) {
   return {
     ...{ issuer, keys, tokens, warnings, exchange, verifier },
     wait: (ms: number) => (elapsed += ms),
-    create(claims: TestClaims = {}) {
+    create: (claims: TestClaims = {}) => {
       const key = newKey();
       keys.set(key, claims);
       return key;
@@ -127,7 +127,7 @@ test('junk costs no call, and a refusal is remembered briefly', async () => {
 });
 
 test.each([true, false])('with apiKeys %j, no key reaches fallback or an answer', async (isOn) => {
-  const fallback = jest.fn((_request, _token) => ({ sub: 'legacy', role: 'clerk' }));
+  const fallback = jest.fn(() => ({ sub: 'legacy', role: 'clerk' }));
   const check = guardRoute(setUp({ fallback, ...(!isOn && { apiKeys: false }) }).verifier, {});
   for (const key of [newKey(), newKey().slice(0, -1)]) {
     const answer = await check({ headers: { authorization: `Bearer ${key}` } });

@@ -17,7 +17,10 @@ test("a user's key works at a service that asks the server, until an admin revok
   const create = ['api-keys', 'create', 'Nightly export', '--ttl', '90d', '--operation', 'stock:read,a'];
   expect(await operator.run(create, { input: 'not the password' })).toEqual(failure(/password/));
   const { key, ...item } = await operator.json(create, { input: user.password });
-  expect(item).toMatchObject({ operations: ['stock:read', 'a'], expires_at: item.created_at + 90 * 86_400 });
+  expect(item).toMatchObject({
+    operations: ['stock:read', 'a'],
+    expires_at: Number(item.created_at) + 90 * 86_400,
+  });
 
   const verifier = await createVerifier({
     redis: cluster.redis.url,

@@ -53,6 +53,7 @@ describeInBrowser("the console's API keys", (openTab) => {
     await go(page, `users/${user.username}`);
     await see(page, 'All that the role may do');
     expect(await button(page, 'New API key').count()).toBe(0);
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
     await expectAccessible(page, 'api-keys-of-a-user');
     await act(page, 'Revoke Laptop', 'Revoke key');
     expect(await exchange(key)).toBe('401 invalid_token');

@@ -30,7 +30,7 @@ export async function logOut({ all = false }: { all?: boolean }, command: Comman
   const usesEnvironment = tokenFromEnvironment() !== undefined;
   if (all || usesEnvironment) {
     const api = await connect();
-    if (all) await confirm(command, `End all of your sessions at ${url}, on every device?`);
+    if (all) await confirm(command, `End all of your sessions and API keys at ${url}, on every device?`);
     await api.call({ method: 'POST', path: '/logout', body: { all } });
   }
   if (!usesEnvironment) {

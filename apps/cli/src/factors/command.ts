@@ -20,7 +20,10 @@ async function withFreshProof<Answer>(request: ApiRequest, { otp }: Proving): Pr
 }
 
 async function printChange(command: Command, done: string, { recovery_codes }: Enrolled = {}): Promise<void> {
-  const lines = [`${done} Your other sessions have ended.`, ...recoveryLines(recovery_codes)];
+  const lines = [
+    `${done} Your other sessions and any API keys have ended.`,
+    ...recoveryLines(recovery_codes),
+  ];
   await printResult(command, { changed: true, recovery_codes }, ...lines);
   // One of those was the saved session's ordinary half.
   if (!tokenFromEnvironment()) note('Log in again before you use keymesh token.');

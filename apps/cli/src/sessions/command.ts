@@ -42,7 +42,7 @@ async function revoke(
     command.error('error: --all needs --user; for your own, run keymesh logout --all');
   const path = sessionsOf(user);
   const api = await connect();
-  const which = `${id === undefined ? 'every session' : `the session ${id}`}${user === undefined ? '' : ` of ${user}`}`;
+  const which = `${id === undefined ? 'every session and API key' : `the session ${id}`}${user === undefined ? '' : ` of ${user}`}`;
   await confirm(command, `End ${which} at ${api.url}?`);
   await api.call({ method: 'DELETE', path: id === undefined ? path : path + route`/${id}` });
   await printResult(command, { revoked: id ?? 'all' }, `Ended ${which}.`);
@@ -59,7 +59,7 @@ export function registerSessions(program: Command): void {
     .command('revoke [id]')
     .description('end a session, and revoke its tokens')
     .option('--user <username>', "whose session it is, if not yours; a realm's user is <realm>:<id>")
-    .option('--all', 'every session of that user')
+    .option('--all', 'every session and API key of that user')
     .option(...YES_OPTION)
     .action(revoke);
 }

@@ -14,7 +14,7 @@ export interface FactorDialogProps {
   readonly onClose: () => void;
 }
 
-const OTHERS_END = 'Your other sessions end.';
+const OTHERS_END = 'Your other sessions and your API keys end.';
 const LAST =
   'This is your last second factor: your password alone will log you in, and your recovery codes go too.';
 
@@ -69,7 +69,7 @@ export function AddApp({ replaces, onDone, onClose }: FactorDialogProps & { repl
   return (
     <ActionDialog
       title={title}
-      description={`Nothing changes until you enter the app's first code. Then ${replaces ? 'the old app stops working, ' : ''}you get new recovery codes, and your other sessions end.`}
+      description={`Nothing changes until you enter the app's first code. Then ${replaces ? 'the old app stops working, ' : ''}you get new recovery codes, and your other sessions and your API keys end.`}
       confirm="Continue"
       onClose={() => (begun.current ? setTotp(begun.current) : onClose())}
       action={async (values) => {

@@ -204,11 +204,8 @@ export class Gate {
 
   /** Good or bad, a key is never offered to `fallback`. */
   private authenticateKey(key: string, recipient?: Recipient): Eventually<Principal> {
-    if (this.keyTokens) return this.keyTokens.authenticate(key, recipient);
-    throw new KeymeshError(
-      'invalid_token',
-      'API keys are not taken here. Exchange the key for a token first.',
-    );
+    // Where keys are off, it is refused as the malformed token that it is.
+    return (this.keyTokens ?? this.authenticator).authenticate(key, recipient);
   }
 
   private askFallback({ request, token }: Attempt): Eventually<Principal | undefined> {
