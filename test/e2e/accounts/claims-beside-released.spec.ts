@@ -4,6 +4,7 @@ import {
   claimsOf,
   type Cluster,
   describeWithEachRelease,
+  eventually,
   IssuerApi,
   startCluster,
 } from '../../support/index.js';
@@ -55,6 +56,17 @@ describeWithEachRelease("an account's claims beside a release that knows none", 
     expect((await refresh(cluster.issuer, refresh_token)).status).toBe(401);
     await change(old, user, { disabled: true });
     expect(outcome(await logIn(cluster.issuer, user))).toBe('401 invalid_credentials');
+  });
+
+  test('a password that is set there is soon hidden from it again', async () => {
+    const user = { ...(await cluster.createUser({ claims })), password: 'another long password 71' };
+    await change(old, user, { password: user.password });
+    await eventually(async () => {
+      const { items } = await bodyOf(cluster.asAdmin(`/api/v1/audit?user=${user.username}`), 200);
+      expect(items[0].event).toBe('user.repaired');
+    });
+    expect(outcome(await logIn(released, user))).toBe('401 invalid_credentials');
+    expect(claimsOf((await cluster.login(user)).token)).toMatchObject(claims);
   });
 
   if (release === '52eff4c') return;

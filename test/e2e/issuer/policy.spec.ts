@@ -134,7 +134,7 @@ describe('at the servers', () => {
     expect(await latestEvent()).toMatchObject({ event: 'policy.restored', detail: { version } });
 
     await client.del(NAME);
-    expect((await bodyOf(put(allowing('next'), `"${version}"`), 200)).version).toBe(version + 1);
+    expect((await bodyOf(put(allowing('next'), `"${version}"`), 200)).version).toBe(ahead + 2);
   });
 });
 

@@ -23,6 +23,8 @@ export function allowLargeBodies(fastify: FastifyInstance, verifier: TokenVerifi
     const largeBody = largeBodyOf(route.config);
     if (!largeBody) return;
     route.bodyLimit = largeBody.bytes;
-    route.onRequest = async (request: FastifyRequest) => void (await verifier.verify(bearerToken(request)));
+    route.onRequest = async (request: FastifyRequest) => {
+      await verifier.verify(bearerToken(request));
+    };
   });
 }

@@ -61,7 +61,7 @@ export function storedPassword(hash: string | null): StoredPassword {
 
 export function passwordHashOf({ hash, realHash }: StoredPassword): string | null {
   const stored = hash === UNMATCHABLE_HASH ? realHash : hash;
-  return typeof stored === 'string' ? withoutMark(stored) : (stored ?? null);
+  return typeof stored === 'string' ? withoutMark(stored) : null;
 }
 
 export function claimsOf({ claims }: UserRecord): AccountClaims | undefined {

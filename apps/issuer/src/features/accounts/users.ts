@@ -200,11 +200,12 @@ export class Users {
     const keys = usernames.map((username) => userKey(this.store.names, handleOf(username)));
     for (const json of await this.store.read((redis) => redis.mget(keys))) {
       const user = json === null ? undefined : (JSON.parse(json) as UserRecord);
-      if (user?.factors !== undefined && user.hash !== UNMATCHABLE_HASH) await this.repair(user.username);
+      if (user && (user.factors ?? user.claims) && user.hash !== UNMATCHABLE_HASH)
+        await this.repair(user.username);
     }
   }
 
-  /** Undoes what a password reset at an older issuer does to an enrolled account. Harmless for any other. */
+  /** Undoes what a password reset at an older issuer does to an account with factors or claims. Harmless for any other. */
   async repair(username: string): Promise<void> {
     const { keys, args } = this.locate(username);
     await this.store.run(repairUser, { keys, args, audit: { event: 'user.repaired', share: 'change' } });

@@ -19,9 +19,10 @@ local function set_password(user, password)
   user.hash, user.realHash, user.newKind = password.hash, password.realHash, password.newKind
 end
 
--- An older issuer has reset the password, and admits it with no second factor.
+-- An older issuer has reset the password, and admits it with no second factor, or with no claims.
 local function is_exposed(user)
-  return user.factors ~= nil and user.hash ~= UNMATCHABLE_HASH
+  if user.hash == UNMATCHABLE_HASH then return false end
+  return user.factors ~= nil or (user.claims ~= nil and without_mark(user.hash) == user.hash)
 end
 
 -- A UUID. It is derived, so that a write which a failover loses is made again with the same result.
