@@ -28,6 +28,7 @@ export interface NewSubjectSession extends Pick<SubjectChange, 'role' | 'claims'
   readonly session_max?: string | number;
   readonly rotate_refresh_tokens?: boolean;
   readonly on_refresh_reuse?: 'end' | 'refuse';
+  readonly max_sessions?: number;
   readonly audience?: string;
   readonly methods?: readonly string[];
   readonly address?: string;

@@ -20,11 +20,11 @@ export interface RemoteSessionsOptions extends RemoteRealmOptions, RefreshRules 
 /** `Sessions` over HTTP, for an app that should not write to Redis. Make one and keep it. It needs no closing. */
 export class RemoteSessions extends Sessions {
   readonly #client: RealmClient;
-  readonly #rules: Pick<NewSubjectSession, 'rotate_refresh_tokens' | 'on_refresh_reuse'>;
+  readonly #rules: Pick<NewSubjectSession, 'rotate_refresh_tokens' | 'on_refresh_reuse' | 'max_sessions'>;
 
-  constructor({ rotateRefreshTokens, onRefreshReuse, ...options }: RemoteSessionsOptions) {
+  constructor({ rotateRefreshTokens, onRefreshReuse, maxSessions, ...options }: RemoteSessionsOptions) {
     const client = new RealmClient('RemoteSessions', options);
-    const problem = refreshRulesProblem({ rotateRefreshTokens, onRefreshReuse });
+    const problem = refreshRulesProblem({ rotateRefreshTokens, onRefreshReuse, maxSessions });
     if (problem) throw new TypeError(`RemoteSessions: ${problem}.`);
     super(options.realm, undefined);
     this.#client = client;
@@ -32,6 +32,7 @@ export class RemoteSessions extends Sessions {
     this.#rules = {
       rotate_refresh_tokens: rotateRefreshTokens === false ? false : undefined,
       on_refresh_reuse: onRefreshReuse === 'refuse' ? 'refuse' : undefined,
+      max_sessions: maxSessions,
     };
   }
 

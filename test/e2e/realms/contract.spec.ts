@@ -210,6 +210,26 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
     expect(await codeOf(rig.sessions.refresh(second.refresh_token))).toBe('ok');
   });
 
+  test('keeps a subject to maxSessions, without counting keys, and lets no actor push a session out', async () => {
+    const rig = await IMPLEMENTATIONS[name]!({ maxSessions: 2 });
+    const login = (more = {}) => rig.sessions.start({ subject, role: 'customer', ...more });
+    const { key } = await rig.apiKeys.create({ subject, role: 'customer', name: 'CI' });
+    const first = await login();
+    await Promise.all([login(), login(), login(), login()]);
+    expect(await rig.sessions.list(subject)).toHaveLength(2);
+    await eventually(async () =>
+      expect(await codeOf(rig.verifier.verify(first.token))).toBe('revoked_token'),
+    );
+
+    await login({ actor: 'support' });
+    expect(await rig.sessions.list(subject)).toHaveLength(3);
+    const last = await login();
+    const left = await rig.sessions.list(subject);
+    expect(left).toHaveLength(2);
+    expect(left.map(({ id }) => id)).toContain(last.session_id);
+    expect(await codeOf(rig.apiKeys.exchange(key))).toBe('ok');
+  });
+
   test("keeps one login's shorter lifetimes through a refresh", async () => {
     const lifeOf = async (options: object) => {
       const first = await start(options);

@@ -249,6 +249,7 @@ test.each([
   [{ roles: ['a*b'] }, /roles must list names/],
   [{ rotateRefreshTokens: 'false' }, /rotateRefreshTokens must be/],
   [{ onRefreshReuse: 'ignore' }, /onRefreshReuse must be/],
+  [{ maxSessions: 0 }, /maxSessions must be/],
   [{ onRefresh: true }, /onRefresh must be a function/],
 ])('does not start with %j', async (bad, message) => {
   const imports = [KeymeshIssuerModule.forRoot({ ...SHOP, redis: redis.url, ...(bad as object) })];

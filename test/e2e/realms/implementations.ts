@@ -43,7 +43,7 @@ export function implementations(
   }
   return {
     embedded,
-    async remote({ refreshGrace, rotateRefreshTokens, onRefreshReuse, realm, ...options }) {
+    async remote({ refreshGrace, rotateRefreshTokens, onRefreshReuse, maxSessions, realm, ...options }) {
       const roles = 'roles' in options ? (options.roles ?? ['user']) : SHOP.roles;
       const { url } =
         refreshGrace === 0
@@ -51,7 +51,7 @@ export function implementations(
           : cluster().issuer;
       const remote = { ...(await remoteOptions(cluster(), realm, roles)), issuers: [url] };
       return {
-        sessions: new RemoteSessions({ ...remote, rotateRefreshTokens, onRefreshReuse }),
+        sessions: new RemoteSessions({ ...remote, rotateRefreshTokens, onRefreshReuse, maxSessions }),
         oneTimeTokens: new RemoteOneTimeTokens(remote),
         apiKeys: new RemoteApiKeys(remote),
         verifier: (await embedded({})).verifier,

@@ -44,8 +44,8 @@ export class EmbeddedIssuer
 
   constructor(options: KeymeshIssuerOptions, modules: ModuleRef) {
     const checked = toEngineOptions(options);
-    const { realm, rotateRefreshTokens, onRefreshReuse } = options;
-    super({ realm, roles: [...rolesOf(options)], rotateRefreshTokens, onRefreshReuse });
+    const { realm, rotateRefreshTokens, onRefreshReuse, maxSessions } = options;
+    super({ realm, roles: [...rolesOf(options)], rotateRefreshTokens, onRefreshReuse, maxSessions });
     this.#options = { ...checked, realmRoles: [...rolesOf(options)] };
     this.#modules = modules;
     if (options.onRefresh !== undefined) this.onRefresh(options.onRefresh);

@@ -80,7 +80,7 @@ const ALL_DURATIONS = { ...DURATIONS, clockSkew: { fallback: '10s', min: 0, max:
 const KNOWN_OPTIONS = [
   ...['redis', 'prefix', 'realm', 'roles', 'onRefresh', 'onAudit', 'tokenKid', 'instance'],
   ...['refreshCookie', 'loginThrottle'],
-  ...['rotateRefreshTokens', 'onRefreshReuse'],
+  ...['rotateRefreshTokens', 'onRefreshReuse', 'maxSessions'],
   ...Object.keys(ALL_DURATIONS),
   ...Object.keys(KEY_DURATIONS),
   ...Object.keys(COUNTS),

@@ -136,6 +136,8 @@ export abstract class RealmSessions extends Sessions {
       sub,
       actor: rules.actor ?? client,
       version,
+      // Someone who acts as the user must not log them out by it.
+      limit: rules.actor ? undefined : this.access.maxSessions,
       details,
       keys: sourceKeys(this.engine.store.names),
       args: this.source,

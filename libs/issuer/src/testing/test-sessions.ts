@@ -14,6 +14,7 @@ import {
   type SessionPrincipal,
   Sessions,
   type StartedSession,
+  MAX_SESSIONS,
 } from '@keymesh/token/sessions';
 import type { InjectionToken } from '@nestjs/common';
 import { digest, nonce } from '../base/text.js';
@@ -36,7 +37,6 @@ import { TestOneTimeTokens } from './test-one-time-tokens.js';
 import type { TestRealm, TestSigner } from './test-realm.js';
 import { TestThrottle } from './test-throttle.js';
 
-const MAX_SESSIONS = 100;
 const MAX_HOOK_SECONDS = 30;
 
 /** The guard's `TestIssuer`. */
@@ -162,7 +162,9 @@ export class TestSessions extends Sessions implements IssuerStatus {
     this.assertUnchanged(subject, version);
     const rank = (session: Session): number => (this.endOf(session) > this.now() ? session.used : 0);
     const leastUsedFirst = this.of(subject).sort((a, b) => rank(a) - rank(b));
-    for (const session of leastUsedFirst.slice(0, 1 - MAX_SESSIONS)) this.remove(session);
+    const limit = (start.actor === undefined ? this.options.maxSessions : undefined) ?? MAX_SESSIONS;
+    const excess = Math.max(0, leastUsedFirst.length + 1 - limit);
+    for (const session of leastUsedFirst.slice(0, excess)) this.remove(session);
     const [id, now] = [randomBytes(9).toString('base64url'), this.now()];
     const session = {
       id,

@@ -31,7 +31,7 @@ export {
 } from './one-time-tokens.js';
 export { LoginThrottle } from './login-throttle.js';
 export { DEFAULT_ROLE, isRoleName, rolesProblem } from './roles.js';
-export { assertLifetimesWithin, type RefreshRules, refreshRulesProblem } from './rules.js';
+export { assertLifetimesWithin, MAX_SESSIONS, type RefreshRules, refreshRulesProblem } from './rules.js';
 export {
   isActorToken,
   type RefreshedSession,

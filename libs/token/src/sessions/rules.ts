@@ -1,12 +1,16 @@
 import { parseDuration } from '../duration.js';
 import { KeymeshError } from '../errors.js';
 
-/** How refresh tokens behave, for clients that cannot change. A session keeps the rules that it started with. */
+export const MAX_SESSIONS = 100;
+
+/** How sessions and refresh tokens behave, for clients that cannot change. A session keeps the rules that it started with. */
 export interface RefreshRules {
   /** False lets the client keep one refresh token. A stolen copy then goes unnoticed. */
   readonly rotateRefreshTokens?: boolean;
   /** `refuse` lets a session outlive the use of a spent token, so a thief who came first keeps it. `end` by default. */
   readonly onRefreshReuse?: 'end' | 'refuse';
+  /** How many sessions a subject may have. One more ends the least recently used. 100 by default and at most. */
+  readonly maxSessions?: number;
 }
 
 /** For one login, and no longer than the realm's own. */
@@ -20,10 +24,13 @@ export const LIFETIMES = ['tokenTtl', 'sessionIdle', 'sessionMax'] as const;
 
 /** A sentence without its full stop. */
 export function refreshRulesProblem(rules: { [Name in keyof RefreshRules]?: unknown }): string | undefined {
-  const { rotateRefreshTokens = true, onRefreshReuse = 'end' } = rules;
+  const { rotateRefreshTokens = true, onRefreshReuse = 'end', maxSessions = MAX_SESSIONS } = rules;
   if (typeof rotateRefreshTokens !== 'boolean') return 'rotateRefreshTokens must be true or false';
   if (onRefreshReuse !== 'end' && onRefreshReuse !== 'refuse')
     return "onRefreshReuse must be 'end' or 'refuse'";
+  const count = Number.isInteger(maxSessions) ? (maxSessions as number) : 0;
+  if (count < 1 || count > MAX_SESSIONS)
+    return `maxSessions must be a whole number from 1 to ${MAX_SESSIONS}`;
   return undefined;
 }
 

@@ -1,4 +1,5 @@
 import { isRealm } from '@keymesh/token';
+import { MAX_SESSIONS } from '@keymesh/token/sessions';
 import { Param } from '@nestjs/common';
 import { z } from 'zod';
 import { flag, listOf } from '../../http/fields.js';
@@ -27,6 +28,12 @@ export const newSession = z.strictObject({
     .enum(['end', 'refuse'])
     .optional()
     .describe('refuse lets the session outlive a spent token'),
+  max_sessions: z
+    .int()
+    .min(1)
+    .max(MAX_SESSIONS)
+    .optional()
+    .describe('Ends the least recently used beyond this number'),
   claims,
   audience: z.string().optional(),
   methods: listOf(z.array(z.string())).optional().describe('Becomes amr'),

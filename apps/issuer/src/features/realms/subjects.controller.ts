@@ -32,7 +32,12 @@ export class SubjectsController {
     @Body({ schema: newSession }) body: NewSession,
     @Req() request: Request,
   ): Promise<StartedSession> {
-    const { rotate_refresh_tokens: rotateRefreshTokens, on_refresh_reuse: onRefreshReuse, ...login } = body;
+    const {
+      rotate_refresh_tokens: rotateRefreshTokens,
+      on_refresh_reuse: onRefreshReuse,
+      max_sessions: maxSessions,
+      ...login
+    } = body;
     const {
       user_agent: userAgent,
       token_ttl: tokenTtl,
@@ -40,7 +45,11 @@ export class SubjectsController {
       session_max: sessionMax,
       ...options
     } = login;
-    const sessions = await this.realms.ofCaller(request, { rotateRefreshTokens, onRefreshReuse });
+    const sessions = await this.realms.ofCaller(request, {
+      rotateRefreshTokens,
+      onRefreshReuse,
+      maxSessions,
+    });
     return sessions.start({ userAgent, tokenTtl, sessionIdle, sessionMax, ...options, subject });
   }
 

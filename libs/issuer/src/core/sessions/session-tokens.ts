@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type ErrorCode, ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
+import { MAX_SESSIONS } from '@keymesh/token/sessions';
 import type { AuditEntry } from '../../base/audit-entry.js';
 import type { EngineOptions } from '../../base/options.js';
 import { nonce } from '../../base/text.js';
@@ -34,6 +35,8 @@ export interface SessionStart<Types extends SourceTypes> {
   readonly details: SessionDetails;
   /** From `SessionStore.version`, read before the login was checked. */
   readonly version?: number;
+  /** How many sessions the subject may have. */
+  readonly limit?: number;
   readonly keys: Readonly<Record<Types['key'], string>>;
   readonly args: Types['startArgs'];
   /** For the audit trail. By default, the subject. */
@@ -108,7 +111,7 @@ export class SessionTokens {
 
   async start<Types extends SourceTypes>(
     source: SubjectSource<Types>,
-    { sub, details, version, keys, args, actor = sub }: SessionStart<Types>,
+    { sub, details, version, limit = MAX_SESSIONS, keys, args, actor = sub }: SessionStart<Types>,
   ): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> {
     const { names } = this.store;
     const { realm, address } = details;
@@ -135,6 +138,7 @@ export class SessionTokens {
           },
           lifetimes: { ...this.lifetimes, iat: draft.iat },
           version,
+          limit,
           source: args,
         },
         audit: { ...audit, address: address || undefined },

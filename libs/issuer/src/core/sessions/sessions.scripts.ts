@@ -124,6 +124,7 @@ interface GrantArgs<SourceArgs> {
 
 interface StartArgs<SourceArgs> extends GrantArgs<SourceArgs> {
   readonly session: Omit<SessionRecord, 'created' | 'used' | 'ends' | 'exp'>;
+  readonly limit: number;
   readonly version?: number;
 }
 

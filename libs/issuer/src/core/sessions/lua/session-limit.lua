@@ -1,13 +1,12 @@
 -- Functions that keep a subject within its number of sessions, at a cost that does not grow with them.
 -- uses: sessions.lua
 -- keys: sessions
--- args: handle
+-- args: handle, limit
 --
 -- At the limit, one scan lists the sessions that go next, and the following starts take them from that queue. No
 -- other script maintains it: an entry whose session has ended or was used since is skipped. The scan also lists
 -- the API keys and one-time tokens, which do not count. A new one of those deletes the queue.
 
-local MAX_SESSIONS = 100
 local QUEUE_LENGTH = 50
 local QUEUE_LIFE_MS = 3600 * 1000
 
@@ -57,23 +56,25 @@ end
 
 local function is_full(queue)
   local count = redis.call('HLEN', keys.sessions)
-  for _, id in ipairs(count >= MAX_SESSIONS and queue and queue.others or {}) do
+  for _, id in ipairs(count >= args.limit and queue and queue.others or {}) do
     count = count - redis.call('HEXISTS', keys.sessions, id)
   end
-  return count >= MAX_SESSIONS
+  return count >= args.limit
 end
 
--- Makes room for a session that will end at `ends`. Returns the id of the one that had to go, if any.
+-- Makes room for a session that will end at `ends`. Returns the id of the last that had to go, if any.
 local function make_room(now, ends)
   local queue, dropped = get_expiring(queue_name), nil
-  if is_full(queue) then
-    dropped = queue and now < queue.ends and end_first_in(queue) or nil
-    if not dropped then
+  if not is_full(queue) then prune_sample() end
+  -- More than one goes after the limit has been lowered.
+  while is_full(queue) do
+    local id = queue and now < queue.ends and end_first_in(queue)
+    if not id then
       queue = scan_for_queue(now)
-      dropped = is_full(queue) and end_first_in(queue) or nil
+      id = is_full(queue) and end_first_in(queue)
     end
-  else
-    prune_sample()
+    if not id then break end
+    dropped = id
   end
   if queue then
     queue.ends = math.min(queue.ends, ends)

@@ -1,7 +1,7 @@
 -- Starts a session, if its source admits the subject and nothing has overtaken the login.
 -- uses:   sessions.lua, grant.lua, session-limit.lua, changes.lua, and the source's subject_at_start
 -- keys:   sessions, expiries, changes, and the source's
--- args:   handle, id, session, lifetimes, version?, source
+-- args:   handle, id, session, lifetimes, limit, version?, source
 -- result: a SessionGrant, 'overtaken', or the source's refusal
 
 if args.version and changed_since(args.version, args.handle) then return 'overtaken' end
