@@ -6,6 +6,7 @@ const SPELLING = /^kmk_(?:([a-z0-9-]{1,32})_)?([\w-]{68})[0-9a-f]{8}$/;
 /** The length of a key's body, which only issuers read. */
 export const API_KEY_BYTES = 51;
 
+/** The parts of a well-formed API key. */
 export interface ParsedApiKey {
   /** Absent for the key of a server's account. */
   readonly realm?: string;
