@@ -34,7 +34,7 @@ const read = (path: string) => bodyOf(cluster.asAdmin(`/api/v1/${path}`), 200);
 const serviceNamed = async (name: string) =>
   (await read('services')).items.find((each: any) => each.name === name);
 const refusals = async (query: string): Promise<any[]> => (await read(`refusals?limit=1000&${query}`)).items;
-const total = (rows: any[]) => rows.reduce((sum, { count }) => sum + count, 0);
+const total = (rows: { count: number }[]) => rows.reduce((sum, { count }) => sum + count, 0);
 
 async function verifierOf(options: VerifierOptions) {
   const verifier = await createVerifier({ redis: cluster.redis.url, ...options });

@@ -92,7 +92,7 @@ async function listServices(name: string | undefined, _options: unknown, command
   if (name !== undefined) return listRoutes(api, name.trim(), command);
   const pages = api.pages<ServiceItem>('/services');
   if (wantsJson(command)) return printList(command, pages, COLUMNS, NO_SERVICES);
-  if ((await printTable(pages, COLUMNS)) === 0) return note(NO_SERVICES);
+  if ((await printTable(pages, COLUMNS)) === 0) note(NO_SERVICES);
   const lines = describeFindings(
     await api.call<PolicyFindings>({ path: '/policy/findings' }),
     FINDINGS_SHOWN,

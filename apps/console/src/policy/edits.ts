@@ -14,8 +14,8 @@ export const roleIn = ({ roles }: PolicyDocument, name: string): PolicyRole | un
 export function changeRole(name: string, change: (role: PolicyRole) => PolicyRole): Edit {
   return (document) => {
     const fields = Object.entries(change(roleIn(document, name) ?? {})) as [string, unknown[] | undefined][];
-    const role = Object.fromEntries(fields.filter(([, list]) => list?.length));
-    return { ...document, roles: Object.fromEntries([...Object.entries(document.roles), [name, role]]) };
+    const role: PolicyRole = Object.fromEntries(fields.filter(([, list]) => list?.length));
+    return { ...document, roles: { ...document.roles, [name]: role } };
   };
 }
 

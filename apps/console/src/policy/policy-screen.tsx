@@ -1,5 +1,5 @@
 import type { PolicyFindings, VersionedPolicy } from '@keymesh/api';
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { useResource } from '../api/use-resource.js';
 import { Badge } from '../ui/badge.js';
 import { Loaded } from '../ui/loaded.js';
@@ -23,10 +23,11 @@ export function PolicyScreen(props: { page?: string; query: Query; viewer: Viewe
     findings.reload();
   }
 
-  const tab = (name: typeof page) => ({
-    href: linkTo('policy', name),
-    'aria-current': name === page && ('page' as const),
-  });
+  const tab = (name: typeof page, label: ComponentChildren): VNode => (
+    <a href={linkTo('policy', name)} aria-current={name === page && 'page'}>
+      {label}
+    </a>
+  );
 
   return (
     <Screen
@@ -34,9 +35,9 @@ export function PolicyScreen(props: { page?: string; query: Query; viewer: Viewe
       summary={`What each role may do, in every service.${version ? ` This is version ${version}.` : ''}`}
     >
       <nav class="tabs" aria-label="Parts of the policy">
-        <a {...tab(undefined)}>Grants</a>
-        <a {...tab('findings')}>Findings {found > 0 && <Badge tone="warn">{found}</Badge>}</a>
-        <a {...tab('history')}>History</a>
+        {tab(undefined, 'Grants')}
+        {tab('findings', <>Findings {found > 0 && <Badge tone="warn">{found}</Badge>}</>)}
+        {tab('history', 'History')}
       </nav>
       {page === undefined && (
         <Loaded resource={policy} what="the policy">

@@ -4,7 +4,7 @@ import { Reporter } from './reporter.js';
 /** A running reporter, whose reports are read as an issuer reads them. */
 async function startReporter() {
   const sent: Report[] = [];
-  const issuer = { listens: true, callRoll: (_instance?: string): void => undefined };
+  const issuer = { listens: true, callRoll: (() => undefined) as (instance?: string) => void };
   const reporter = new Reporter(
     {
       isOpen: true,

@@ -2,7 +2,7 @@ import type { Page, RefusalItem } from '@keymesh/api';
 import type { Report, ReportedRefusal } from '@keymesh/registry/reports';
 import { digest } from '../../base/text.js';
 import type { Store } from '../../storage/store.js';
-import { addRefusals, type RowChoice, type RowFacts } from './reports.scripts.js';
+import { addRefusals, type NewRefusal, type RowChoice, type RowFacts } from './reports.scripts.js';
 
 const HOUR_MS = 3_600_000;
 const DAY_MS = 24 * HOUR_MS;
@@ -73,7 +73,7 @@ export class RefusalRecord {
     const { names, clocks } = this.store;
     const now = Math.round(clocks.now());
     const days = [...new Set(refusals.items.map(({ firstAgeMs }) => dayOf(now - firstAgeMs)))];
-    const place = ({ count, firstAgeMs, lastAgeMs, ...facts }: ReportedRefusal) => {
+    const place = ({ count, firstAgeMs, lastAgeMs, ...facts }: ReportedRefusal): NewRefusal => {
       const { sub, role, error } = facts;
       const firstMs = now - firstAgeMs;
       return {

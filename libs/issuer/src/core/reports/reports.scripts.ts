@@ -34,7 +34,7 @@ export interface RowChoice {
   readonly facts: RowFacts;
 }
 
-interface NewRefusal {
+export interface NewRefusal {
   /** Which pair of `more_keys`. */
   readonly day: number;
   readonly count: number;
