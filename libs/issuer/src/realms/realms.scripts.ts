@@ -51,12 +51,10 @@ export interface RealmTypes {
   refreshRefusal: RoleRefusal | 'needs_hook' | 'stale' | `started_by ${string}`;
 }
 
-export const realmSubjects = new SubjectSource<RealmTypes>({
-  keys: ['admin_roles', 'realm_roles'],
-  lua: [ROLE_LISTS, REALM_SUBJECT],
-});
+const REALMS = { keys: ['admin_roles', 'realm_roles'], lua: [ROLE_LISTS, REALM_SUBJECT] } as const;
 
-export const realmKeys = new KeySource(realmSubjects);
+export const realmSubjects = new SubjectSource<RealmTypes>(REALMS);
+export const realmKeys = new KeySource<RealmTypes>(REALMS);
 
 export const recordRoles = new Script<
   'realm_roles',

@@ -102,12 +102,15 @@ export interface FactorRule {
   readonly factorRoles: readonly string[];
 }
 
-export const accountSubjects = new SubjectSource<{
+interface AccountTypes {
   key: 'user';
   startArgs: AccountLogin & FactorRule;
   refreshArgs: FactorRule;
   startRefusal: 'overtaken';
   refreshRefusal: FactorRefusal;
-}>({ keys: ['user'], lua: [ACCOUNT_RECORD_LUA, KNOWN_NETWORKS_LUA, ACCOUNT_SUBJECT] });
+}
 
-export const accountKeys = new KeySource(accountSubjects);
+const SOURCE = { keys: ['user'], lua: [ACCOUNT_RECORD_LUA, KNOWN_NETWORKS_LUA, ACCOUNT_SUBJECT] } as const;
+
+export const accountSubjects = new SubjectSource<AccountTypes>(SOURCE);
+export const accountKeys = new KeySource<AccountTypes>(SOURCE);

@@ -4,8 +4,8 @@ import {
   type SessionDetails,
   type SessionRecord,
   SESSIONS_LUA,
+  type SourceDefinition,
   type SourceTypes,
-  type SubjectSource,
 } from '../sessions/sessions.scripts.js';
 import CANCEL_ONE_TIME_TOKENS from './lua/cancel-one-time-tokens.lua.js';
 import CREATE_KEY from './lua/create-key.lua.js';
@@ -85,7 +85,7 @@ export class KeySource<Types extends SourceTypes> {
     KeyGrant | KeyRefusal | Types['refreshRefusal']
   >;
 
-  constructor({ definition: { keys, lua } }: SubjectSource<Types>) {
+  constructor({ keys, lua }: SourceDefinition<Types['key']>) {
     this.create = new Script({
       keys: [...keys, 'sessions', 'credential_expiries', 'changes', 'tag_secret'],
       durable: true,

@@ -161,6 +161,12 @@ export interface SourceTypes {
   readonly refreshRefusal: string;
 }
 
+/** A source's own Redis keys, and its Lua. */
+export interface SourceDefinition<Key extends string> {
+  readonly keys: readonly Key[];
+  readonly lua: readonly string[];
+}
+
 /**
  * Where subjects come from, such as the server's accounts or a realm. Its Lua runs in the same step as the
  * session's, and defines `subject_at_start(session)` and `subject_at_refresh(session)`. Each returns
@@ -190,8 +196,7 @@ export class SubjectSource<Types extends SourceTypes> {
     SessionGrant | RefreshRefusal | Types['refreshRefusal']
   >;
 
-  constructor(readonly definition: { keys: readonly Types['key'][]; lua: readonly string[] }) {
-    const { keys, lua } = definition;
+  constructor({ keys, lua }: SourceDefinition<Types['key']>) {
     this.start = new Script({
       keys: [...keys, 'sessions', 'expiries', 'changes'],
       durable: true,
