@@ -254,6 +254,39 @@ test('junk, repeats and floods cost nobody else their rows', async () => {
     expect(await refusals(`user=${user}`)).toMatchObject([{ count: 1 }]);
 });
 
+test('long rows and made-up instances are held to a size', async () => {
+  const { client } = cluster.redis;
+  const long = '/'.repeat(300);
+  await client.publish(
+    CHANNEL,
+    batchOf(
+      'wordy',
+      times(30, (i) => ({ sub: 'wordy', role: long, route: `${i}${long}` })),
+    ),
+  );
+  await eventually(async () => expect(total(await refusals('service=wordy'))).toBe(30));
+  expect((await refusals('service=wordy')).length).toBeLessThan(12);
+
+  const crowded = '{keymesh}:service:crowded';
+  const seenAt = (ms: number) => client.zadd('{keymesh}:services', ms, crowded);
+  const record = JSON.stringify({ record: '{"service":"crowded","host":"h","policy":"none"}', seenMs: 0 });
+  await client.hset(crowded, Object.fromEntries(times(5000, (i) => [i, record])));
+  await seenAt(Date.now());
+  async function announce(count: number) {
+    const presence = { host: 'h', policy: 'none', routesDigest: 'd' };
+    for (const instance of times(count, () => randomUUID()))
+      await client.publish(CHANNEL, JSON.stringify({ db: 0, service: 'many', instance, presence }));
+    // A service's reports are recorded in order.
+    const sub = randomUUID();
+    await client.publish(CHANNEL, batchOf('many', [{ sub }]));
+    await eventually(async () => (await refusals(`user=${sub}`)).length === 1);
+    return (await serviceNamed('many')).instances.length;
+  }
+  expect(await announce(8)).toBe(5);
+  await seenAt(Date.now() - 600_000);
+  expect([await announce(1), await client.exists(crowded)]).toEqual([6, 0]);
+});
+
 test('an auditor learns who can, who was refused and what looks wrong, with or without a server', async () => {
   await cluster.createUser({ username: 'lena', role: 'local_admin' });
   await cluster.createClient({ client_id: 'robot' });
@@ -290,7 +323,7 @@ test('an auditor learns who can, who was refused and what looks wrong, with or w
   expect(services.stdout).toContain('1 operation that no role has:\n  stock:purge, at depot DELETE /stock\n');
   expect(services.stdout).toContain('1 grant that no service uses:\n  reports:read, of auditor\n');
   expect(services.stdout).toContain('2 routes with no rule, open to every role:\n  depot GET /profile\n');
-  expect(refused.stdout).toContain('\\u001b[2Jmallory');
+  expect(refused.stdout).toContain('\ufffd[2Jmallory');
   expect(routes).toHaveLength(8);
   expect(wildcard).toMatchObject(failure(/no wildcard/));
 

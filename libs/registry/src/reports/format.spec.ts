@@ -20,6 +20,11 @@ test.each([
   expect(parse(value)).toBeUndefined();
 });
 
+test('counts text in bytes, and keeps no control character', () => {
+  const items = parse(refusing({ ...refusal, sub: 'é'.repeat(200), role: '\u001b[2J' }))?.refusals?.items;
+  expect(items).toMatchObject([{ sub: 'é'.repeat(REPORT_LIMITS.text / 2), role: '\ufffd[2J' }]);
+});
+
 test('cuts what is over a limit, and drops what it does not know', () => {
   const sub = `${'x'.repeat(REPORT_LIMITS.text - 1)}😀`;
   const large = { ...refusal, sub, count: 1e12, firstAgeMs: 1e12, lastAgeMs: 1e13, token: 'secret' };

@@ -6,7 +6,7 @@ export const PRESENCE_MS = 30_000;
 
 export const REPORT_LIMITS = {
   bytes: 1_000_000,
-  /** Characters of any text. */
+  /** Bytes of any text. */
   text: 256,
   routes: 10_000,
   rolesOfRoute: 50,
@@ -69,9 +69,10 @@ export interface Report {
   readonly refusals?: { readonly batch: number; readonly items: readonly ReportedRefusal[] };
 }
 
-/** Cuts text to the limit, and replaces lone surrogates, which Redis's JSON cannot carry. */
+/** Cuts text to the limit. It replaces controls, which swell in JSON, and lone surrogates, which Redis's cannot carry. */
 export function clip(text: string): string {
-  return Buffer.from(text.slice(0, REPORT_LIMITS.text)).toString();
+  const plain = text.slice(0, REPORT_LIMITS.text).replace(/\p{Cc}/gu, '\ufffd');
+  return Buffer.from(plain).toString('utf8', 0, REPORT_LIMITS.text);
 }
 
 function malformed(): never {
@@ -123,7 +124,7 @@ function readPresence(value: unknown): Presence {
     host: text(host),
     policy: oneOf(POLICIES, policy),
     policyVersion: optional(policyVersion, whole),
-    routesDigest: text(routesDigest),
+    routesDigest: /^[\w-]{1,64}$/.exec(text(routesDigest))?.[0] ?? malformed(),
     stopped: stopped === true,
   };
 }

@@ -71,5 +71,5 @@ test('routes go only to an issuer that asks, within the limit on size and not tw
   await jest.advanceTimersByTimeAsync(1000);
   const lists = sent.flatMap(({ routes }) => routes ?? []);
   expect(lists.map(({ items, omitted }) => items.length + omitted)).toEqual([6000]);
-  expect(lists[0]?.items.length).toBeLessThan(REPORT_LIMITS.bytes / 500);
+  expect(lists[0]?.items.length).toBeLessThan(REPORT_LIMITS.bytes / REPORT_LIMITS.text);
 });

@@ -1,6 +1,6 @@
 // Compares what the policy grants with what the services ask for.
 import type { Finding, OperationItem, PolicyDocument, PolicyFindings, RouteItem } from '@keymesh/api';
-import { namesCovering, SERVER_PREFIX } from '@keymesh/token/policy';
+import { SERVER_PREFIX } from '@keymesh/token/policy';
 
 const MAX_LISTED = 1000;
 const ROUTES_SHOWN = 3;
@@ -32,6 +32,20 @@ export function operationsOf(routes: readonly RouteItem[]): OperationItem[] {
   );
 }
 
+/** Finds the written names that cover an operation. The policy bounds the work, and not a name that a service made up. */
+function coverageBy(names: readonly string[]): (operation: string) => string[] {
+  const written = new Set(names);
+  const starts = [...new Set(names.filter((name) => name.endsWith('*')).map((name) => name.length - 1))];
+  return (operation) => {
+    const fitting = operation.startsWith(SERVER_PREFIX)
+      ? []
+      : starts.filter((length) => length < operation.length);
+    return [operation, ...fitting.map((length) => `${operation.slice(0, length)}*`)].filter((name) =>
+      written.has(name),
+    );
+  };
+}
+
 export function findingsOf(
   policy: PolicyDocument | undefined,
   routes: readonly RouteItem[],
@@ -40,15 +54,13 @@ export function findingsOf(
     allow.map((grant) => ({ role, operation: typeof grant === 'string' ? grant : grant.operation })),
   );
   const operations = operationsOf(routes);
-  const granted = new Set(grants.map(({ operation }) => operation));
-  const used = new Set(operations.flatMap(({ operation }) => namesCovering(operation)));
+  const covering = coverageBy(grants.map(({ operation }) => operation));
+  const used = new Set(operations.flatMap(({ operation }) => covering(operation)));
   const unused = groupBy(grants, ({ operation }) =>
     used.has(operation) || operation.startsWith(SERVER_PREFIX) ? undefined : operation,
   );
   return {
-    ungranted_operations: finding(
-      operations.filter(({ operation }) => !namesCovering(operation).some((name) => granted.has(name))),
-    ),
+    ungranted_operations: finding(operations.filter(({ operation }) => covering(operation).length === 0)),
     unused_grants: finding(
       unused.map(([operation, written]) => ({
         operation,

@@ -1,5 +1,5 @@
 import type { Page, RefusalItem } from '@keymesh/api';
-import type { Report, ReportedRefusal } from '@keymesh/registry/reports';
+import { clip, type Report, type ReportedRefusal } from '@keymesh/registry/reports';
 import { digest } from '../../base/text.js';
 import type { Store } from '../../storage/store.js';
 import { addRefusals, type NewRefusal, type RowChoice, type RowFacts } from './reports.scripts.js';
@@ -10,6 +10,8 @@ const KEPT_DAYS = 30;
 
 /** Rows are shared out by the day, so a flood never costs an earlier day, or another caller or service, its rows. */
 const LIMITS = {
+  /** A longer row counts as several. */
+  rowBytes: 400,
   /** At one service. */
   rowsOfCaller: 25,
   rowsOfService: 1000,
@@ -102,6 +104,7 @@ export class RefusalRecord {
   /** Newest first, by each row's first refusal. */
   async list(query: RefusalQuery): Promise<Page<RefusalItem>> {
     const { limit, cursor, sinceMs = 0, untilMs = Infinity } = query;
+    const wanted = { ...query, user: query.user && clip(query.user) };
     const now = this.store.clocks.now();
     // Another issuer's clock may be ahead, and a row may end on the day after its first refusal.
     const newest = dayOf(Math.min(now + HOUR_MS, untilMs, cursor ? Number.parseInt(cursor, 10) : Infinity));
@@ -109,7 +112,7 @@ export class RefusalRecord {
     const found: RefusalItem[] = [];
     for (let day = newest; day >= oldest && found.length <= limit; day--) {
       const rows = [...(await this.readDay(day))]
-        .filter(([, row]) => matches(row, query))
+        .filter(([, row]) => matches(row, wanted))
         .map(([id, row]) => describe(placeOf(id, row), row))
         .filter(({ id }) => cursor === undefined || id < cursor);
       found.push(...rows.sort((one, other) => (one.id < other.id ? 1 : -1)));

@@ -5,7 +5,17 @@ import KEEP_ROUTES from './lua/keep-routes.lua.js';
 import NOTE_INSTANCE from './lua/note-instance.lua.js';
 
 type ServiceLimits = Readonly<
-  Record<'services' | 'instances' | 'routeLists' | 'routeBytes' | 'connectedMs' | 'keptMs', number>
+  Record<
+    | 'services'
+    | 'instances'
+    | 'instancesOfFleet'
+    | 'reservedInstances'
+    | 'routeLists'
+    | 'routeBytes'
+    | 'connectedMs'
+    | 'keptMs',
+    number
+  >
 >;
 
 export const noteInstance = new Script<
@@ -49,7 +59,14 @@ export interface NewRefusal {
 
 type RefusalLimits = Readonly<
   Record<
-    'rowsOfCaller' | 'rowsOfService' | 'rowsOfDay' | 'reservedRows' | 'services' | 'batches' | 'keptMs',
+    | 'rowBytes'
+    | 'rowsOfCaller'
+    | 'rowsOfService'
+    | 'rowsOfDay'
+    | 'reservedRows'
+    | 'services'
+    | 'batches'
+    | 'keptMs',
     number
   >
 >;

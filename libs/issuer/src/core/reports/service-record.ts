@@ -7,8 +7,11 @@ const LIMITS = {
   services: 500,
   /** Of one service. */
   instances: 500,
+  instancesOfFleet: 5000,
+  /** What each service still gets once the fleet's are used up. */
+  reservedInstances: 5,
   routeLists: 1000,
-  routeBytes: 16_000_000,
+  routeBytes: 8_000_000,
   /** Long enough for one report to be missed. */
   connectedMs: 2.5 * PRESENCE_MS,
   keptMs: 7 * 86_400_000,

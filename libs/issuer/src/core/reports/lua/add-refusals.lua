@@ -20,17 +20,20 @@ local function add(refusal, rows, shares)
       or { facts = choice.facts, count = 0, firstMs = refusal.firstMs, lastMs = 0 }
     row.count, row.lastMs = row.count + refusal.count, math.max(row.lastMs, refusal.lastMs)
     row.firstMs = math.min(row.firstMs, refusal.firstMs)
-    redis.call('HSET', rows, choice.id, cjson.encode(row))
+    local encoded = cjson.encode(row)
+    redis.call('HSET', rows, choice.id, encoded)
     if not json and takes_share then
-      if redis.call('HINCRBY', shares, args.service, 1) == 1 then redis.call('HINCRBY', shares, 'services', 1) end
-      if refusal.caller then redis.call('HINCRBY', shares, refusal.caller.id, 1) end
+      local size = math.ceil(#encoded / limits.rowBytes)
+      redis.call('HINCRBY', shares, 'rows', size)
+      if redis.call('HINCRBY', shares, args.service, size) == size then redis.call('HINCRBY', shares, 'services', 1) end
+      if refusal.caller then redis.call('HINCRBY', shares, refusal.caller.id, size) end
     end
     return true
   end
 
   local of_service = used(args.service)
   local is_admitted = of_service > 0 or used('services') < limits.services
-  local share = redis.call('HLEN', rows) < limits.rowsOfDay and limits.rowsOfService or limits.reservedRows
+  local share = used('rows') < limits.rowsOfDay and limits.rowsOfService or limits.reservedRows
   local has_room = is_admitted and of_service < share
   local caller_has_room = has_room and refusal.caller and used(refusal.caller.id) < limits.rowsOfCaller
   return count_in(refusal.exact, caller_has_room, true)

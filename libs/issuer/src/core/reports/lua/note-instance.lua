@@ -17,6 +17,22 @@ local function make_room_for_service()
   return redis.call('ZCARD', keys.services) < limits.services
 end
 
+-- In a full record, services that have gone silent with more than their reserve are dropped first.
+local function count_fleet()
+  local total, services = 0, redis.call('ZRANGEBYSCORE', keys.services, '-inf', '+inf', 'WITHSCORES')
+  for i = 1, #services, 2 do total = total + redis.call('HLEN', services[i]) end
+  for i = 1, #services, 2 do
+    if total < limits.instancesOfFleet or tonumber(services[i + 1]) >= now - limits.connectedMs then break end
+    local count = redis.call('HLEN', services[i])
+    if count > limits.reservedInstances then
+      total = total - count
+      redis.call('ZREM', keys.services, services[i])
+      redis.call('DEL', services[i])
+    end
+  end
+  return total
+end
+
 -- A new instance takes the place of those that have gone.
 local function make_room_for_instance()
   local fields = redis.call('HGETALL', keys.instances)
@@ -24,7 +40,8 @@ local function make_room_for_instance()
     local other = cjson.decode(fields[i + 1])
     if other.stopped or other.seenMs < now - limits.connectedMs then redis.call('HDEL', keys.instances, fields[i]) end
   end
-  return redis.call('HLEN', keys.instances) < limits.instances
+  local count = redis.call('HLEN', keys.instances)
+  return count < limits.reservedInstances or count < limits.instances and count_fleet() < limits.instancesOfFleet
 end
 
 if not redis.call('ZSCORE', keys.services, keys.instances) and not make_room_for_service() then return false end
