@@ -49,6 +49,7 @@ describeInBrowser("the console's API keys", (openTab) => {
     const { token } = await cluster.login(user);
     const json = { name: 'Laptop', password: user.password };
     const { key } = await bodyOf(post(cluster.issuer, '/me/api-keys', json, token), 201);
+    await bodyOf(post(cluster.issuer, '/me/api-keys', { ...json, name: 'Server' }, token), 201);
     const page = await signIn(await openTab(cluster.issuer.url, { viewport: { width: 360, height: 740 } }));
     await go(page, `users/${user.username}`);
     await see(page, 'All that the role may do');
@@ -57,5 +58,7 @@ describeInBrowser("the console's API keys", (openTab) => {
     await expectAccessible(page, 'api-keys-of-a-user');
     await act(page, 'Revoke Laptop', 'Revoke key');
     expect(await exchange(key)).toBe('401 invalid_token');
+    await act(page, 'End all sessions', 'End all sessions');
+    await see(page, 'No API keys');
   });
 });

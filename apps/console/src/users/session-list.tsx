@@ -26,6 +26,7 @@ interface Props {
   readonly mayEnd: boolean;
   /** Where the API has the sessions, if they are not an account's. */
   readonly base?: string;
+  readonly onEndedAll?: () => void;
 }
 
 export function SessionList({
@@ -33,6 +34,7 @@ export function SessionList({
   own,
   mayEnd,
   base = path`/users/${username}/sessions`,
+  onEndedAll,
 }: Props): VNode {
   const pages = usePages<SessionItem>(base);
   const [ending, setEnding] = useState<SessionItem | 'all' | undefined>(undefined);
@@ -83,6 +85,7 @@ export function SessionList({
                 {all ? 'Their' : 'Its'} tokens are refused at once and cannot be refreshed. The password still
                 works, so reset it too if someone else may know it.
               </p>
+              {all && <p>Their API keys end too.</p>}
               {(all ? own : ending.current) && <strong>You will be signed out of the console.</strong>}
             </>
           }
@@ -94,6 +97,7 @@ export function SessionList({
             await session.call('DELETE', all ? base : base + path`/${ending.id}`);
             toast(all ? 'All sessions have ended.' : 'The session has ended.');
             pages.reload();
+            if (all) onEndedAll?.();
           }}
         />
       )}

@@ -167,6 +167,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 username={user.username}
                 own={user.username === viewer.username}
                 mayEnd={can('keymesh:sessions:end')}
+                onEndedAll={() => setChanges(changes + 1)}
               />
             )}
             {!isInReach && (
