@@ -1,3 +1,5 @@
+import { BaseVerifier, partsOf } from '@keymesh/verifier/engine';
+import { TestIssuer } from '@keymesh/verifier/testing';
 import {
   KafkaContext,
   MqttContext,
@@ -36,3 +38,14 @@ test.each([undefined, null, 'Bearer abc', 7, [], { authorization: ['Bearer abc',
     expect(rpc.token(args, () => undefined)).toBe('other');
   },
 );
+
+test.each([
+  [true, { 'X-API-Key': 'kmk_abc' }, 'kmk_abc'],
+  [true, { 'x-api-key': 'kmk_abc', ...headers }, 'abc'],
+  [true, { 'x-api-key': "the app's own" }, undefined],
+  [false, { 'x-api-key': 'kmk_abc' }, undefined],
+])('with API keys %j, the headers %j give %j', (isOn, given, expected) => {
+  const apiKeys = isOn && { exchange: jest.fn() };
+  const { readToken } = partsOf(new BaseVerifier({ source: new TestIssuer().source, apiKeys }));
+  expect(rpc.token([{}, new KafkaContext([{ headers: given }] as never)], readToken)).toBe(expected);
+});

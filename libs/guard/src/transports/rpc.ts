@@ -1,4 +1,4 @@
-import { ERROR_STATUS } from '@keymesh/token';
+import { ERROR_STATUS, hasApiKeyPrefix } from '@keymesh/token';
 import { parseBearer } from '@keymesh/verifier/engine';
 import { dig, refusalBody, type Transport } from './transport.js';
 
@@ -49,8 +49,14 @@ function readHeaders(args: unknown[]): Record<string, unknown> {
 }
 
 export const rpc: Transport = {
-  // For a transport or a Nest that has no headers, the payload carries it.
-  token: (args) => parseBearer(readHeaders(args).authorization) ?? parseBearer(dig(args[0], 'authorization')),
+  token(args, read) {
+    const { authorization, 'x-api-key': key } = readHeaders(args);
+    // For a transport or a Nest that has no headers, the payload carries it.
+    const token = parseBearer(authorization) ?? parseBearer(dig(args[0], 'authorization'));
+    if (token !== undefined || typeof key !== 'string' || !hasApiKeyPrefix(key)) return token;
+    // The reader knows whether keys are on. It is shown nothing else, since the app's extractor is for HTTP.
+    return read({ headers: { 'x-api-key': key } });
+  },
   request(args) {
     const authorization = dig(args[0], 'authorization');
     const headers = { ...(typeof authorization === 'string' && { authorization }), ...readHeaders(args) };
