@@ -1,4 +1,4 @@
-import type { PolicyDocument } from '@keymesh/token/policy';
+import type { PolicyDocument, PolicyRole } from '@keymesh/token/policy';
 
 export const ROLES = 200;
 export const OPERATIONS = 5000;
@@ -11,13 +11,13 @@ export const operationName = (index: number): string =>
 
 /** Each role includes one other, up to eight deep. The benchmark's users get `stock:read` from the furthest. */
 export function largePolicy(): PolicyDocument {
-  const roles = Array.from({ length: ROLES }, (_, role) => {
+  const roles = Array.from({ length: ROLES }, (_, role): [string, PolicyRole] => {
     const allow = Array.from({ length: GRANTS_EACH }, (_grant, at) =>
       operationName((role * 25 + at) % OPERATIONS),
     );
     const name = role === ROLES - 1 ? 'local_client' : roleName(role);
-    if (role === 0) return [name, { allow: [...allow, 'stock:read'] }] as const;
-    return [name, { includes: [roleName(Math.floor((role - 1) / 2))], allow }] as const;
+    if (role === 0) return [name, { allow: [...allow, 'stock:read'] }];
+    return [name, { includes: [roleName(Math.floor((role - 1) / 2))], allow }];
   });
   return { roles: Object.fromEntries(roles) };
 }

@@ -54,7 +54,10 @@ async function applyNext() {
 function watchWithdrawn(withdrawn: number) {
   const [answers, stop] = [new Set<number>(), new AbortController()];
   const asking = (async () => {
-    for (; !stop.signal.aborted; await sleep(5)) answers.add(await ask(service, withdrawn));
+    while (!stop.signal.aborted) {
+      answers.add(await ask(service, withdrawn));
+      await sleep(5);
+    }
   })();
   return async () => {
     stop.abort();
