@@ -108,7 +108,8 @@ export class CompiledPolicy {
       const all = this.ownGrants(answers.roles, operation);
       const outright = all.find(({ where }) => !where);
       answers.grants.set(operation, (grants = outright ? [outright] : all));
-      this.remembered += 1 + grants.length;
+      // A long name counts as several, since an app may ask about a visitor's text.
+      this.remembered += 1 + grants.length + operation.length / 64;
     }
     return grants;
   }

@@ -8,6 +8,7 @@ export type Attributes = Readonly<Record<string, unknown>>;
 /** Starts the names of the server's own operations. */
 export const SERVER_PREFIX = `${ISSUER_AUDIENCE}:`;
 
+const LONGEST_NAME = 128;
 const ATTRIBUTE = /^(?!__proto__$)[A-Za-z_][\w.-]{0,63}$/;
 
 export const isAttributeName = (name: string): boolean => ATTRIBUTE.test(name);
@@ -19,7 +20,8 @@ export const isWildcard = (name: string): boolean =>
 export function namesCovering(operation: string): string[] {
   if (operation.startsWith(SERVER_PREFIX)) return [operation];
   const names = [operation];
-  for (let at = operation.length - 2; at >= 0; at--) {
+  // No grant is longer, whatever an app asks about.
+  for (let at = Math.min(operation.length - 2, LONGEST_NAME); at >= 0; at--) {
     if (operation[at] === ':') names.push(`${operation.slice(0, at + 1)}*`);
   }
   return [...names, '*'];

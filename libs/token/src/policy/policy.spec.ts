@@ -121,6 +121,12 @@ test.each([
   expect(covers(granted, operation)).toBe(expected);
 });
 
+test('the longest wildcard covers an operation of any length', () => {
+  const granted = `${'x'.repeat(127)}:*`;
+  const policy = compile({ roles: { a: { allow: [granted] } } });
+  expect(policy.grantsFor('a', 'x'.repeat(127) + ':'.repeat(100_000))).toHaveLength(1);
+});
+
 describe('a compiled policy', () => {
   const policy = compile(EXAMPLE);
 
