@@ -82,6 +82,8 @@ test('an auditor reads the trail and the policy, until the policy says otherwise
   const routes = await routesOf(auditor.token);
   expect(routes).toEqual(expect.arrayContaining(['GET /audit', 'GET /policy', 'GET /policy/history']));
   expect(routes.filter((route) => !/^GET .(audit|policy|roles|services|refusals)/.test(route))).toEqual([
+    'GET /operations',
+    'GET /routes',
     'POST /policy/preview',
   ]);
   expect(await bodyOf(issuer.request('/api/v1/me/rights', { token: auditor.token }), 200)).toEqual({

@@ -72,11 +72,15 @@ describe('at the servers', () => {
     expect(await get()).toEqual(before);
   });
 
-  test("a large policy is taken, and a stranger's is not read", async () => {
+  test('a large policy is taken, and that of a stranger or an ordinary user is not read', async () => {
     const large = allowing(...times(10_000, (i) => `${i}`.padEnd(100, 'x')));
     expect((await bodyOf(put(large), 200)).roles).toEqual(large.roles);
     expect(outcome(await other.request(PATH, { method: 'PUT', body: '{not JSON' }))).toBe(
       '401 missing_token',
+    );
+    const { token } = await cluster.login(await cluster.createUser(), { audience: 'keymesh' });
+    expect(outcome(await other.request(`${PATH}/preview`, { token, body: '{not JSON' }))).toBe(
+      '403 forbidden',
     );
   });
 
@@ -118,6 +122,13 @@ describe('at the servers', () => {
       event: 'policy.rolled_back',
       detail: { previous: versions[0] },
     });
+  });
+
+  test('a damaged policy can be replaced', async () => {
+    const version = (await get()).version as number;
+    await cluster.redis.client.hset(NAME, 'version', version + 1, 'document', '{"roles');
+    expect(await get()).toEqual({ version: version + 1, roles: {} });
+    await bodyOf(put(allowing('a'), `"${version + 1}"`), 200);
   });
 
   test('a policy that is set back is put right, and the next one is newer even if the clock is not', async () => {

@@ -53,7 +53,7 @@ class UserGuard implements CanActivate {
 /** A token that any other service would accept is one that such a service could replay here. */
 export const isForIssuer = ({ act, aud }: Principal): boolean => !act && String(aud) === ISSUER_AUDIENCE;
 
-function assertForIssuer(principal: Principal): void {
+export function assertForIssuer(principal: Principal): void {
   if (isForIssuer(principal)) return;
   throw new KeymeshError(
     'forbidden',

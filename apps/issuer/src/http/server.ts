@@ -7,6 +7,7 @@ import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fa
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Config } from '../base/config.js';
 import type { Log } from '../base/log.js';
+import { ServerRights } from '../base/server-rights.js';
 import { TrustedProxies } from '../base/trusted-proxies.js';
 import { addBodyParsers } from './body-parsers.js';
 import { ErrorAnswer, MAX_BODY_BYTES } from './error-answer.js';
@@ -104,7 +105,7 @@ export async function createServer(
     // Nest's account of its own start-up is of no use to an operator.
     logger: { log: () => undefined, warn: log.warn.bind(log), error: log.error.bind(log) },
   });
-  allowLargeBodies(fastify, app.get(TokenVerifier));
+  allowLargeBodies(fastify, app.get(TokenVerifier), app.get(ServerRights));
   app.useGlobalFilters(errors);
   app.useGlobalPipes(new SchemaPipe());
   if (config.corsOrigins.length > 0) {

@@ -116,7 +116,13 @@ export class Users {
     const result = await this.store.run(createUser, {
       keys,
       args: { ...args, fields: { username, role, password, disabled, claims }, onlyIfNoAdmin, reach },
-      audit: { ...origin, event, share: 'change', target: username, detail: { role, disabled, claims } },
+      audit: {
+        ...origin,
+        event,
+        share: 'change',
+        target: username,
+        detail: { role, disabled, claims_set: claims === undefined ? undefined : true },
+      },
     });
     return withinReach(result);
   }
@@ -139,7 +145,8 @@ export class Users {
       renamed_from: newName && username,
       role,
       disabled,
-      claims,
+      // Their values may be personal.
+      claims_changed: claims === undefined ? undefined : true,
       password_reset: hash ? true : undefined,
       password_removed: hash === null ? true : undefined,
     };

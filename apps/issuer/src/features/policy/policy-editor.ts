@@ -17,10 +17,14 @@ import { warningsAbout } from './policy-warnings.js';
 const NO_POLICY: StoredPolicy = { version: 0, json: '{"roles":{}}' };
 const MAX_WARNINGS = 50;
 
-const versioned = ({ version, json }: StoredPolicy): VersionedPolicy => ({
-  version,
-  ...(JSON.parse(json) as PolicyDocument),
-});
+/** A damaged document grants nothing, and its version is needed to replace it. */
+function versioned({ version, json }: StoredPolicy): VersionedPolicy {
+  try {
+    return { version, ...(JSON.parse(json) as PolicyDocument) };
+  } catch {
+    return { version, roles: {} };
+  }
+}
 
 /** Undefined for one that this version cannot understand, which can still be replaced. */
 function understood({ json }: StoredPolicy): PolicyDocument | undefined {

@@ -15,7 +15,11 @@ import * as schemas from './policy.schemas.js';
 /** The limit is on the policy without white space, so more than that is read. */
 const TakesPolicy = (): MethodDecorator =>
   applyDecorators(
-    TakesLargeBody({ bytes: 4 * MAX_POLICY_BYTES, limit: '1 MB, the most that a policy can be' }),
+    TakesLargeBody({
+      bytes: 4 * MAX_POLICY_BYTES,
+      limit: '1 MB, the most that a policy can be',
+      needs: 'keymesh:policy:read',
+    }),
     ApiBody({ schema: z.toJSONSchema(schemas.policyDocument, { target: 'openapi-3.0' }) as object }),
   );
 

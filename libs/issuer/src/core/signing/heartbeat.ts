@@ -36,7 +36,7 @@ export class Heartbeat {
     private readonly store: Store,
     private readonly mirror: Mirror,
     restore: Restore,
-    private readonly policies: PolicyStore,
+    private readonly policies?: PolicyStore,
   ) {
     this.ring = new KeyRing(options, mirror);
     this.recovery = new Recovery(options, store, mirror, this.id, restore);
@@ -203,7 +203,7 @@ export class Heartbeat {
       },
       args: {
         held: checksCount ? this.recovery.countHeld() : undefined,
-        policyVersion: (checksPolicy && this.policies.heldVersion) || undefined,
+        policyVersion: (checksPolicy && this.policies?.heldVersion) || undefined,
         own: own.map(({ iss, jwk, expiresAt, signsFrom, signsUntil, state }) => ({
           iss,
           entry: JSON.stringify({ jwk, expiresAt, instance }),
@@ -222,7 +222,7 @@ export class Heartbeat {
       },
     });
     if (result.status === 'policy_lost') {
-      await this.policies.restore();
+      await this.policies?.restore();
       return this.send(checksCount, false);
     }
     if (result.status === 'done') this.ring.sent(own, withdrawn);
