@@ -6,6 +6,7 @@ import { ErrorFilter } from './error.filter.js';
 import { HealthController } from './health.controller.js';
 import { FleetStockController, StockController } from './stock.controller.js';
 import { Stock } from './stock.js';
+import { WarehouseController } from './warehouse.controller.js';
 
 /** For a fleet that has no policy. */
 const OWN_POLICY = { local_admin: ['stock:write'], service: ['stock:reserve'] };
@@ -21,7 +22,7 @@ export class InventoryModule {
       imports: [
         KeymeshModule.forRoot({ ...settings, audience: 'inventory', policy: isFleet ? 'fleet' : OWN_POLICY }),
       ],
-      controllers: [isFleet ? FleetStockController : StockController],
+      controllers: isFleet ? [FleetStockController, WarehouseController] : [StockController],
     };
   }
 }

@@ -125,6 +125,27 @@ describe('across restarts', () => {
     await eventually(async () => expect(await statuses()).toEqual([403, 403]));
   });
 
+  test('a role can be limited to its own warehouse', async () => {
+    const { roles } = (await api.asAdmin('/api/v1/policy')).body;
+    const keeper = { allow: ['stock:read', { operation: 'stock:write', where: { warehouse: 'warehouse' } }] };
+    await api.asAdmin('/api/v1/policy', { method: 'PUT', json: { roles: { ...roles, keeper } } });
+    const user = await api.createUser({ role: 'keeper' });
+    const claims = { warehouse: 'north' };
+    await api.asAdmin(`/api/v1/users/${user.username}`, { method: 'PATCH', json: { claims } });
+    const { token } = await api.login(user);
+    const json = { item: 'widget', quantity: 7 };
+    const call = (path: string, options = {}) =>
+      request(`${demo.url(10)}/api/v1/stock${path}`, { token, ...options });
+
+    await eventually(async () => (await call('/north', { method: 'PUT', json })).status === 200);
+    expect((await call('/south', { method: 'PUT', json })).status).toBe(403);
+    expect((await call('', { json })).status).toBe(403);
+    expect([(await call('/north')).body, (await call('/south')).body]).toEqual([
+      { items: [json] },
+      { items: [] },
+    ]);
+  });
+
   test('Ctrl-C leaves no process behind', async () => {
     created = await api.createUser();
     await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: true } });
