@@ -22,9 +22,8 @@ export class PolicyFeed implements PolicyView {
   /** Why the mirror is not ready, while Redis refuses to show the policy. */
   refusal: string | undefined;
   private isFollowed = false;
-  /** The highest version that was ever held. Only a higher one is taken. */
+  /** The highest version that was ever read, understood or not. Only a higher one is taken. */
   private highest = 0;
-  private unusable: number | undefined;
   /** Redis may have a policy that has not been read. */
   private isBehind = true;
   private isAnnounced = false;
@@ -101,9 +100,7 @@ export class PolicyFeed implements PolicyView {
 
   private async fetch(client: Redis): Promise<void> {
     const isNewer = (version: unknown): boolean =>
-      Number.isSafeInteger(Number(version)) &&
-      Number(version) > this.highest &&
-      Number(version) !== this.unusable;
+      Number.isSafeInteger(Number(version)) && Number(version) > this.highest;
     // The document can be large, and is mostly the one that is held.
     if (!this.isAnnounced && !isNewer((await client.hmget(this.name, 'version'))[0])) return;
     this.isAnnounced = false;
@@ -114,16 +111,15 @@ export class PolicyFeed implements PolicyView {
   private async take(version: number, json: string): Promise<void> {
     try {
       this.current = { version, json, rules: await compile(json) };
-      this.highest = version;
     } catch (error) {
       // The one before may grant what this one has withdrawn.
       this.current = undefined;
-      this.unusable = version;
       const why = error instanceof SyntaxError ? 'It is not JSON.' : (error as Error).message;
       this.logger.warn(
         `The policy's version ${version} cannot be used here, so its rules answer 503. ${why} Upgrade Keymesh here, or apply another.`,
       );
     }
+    this.highest = version;
     for (const listener of this.listeners) listener();
   }
 

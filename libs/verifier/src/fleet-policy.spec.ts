@@ -202,6 +202,29 @@ test("a grant that is withdrawn while the app's user is loaded does not pass", a
   await own.close();
 });
 
+test('a caller from fallback waits for a paused mirror, and is not judged by a stale policy', async () => {
+  issuer.setPolicy(POLICY);
+  const fallback = () => ({ sub: 'robot', role: 'clerk' });
+  const own = await createVerifier({ source: issuer.source, policy: 'fleet', fallback });
+  const ask = async (rule: Pick<Rule, 'operation'>) =>
+    (await requireToken(own, rule, () => new Response())(new Request('http://localhost'))).status;
+  const read = { operation: 'stock:read' };
+  expect(await ask(read)).toBe(200);
+  issuer.setAvailable(false);
+  expect([await ask(read), await ask({})]).toEqual([503, 200]);
+  issuer.setAvailable(true);
+  issuer.source.catchUp = () =>
+    nextTurn().then(() => issuer.setPolicy({ roles: { other: { allow: ['*'] } } }));
+  expect(await ask(read)).toBe(403);
+  await own.close();
+});
+
+test("the test issuer refuses a policy that includes the admin's role, as the server does", () => {
+  const policy = { roles: { global_admin: {}, ops: { includes: ['global_admin'] } } };
+  expect(() => new TestIssuer({ policy })).toThrow("admin's role");
+  expect(new TestIssuer({ policy, adminRole: 'root' }).source.health().policy).toBe(1);
+});
+
 describe('Access', () => {
   const keeper = { sub: 'sam', role: 'keeper', site: 'north' } as never;
   const narrow = { sub: 'sam', role: 'keeper', scope: 'stock:delete orders:read' } as never;

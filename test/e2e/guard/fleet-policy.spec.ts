@@ -13,7 +13,7 @@ import { TestIssuer } from '@keymesh/guard/testing';
 import { ApolloDriver, type ApolloDriverConfig } from '@nestjs/apollo';
 import { Controller, type ExecutionContext, Get, Param, Post, Req, Sse } from '@nestjs/common';
 import { GraphQLModule, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
-import { ClientTCP, MessagePattern } from '@nestjs/microservices';
+import { ClientTCP, EventPattern, MessagePattern } from '@nestjs/microservices';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { firstValueFrom, NEVER, startWith } from 'rxjs';
@@ -295,6 +295,29 @@ test("an earlier guard finds the app's user on a route with a condition", async 
   expect((await post('south')).status).toBe(403);
 });
 
+test('an event with no token is reported as refused, though an earlier guard turns it away', async () => {
+  @Controller()
+  class Events {
+    @writes('body.site')
+    @EventPattern('moved')
+    moved() {}
+  }
+  const [refused, options] = [[] as string[], { host: '127.0.0.1', port: await freePort() }];
+  await start({
+    controllers: [Events],
+    keymesh: { onRefusedEvent: ({ error }) => void refused.push(error) },
+    globalGuard: { canActivate: (context) => context.getArgByIndex(1).user !== undefined },
+    prepare: (nest) => {
+      nest.connectMicroservice({ options }, { inheritAppConfig: true });
+      return nest.startAllMicroservices();
+    },
+  });
+  const tcp = new ClientTCP(options);
+  onCleanup(() => tcp.close());
+  tcp.emit('moved', { site: 'north' });
+  await eventually(() => expect(refused).toEqual(['missing_token']));
+});
+
 describe('start-up', () => {
   test('warns of an operation that no role has', async () => {
     issuer.setPolicy({ roles: {} });
@@ -328,6 +351,21 @@ describe('start-up', () => {
     await expect(start({ imports: [graphql], providers: [ShelfResolver] })).rejects.toThrow(
       'ShelfResolver.count',
     );
+  });
+
+  test("with requireRule, stops for a subgraph's field resolvers that _entities would reach", async () => {
+    @Resolver('Shelf')
+    class ShelfResolver {
+      @ResolveField('count')
+      count() {}
+    }
+    // The guard knows a subgraph by this field.
+    const graphql = GraphQLModule.forRoot<ApolloDriverConfig>({
+      driver: ApolloDriver,
+      typeDefs: 'type Query { _entities: [Shelf] } type Shelf { count: Int }',
+    });
+    const options = { imports: [graphql], providers: [ShelfResolver], keymesh: { requireRule: true } };
+    await expect(start(options)).rejects.toThrow('through _entities');
   });
 
   test('with requireRule, stops for each handler and gateway that has none', async () => {

@@ -109,14 +109,14 @@ test.each([
 ])('holds no policy once a newer one cannot be understood: %s', async (document, words) => {
   await store(1);
   const mirror = await open();
-  await store(2, document);
+  await store(3, document);
   await eventually(() => held(mirror) === undefined);
-  await store(1);
+  await store(2);
   await mirror.followPolicy().refresh();
   expect(held(mirror)).toBeUndefined();
   expect(warnings).toEqual([expect.stringContaining(words)]);
-  await store(3);
-  await eventually(() => held(mirror) === 'v3');
+  await store(4);
+  await eventually(() => held(mirror) === 'v4');
 });
 
 test('needs the right to read the policy only if it follows that, and names the rule', async () => {

@@ -66,6 +66,8 @@ test("a fetch handler reads the URL's query, and the parameters that come beside
   };
   expect(await put('north', 'floor=%37')).toBe(200);
   expect(await put('south', 'floor=7')).toBe(403);
+  expect(await put('north', '?floor=7')).toBe(403);
+  expect(await put('north', '#?floor=7')).toBe(403);
   expect(await put('north', 'floor=8&floor=7')).toBe(403);
   expect(await put('north', 'floor=7', '8')).toBe(403);
 });

@@ -40,11 +40,13 @@ export function takeEarlyAttempt(transport: Transport, args: unknown[]): Attempt
 /** For a call that one of several rules will meet, and it is not yet known which. */
 export const ANY_CALLER: CheckedRule = { access: 'optional' };
 
+/** For a rule with attributes. Only the guard reads those, since the call is not all there yet. */
+const ANY_TOKEN: CheckedRule = { access: 'token' };
+
 /** What to look up for a call that reaches one of these. */
 export function accessOfAny(targets: readonly { readonly access: CheckedRule }[]): CheckedRule {
   const [first, ...others] = targets.map(({ access }) => access);
-  // Attributes are read by the guard, since the call is not all there yet.
-  if (first && others.length === 0 && !hasAttributes(first)) return first;
+  if (first && others.length === 0) return hasAttributes(first) ? ANY_TOKEN : first;
   return targets.every(({ access }) => access.access === 'public') ? { access: 'public' } : ANY_CALLER;
 }
 
@@ -100,7 +102,8 @@ export class EarlyLookup {
       // Also for one whom the rule will refuse, so that a throttler can count by user.
       if (principal && this.userIsPrincipal) recordCaller(holder, { principal, user: principal });
       // Under an unknown rule a narrow token may yet pass, and must not get by the app's guards as nobody.
-      const found = access === ANY_CALLER ? this.gate.lookUp(attempt) : this.gate.judge(attempt, access);
+      const isUnknown = access === ANY_CALLER || (access === ANY_TOKEN && principal !== undefined);
+      const found = isUnknown ? this.gate.lookUp(attempt) : this.gate.judge(attempt, access);
       return andThen(found, (caller) => caller && recordCaller(holder, caller));
     });
   }

@@ -83,6 +83,7 @@ export class GraphqlEntrances {
     private readonly rules: AccessRules,
     private readonly guard: KeymeshGuard,
     private readonly warn: (message: string) => void,
+    private readonly requireRule: boolean,
   ) {}
 
   /** Must be called before the first `onModuleInit`, in which GraphQL starts. */
@@ -113,6 +114,11 @@ export class GraphqlEntrances {
     });
     this.warnOfPlainResolvers(roots, handlers);
     if (entities && !runsGuardsOnFields(this.modules) && !opensEntities(handlers, this.rules)) {
+      if (this.requireRule && handlers.some(({ kinds }) => kinds.includes('field'))) {
+        throw new Error(
+          "Keymesh has requireRule on, and any token would reach this subgraph's field resolvers through _entities. Add fieldResolverEnhancers: ['guards'] to the GraphQL options.",
+        );
+      }
       this.guardEntities(entities);
     }
     keepRequestsApart(options);

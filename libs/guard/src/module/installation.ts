@@ -110,7 +110,7 @@ export class Installation
     this.early = new EarlyLookup(gate, readToken, options.resolveUser === undefined, lookUpEarly);
     this.catalog = new RouteCatalog(modules, config, rules);
     this.gateways = new Gateways(modules, config, rules, sockets, warn);
-    this.graphql = new GraphqlEntrances(modules, rules, this.guard, warn);
+    this.graphql = new GraphqlEntrances(modules, rules, this.guard, warn, requireRule);
     this.coverage = new Coverage(modules, rules, warn, options.selfEnforced);
     this.stopMetrics = metrics ? reportMetrics(metrics, gate, brokers.counts) : undefined;
   }

@@ -104,7 +104,8 @@ export function readAttributesNow({ attributes, parts }: HasAttributes): void {
 
 /** A name that comes twice gives a list, as in Express and Fastify, and so meets no condition. */
 export function queryOf(url: unknown): Attributes {
-  const [, query = ''] = /\?([^#]*)/.exec(typeof url === 'string' ? url : '') ?? [];
+  // With its `?`, since URLSearchParams would otherwise drop a second one, which is part of the first name.
+  const [, query = ''] = /^[^?#]*(\?[^#]*)/.exec(typeof url === 'string' ? url : '') ?? [];
   const fields = new Map<string, string | string[]>();
   for (const [name, value] of new URLSearchParams(query))
     fields.set(name, fields.has(name) ? [value] : value);

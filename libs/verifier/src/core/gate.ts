@@ -197,8 +197,12 @@ export class Gate {
 
   /** The parts of a rule that a principal can cease to meet: the fleet's policy changes, and a login grows old. */
   checkWhatCanLapse(principal: Principal, rule: Demands): void {
-    this.policy?.authorize(principal, rule);
-    const { clock, clockSkew } = this.authenticator;
+    const { clock, clockSkew, source } = this.authenticator;
+    if (this.policy) {
+      // A token's own checks have seen to it that the mirror is current. One from `fallback` has had none.
+      if (tokenOf(principal) === undefined && asksForRole(rule)) source.assertReady();
+      this.policy.authorize(principal, rule);
+    }
     if (rule.stepUp) checkStepUp(principal, rule.stepUp, clock.now() / 1000, clockSkew);
   }
 
@@ -214,7 +218,8 @@ export class Gate {
     return andThen(fallback?.(request, token), (found) => {
       const principal = principalFromFallback(found);
       if (principal && realms) checkRealm(principal, realms);
-      return principal;
+      // A process that was paused may have missed a policy.
+      return andThen(principal && this.policy && this.authenticator.source.catchUp?.(), () => principal);
     });
   }
 

@@ -51,7 +51,7 @@ export interface CheckedRule {
 }
 
 /** Whether the rule asks for a role, itself or through an operation. */
-export const asksForRole = ({ access }: Pick<CheckedRule, 'access'>): boolean =>
+export const asksForRole = ({ access }: Partial<CheckedRule>): boolean =>
   access === 'roles' || access === 'operation';
 
 const isName = (name: unknown): name is string => typeof name === 'string' && name !== '';

@@ -6,8 +6,8 @@ class MemoryPolicy implements PolicyView {
   current: HeldPolicy | undefined;
   private readonly listeners = new Set<() => void>();
 
-  set(given: unknown): void {
-    const document = readPolicy(given);
+  set(given: unknown, adminRole: string): void {
+    const document = readPolicy(given, { adminRole });
     const version = (this.current?.version ?? 0) + 1;
     this.current = { version, json: JSON.stringify(document), rules: new CompiledPolicy(document) };
     for (const listener of this.listeners) listener();

@@ -23,8 +23,14 @@ export class TestIssuer {
     instance: 'test',
   });
 
-  /** `policy` is what a service with `policy: 'fleet'` enforces. */
-  constructor({ policy }: { readonly policy?: PolicyDocument } = {}) {
+  private readonly adminRole: string;
+
+  /** `policy` is what a service with `policy: 'fleet'` enforces. As at the server, no role of it can include `adminRole`. */
+  constructor({
+    policy,
+    adminRole = 'global_admin',
+  }: { readonly policy?: PolicyDocument; readonly adminRole?: string } = {}) {
+    this.adminRole = adminRole;
     if (policy) this.setPolicy(policy);
   }
 
@@ -72,7 +78,7 @@ export class TestIssuer {
 
   /** Replaces the fleet's policy at once, for tokens that are out too. Throws for a mistake in it. */
   setPolicy(policy: PolicyDocument): void {
-    this.registry.policy.set(policy);
+    this.registry.policy.set(policy, this.adminRole);
   }
 
   /** False stands for a long outage of Redis: tokens are answered with 503. */
