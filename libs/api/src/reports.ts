@@ -45,6 +45,8 @@ export interface RouteItem {
   readonly step_up?: boolean;
   /** The service's own policy decides the operation, and not the fleet's. */
   readonly own_policy?: boolean;
+  /** What it gives the policy's conditions, where that is known. */
+  readonly attributes?: readonly string[];
 }
 
 /** One row of `GET /api/v1/operations`: an operation that services ask the fleet's policy about. */
@@ -102,6 +104,12 @@ export interface PolicyFindings {
   readonly ungranted_operations: Finding<OperationItem>;
   /** Grants that no reported route asks for, with the roles under which they are written. */
   readonly unused_grants: Finding<{ readonly operation: string; readonly roles: readonly string[] }>;
+  /** Grants that never hold, because none of their operation's routes gives all the attributes that they ask about. */
+  readonly unmet_conditions: Finding<{
+    readonly operation: string;
+    readonly attributes: readonly string[];
+    readonly roles: readonly string[];
+  }>;
   /** Routes that let in every role. */
   readonly routes_without_rule: Finding<RouteItem>;
   /** Services whose routes are not all known, so that a grant may seem unused. */

@@ -65,7 +65,7 @@ describeInBrowser("the console's policy", (openTab) => {
     await see(cell(page, 'local_client', 'stock:read'), 'Direct');
     await see(cell(page, 'local_admin', 'stock:read'), 'from local_client');
     await see(cell(page, 'local_admin', 'orders:create'), 'Wildcard');
-    await see(cell(page, 'local_admin', 'stock:write'), 'where warehouse = warehouse');
+    await see(cell(page, 'local_admin', 'stock:write'), 'where warehouse matches the claim warehouse');
     await see(page.getByRole('rowheader'), 'PUT /stock/:warehouse');
 
     await box(page, 'local_admin', 'stock:write').uncheck();
@@ -161,6 +161,8 @@ describeInBrowser("the console's policy", (openTab) => {
     await expectFitsPhone(page, 'refusals');
     await fill(page, { Until: '2020-01-01T00:00' });
     await see(page, 'No refusal matches');
+    await button(page, 'Last 7 days').click();
+    await see(page, 'PUT /stock/:warehouse');
   });
 
   test('finds and changes one grant among 200 roles and 5,000 operations', async () => {
@@ -172,6 +174,7 @@ describeInBrowser("the console's policy", (openTab) => {
     const page = await openPolicy();
     await button(page, 'Next roles').click();
     await button(page, 'Edit the role role6').waitFor();
+    await see(page, 'Held by 1 role not shown');
     expect(await page.getByRole('checkbox').count()).toBe(25 * 6);
     await fill(page, { 'Role contains': 'role150, role199' });
     await page.keyboard.press('Enter');

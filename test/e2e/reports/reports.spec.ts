@@ -86,6 +86,7 @@ test('a service is listed with its routes, and with each policy version that it 
     handler: 'DepotController.replace',
     access: 'operation',
     operation: 'stock:write',
+    attributes: ['warehouse'],
   });
   expect(routes).toContainEqual(expect.objectContaining({ route: 'GET /staff', roles: ['local_admin'] }));
 });
@@ -165,7 +166,11 @@ test('a plain verifier reports its rules, and its last refusals as it closes', a
   expect(total(await refusals('user=bob'))).toBe(3);
 });
 
-test('a refusal by forward-auth is recorded too', async () => {
+test('a refusal by forward-auth is recorded too, but not a question about a token', async () => {
+  const asked = await cluster.issuer.request('/api/v1/verify?operation=wiki:read', {
+    token: signer.sign({ sub: 'fay' }),
+  });
+  expect(asked.status).toBe(403);
   const answer = await cluster.issuer.request('/api/v1/verify/wiki;operation=wiki:edit', {
     token: signer.sign({ sub: 'fay' }),
   });

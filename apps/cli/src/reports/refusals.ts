@@ -1,5 +1,6 @@
-import type { RefusalFilter, RefusalItem } from '@keymesh/api';
+import type { RefusalFilter, RefusalItem, ServiceList } from '@keymesh/api';
 import type { Command } from 'commander';
+import type { Api } from '../api/api.js';
 import { connect } from '../api/connect.js';
 import { toMoment } from '../audit/moment.js';
 import { parseLimit } from '../terminal/arguments.js';
@@ -20,6 +21,16 @@ const COLUMNS: Columns<RefusalItem> = {
   ERROR: (row) => row.error,
 };
 
+async function whyNone(api: Api, service: string | undefined): Promise<string> {
+  if (service !== undefined && service !== 'keymesh') {
+    // Whoever may read the refusals may lack the right to list the services.
+    const known = await api.call<ServiceList>({ path: '/services' }).catch(() => undefined);
+    if (known?.items.every(({ name }) => name !== service))
+      return `No service named ${service} has reported lately. See keymesh services.`;
+  }
+  return 'No refusal is on record.';
+}
+
 async function listRefusals(options: RefusalFilter & { limit?: number }, command: Command): Promise<void> {
   const api = await connect();
   const { user, service, operation, since, until } = options;
@@ -28,7 +39,8 @@ async function listRefusals(options: RefusalFilter & { limit?: number }, command
   const filter = { user, service, operation, since: toMoment(since), until: toMoment(until) };
   const newestFirst: RefusalItem[] = [];
   for await (const rows of api.pages<RefusalItem>('/refusals', filter, limit + 1)) newestFirst.push(...rows);
-  await printList(command, [newestFirst.slice(0, limit).reverse()], COLUMNS, 'No refusal is on record.');
+  const whenEmpty = newestFirst.length > 0 ? '' : await whyNone(api, service?.trim());
+  await printList(command, [newestFirst.slice(0, limit).reverse()], COLUMNS, whenEmpty);
   if (newestFirst.length > limit) note('There are earlier ones. Give --since, or a higher --limit.');
 }
 

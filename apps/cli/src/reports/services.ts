@@ -43,7 +43,12 @@ export const ROUTE_COLUMNS: Columns<RouteItem> = {
 
 /** A heading and its lines, for each kind that has any. */
 function describeFindings(findings: PolicyFindings, limit: number): string[] {
-  const { ungranted_operations: ungranted, unused_grants: unused, routes_without_rule: open } = findings;
+  const {
+    ungranted_operations: ungranted,
+    unused_grants: unused,
+    unmet_conditions: unmet,
+    routes_without_rule: open,
+  } = findings;
   const place = ({ service, route = '(no route known)' }: Pick<RouteItem, 'service' | 'route'>): string =>
     `${service} ${route}`;
   const section = (heading: string, total: number, lines: readonly string[]): string[] => {
@@ -61,6 +66,14 @@ function describeFindings(findings: PolicyFindings, limit: number): string[] {
       `${count(unused.count, 'grant')} that no service uses:`,
       unused.count,
       unused.items.map(({ operation, roles }) => `${operation}, of ${roles.join(', ')}`),
+    ),
+    ...section(
+      `${count(unmet.count, 'condition')} that no route can meet:`,
+      unmet.count,
+      unmet.items.map(
+        ({ operation, attributes, roles }) =>
+          `${operation}, of ${roles.join(', ')}, needs a route that gives ${attributes.join(' and ')}`,
+      ),
     ),
     ...section(
       `${count(open.count, 'route')} with no rule, open to every role:`,

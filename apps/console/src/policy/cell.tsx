@@ -2,7 +2,6 @@ import type { PolicyGrant } from '@keymesh/api';
 import type { Grant } from '@keymesh/token/policy';
 import type { VNode } from 'preact';
 import { Badge, type Tone } from '../ui/badge.js';
-import { writeConditions } from './edits.js';
 
 const KINDS = {
   Direct: ['good', 'written under the role'],
@@ -23,6 +22,9 @@ export function Legend(): VNode {
           <Kind name={name as keyof typeof KINDS} /> <small>{meaning}</small>
         </li>
       ))}
+      <li>
+        <small>Always, Never, Fixed: rights at the server that no policy changes</small>
+      </li>
     </ul>
   );
 }
@@ -33,7 +35,10 @@ export function Reason({ role, operation, grant }: { role: string; operation: st
   const details = [
     isWildcard && grant.operation,
     isIncluded && `from ${grant.role}`,
-    grant.where && `where ${writeConditions(grant.where)}`,
+    grant.where &&
+      `where ${Object.entries(grant.where)
+        .map(([attribute, claim]) => `${attribute} matches the claim ${claim}`)
+        .join(' and ')}`,
   ].filter(Boolean);
   return (
     <div>

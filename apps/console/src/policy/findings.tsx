@@ -9,7 +9,10 @@ import { linkTo } from '../ui/route.js';
 const PAGE_SIZE = 10;
 
 export const countFindings = (findings: PolicyFindings): number =>
-  findings.ungranted_operations.count + findings.unused_grants.count + findings.routes_without_rule.count;
+  findings.ungranted_operations.count +
+  findings.unused_grants.count +
+  findings.unmet_conditions.count +
+  findings.routes_without_rule.count;
 
 interface SectionProps<Item> {
   readonly title: string;
@@ -84,6 +87,17 @@ export function Findings({ findings }: { findings: PolicyFindings }): VNode {
         what="grants"
         finding={findings.unused_grants}
         columns={[OPERATION, { label: 'Roles', cell: ({ roles }) => roles.join(', ') }]}
+      />
+      <Section
+        title="Conditions that no route can meet"
+        advice="No reported route of the operation gives these attributes, so the grant never holds."
+        what="conditions"
+        finding={findings.unmet_conditions}
+        columns={[
+          OPERATION,
+          { label: 'Attributes', cell: ({ attributes }) => attributes.join(', ') },
+          { label: 'Roles', cell: ({ roles }) => roles.join(', ') },
+        ]}
       />
       <Section
         title="Routes with no rule"

@@ -106,6 +106,19 @@ export function Matrix(props: Props): VNode {
     );
   }
 
+  function remark(operation: string): VNode | false {
+    if (viewer.isAdmin && isServers(operation) && !viewer.operations.includes(operation))
+      return <small class="below">The server has no such operation</small>;
+    const unseen = policy.whoCan(operation).filter(({ role }) => !columns.items.includes(role)).length;
+    return (
+      unseen > 0 && (
+        <small class="below">
+          Held by {unseen} {unseen === 1 ? 'role' : 'roles'} not shown
+        </small>
+      )
+    );
+  }
+
   function heading(role: string): VNode {
     const { includes, manages, realms } = roleIn(document, role) ?? {};
     const facts = Object.entries({ includes, manages, realms }).filter(([, list]) => list?.length);
@@ -161,6 +174,7 @@ export function Matrix(props: Props): VNode {
                       </button>
                     )}
                     <Behind operation={operation} item={behind.get(operation)} />
+                    {remark(operation)}
                   </th>
                   {columns.items.map((role) => cell(role, operation))}
                 </tr>

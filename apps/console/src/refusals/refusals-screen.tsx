@@ -5,11 +5,12 @@ import { Badge, Live } from '../ui/badge.js';
 import { Filters, TextFilter, TimeFilter } from '../ui/filters.js';
 import { Empty } from '../ui/loaded.js';
 import { type Column, PagedTable } from '../ui/paged-table.js';
-import { linkTo, type Query } from '../ui/route.js';
+import { filterBy, linkTo, type Query } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Time } from '../ui/time.js';
 
 const POLL_MS = 5000;
+const WEEK_MS = 7 * 86_400_000;
 
 const REASONS = new Map([
   ['forbidden', 'Forbidden'],
@@ -101,6 +102,9 @@ export function RefusalsScreen({ query }: { query: Query }): VNode {
         <TextFilter label="Operation" name="operation" query={query} />
         <TimeFilter label="Since" name="since" query={query} />
         <TimeFilter label="Until" name="until" query={query} />
+        <button onClick={() => filterBy({ since: new Date(Date.now() - WEEK_MS).toISOString(), until: '' })}>
+          Last 7 days
+        </button>
       </Filters>
       <PagedTable
         pages={pages}

@@ -29,13 +29,25 @@ export class RouteCatalog {
   ) {}
 
   list(): GuardedRoute[] {
+    const routes = this.withRules().map(({ transport, route, handler, ...rule }) => ({
+      transport,
+      route,
+      handler,
+      ...whoOf(rule),
+    }));
+    // Copied, so that no caller can change a rule through it.
+    return structuredClone(routes);
+  }
+
+  /** @internal */
+  withRules(): (GuardedRoute & CheckedRule)[] {
     const connections = findHosts(this.modules)
       .filter(({ type }) => isGateway(type))
       .map(({ type }) => ({
         transport: 'ws' as const,
         route: '(connection)',
         handler: type.name,
-        ...whoOf(this.rules.named(type)),
+        ...this.rules.named(type),
       }));
     const calls = findHandlers(this.modules).flatMap((found) =>
       found.kinds.flatMap((kind) => {
@@ -45,11 +57,10 @@ export class RouteCatalog {
           transport,
           route,
           handler,
-          ...whoOf(this.rules.named(found.type, found.name, replacementOf(found))),
+          ...this.rules.named(found.type, found.name, replacementOf(found)),
         }));
       }),
     );
-    // Copied, so that no caller can change a rule through it.
-    return structuredClone([...connections, ...calls]);
+    return [...connections, ...calls];
   }
 }

@@ -168,7 +168,7 @@ export class Installation
   private reportRoutes(): void {
     const { watch } = this.gate;
     try {
-      if (watch) for (const route of this.catalog.list()) watch.addRoute(route);
+      if (watch) for (const route of this.catalog.withRules()) watch.addRoute(route);
     } catch {
       // A route that cannot be named is no reason not to start. Its refusals go by its handler's name.
     }

@@ -9,7 +9,7 @@ export const REPORT_LIMITS = {
   /** Bytes of any text. */
   text: 256,
   routes: 10_000,
-  rolesOfRoute: 50,
+  namesOfRoute: 50,
   refusals: 200,
   count: 1_000_000,
   /** Keeps a report from filling an earlier day of the record. */
@@ -30,6 +30,8 @@ export interface ReportedRoute {
   readonly stepUp?: boolean;
   /** The service's own policy decides the operation, and not the fleet's. */
   readonly ownPolicy?: boolean;
+  /** What it gives the policy's conditions, where that is known. */
+  readonly attributeNames?: readonly string[];
 }
 
 export interface Presence {
@@ -101,15 +103,16 @@ function list<Item>(value: unknown, max: number, read: (item: unknown) => Item):
 
 /** Only the fields that a report carries, each within its limit. */
 export function tidyRoute(value: unknown): ReportedRoute {
-  const { route, handler, access, operation, roles, stepUp, ownPolicy } = fields(value);
+  const { route, handler, access, operation, roles, stepUp, ownPolicy, attributeNames } = fields(value);
   return {
     route: optional(route, text),
     handler: optional(handler, text),
     access: oneOf(ACCESS, access),
     operation: optional(operation, text),
-    roles: optional(roles, (names) => list(names, REPORT_LIMITS.rolesOfRoute, text)),
+    roles: optional(roles, (names) => list(names, REPORT_LIMITS.namesOfRoute, text)),
     stepUp: stepUp ? true : undefined,
     ownPolicy: ownPolicy ? true : undefined,
+    attributeNames: optional(attributeNames, (names) => list(names, REPORT_LIMITS.namesOfRoute, text)),
   };
 }
 

@@ -25,7 +25,11 @@ export interface Call {
 }
 
 /** With no call, every attribute is missing. */
-export type AttributeReader = (call?: Call) => Attributes;
+export interface AttributeReader {
+  (call?: Call): Attributes;
+  /** Unknown where one function gives them all. */
+  readonly names?: readonly string[];
+}
 
 interface HasAttributes {
   readonly attributes?: AttributeReader;
@@ -73,11 +77,12 @@ export function readAttributeSources(
       return [name, (call) => path.reduce(fieldOf, call.read(place))];
     },
   );
-  return (call) => {
+  const readAll = (call?: Call): Attributes => {
     const attributes: Record<string, unknown> = {};
     if (call) for (const [name, read] of readers) attributes[name] = read(call);
     return attributes;
   };
+  return Object.assign(readAll, { names: Object.keys(sources) });
 }
 
 export const hasAttributes = ({ attributes, parts }: HasAttributes): boolean =>

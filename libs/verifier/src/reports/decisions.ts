@@ -62,12 +62,13 @@ export class DecisionWatch {
     this.hearsAllowed = listeners.onDecision !== undefined;
   }
 
-  addRoute(listed: ListedRoute): void {
-    const { handler, route } = listed;
+  addRoute(listed: ListedRoute & { readonly attributes?: { readonly names?: readonly string[] } }): void {
+    const { handler, route, operation, attributes = { names: [] } } = listed;
     if (handler && route)
       this.routesOfHandler.set(handler, [...(this.routesOfHandler.get(handler) ?? []), route]);
-    const ownPolicy = this.listeners.hasOwnPolicy && listed.operation !== undefined;
-    this.listeners.reporter?.routes.add({ ...listed, ownPolicy });
+    const ownPolicy = this.listeners.hasOwnPolicy && operation !== undefined;
+    const attributeNames = operation === undefined || ownPolicy ? undefined : attributes.names;
+    this.listeners.reporter?.routes.add({ ...listed, ownPolicy, attributeNames });
   }
 
   /** For a check in code, which shows only when it runs. */
@@ -77,6 +78,7 @@ export class DecisionWatch {
     this.addRoute({
       access: 'operation',
       operation,
+      attributes: {},
       roles: hasOwnPolicy ? own.holdersOf(operation) : undefined,
     });
   }

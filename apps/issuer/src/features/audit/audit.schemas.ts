@@ -7,7 +7,8 @@ const entryId = z.string().regex(/^\d{1,16}-\d{1,16}$/, 'must be the id of an au
 const DAY_MS = 86_400_000;
 const isoDate = z.iso.date();
 const isoTime = z.iso.datetime({ offset: true }).or(z.iso.datetime({ offset: true, precision: -1 }));
-const badTime = 'must be a time such as 2026-03-01T09:30:00Z, a date, or Unix seconds';
+const badTime =
+  'must be a time such as 2026-03-01T09:30:00Z, a date, or Unix seconds (the command also takes 7d)';
 
 /** The first and last millisecond that the text stands for: a date is its whole day, and a second all of it. */
 function spanOf(typed: string): [number, number] | undefined {

@@ -9,7 +9,7 @@ import { bearerToken } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type Demands, demandsOfPath, demandsOfQuery, type VerifyQuery, verifyQuery } from './demands.js';
 import { ProxyRefusals } from './proxy-refusals.js';
-import { assertQueryIsNotVisitors, VERIFY_ROUTE } from './proxy-request.js';
+import { assertQueryIsNotVisitors, namesVisitor, VERIFY_ROUTE } from './proxy-request.js';
 
 const headerValue = (text: string): string => encodeURIComponent(wellFormed(text));
 
@@ -43,7 +43,8 @@ export class ForwardAuthController {
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<void> {
     assertQueryIsNotVisitors(request.raw);
-    await this.judge(demandsOfQuery(query), request, reply);
+    // The command and the console ask this way too, about a call that nobody has made.
+    await this.judge(demandsOfQuery(query), request, reply, namesVisitor(request.raw));
   }
 
   /** `routeProxyRequest` brings every method here, with the whole path after the route as the parameter. */
@@ -63,10 +64,15 @@ export class ForwardAuthController {
     @Req() request: FastifyRequest,
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<void> {
-    await this.judge(demandsOfPath(path), request, reply);
+    await this.judge(demandsOfPath(path), request, reply, true);
   }
 
-  private async judge(demands: Demands, request: FastifyRequest, reply: FastifyReply): Promise<void> {
+  private async judge(
+    demands: Demands,
+    request: FastifyRequest,
+    reply: FastifyReply,
+    isProxy: boolean,
+  ): Promise<void> {
     const { audience, realms, roles, operation, stepUp } = demands;
     const token = bearerToken(request);
     // First, so that a revoked token is reported as that, whatever audience is asked about.
@@ -75,7 +81,7 @@ export class ForwardAuthController {
       await this.byName.verify(token, { access: 'roles', roles, operation }, { audience, realms });
       this.byPolicy.authorize(claims, { operation, stepUp });
     } catch (error) {
-      this.refusals.note(claims, demands, error);
+      if (isProxy) this.refusals.note(claims, demands, error);
       throw error;
     }
     reply.header('x-auth-user', headerValue(claims.sub)).header('x-auth-role', headerValue(claims.role));

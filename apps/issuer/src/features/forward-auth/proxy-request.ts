@@ -12,6 +12,8 @@ const VISITOR_URL_HEADERS = ['x-forwarded-uri', 'x-original-uri', 'x-original-ur
 const visitorUrls = (request: IncomingMessage): string[] =>
   VISITOR_URL_HEADERS.flatMap((name) => (name in request.headers && request.headersDistinct[name]) || []);
 
+export const namesVisitor = (request: IncomingMessage): boolean => visitorUrls(request).length > 0;
+
 /** A page that calls the query form itself needs its preflight answered. */
 function isOwnPreflight(request: IncomingMessage): boolean {
   const { origin, 'access-control-request-method': method } = request.headers;

@@ -17,3 +17,19 @@ test.each(GRANTS)('the grant %s counts as used exactly where the verifier would 
     ]);
   }
 });
+
+test("a condition that no route can meet is found, and so is a misspelt operation of the server's", () => {
+  const allow = ['a', 'b', 'c', 'd'].map((operation) => ({ operation, where: { site: 'site' } }));
+  const route = (operation: string, attributes?: string[]) => ({
+    service: 'depot',
+    access: 'operation' as const,
+    operation,
+    attributes,
+  });
+  const found = findingsOf(
+    { roles: { clerk: { allow: [...allow, 'keymesh:users:unlok', 'keymesh:users:read'] } } },
+    [route('a', ['place']), route('b', []), route('b', ['site']), route('c')],
+  );
+  expect(found.unmet_conditions.items).toEqual([{ operation: 'a', attributes: ['site'], roles: ['clerk'] }]);
+  expect(found.unused_grants.items.map(({ operation }) => operation)).toEqual(['d', 'keymesh:users:unlok']);
+});

@@ -1,6 +1,7 @@
 // Compares what the policy grants with what the services ask for.
 import type { Finding, OperationItem, PolicyDocument, PolicyFindings, RouteItem } from '@keymesh/api';
-import { SERVER_PREFIX } from '@keymesh/token/policy';
+import { type Grant, SERVER_PREFIX } from '@keymesh/token/policy';
+import { SERVER_OPERATIONS } from '../../base/server-rights.js';
 
 const MAX_LISTED = 1000;
 const ROUTES_SHOWN = 3;
@@ -46,18 +47,47 @@ function coverageBy(names: readonly string[]): (operation: string) => string[] {
   };
 }
 
+function unmetConditions(
+  grants: readonly Grant[],
+  routes: readonly RouteItem[],
+): PolicyFindings['unmet_conditions'] {
+  const conditional = grants.filter(({ where }) => where);
+  const covering = coverageBy(conditional.map(({ operation }) => operation));
+  const offers = routes.flatMap(({ operation, own_policy, attributes }) =>
+    operation === undefined || own_policy ? [] : covering(operation).map((name) => ({ name, attributes })),
+  );
+  const offered = new Map(groupBy(offers, ({ name }) => name));
+  const alike = groupBy(conditional, ({ operation, where = {} }) =>
+    [operation, ...Object.keys(where).sort()].join(' '),
+  );
+  return finding(
+    alike.flatMap(([names, written]) => {
+      const [operation = '', ...attributes] = names.split(' ');
+      const isMet = offered
+        .get(operation)
+        ?.some((offer) => attributes.every((name) => offer.attributes?.includes(name) ?? true));
+      // With no route at all, it is an unused grant.
+      return isMet === false
+        ? [{ operation, attributes, roles: [...new Set(written.map(({ role }) => role))] }]
+        : [];
+    }),
+  );
+}
+
 export function findingsOf(
   policy: PolicyDocument | undefined,
   routes: readonly RouteItem[],
 ): Omit<PolicyFindings, 'incomplete_services'> {
   const grants = Object.entries(policy?.roles ?? {}).flatMap(([role, { allow = [] }]) =>
-    allow.map((grant) => ({ role, operation: typeof grant === 'string' ? grant : grant.operation })),
+    allow.map((grant): Grant =>
+      typeof grant === 'string' ? { role, operation: grant } : { role, ...grant },
+    ),
   );
   const operations = operationsOf(routes);
   const covering = coverageBy(grants.map(({ operation }) => operation));
   const used = new Set(operations.flatMap(({ operation }) => covering(operation)));
   const unused = groupBy(grants, ({ operation }) =>
-    used.has(operation) || operation.startsWith(SERVER_PREFIX) ? undefined : operation,
+    used.has(operation) || Object.hasOwn(SERVER_OPERATIONS, operation) ? undefined : operation,
   );
   return {
     ungranted_operations: finding(operations.filter(({ operation }) => covering(operation).length === 0)),
@@ -67,6 +97,7 @@ export function findingsOf(
         roles: [...new Set(written.map(({ role }) => role))],
       })),
     ),
+    unmet_conditions: unmetConditions(grants, routes),
     routes_without_rule: finding(routes.filter(({ access }) => access === 'token')),
   };
 }

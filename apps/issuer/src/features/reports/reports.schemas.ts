@@ -61,6 +61,7 @@ const routeItem = z.object({
   roles: z.array(z.string()).optional(),
   step_up: z.boolean().optional(),
   own_policy: z.boolean().optional(),
+  attributes: z.array(z.string()).optional(),
 });
 export const routePage = pageOf(routeItem);
 
@@ -100,6 +101,12 @@ export const policyFindings = z.object({
   unused_grants: z.object({
     count: z.number(),
     items: z.array(z.object({ operation: z.string(), roles: z.array(z.string()) })),
+  }),
+  unmet_conditions: z.object({
+    count: z.number(),
+    items: z.array(
+      z.object({ operation: z.string(), attributes: z.array(z.string()), roles: z.array(z.string()) }),
+    ),
   }),
   routes_without_rule: z.object({ count: z.number(), items: z.array(routeItem) }),
   incomplete_services: z.array(z.string()),

@@ -70,8 +70,14 @@ export class ServiceDirectory {
       if (only !== undefined && known.name !== only) continue;
       const { routes, isComplete } = await this.engine.services.routesOf(known);
       if (!isComplete) found.incomplete.push(known.name);
-      for (const { stepUp, ownPolicy, ...route } of routes) {
-        found.routes.push({ service: known.name, ...route, step_up: stepUp, own_policy: ownPolicy });
+      for (const { stepUp, ownPolicy, attributeNames: attributes, ...route } of routes) {
+        found.routes.push({
+          service: known.name,
+          ...route,
+          step_up: stepUp,
+          own_policy: ownPolicy,
+          attributes,
+        });
       }
     }
     return found;

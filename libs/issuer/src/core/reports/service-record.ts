@@ -100,8 +100,8 @@ export class ServiceRecord {
       for (const route of list?.items ?? []) routes.set(JSON.stringify(route), route);
     }
     // Middleware is listed by its rule alone until a request shows its route.
-    const ruleOf = ({ access, operation, roles, stepUp }: ReportedRoute): string =>
-      JSON.stringify([access, operation, roles, stepUp]);
+    const ruleOf = ({ access, operation, roles, stepUp, attributeNames }: ReportedRoute): string =>
+      JSON.stringify([access, operation, roles, stepUp, attributeNames]);
     const placed = new Set([...routes.values()].filter(({ route }) => route !== undefined).map(ruleOf));
     const isNews = (route: ReportedRoute): boolean => route.route !== undefined || !placed.has(ruleOf(route));
     return { routes: [...routes.values()].filter(isNews), isComplete };
