@@ -96,7 +96,8 @@ function answerReports(engine: Engine, config: Config, request: Request): Promis
 
 async function answer(engine: Engine, config: Config, request: Request): Promise<unknown> {
   const { method = 'GET', path } = request;
-  const policy = answerPolicy(new PolicyEditor(config, engine.store, engine.policies), request);
+  const editor = new PolicyEditor(config, engine.store, engine.policies, new ServiceDirectory(engine));
+  const policy = answerPolicy(editor, request);
   if (policy) return policy;
   const reported = answerReports(engine, config, request);
   if (reported) return reported;

@@ -28,7 +28,7 @@ export interface RoleChange {
   readonly change: 'added' | 'removed' | 'changed';
   /** How many enabled accounts have the role. */
   readonly users: number;
-  /** Such as `orders:*`, `stock:write where warehouse = warehouse`, `includes clerk`, `manages clerk` or `realm shop`. */
+  /** Such as `orders:*`, `stock:write where site matches the claim home`, `includes clerk`, `manages clerk` or `realm shop`. */
   readonly gains: readonly string[];
   readonly loses: readonly string[];
 }

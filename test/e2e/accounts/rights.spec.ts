@@ -169,6 +169,29 @@ test('a manager changes only accounts whose old and new role they manage, and ne
   expect(await manager.call('GET', '/users/admin/sessions')).toBe(FORBIDDEN);
 });
 
+test('a refusal names the role that is not managed, if the caller gave it or may read it', async () => {
+  const writes = ['keymesh:users:write', 'keymesh:sessions:end', 'keymesh:clients:write'];
+  await apply({ ...ROLES, writer: { allow: writes, manages: ['clerk'] } });
+  const [clerk, auditor] = [await holderOf('clerk'), await holderOf('auditor')];
+  const client = `/api/v1/clients/${(await cluster.createClient({ role: 'auditor' })).client_id}`;
+  const namedTo = async (role: string) => {
+    const { token } = await holderOf(role);
+    const attempts: [string, string, object?][] = [
+      ['PATCH', userPath(clerk), { role: 'auditor' }],
+      ['POST', '/api/v1/clients', { client_id: 'named', role: 'auditor', audiences: ['inventory'] }],
+      ['PATCH', userPath(auditor), { role: 'auditor' }],
+      ['DELETE', `${userPath(auditor)}/sessions`],
+      ['PATCH', client, { role: 'auditor' }],
+    ];
+    const bodies = attempts.map(([method, path, json]) =>
+      bodyOf(issuer.request(path, { method, token, json }), 403),
+    );
+    return (await Promise.all(bodies)).map((body) => JSON.stringify(body).includes('the role auditor.'));
+  };
+  expect(await namedTo('manager')).toEqual([true, true, true, true, true]);
+  expect(await namedTo('writer')).toEqual([true, true, false, false, false]);
+});
+
 test('a manager changes only clients that have a managed role and nothing more', async () => {
   const self = await cluster.createClient({ role: 'manager', audiences: ['keymesh'] });
   const call = callWith(await cluster.clientToken(self));

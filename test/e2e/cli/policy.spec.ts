@@ -1,5 +1,6 @@
-import { type Cluster, startCluster } from '../../support/index.js';
+import { type Cluster, eventually, startCluster } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
+import { startDepot } from '../reports/depot.js';
 import { failure, Operator } from './operator.js';
 
 const FIRST = `roles:
@@ -56,6 +57,18 @@ test('apply shows what changes for whom, and a rollback undoes it', async () => 
   expect((await admin.json(['policy', 'show'])).roles.local_client).toEqual({ allow: ['stock:read'] });
 });
 
+test('a rollback names the version that it restores, and warns when it undoes another', async () => {
+  const good = await admin.json(['policy', 'apply', 'first.yaml']);
+  const bad = await admin.json(['policy', 'apply', 'second.yaml']);
+  const first = await admin.json(['policy', 'rollback']);
+  expect(first.restores).toMatchObject({ version: good.version });
+  expect(await admin.run(['policy', 'rollback', '--dry-run'])).toEqual({
+    code: 0,
+    stdout: expect.stringMatching(`^Back to version ${bad.version}, applied at \\d{4}-\\S+Z by admin.\\n`),
+    stderr: expect.stringContaining('The last change was a rollback, and this undoes it.'),
+  });
+});
+
 test.each([[[]], [['--direct']]])(
   "a mistake that takes the servers' settings to see has its line too: %j",
   async (flags) => {
@@ -75,4 +88,40 @@ test('doctor names a grant that has no effect', async () => {
       message: expect.stringContaining('keymesh:audit'),
     }),
   );
+});
+
+describe('once a service has reported', () => {
+  const warningsOf = async (text: string, ...flags: string[]) =>
+    (await admin.json([...flags, 'policy', 'diff', '-'], { input: text })).warnings;
+  const WITH_UNUSED = `${FIRST}  auditor: { allow: [reports:read] }\n`;
+
+  beforeAll(async () => {
+    await admin.json(['policy', 'apply', '-'], { input: WITH_UNUSED });
+    await startDepot(cluster.redis.url);
+    await eventually(() => cluster.redis.client.exists('{keymesh}:service-routes').then(Boolean));
+  });
+
+  test.each([[[]], [['--direct']]])(
+    'a misspelt operation is warned of, and no earlier finding: %j',
+    async (flags) => {
+      expect(await warningsOf(WITH_UNUSED.replace('stock:write', 'stock:wirte'), ...flags)).toEqual([
+        'No role would have stock:write any more, and it is needed by depot.',
+        'local_admin would be allowed stock:wirte, which no reporting service uses. Check its spelling.',
+      ]);
+    },
+  );
+
+  test('the removal of a role that accounts hold is warned of', async () => {
+    expect(await warningsOf("roles: { local_admin: { allow: ['stock:*'] } }")).toEqual([
+      expect.stringContaining('Users still have the role local_client.'),
+    ]);
+  });
+
+  test('reports that cannot be read do not stop a change', async () => {
+    await cluster.redis.client.set('{keymesh}:service-routes', 'damaged');
+    expect(await admin.json(['policy', 'apply', 'second.yaml'])).toMatchObject({
+      applied: true,
+      warnings: [expect.stringContaining('reports cannot be read')],
+    });
+  });
 });

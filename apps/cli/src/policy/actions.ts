@@ -28,6 +28,8 @@ const HISTORY_COLUMNS: Columns<PolicyVersion> = {
 interface Candidate {
   readonly document: PolicyDocument;
   readonly file?: PolicyFile;
+  /** For a rollback. */
+  readonly restores?: PolicyVersion;
 }
 
 function describe(changes: readonly (Omit<RoleChange, 'users'> & { users?: number })[]): string[] {
@@ -37,6 +39,11 @@ function describe(changes: readonly (Omit<RoleChange, 'users'> & { users?: numbe
     ...gains.map((phrase) => `  + ${phrase}`),
     ...loses.map((phrase) => `  - ${phrase}`),
   ]);
+}
+
+function describeRollback({ version, applied_at, actor, restored }: PolicyVersion): string {
+  const when = `${restored ? 'put back after Redis lost it' : 'applied'} at ${formatTime(applied_at)}`;
+  return `Back to version ${version}, ${when}${actor && !restored ? ` by ${actor}` : ''}.`;
 }
 
 /** An error's message is shown as one line, so each mistake gets its own before it. */
@@ -78,8 +85,10 @@ async function preview(api: Api, { document, file }: Candidate): Promise<PolicyP
 async function replace(api: Api, candidate: Candidate, request: ApiRequest, command: Command): Promise<void> {
   const { version: ifMatch, ...current } = await api.call<VersionedPolicy>({ path: '/policy' });
   const { changes, warnings } = await preview(api, candidate);
+  const { restores } = candidate;
+  if (restores && !wantsJson(command)) await printLines([describeRollback(restores)]);
   const report = (applied: boolean, version: number, line: string): Promise<void> =>
-    printResult(command, { applied, version, changes, warnings }, line);
+    printResult(command, { applied, version, restores, changes, warnings }, line);
   if (ifMatch > 0 && JSON.stringify(current) === JSON.stringify(candidate.document))
     return report(false, ifMatch, `That is the policy already, as version ${ifMatch}. Nothing was changed.`);
 
@@ -103,17 +112,22 @@ export async function apply(path: string, command: Command): Promise<void> {
 
 export async function rollBack(typed: string | undefined, command: Command): Promise<void> {
   const api = await connect();
-  const version = typed?.trim() ?? (await versionBefore(api));
+  const { items } = await api.call<{ items: PolicyVersion[] }>({ path: '/policy/history' });
+  const version = typed?.trim() ?? versionBefore(items);
+  const restores = items.find((entry) => entry.version === Number(version));
   const request = { method: 'POST', path: '/policy/rollback', body: { version } } as const;
-  await replace(api, await fromVersion(api, version), request, command);
+  await replace(api, { ...(await fromVersion(api, version)), restores }, request, command);
 }
 
-async function versionBefore(api: Api): Promise<string> {
-  const [latest, before] = (await api.call<{ items: PolicyVersion[] }>({ path: '/policy/history' })).items;
+function versionBefore([latest, before]: readonly PolicyVersion[]): string {
   if (!before) throw new CommandError(latest ? 'No earlier version is kept.' : NO_POLICY);
   // A failover has then lost an unknown number of versions between the two.
   if (latest?.restored)
     throw new CommandError('The policy was restored. Name a version from keymesh policy history.');
+  if (latest?.rollback_of)
+    note(
+      'Warning: The last change was a rollback, and this undoes it. To go further back, name a version from keymesh policy history.',
+    );
   return String(before.version);
 }
 

@@ -119,7 +119,9 @@ class RightsGuard implements CanActivate {
     if (operation === 'any') return { adminRole, roles: [] };
     if (role === helpDeskRole || SERVER_OPERATIONS[operation] === 'all') return { adminRole };
     const helps = rights.help_desk && HELP_DESK_OPERATIONS.includes(operation);
-    return { adminRole, roles: helps ? undefined : rights.manages, self: sub };
+    const reading = operation === 'keymesh:clients:write' ? 'keymesh:clients:read' : 'keymesh:users:read';
+    const mayRead = rights.operations.includes(reading);
+    return { adminRole, roles: helps ? undefined : rights.manages, self: sub, mayRead };
   }
 
   private refusal(operation: ServerOperation | 'any'): KeymeshError {

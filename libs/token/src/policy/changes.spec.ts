@@ -20,7 +20,12 @@ test.each<[object, object, string[], string[]]>([
   [{ allow: ['a:read'] }, { allow: ['a:*'] }, ['a:*'], []],
   [{ allow: ['*'] }, { allow: ['a:*', 'keymesh:audit:read'] }, ['keymesh:audit:read'], ['*']],
   [{ allow: ['a'] }, { allow: [{ operation: 'a', where: { site: 'home' } }] }, [], ['a']],
-  [{}, { allow: [{ operation: 'a', where: { y: 'b', x: 'c' } }] }, ['a where x = c and y = b'], []],
+  [
+    {},
+    { allow: [{ operation: 'a', where: { y: 'b', x: 'c' } }] },
+    ['a where x matches the claim c and y matches the claim b'],
+    [],
+  ],
   [{ manages: ['a'] }, { realms: ['shop'] }, ['realm shop'], ['manages a']],
 ])('from %j to %j', (before, after, gains, loses) => {
   expect(between({ roles: { r: before } }, { roles: { r: after } }).changes).toEqual([

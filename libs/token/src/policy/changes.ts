@@ -33,7 +33,9 @@ class Describer {
       const { allow = [], includes = [], manages = [] } = roles[each] ?? {};
       for (const grant of allow) {
         const { operation, where = {} } = typeof grant === 'string' ? { operation: grant } : grant;
-        const conditions = Object.entries(where).map(([attribute, claim]) => `${attribute} = ${claim}`);
+        const conditions = Object.entries(where).map(
+          ([attribute, claim]) => `${attribute} matches the claim ${claim}`,
+        );
         add(
           conditions.length > 0 ? `${operation} where ${conditions.sort().join(' and ')}` : operation,
           operation,

@@ -12,7 +12,8 @@ import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { DetailedError, PreconditionFailed } from '../../http/error-answer.js';
 import { indexKeys } from '../accounts/user-record.js';
-import { warningsAbout } from './policy-warnings.js';
+import { ServiceDirectory } from '../reports/service-directory.js';
+import { newFindings, warningsAbout } from './policy-warnings.js';
 
 const NO_POLICY: StoredPolicy = { version: 0, json: '{"roles":{}}' };
 const MAX_WARNINGS = 50;
@@ -42,6 +43,7 @@ export class PolicyEditor {
     private readonly config: Config,
     private readonly store: Store,
     private readonly policies: PolicyStore,
+    private readonly directory: ServiceDirectory,
   ) {}
 
   async current(): Promise<VersionedPolicy> {
@@ -90,8 +92,19 @@ export class PolicyEditor {
             `Users still have the role ${role}. They can log in, and no operation is allowed them.`,
         ),
       ...warningsAbout(before, after, this.config),
+      ...(await this.againstReports(before, after)),
     ];
     return { version: stored.version, changes: counted, warnings: warnings.slice(0, MAX_WARNINGS) };
+  }
+
+  /** Reports only advise, so a fault in them must not stand in the way of a change. */
+  private async againstReports(before: CompiledPolicy, after: CompiledPolicy): Promise<string[]> {
+    try {
+      const { items } = await this.directory.routes({ limit: Infinity });
+      return [...newFindings(before, after, items)];
+    } catch {
+      return ["The services' reports cannot be read, so the policy was not compared with their routes."];
+    }
   }
 
   /** Other servers may have another admin role, and `--direct` may not know theirs. */

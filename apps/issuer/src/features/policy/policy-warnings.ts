@@ -1,8 +1,9 @@
-import type { ServerOperation } from '@keymesh/api';
+import type { RouteItem, ServerOperation } from '@keymesh/api';
 import { ISSUER_AUDIENCE } from '@keymesh/token';
-import type { CompiledPolicy } from '@keymesh/token/policy';
+import { type CompiledPolicy, SERVER_PREFIX } from '@keymesh/token/policy';
 import type { Config } from '../../base/config.js';
 import { SERVER_OPERATIONS, SERVICE_ROLE } from '../../base/server-rights.js';
+import { findingsOf, operationsOf } from '../reports/findings.js';
 
 function* grantsWithoutEffect(policy: CompiledPolicy, config: Config): Generator<string> {
   const entries = Object.entries(policy.document.roles);
@@ -36,6 +37,30 @@ function* newSecondFactors(before: CompiledPolicy, after: CompiledPolicy, config
   const needed = before.rolesIncluding(requiredRoles);
   for (const role of after.rolesIncluding(requiredRoles)) {
     if (!needed.has(role)) yield `${role} now needs a second factor, because it includes a role that does.`;
+  }
+}
+
+/** The findings that a change would add, as a misspelt operation does. Nothing, until a service has reported an operation. */
+export function* newFindings(
+  before: CompiledPolicy,
+  after: CompiledPolicy,
+  routes: readonly RouteItem[],
+): Generator<string> {
+  if (operationsOf(routes).length === 0) return;
+  const [was, is] = [findingsOf(before.document, routes), findingsOf(after.document, routes)];
+
+  const ungranted = new Set(was.ungranted_operations.items.map(({ operation }) => operation));
+  for (const { operation, routes: behind } of is.ungranted_operations.items) {
+    if (ungranted.has(operation)) continue;
+    const services = [...new Set(behind.map(({ service }) => service))].join(', ');
+    yield `No role would have ${operation} any more, and it is needed by ${services}.`;
+  }
+
+  const unused = new Map(was.unused_grants.items.map(({ operation, roles }) => [operation, new Set(roles)]));
+  for (const { operation, roles } of is.unused_grants.items) {
+    if (operation.startsWith(SERVER_PREFIX)) continue;
+    for (const role of roles.filter((each) => !unused.get(operation)?.has(each)))
+      yield `${role} would be allowed ${operation}, which no reporting service uses. Check its spelling.`;
   }
 }
 

@@ -6,7 +6,7 @@
 
 local before = get_json(keys.user)
 if not before then return 'not_found' end
-local refusal = reach_refusal(before.username, { before.role, args.fields and args.fields.role })
+local refusal = reach_refusal(before.username, before.role, args.fields and args.fields.role)
 if refusal then return refusal end
 if args.stamp and args.stamp ~= before.stamp then return 'stale' end
 if args.newHandle and redis.call('EXISTS', more_keys[1]) == 1 then return 'exists' end

@@ -4,7 +4,7 @@
 -- args:   handle, adminRole, nonce, fields, onlyIfNoAdmin?, reach?
 -- result: the account, 'exists', 'has_admin' or a ReachRefusal
 
-local refusal = reach_refusal(args.fields.username, { args.fields.role })
+local refusal = reach_refusal(args.fields.username, nil, args.fields.role)
 if refusal then return refusal end
 if args.onlyIfNoAdmin and count_admins() > 0 then return 'has_admin' end
 if redis.call('EXISTS', keys.user) == 1 then return 'exists' end

@@ -8,7 +8,7 @@
 
 local user = get_json(keys.user)
 if not user then return 'not_found' end
-local refusal = reach_refusal(user.username, { user.role })
+local refusal = reach_refusal(user.username, user.role)
 if refusal then return refusal end
 user.id = id_of(user)
 user.stamp, user.throttle = args.nonce, nil

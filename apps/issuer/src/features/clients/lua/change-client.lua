@@ -48,7 +48,7 @@ if fields then
   end
   for name, value in pairs(fields) do client[name] = value end
   if args.removeRealm then client.realm = nil end
-  refusal = caller_refusal(client)
+  refusal = caller_refusal(client, true)
   if refusal then return refusal end
   -- Whatever is wrong with a client, it can be switched off and its secret replaced.
   local fault = (terms(client) ~= old_terms or fields.mayExchange) and realm_fault(client)

@@ -19,8 +19,9 @@ end
 
 -- A ClientRefusal, or nil. Whoever changes a client can take its place, so only an admin changes one that has more
 -- than its role: a realm, other users' tokens, or a way in to the server that asks for no second factor.
-local function caller_refusal(client)
-  local refusal = reach_refusal('service:' .. client.id, { client.role })
+-- `is_asked_for` says that this is the client as the caller wants it, and not as it is stored.
+local function caller_refusal(client, is_asked_for)
+  local refusal = reach_refusal('service:' .. client.id, not is_asked_for and client.role, client.role)
   if refusal or not args.reach then return refusal end
   return (client.realm or client.mayExchange or contains(client.audiences, 'keymesh')) and 'privileged' or nil
 end

@@ -7,7 +7,7 @@
 
 local before = get_json(keys.user)
 if not before then return false end
-local refusal = reach_refusal(before.username, { before.role })
+local refusal = reach_refusal(before.username, before.role)
 if refusal then return refusal end
 
 local after = with_fields(before, { stamp = args.nonce })
