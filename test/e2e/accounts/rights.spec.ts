@@ -267,6 +267,21 @@ test("the help desk gains nothing from the policy, and a role that includes it h
   expect(await both.call('POST', `${userPath(both)}/unlock`)).toBe(FORBIDDEN);
 });
 
+test("the policy alone can give the desk's rights, and includes the desk's role only if it defines it", async () => {
+  const allow = ['users:read', 'users:unlock', 'sessions:read', 'sessions:end'].map(
+    (name) => `keymesh:${name}`,
+  );
+  await apply({ support: { allow, manages: ['local_client'] }, both: { includes: ['support'] } });
+  const [{ call }, user] = [await holderOf('both'), await cluster.createUser()];
+  expect(await call('POST', `${userPath(user)}/unlock`)).toBe('200');
+  expect(await call('DELETE', `${userPath(user)}/sessions`)).toMatch(/^20[04]$/);
+
+  const roles = { both: { includes: ['desk'] } };
+  expect((await cluster.asAdmin('/api/v1/policy', { method: 'PUT', json: { roles } })).status).toBe(400);
+  await apply({ ...roles, desk: {} });
+  expect(await call('POST', `${userPath(user)}/unlock`)).toBe('200');
+});
+
 test('a role that comes to include one with a second factor needs it at once', async () => {
   const auditor = await holderOf('auditor');
   await apply({
