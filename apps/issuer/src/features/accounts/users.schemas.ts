@@ -17,13 +17,10 @@ export const newPassword = z
 
 const role = z.string().trim();
 /** `checkedClaims` holds them to the rules. A record's schema would quietly drop `__proto__`. */
-const givenClaims = z
-  .unknown()
-  .optional()
-  .meta({
-    type: 'object',
-    description: "Further claims of the user's tokens, 2 KiB at most. It replaces them all",
-  });
+const givenClaims = z.unknown().optional().meta({
+  type: 'object',
+  description: "Further claims of the user's tokens, 2 KiB at most. It replaces them all",
+});
 export const heldClaims = z.record(z.string(), z.unknown()).optional();
 const credential = {
   password: newPassword.nullish().describe('Null for an account with no password'),

@@ -83,20 +83,20 @@ export class ReportListener {
         this.options.log.warn(`Services' reports are not recorded: ${message}`);
       else throw error;
     });
+    this.askedAt.clear();
     await Promise.allSettled([this.markRecord(client), this.callRoll(client)]);
   }
 
-  /** Also shows whether the connection is alive. */
+  /** Also shows whether the connection is alive. It is a write, so that the link leaves a demoted primary. */
   private async watch({ current: client }: RedisLink): Promise<void> {
-    if (!client || (await client.exists(this.store.names.of('reports-heard')))) return;
-    await this.markRecord(client);
+    if (!client || !(await this.markRecord(client))) return;
+    this.askedAt.clear();
     await this.callRoll(client);
   }
 
-  /** The mark goes when Redis loses its data. */
-  private markRecord(client: Redis): Promise<unknown> {
-    this.askedAt.clear();
-    return client.set(this.store.names.of('reports-heard'), 1);
+  /** True if the mark was not there, as after Redis has lost its data. */
+  private async markRecord(client: Redis): Promise<boolean> {
+    return (await client.set(this.store.names.of('reports-heard'), 1, 'NX')) !== null;
   }
 
   /** Asks every service to report, or one instance for its routes. */
