@@ -35,16 +35,17 @@ const SAME_ON_EVERY_SERVER = [
   'console/',
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
-  'accounts/api-keys',
+  'accounts/(api-keys|claims|rights|narrow-requests)',
+  'issuer/narrow-tokens',
   'cli/(login|manage|import|export|policy)',
-  'accounts/(claims|rights)',
   'factors/(command|data-keys|passkeys|required)',
   // Two versions of Keymesh agree or not whatever stores their data.
   '.*beside-released',
-  // Nest's wiring and the client. Of these, only inventory's tests are about the registry.
+  // Frameworks' wiring and the client. Of these, only inventory's tests are about the registry.
   'guard/(?!inventory)',
+  'verifier/',
   'orders/',
-  'realms/(wiring|remote)',
+  'realms/(wiring|remote|browser-login)',
   // The demo finds a Redis of its own, and the scripts need none.
   'demo/',
   'scripts/',

@@ -56,7 +56,7 @@ const HIDDEN_PATHS = [
   "spawn('node', ['apps/issuer/dist/main.js']);",
   "createRequire(import.meta.url)('../../issuer/dist/direct.js');",
   'await import(path);',
-  "await import('#issuer/direct');",
+  "await import('#issuer/after-restore');",
   'import.meta.resolve(`#issuer/main${more}`);',
 ];
 const DECLARED_PATHS = `
