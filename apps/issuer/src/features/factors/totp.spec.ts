@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { otp } from './factors.schemas.js';
 import { waitMs, withMiss } from './guess-limit.js';
+import { otp } from './proofs.schemas.js';
 import { stepsWithCode, useSteps } from './totp.js';
 
 const SECRET = Buffer.from('12345678901234567890');
