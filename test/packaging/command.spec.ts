@@ -70,7 +70,8 @@ describe.each([
       'package.json',
     ]);
     for (const app of readdirSync(join(installed, 'apps'))) {
-      expect(readdirSync(join(installed, 'apps', app))).toEqual(['dist']);
+      const files = readdirSync(join(installed, 'apps', app)).sort();
+      expect(files).toEqual(app === 'demo' ? ['dist', 'policy.yaml'] : ['dist']);
     }
     await run(folder, 'npm', ['ls', '--all']);
   });
