@@ -1,6 +1,7 @@
 // A guarded call, in order: handler-index.ts gives the handler's rule, its transport (such as transports/http.ts) gives
-// the token, and the verifier's gate decides. `andThen` and `orElse` are `then` and `catch` that make no promise for a
-// value that is there already. Nest calls this guard through a wrapper in module/presence.ts, which adds nothing.
+// the token, and the gate in libs/verifier/src/core/gate.ts decides. `andThen` and `orElse` are `then` and `catch` that
+// make no promise for a value that is there already. Nest calls this guard through a wrapper in module/presence.ts,
+// which adds nothing.
 import { ERROR_STATUS, type ErrorCode, KeymeshError } from '@keymesh/token';
 import {
   andThen,
@@ -69,6 +70,7 @@ export class KeymeshGuard implements CanActivate {
 
     const { gate, brokers } = this.parts;
     const args = context.getArgs<unknown[]>();
+    // This only tells a rule that has attributes where to read them.
     const rule = ruleForCall(target.access, transport, args, context);
     const admit = (): Eventually<Caller | undefined> =>
       gate.admit(this.attemptOf(transport, args), rule, target.name);
@@ -101,8 +103,9 @@ export class KeymeshGuard implements CanActivate {
   }
 
   private newAttempt(token: string | undefined, transport: Transport, args: unknown[]): Attempt {
-    // After a wait, a context that a later guard opens would not reach the handler.
-    return new Attempt(token, transport.request(args), transport === http && this.parts.isOnlyGuard());
+    // After a wait, an async context that a later guard opens would not reach the handler.
+    const mayWait = transport === http && this.parts.isOnlyGuard();
+    return new Attempt(token, transport.request(args), mayWait);
   }
 
   private letIn(caller: Caller | undefined, transport: Transport, context: Call): true {

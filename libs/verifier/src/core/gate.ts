@@ -58,7 +58,7 @@ export class Attempt {
     token: string | undefined,
     /** What the app's hooks are given. */
     readonly request: unknown,
-    /** Whether a later call may overtake this one, as among HTTP requests. */
+    /** Whether a signature check may wait for the end of this turn. Messages must keep their order, so only on HTTP. */
     readonly mayWait = false,
   ) {
     this.#token = token;
@@ -178,6 +178,7 @@ export class Gate {
       return orElse(
         () => this.authenticator.authenticate(token, undefined, attempt.mayWait),
         (refusal) => {
+          // A refused token that looks like Keymesh's, by ES256 and a UUID for `iss`, never goes to `fallback`.
           if (!this.options.fallback || claimsToBeOurs(token)) throw refusal;
           return andThen(this.askFallback(attempt), (principal) => {
             if (!principal) throw refusal;
@@ -190,7 +191,9 @@ export class Gate {
 
   /** Throws `forbidden` for the wrong scope or role, and then asks for a step-up if the login was too weak or too long ago. */
   authorize(principal: Principal, rule: Demands): void {
+    // A narrow token passes only a rule that names one of its operations.
     checkScope(principal, rule.operation);
+    // The fleet's policy judges the role in the next step, where a role that includes a listed one will do.
     if (!this.policy) requireListedRole(principal, rule);
     this.checkWhatCanLapse(principal, rule);
   }
