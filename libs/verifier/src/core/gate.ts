@@ -203,7 +203,8 @@ export class Gate {
     const { clock, clockSkew, source } = this.authenticator;
     if (this.policy) {
       // A token's own checks have seen to it that the mirror is current. One from `fallback` has had none.
-      if (tokenOf(principal) === undefined && asksForRole(rule)) source.assertReady();
+      const isFromFallback = this.options.fallback !== undefined && tokenOf(principal) === undefined;
+      if (isFromFallback && asksForRole(rule)) source.assertReady();
       this.policy.authorize(principal, rule);
     }
     if (rule.stepUp) checkStepUp(principal, rule.stepUp, clock.now() / 1000, clockSkew);
