@@ -19,7 +19,12 @@ test('a change reaches the roles that include the one that was edited', () => {
 test.each<[object, object, string[], string[]]>([
   [{ allow: ['a:read'] }, { allow: ['a:*'] }, ['a:*'], []],
   [{ allow: ['*'] }, { allow: ['a:*', 'keymesh:audit:read'] }, ['keymesh:audit:read'], ['*']],
-  [{ allow: ['a'] }, { allow: [{ operation: 'a', where: { site: 'home' } }] }, [], ['a']],
+  [
+    { allow: ['a'] },
+    { allow: [{ operation: 'a', where: { site: 'home' } }] },
+    ['a where site matches the claim home'],
+    ['a'],
+  ],
   [
     {},
     { allow: [{ operation: 'a', where: { y: 'b', x: 'c' } }] },

@@ -50,14 +50,22 @@ class Describer {
   }
 }
 
+const hasOutright = (phrases: Phrases, operation: string | undefined): boolean =>
+  operation !== undefined && namesCovering(operation).some((name) => phrases.has(name));
+
 /** Leaves out a grant that the other side has outright, such as `orders:read` under `orders:*`. */
 function onlyIn(ours: Phrases, theirs: Phrases): string[] {
-  const isCovered = (operation?: string): boolean =>
-    operation !== undefined && namesCovering(operation).some((name) => theirs.has(name));
   return [...ours]
-    .filter(([phrase, operation]) => !theirs.has(phrase) && !isCovered(operation))
+    .filter(([phrase, operation]) => !theirs.has(phrase) && !hasOutright(theirs, operation))
     .map(([phrase]) => phrase)
     .sort();
+}
+
+/** The conditional grants that remain of outright ones. Without them, it would read as if all were lost. */
+function narrowed(was: Phrases, is: Phrases): string[] {
+  return [...is]
+    .filter(([, operation]) => hasOutright(was, operation) && !hasOutright(is, operation))
+    .map(([phrase]) => phrase);
 }
 
 function compare(
@@ -71,7 +79,7 @@ function compare(
   for (const role of [...roles].sort()) {
     const [was, is] = [describer.phrasesOf(before, role), describer.phrasesOf(after, role)];
     if (followsIncludes && describer.steps > MAX_STEPS) return undefined;
-    const [gains, loses] = [onlyIn(is, was), onlyIn(was, is)];
+    const [gains, loses] = [[...onlyIn(is, was), ...narrowed(was, is)].sort(), onlyIn(was, is)];
     const change = !before.has(role) ? 'added' : after.has(role) ? 'changed' : 'removed';
     if (change !== 'changed' || gains.length + loses.length > 0) changes.push({ role, change, gains, loses });
   }
