@@ -2,7 +2,7 @@ import type { CreatedApiKey, NewOwnApiKey } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { session } from '../api/admin.js';
 import { ActionDialog } from '../ui/dialog.js';
-import { Field, TextField } from '../ui/fields.js';
+import { Field, PasswordField, TextField } from '../ui/fields.js';
 import type { FormValues } from '../ui/use-submit.js';
 
 const LIVES = { '30d': 'In 30 days', '90d': 'In 90 days', '365d': 'In a year', never: 'Never' };
@@ -63,13 +63,7 @@ export function CreateApiKey({ onCreated, onClose }: Props): VNode {
         name="audience"
         hint="The only one that takes the key. Leave it empty for all."
       />
-      <TextField
-        label="Your password"
-        name="password"
-        type="password"
-        autocomplete="current-password"
-        required
-      />
+      <PasswordField />
     </ActionDialog>
   );
 }

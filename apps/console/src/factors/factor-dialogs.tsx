@@ -4,7 +4,7 @@ import { useRef, useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';
 import { createPasskey } from '../api/passkeys.js';
 import { ActionDialog, Dialog } from '../ui/dialog.js';
-import { TextField } from '../ui/fields.js';
+import { PasswordField, TextField } from '../ui/fields.js';
 import { toast } from '../ui/toast.js';
 import { TotpSetup } from './totp-setup.js';
 
@@ -17,18 +17,6 @@ export interface FactorDialogProps {
 const OTHERS_END = 'Your other sessions and your API keys end.';
 const LAST =
   'This is your last second factor: your password alone will log you in, and your recovery codes go too.';
-
-function PasswordField(): VNode {
-  return (
-    <TextField
-      label="Your password"
-      name="password"
-      type="password"
-      autocomplete="current-password"
-      required
-    />
-  );
-}
 
 /** Checked here too: by the time the issuer refuses a name, the device has made the passkey. */
 export function PasskeyNameField({ label = 'Name', current }: { label?: string; current?: string }): VNode {

@@ -71,3 +71,16 @@ export function Checkbox({ label, name, hint, initial }: Labelled & { initial?: 
     </div>
   );
 }
+
+/** The viewer's own, as proof for a change. */
+export function PasswordField(): VNode {
+  return (
+    <TextField
+      label="Your password"
+      name="password"
+      type="password"
+      autocomplete="current-password"
+      required
+    />
+  );
+}
