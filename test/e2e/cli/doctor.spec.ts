@@ -1,3 +1,4 @@
+import { Mirror } from '@keymesh/registry';
 import { issuerRules, serviceRules } from '@keymesh/registry/acl';
 import {
   type Cluster,
@@ -13,9 +14,9 @@ import {
 } from '../../support/index.js';
 import { Operator } from './operator.js';
 
-async function doctor(operator: Operator, redisUrl: string, more = {}) {
+async function doctor(operator: Operator, redisUrl: string, more = {}, flags: string[] = []) {
   const env = { KEYMESH_REDIS_URL: redisUrl, ...more };
-  const { code, stdout } = await operator.run(['doctor', '--json'], { env });
+  const { code, stdout } = await operator.run(['doctor', '--json', ...flags], { env });
   const findings: { check: string; status: string; message: string; fix?: string }[] = JSON.parse(stdout);
   const withStatus = (status: string) =>
     findings.filter((one) => one.status === status).map(({ check }) => check);
@@ -33,7 +34,8 @@ describe('a well-kept cluster', () => {
   let redis: TestRedis;
   let cluster: Cluster;
   let admin: Operator;
-  const as = (user: string) => `redis://${user}:hunter2@${redis.host}:${redis.port}`;
+  let root: TestRedis['client'];
+  const as = (user: string) => `redis://${user}:hunter2-${user}@${redis.host}:${redis.port}`;
 
   beforeAll(async () => {
     redis = await startRedis({ args: ['--appendonly', 'yes', '--appendfsync', 'always'] });
@@ -43,15 +45,23 @@ describe('a well-kept cluster', () => {
       service: serviceRules('{keymesh}:'),
     };
     for (const [name, rules] of Object.entries(users)) {
-      await redis.client.call('ACL', 'SETUSER', name, 'on', '>hunter2', ...rules.split(' '));
+      await redis.client.call('ACL', 'SETUSER', name, 'on', `>hunter2-${name}`, ...rules.split(' '));
     }
     await redis.client.call('ACL', 'SETUSER', 'default', 'off');
-    cluster = await startCluster({ issuers: 2, redis, env: { KEYMESH_REDIS_URL: as('issuer') } });
+    root = redis.client.duplicate({ username: 'root', password: 'hunter2-root' });
+    onCleanup(() => root.disconnect());
+    cluster = await startCluster({
+      issuers: 2,
+      redis,
+      services: ['inventory'],
+      env: { KEYMESH_REDIS_URL: as('issuer') },
+      serviceEnv: { KEYMESH_REDIS_URL: as('service') },
+    });
     admin = await Operator.loggedIn(cluster.issuer.url);
   });
 
   test('passes every check', async () => {
-    const result = await doctor(admin, as('root'));
+    const result = await doctor(admin, as('root'), {}, ['--strict']);
     expect(result).toMatchObject({ code: 0, failed: [], warning: [], skipped: [] });
     expect(result.stdout).toContain(
       'Read-only, for services: service. Can write to the registry: issuer, root.',
@@ -63,7 +73,7 @@ describe('a well-kept cluster', () => {
     expect(await doctor(admin, as('issuer'))).toMatchObject({
       code: 0,
       failed: [],
-      skipped: ['persistence', 'replay', 'acl'],
+      skipped: ['persistence', 'replay', 'acl', 'writers'],
     });
   });
 
@@ -78,6 +88,7 @@ describe('a well-kept cluster', () => {
         'replay',
         'eviction',
         'acl',
+        'writers',
         'clock',
         'issuers',
         'issuer-clocks',
@@ -96,11 +107,57 @@ describe('a well-kept cluster', () => {
   });
 
   test('notices a default user under whom a restart would lose data', async () => {
-    const root = redis.client.duplicate({ username: 'root', password: 'hunter2' });
-    onCleanup(() => root.disconnect());
     await root.call('ACL', 'SETUSER', 'default', '-@all');
     expect(await doctor(admin, as('root'))).toMatchObject({ code: 1, failed: ['replay'] });
     await root.call('ACL', 'SETUSER', 'default', '+@all');
+  });
+
+  test('warns of each way in which a user that can write is shared, and --strict then fails', async () => {
+    const setUser = (rules: string) => root.call('ACL', 'SETUSER', ...rules.split(' '));
+    await setUser('default on >company');
+    await setUser('open on nopass ~* +set');
+    await setUser('service >hunter2-issuer');
+    const shared = new Mirror({ redis: as('issuer') });
+    onCleanup(() => shared.close());
+    await shared.open();
+
+    const [plain, strict] = await Promise.all([
+      doctor(admin, as('root')),
+      doctor(admin, as('root'), {}, ['--strict']),
+    ]);
+    expect([plain.code, strict.code]).toEqual([0, 1]);
+    expect(plain).toMatchObject({ failed: [], warning: ['writers'] });
+    expect(plain.stdout).toContain('The default user is on and can write');
+    expect(plain.stdout).toContain('The user open can write, and takes any password.');
+    expect(plain.stdout).toContain('The user issuer can write, and has the same password as service.');
+    expect(plain.stdout).toMatch(/a user that can write is used by [12] services?: issuer/);
+
+    await shared.close();
+    for (const rules of ['default off', 'open off', 'service <hunter2-issuer']) await setUser(rules);
+  });
+
+  test("a password is rotated by the manual's steps, with no refused request", async () => {
+    const user = await cluster.createUser();
+    const logInEverywhere = async () => {
+      for (const at of cluster.issuers) {
+        const { token } = await cluster.login(user, { at });
+        expect((await cluster.inventory.request('/api/v1/stock', { token })).status).toBe(200);
+      }
+    };
+    await root.call('ACL', 'SETUSER', 'issuer', '>next');
+    for (const issuer of cluster.issuers) {
+      await logInEverywhere();
+      await issuer.stop();
+      await issuer.start({ KEYMESH_REDIS_URL: as('issuer').replace('hunter2-issuer', 'next') });
+    }
+    const holder = root.duplicate({ username: 'issuer', password: 'hunter2-issuer' });
+    onCleanup(() => holder.disconnect());
+    await holder.ping();
+    await root.call('ACL', 'SETUSER', 'issuer', '<hunter2-issuer');
+    await logInEverywhere();
+    // As the manual warns, a connection outlives its password.
+    expect(await holder.ping()).toBe('PONG');
+    holder.disconnect();
   });
 
   test('notices when the issuers go', async () => {
@@ -119,7 +176,7 @@ test('a cache that is open to all fails, with a fix for each fault, and is not c
   expect(result).toMatchObject({
     code: 1,
     failed: ['persistence', 'eviction', ...(onLoopback ? [] : ['password']), 'registry', 'heartbeat'],
-    warning: onLoopback ? ['password', 'acl'] : ['acl'],
+    warning: onLoopback ? ['password', 'acl', 'writers'] : ['acl', 'writers'],
   });
   expect(result.findings.filter(({ status, fix }) => ['failed', 'warning'].includes(status) && !fix)).toEqual(
     [],
@@ -137,6 +194,8 @@ describe('a hosted Redis', () => {
     const result = await doctor(new Operator(), redis.url, waitForOne);
     expect(result.failed.filter((check) => check !== 'password')).toEqual(['scripts', 'replicas']);
     expect(result.skipped).toEqual(['replay', 'acl', 'issuers', 'issuer-clocks']);
+    // It is the default user itself, so it needs no ACL command to find that out.
+    expect(result.warning).toContain('writers');
     expect(result.stdout).toContain('unless its host keeps a log of its own');
   });
 

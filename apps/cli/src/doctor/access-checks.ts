@@ -1,10 +1,13 @@
 import { type RegistryNames, registryNames } from '@keymesh/registry';
 import { LOCKED_DEFAULT_USER, serviceRules } from '@keymesh/registry/acl';
 import type { Redis } from 'ioredis';
+import { count } from '../terminal/format.js';
 import { failed, ok, type Outcome, skipped, warning } from './finding.js';
 import { ifAllowed } from './redis-access.js';
+import { findWritingServices, type RedisUser, type RedisUsers } from './redis-users.js';
 
 const CLOSE_DEFAULT = `Give each user a password, and put this in the ACL file: ${LOCKED_DEFAULT_USER.trim()}`;
+const AS_ADMINISTRATOR = "Run doctor once as Redis's administrator.";
 const REFUSED = /^(NOAUTH|NOPERM|WRONGPASS)/;
 
 /** Tries a write that can change nothing: the removal of a key whose name no issuer has. */
@@ -41,44 +44,69 @@ export async function checkPassword(client: Redis, names: RegistryNames): Promis
   );
 }
 
+const namesOf = (users: readonly RedisUser[]): string => users.map(({ name }) => name).join(', ');
+
 /** Whether some user can read the registry but not write to it, as a resource service's should. */
-export async function checkServiceUser(client: Redis, prefix: string): Promise<Outcome> {
-  const names = registryNames(prefix);
+export async function checkServiceUser(client: Redis, prefix: string, users: RedisUsers): Promise<Outcome> {
   const fix = `Give resource services a read-only user in the ACL file: user keymesh-service on >PASSWORD ${serviceRules(prefix)}`;
-  const rules = await ifAllowed(client.acl('LIST'));
-  if (rules === undefined) {
-    return skipped('This Redis user may not run ACL LIST.', "Run doctor once as Redis's administrator.");
-  }
-  const readers: string[] = [];
-  const writers: string[] = [];
-  const withoutPolicy: string[] = [];
-  for (const rule of rules) {
-    const [, user = '', ...flags] = rule.split(' ');
-    if (!flags.includes('on')) continue;
-    const ask = (...command: string[]): Promise<unknown> =>
-      ifAllowed(client.call('ACL', 'DRYRUN', user, ...command));
-    const read = await ask('HSCAN', names.keys, '0');
-    if (read === undefined)
-      return skipped("Users' rights cannot be tried: that needs ACL DRYRUN, of Redis 7.", fix);
-    const writes = await Promise.all([
-      ask('HSET', names.keys, 'field', 'value'),
-      ask('ZREM', names.revoked, 'member'),
-      ask('PUBLISH', names.events, 'message'),
-    ]);
-    if (writes.includes('OK')) writers.push(user);
-    else if (read === 'OK') {
-      readers.push(user);
-      if ((await ask('HMGET', names.policy, 'version')) !== 'OK') withoutPolicy.push(user);
-    }
-  }
-  if (withoutPolicy.length > 0 && (await ifAllowed(client.exists(names.policy)))) {
+  if (users === 'ACL LIST') return skipped('This Redis user may not run ACL LIST.', AS_ADMINISTRATOR);
+  if (users === 'ACL DRYRUN')
+    return skipped("Users' rights cannot be tried: that needs ACL DRYRUN, of Redis 7.", fix);
+  const readers = users.filter(({ canRead, canWrite }) => canRead && !canWrite);
+  const withoutPolicy = readers.filter(({ canReadPolicy }) => !canReadPolicy);
+  if (withoutPolicy.length > 0 && (await ifAllowed(client.exists(registryNames(prefix).policy)))) {
     return warning(
-      `There is a policy, and these read-only users may not read it: ${withoutPolicy.join(', ')}.`,
+      `There is a policy, and these read-only users may not read it: ${namesOf(withoutPolicy)}.`,
       `A service with policy: 'fleet' needs these rules: ${serviceRules(prefix)}`,
     );
   }
-  const canWrite = `Can write to the registry: ${writers.join(', ') || 'nobody'}.`;
+  const canWrite = `Can write to the registry: ${namesOf(users.filter((user) => user.canWrite)) || 'nobody'}.`;
   return readers.length > 0
-    ? ok(`Read-only, for services: ${readers.join(', ')}. ${canWrite}`)
+    ? ok(`Read-only, for services: ${namesOf(readers)}. ${canWrite}`)
     : warning(`No user is read-only, so any service could make itself an issuer. ${canWrite}`, fix);
+}
+
+const DEFAULT_WRITES = 'The default user is on and can write, so whoever may connect as it can sign tokens.';
+
+/** Why others than its owner can act as this user, which can write. */
+function sharingOf(writer: RedisUser, users: readonly RedisUser[]): string[] {
+  if (writer.name === 'default') return [DEFAULT_WRITES];
+  if (writer.isOpen) return [`The user ${writer.name} can write, and takes any password.`];
+  const twins = users.filter(
+    ({ canWrite, passwords }) => !canWrite && passwords.some((digest) => writer.passwords.includes(digest)),
+  );
+  return twins.length === 0
+    ? []
+    : [`The user ${writer.name} can write, and has the same password as ${namesOf(twins)}.`];
+}
+
+/** Whether only issuers and administrators can write. A read-only user is no use while services know another. */
+export async function checkWriters(client: Redis, prefix: string, users: RedisUsers): Promise<Outcome> {
+  const fix =
+    'Give issuers and services a user and a password each, as docs/deployment.md shows. Then change the ' +
+    `passwords that were shared, and put this in the ACL file: ${LOCKED_DEFAULT_USER.trim()}`;
+  if (typeof users === 'string') {
+    // Only this connection's own rights can be tried.
+    const isDefault = (client.options.username || 'default') === 'default';
+    return isDefault && (await rightsOf(client, registryNames(prefix))) === 'write'
+      ? warning(DEFAULT_WRITES, fix)
+      : skipped(`Without ${users}, nothing tells whether the default user can write.`, AS_ADMINISTRATOR);
+  }
+  const writers = users.filter(({ canWrite }) => canWrite);
+  const problems = writers.flatMap((writer) => sharingOf(writer, users));
+  const services = await findWritingServices(
+    client,
+    prefix,
+    writers.map(({ name }) => name),
+  );
+  if (services?.count) {
+    problems.push(
+      `Besides the issuers, a user that can write is used by ${count(services.count, 'service')}: ${services.users.join(' or ')}.`,
+    );
+  }
+  if (problems.length > 0) return warning(problems.join(' '), fix);
+  const named = 'Each user that can write has a name and a password of its own';
+  return services
+    ? ok(`${named}, and no running service uses one.`)
+    : skipped(`${named}. Whether services use one needs CLIENT LIST and PUBSUB.`, AS_ADMINISTRATOR);
 }

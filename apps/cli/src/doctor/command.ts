@@ -8,11 +8,11 @@ function describe({ check, status, message, fix }: Finding): string[] {
   return [start + message, ...(fix === undefined ? [] : [`${' '.repeat(start.length)}-> ${fix}`])];
 }
 
-async function doctor(_options: unknown, command: Command): Promise<void> {
+async function doctor({ strict }: { strict?: true }, command: Command): Promise<void> {
   const { examine } = await import('./examine.js');
   const findings = await examine();
   const total = (status: Finding['status']): number => findings.filter((one) => one.status === status).length;
-  if (total('failed') > 0) process.exitCode = 1;
+  if (total('failed') > 0 || (strict && total('warning') > 0)) process.exitCode = 1;
   const summary = `${total('failed')} failed, ${count(total('warning'), 'warning')}, ${total('skipped')} not checked.`;
   await printResult(command, findings, ...findings.flatMap(describe), '', summary);
 }
@@ -21,6 +21,7 @@ export function registerDoctor(program: Command): void {
   program
     .command('doctor')
     .description('check Redis, the clocks and the issuers, and say how to fix them')
+    .option('--strict', 'exit with 1 for a warning too')
     .addHelpText(
       'after',
       `

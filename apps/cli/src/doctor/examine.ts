@@ -4,11 +4,12 @@ import type { IssuerKey } from '@keymesh/api';
 import { connect } from '../api/connect.js';
 import { ApiError } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';
-import { checkPassword, checkServiceUser } from './access-checks.js';
+import { checkPassword, checkServiceUser, checkWriters } from './access-checks.js';
 import { checkIssuerClocks, checkOwnClock } from './clock-checks.js';
 import { failed, type Finding, ok, type Outcome, skipped, warning } from './finding.js';
 import { checkPolicy } from './policy-checks.js';
 import { openRedis } from './redis-access.js';
+import { listUsers } from './redis-users.js';
 import { checkFormat, checkHeartbeat } from './registry-checks.js';
 import { checkReplicas, checkScripts, checkServer } from './server-checks.js';
 import { checkEviction, checkPersistence, checkReplay } from './storage-checks.js';
@@ -22,6 +23,7 @@ const REDIS_CHECKS = [
   'eviction',
   'password',
   'acl',
+  'writers',
   'registry',
   'clock',
   'heartbeat',
@@ -49,7 +51,8 @@ async function examineRedis(
       replay: () => checkReplay(client, names),
       eviction: () => checkEviction(client),
       password: () => checkPassword(client, names),
-      acl: () => checkServiceUser(client, prefix),
+      acl: async () => checkServiceUser(client, prefix, await listUsers(client, prefix)),
+      writers: async () => checkWriters(client, prefix, await listUsers(client, prefix)),
       registry: () => checkFormat(client, names),
       clock: () => checkOwnClock(client, clockSkew),
       heartbeat: () => checkHeartbeat(client, names),
