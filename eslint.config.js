@@ -32,6 +32,7 @@ const MAY_REACH = {
 /** Folders under `src`, lowest first. */
 const LAYERS = {
   'libs/issuer': [
+    'trust',
     'base',
     'storage',
     'core/audit',

@@ -6,16 +6,28 @@ import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 
 const OUTPUT = join('dist', 'commonjs');
-// npm picks @nestjs/passport 12 for an app that has none, and that is an ES module only. So it is converted with us.
-const PASSPORT = '@nestjs/passport';
-const PASSPORT_OUTPUT = join(OUTPUT, 'nestjs-passport');
+
+/** Dependencies that are ES modules only, and so are converted with us. Each has its licence's path from its entry. */
+const ES_ONLY = [
+  // npm picks version 12 for an app that has none.
+  { name: '@nestjs/passport', output: join(OUTPUT, 'nestjs-passport'), licence: '../LICENSE' },
+  { name: 'jose', output: join(OUTPUT, 'jose'), licence: '../../LICENSE.md' },
+];
 
 const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2023 };
 
+const fileOf = (specifier) => fileURLToPath(import.meta.resolve(specifier));
+
+function redirect(specifier, folder) {
+  const owner = ES_ONLY.find(({ name }) => specifier === name || specifier.startsWith(`${name}/`));
+  if (!owner) return specifier;
+  const copy = join(owner.output, relative(dirname(fileOf(owner.name)), fileOf(specifier)));
+  return `./${relative(folder, copy).replaceAll('\\', '/')}`;
+}
+
 function toCommonJs(source, folder) {
-  const passport = `./${relative(folder, PASSPORT_OUTPUT).replaceAll('\\', '/')}/index.js`;
   const redirected = source
-    .replaceAll(`from '${PASSPORT}'`, `from '${passport}'`)
+    .replace(/from '([^']+)'/g, (_, specifier) => `from '${redirect(specifier, folder)}'`)
     // TypeScript would move it into a callback, where a bundler no longer sees the `try` that makes it optional.
     .replaceAll(`await import('@nestjs/websockets')`, `require('@nestjs/websockets')`);
   return ts.transpileModule(redirected, { compilerOptions }).outputText;
@@ -34,8 +46,9 @@ rmSync(OUTPUT, { recursive: true, force: true });
 convert('dist', OUTPUT, /\.(js|d\.ts)$/);
 writeFileSync(join(OUTPUT, 'package.json'), '{ "type": "commonjs" }\n');
 
-if (JSON.parse(readFileSync('package.json', 'utf8')).dependencies?.[PASSPORT]) {
-  const built = dirname(fileURLToPath(import.meta.resolve(PASSPORT)));
-  convert(built, PASSPORT_OUTPUT, /\.js$/);
-  copyFileSync(join(built, '..', 'LICENSE'), join(PASSPORT_OUTPUT, 'LICENSE'));
+const { dependencies = {} } = JSON.parse(readFileSync('package.json', 'utf8'));
+for (const { name, output, licence } of ES_ONLY.filter(({ name }) => name in dependencies)) {
+  const built = dirname(fileOf(name));
+  convert(built, output, /\.js$/);
+  copyFileSync(join(built, licence), join(output, 'LICENSE'));
 }

@@ -1,5 +1,7 @@
 import type { RedisLinkOptions, RegistryLogger } from '@keymesh/registry';
+import type { Trust } from '@keymesh/registry/trust';
 import type { Clock } from '@keymesh/token';
+import type { Identity } from '../trust/identity.js';
 
 const DAY = 86_400;
 
@@ -52,6 +54,10 @@ export interface EngineOptions extends Readonly<
   readonly adminRole?: string;
   /** Recorded likewise, so that no realm's pattern matches it. */
   readonly helpDeskRole?: string;
+  /** With it, the issuer endorses its keys and seals its records. */
+  readonly identity?: Identity;
+  /** With it, the issuer takes only what these roots vouch for. */
+  readonly trust?: Trust;
   readonly log: EngineLog;
   readonly clock: Clock;
 }

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Moment } from '@keymesh/registry/time';
 import type { Redis } from 'ioredis';
 import type { AuditEntry } from '../base/audit-entry.js';
+import { Sealer } from '../trust/sealer.js';
 import { Connection } from './connection.js';
 import { givenUp, unconfirmed } from './failures.js';
 import type { Script } from './script.js';
@@ -31,6 +32,7 @@ interface Effects<Result> {
 
 /** Runs scripts on the issuer's connection: each before its deadline or not at all, and none twice. */
 export class Store extends Connection {
+  readonly sealer = new Sealer(this.options.identity, this.options.trust);
   /** The latest `exp` that any issuer's token can have, as far as is known here. The engine knows more than this. */
   latestKnownExp = (): number => Math.ceil(this.clocks.now() / 1000) + this.options.tokenTtl;
 

@@ -30,7 +30,7 @@ export {
   OneTimeTokens,
 } from './one-time-tokens.js';
 export { LoginThrottle } from './login-throttle.js';
-export { DEFAULT_ROLE, isRoleName, rolesProblem } from './roles.js';
+export { DEFAULT_ROLE, isRoleName, listsRole, rolesProblem } from './roles.js';
 export { assertLifetimesWithin, MAX_SESSIONS, type RefreshRules, refreshRulesProblem } from './rules.js';
 export {
   isActorToken,
