@@ -1,20 +1,18 @@
+import { createHash } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 
-// Jest's ESM mode cannot load Fastify on Node 20, so everything, dependencies too, is compiled to CommonJS.
-const swc = {
-  jsc: {
-    target: 'es2022',
-    parser: { syntax: 'typescript', decorators: true },
-    transform: { legacyDecorator: true, decoratorMetadata: true },
-  },
-  module: { type: 'commonjs' },
-};
+const checkout = createHash('sha256')
+  .update(import.meta.dirname)
+  .digest('hex')
+  .slice(0, 16);
 
 const project = (displayName, testMatch) => ({
   displayName,
+  // Projects with one id share their compiled files. The unit tests run beside others, which needs an id of their own.
+  id: `keymesh-${displayName === 'unit' ? 'unit' : 'built'}-${checkout}`,
   testMatch,
   testEnvironment: '<rootDir>/test/support/environment.js',
-  transform: { '\\.lua$': '<rootDir>/test/support/lua-transform.js', '\\.(ts|m?js)$': ['@swc/jest', swc] },
+  transform: { '\\.(ts|m?js|lua)$': '<rootDir>/test/support/transform.js' },
   moduleFileExtensions: ['js', 'mjs', 'cjs', 'ts', 'tsx', 'json', 'node', 'lua'],
   // It is CommonJS already, and nine megabytes.
   transformIgnorePatterns: ['/node_modules/typescript/'],

@@ -19,6 +19,9 @@ if (projects !== 'unit' && projects !== 'containers') {
   }
 }
 
+// With this set, each of a thousand Node processes starts by parsing certificates. Only packaging leaves the machine.
+if (projects !== 'packaging') delete process.env.NODE_EXTRA_CA_CERTS;
+
 process.env.NODE_ENV = 'test';
 const { run } = await import('jest');
 await run([...rest, '--selectProjects', ...projects.split(',')], ROOT);
