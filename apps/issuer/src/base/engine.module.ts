@@ -1,5 +1,6 @@
 import {
   AuditTrail,
+  BrokenSeals,
   Engine,
   type EngineOptions,
   Heartbeat,
@@ -56,6 +57,7 @@ export class EngineModule {
       { provide: Mirror, useValue: engine.mirror },
       { provide: Store, useValue: engine.store },
       { provide: AuditTrail, useValue: engine.audit },
+      { provide: BrokenSeals, useValue: engine.brokenSeals },
       { provide: Heartbeat, useValue: engine.heartbeat },
       { provide: TokenSigner, useValue: engine.signer },
       { provide: IssuerKeys, useValue: engine.keys },

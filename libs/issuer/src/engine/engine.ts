@@ -1,6 +1,7 @@
 import type { Mirror } from '@keymesh/registry';
 import { DURATIONS, type EngineOptions } from '../base/options.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
+import { BrokenSeals } from '../core/audit/broken-seals.js';
 import { ApiKeyStore } from '../core/credentials/api-key-store.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
 import { PolicyStore } from '../core/policy/policy-store.js';
@@ -20,6 +21,7 @@ import { Store } from '../storage/store.js';
 export class Engine {
   readonly store: Store;
   readonly audit: AuditTrail;
+  readonly brokenSeals: BrokenSeals;
   readonly policies: PolicyStore;
   readonly heartbeat: Heartbeat;
   readonly signer: TokenSigner;
@@ -47,6 +49,7 @@ export class Engine {
       return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
     };
     this.audit = new AuditTrail(store, options.log);
+    this.brokenSeals = new BrokenSeals(this.audit, options.clock);
     this.policies = new PolicyStore(store, mirror, options.log);
     this.heartbeat = new Heartbeat(
       options,

@@ -11,6 +11,7 @@ export {
 } from '../base/options.js';
 export { digest, nonce, wellFormed } from '../base/text.js';
 export { AuditTrail } from '../core/audit/audit-trail.js';
+export { type BrokenRecord, BrokenSeals, SEALED_KINDS } from '../core/audit/broken-seals.js';
 export { ApiKeyStore, credentialIn } from '../core/credentials/api-key-store.js';
 export { KeySource } from '../core/credentials/credentials.scripts.js';
 export { type PolicyChange, PolicyStore, type StoredPolicy } from '../core/policy/policy-store.js';
@@ -26,7 +27,9 @@ export {
   type SessionDetails,
   type SessionRecord,
   SESSIONS_LUA,
+  type Subject,
   SubjectSource,
+  type Vouch,
 } from '../core/sessions/sessions.scripts.js';
 export { parseSid, realmOf } from '../core/sessions/sid.js';
 export { Heartbeat } from '../core/signing/heartbeat.js';

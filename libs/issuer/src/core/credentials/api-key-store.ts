@@ -13,7 +13,7 @@ import type { EngineOptions } from '../../base/options.js';
 import { nonce, wellFormed } from '../../base/text.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
-import type { SourceTypes } from '../sessions/sessions.scripts.js';
+import type { SourceTypes, Vouch } from '../sessions/sessions.scripts.js';
 import { realmOf } from '../sessions/sid.js';
 import type { TokenDraft, TokenSigner } from '../signing/token-signer.js';
 import { Credential } from './credential.js';
@@ -38,12 +38,15 @@ const REFUSALS: Record<KeyRefusal, [ErrorCode, string]> = {
 
 export interface KeyCreation<Types extends SourceTypes> {
   readonly sub: string;
+  /** An account's id, to which the key is bound. */
+  readonly uid?: string;
   readonly terms: CheckedKeyTerms;
   readonly owner: KeyOwner;
   /** From `SessionStore.version`. */
   readonly version?: number;
   readonly keys: Readonly<Record<Types['key'], string>>;
   readonly args: Types['startArgs'];
+  readonly vouch?: Vouch<Types['startRefusal'] | Types['refreshRefusal']>;
   readonly origin: Origin;
 }
 
@@ -54,6 +57,7 @@ export interface KeyExchange<Types extends SourceTypes> {
   readonly moreKeys?: readonly string[];
   /** Called only for a key that is looked up, since it may read Redis. */
   readonly args: () => Types['refreshArgs'] | Promise<Types['refreshArgs']>;
+  readonly vouch?: Vouch<Types['refreshRefusal']>;
 }
 
 const seconds = (ms: number): number => Math.floor(ms / 1000);

@@ -1,6 +1,7 @@
 import { Script } from '../../storage/script.js';
 import {
   CHANGES_LUA,
+  handingBack,
   type SessionDetails,
   type SessionRecord,
   SESSIONS_LUA,
@@ -89,12 +90,12 @@ export class KeySource<Types extends SourceTypes> {
     this.create = new Script({
       keys: [...keys, 'sessions', 'credential_expiries', 'changes', 'tag_secret'],
       durable: true,
-      lua: [SESSIONS_LUA, CREDENTIALS, CHANGES_LUA, ...lua, CREATE_KEY],
+      lua: handingBack([CREDENTIALS, CHANGES_LUA, ...lua], CREATE_KEY),
     });
     this.exchange = new Script({
       keys: [...keys, 'sessions'],
       durable: true,
-      lua: [SESSIONS_LUA, CREDENTIALS, ...lua, EXCHANGE_KEY],
+      lua: handingBack([CREDENTIALS, ...lua], EXCHANGE_KEY),
     });
   }
 }

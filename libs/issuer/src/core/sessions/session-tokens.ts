@@ -18,6 +18,7 @@ import type {
   SessionRules,
   SourceTypes,
   SubjectSource,
+  Vouch,
 } from './sessions.scripts.js';
 
 export interface IssuedTokens extends SignedToken {
@@ -32,6 +33,8 @@ export interface IssuedTokens extends SignedToken {
 
 export interface SessionStart<Types extends SourceTypes> {
   readonly sub: string;
+  /** An account's id, to which the session is bound. */
+  readonly uid?: string;
   readonly details: SessionDetails;
   /** From `SessionStore.version`, read before the login was checked. */
   readonly version?: number;
@@ -39,6 +42,7 @@ export interface SessionStart<Types extends SourceTypes> {
   readonly limit?: number;
   readonly keys: Readonly<Record<Types['key'], string>>;
   readonly args: Types['startArgs'];
+  readonly vouch?: Vouch<Types['startRefusal'] | Types['refreshRefusal']>;
   /** For the audit trail. By default, the subject. */
   readonly actor?: string;
 }
@@ -49,6 +53,7 @@ export interface SessionRefresh<Types extends SourceTypes> {
   readonly keys: Readonly<Record<Types['key'], string>>;
   readonly moreKeys?: readonly string[];
   readonly args: Types['refreshArgs'];
+  readonly vouch?: Vouch<Types['refreshRefusal']>;
   /** A `peek` for this same request has found the token good. */
   readonly wasInTime?: boolean;
   /** For a `peek`: stops a retry's grace until a call with `afterHook`. */

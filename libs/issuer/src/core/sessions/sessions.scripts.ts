@@ -4,6 +4,7 @@ import CHANGES_LUA from './lua/changes.lua.js';
 import CUT_OFFS_LUA from './lua/cut-offs.lua.js';
 import END_SESSIONS from './lua/end-sessions.lua.js';
 import GRANT from './lua/grant.lua.js';
+import HAND_BACK from './lua/hand-back.lua.js';
 import RAISE_SESSION from './lua/raise-session.lua.js';
 import REFRESH_SESSION from './lua/refresh-session.lua.js';
 import RESTORE_REVOCATIONS from './lua/restore-revocations.lua.js';
@@ -16,6 +17,11 @@ import SWEEP_SESSIONS from './lua/sweep-sessions.lua.js';
 export { CHANGES_LUA, CUT_OFFS_LUA };
 
 export const SESSIONS_LUA: string = CUT_OFFS_LUA + SESSIONS;
+
+/** The Lua of a script whose record Node checks: its files of functions, and its body. */
+export function handingBack(functions: readonly string[], body: string): string[] {
+  return [SESSIONS_LUA, HAND_BACK, ...functions, 'return handing_back(function()', body, 'end)'];
+}
 
 /** Seconds: a token's life, and how long a session lasts unused and at most. */
 export interface Lifetimes {
@@ -108,6 +114,7 @@ export interface PeekedSession extends Pick<
 > {
   readonly actor?: string;
   readonly sub: string;
+  readonly uid?: string;
   readonly generation: string;
   /** When this peek was, and how long earlier hooks had stopped the grace by then. */
   readonly hookRun?: { readonly since: number; readonly earlierMs: number };
@@ -161,6 +168,20 @@ export interface SourceTypes {
   readonly refreshRefusal: string;
 }
 
+/** Whom a token is for. */
+export type Subject = Pick<SessionGrant, 'sub' | 'role' | 'uid' | 'claims'>;
+
+type Vouching<Refusal> = Subject | Refusal | 'revoked' | 'broken';
+
+/**
+ * A source's word on its subject, from which a token is built where seals are enforced. `record` is what its Lua gave
+ * to `hand_back`, and the session's own seal is good. For a bad one on `record`, it reports that and says 'broken'.
+ */
+export type Vouch<Refusal> = (
+  record: string | undefined,
+  session: Pick<SessionRecord, 'methods' | 'kind' | 'sub' | 'role' | 'claims'>,
+) => Vouching<Refusal> | Promise<Vouching<Refusal>>;
+
 /** A source's own Redis keys, and its Lua. */
 export interface SourceDefinition<Key extends string> {
   readonly keys: readonly Key[];
@@ -200,17 +221,17 @@ export class SubjectSource<Types extends SourceTypes> {
     this.start = new Script({
       keys: [...keys, 'sessions', 'expiries', 'changes'],
       durable: true,
-      lua: [SESSIONS_LUA, GRANT, SESSION_LIMIT, CHANGES_LUA, ...lua, START_SESSION],
+      lua: handingBack([GRANT, SESSION_LIMIT, CHANGES_LUA, ...lua], START_SESSION),
     });
     this.refresh = new Script({
       keys: [...keys, 'sessions', 'expiries', 'pulse'],
       durable: true,
-      lua: [SESSIONS_LUA, GRANT, OUTAGES_LUA, ...lua, REFRESH_SESSION],
+      lua: handingBack([GRANT, OUTAGES_LUA, ...lua], REFRESH_SESSION),
     });
     this.raise = new Script({
       keys: [...keys, 'sessions', 'expiries'],
       durable: true,
-      lua: [SESSIONS_LUA, GRANT, ...lua, RAISE_SESSION],
+      lua: handingBack([GRANT, ...lua], RAISE_SESSION),
     });
   }
 }

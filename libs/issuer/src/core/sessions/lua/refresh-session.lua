@@ -106,9 +106,9 @@ if args.peek then
   local earlier_ms = is_retry and hook_ms(last) or 0
   if is_retry and args.beforeHook then save_hook_time(earlier_ms, now) end
   return {
-    sub = subject.sub, generation = session.generation, audience = session.audience, methods = session.methods,
-    role = session.role, claims = session.claims, actor = rules.actor, confirmations = session.confirmations,
-    hookRun = { since = now, earlierMs = earlier_ms },
+    sub = subject.sub, uid = subject.uid, generation = session.generation, audience = session.audience,
+    methods = session.methods, role = session.role, claims = session.claims, actor = rules.actor,
+    confirmations = session.confirmations, hookRun = { since = now, earlierMs = earlier_ms },
   }
 end
 

@@ -1,0 +1,71 @@
+import { type Clock, type ErrorCode, KeymeshError } from '@keymesh/token';
+import { wellFormed } from '../../base/text.js';
+import type { AuditTrail } from './audit-trail.js';
+
+const NOUNS = {
+  account: 'account',
+  client: 'client',
+  challenge: 'challenge',
+  session: 'session',
+  api_key: 'API key',
+  one_time_token: 'one-time token',
+} as const;
+
+export type SealedKind = keyof typeof NOUNS;
+export const SEALED_KINDS = Object.keys(NOUNS) as readonly SealedKind[];
+
+/** A record whose seal is missing or wrong. None of this may come from the record itself. */
+export interface BrokenRecord {
+  readonly kind: SealedKind;
+  /** Its name in Redis. */
+  readonly name: string;
+  readonly target?: string;
+  readonly realm?: string;
+  readonly address?: string;
+}
+
+const QUIET_MS = 60_000;
+const MAX_REMEMBERED = 1000;
+
+/** Where every broken seal is reported. Each refusal is counted, and each record is audited once a minute. */
+export class BrokenSeals {
+  private readonly listeners: ((kind: SealedKind) => void)[] = [];
+  /** When each record was last audited, oldest first. */
+  private readonly audited = new Map<string, number>();
+
+  constructor(
+    private readonly audit: AuditTrail,
+    private readonly clock: Clock,
+  ) {}
+
+  onReport(listener: (kind: SealedKind) => void): void {
+    this.listeners.push(listener);
+  }
+
+  /** Never rejects. */
+  async report({ kind, name, target, realm, address }: BrokenRecord): Promise<void> {
+    for (const listener of this.listeners) listener(kind);
+    const now = this.clock.monotonic();
+    if (now - (this.audited.get(name) ?? -Infinity) < QUIET_MS) return;
+    this.audited.delete(name);
+    if (this.audited.size === MAX_REMEMBERED) this.audited.delete(this.audited.keys().next().value as string);
+    this.audited.set(name, now);
+    // One share for all realms, since whoever forges a record can name any.
+    await this.audit.recordOrLog({
+      event: 'seal.broken',
+      share: 'seal',
+      target: target && wellFormed(target),
+      address,
+      detail: { kind, record: name, realm },
+    });
+  }
+
+  /** Reports the record, and gives the error with which to refuse it. */
+  async refusal(record: BrokenRecord, code: ErrorCode = 'conflict'): Promise<KeymeshError> {
+    await this.report(record);
+    return new KeymeshError(
+      code,
+      `The ${NOUNS[record.kind]}'s record has no valid seal, so it may have been changed in Redis.`,
+    );
+  }
+}
