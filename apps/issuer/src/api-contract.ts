@@ -92,6 +92,7 @@ export type Contract = [
   None<Exclude<Request<typeof oauth.tokenRequest, Api.OAuthTokenRequest>, OAuthOnly>>,
   None<Answer<typeof oauth.accessToken, Api.OAuthTokenAnswer>>,
 
+  None<Answer<typeof realms.realmPage, Api.Page<Api.RealmItem>>>,
   None<Request<typeof realms.newOneTimeToken, Api.NewOneTimeToken>>,
   None<Answer<typeof realms.issuedOneTimeToken, Api.IssuedOneTimeToken>>,
   None<Request<typeof realms.presentedOneTimeToken, Api.PresentedOneTimeToken>>,

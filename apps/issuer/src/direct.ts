@@ -6,8 +6,10 @@ import type { z } from 'zod';
 import type { Config } from './base/config.js';
 import { canonicalUsername } from './base/username.js';
 import { auditQuery } from './features/audit/audit.schemas.js';
+import { spellingsOf } from './features/audit/spellings.js';
 import { PolicyEditor } from './features/policy/policy-editor.js';
 import { policyRollback, policyVersion } from './features/policy/policy.schemas.js';
+import { listRealms } from './features/realms/realm-list.js';
 import { AccessReview } from './features/reports/access-review.js';
 import { refusalQuery, routeQuery, whoCanQuery } from './features/reports/reports.schemas.js';
 import { ServiceDirectory } from './features/reports/service-directory.js';
@@ -86,8 +88,10 @@ function answerReports(engine: Engine, config: Config, request: Request): Promis
     case '/policy/who-can':
       return new AccessReview(config, engine, directory).whoCan(readQuery(whoCanQuery, request));
     case '/refusals': {
-      const { since, until, ...filter } = readQuery(refusalQuery, request);
-      return engine.refusals.list({ ...filter, sinceMs: since, untilMs: until });
+      const { user, since, until, ...filter } = readQuery(refusalQuery, request);
+      return spellingsOf(engine.store, user).then((users) =>
+        engine.refusals.list({ ...filter, users, sinceMs: since, untilMs: until }),
+      );
     }
     default:
       return undefined;
@@ -103,9 +107,11 @@ async function answer(engine: Engine, config: Config, request: Request): Promise
   if (reported) return reported;
   const sessions = SESSIONS.exec(path);
   if (sessions) return answerSessions(engine, method, sessions.slice(1));
+  if (path === '/realms') return listRealms(engine.store);
   if (path === '/audit') {
     const { since, until, ...range } = readQuery(auditQuery, request);
-    return engine.audit.list({ ...range, sinceMs: since, untilMs: until });
+    const user = await spellingsOf(engine.store, range.user);
+    return engine.audit.list({ ...range, user, sinceMs: since, untilMs: until });
   }
   const keys = /^\/issuers(?:\/([^/]+)\/revoke)?$/.exec(path);
   if (keys) {

@@ -1,6 +1,6 @@
 /** The filters of `GET /api/v1/audit`. An entry must pass all that are given. */
 export interface AuditFilter {
-  /** A username or any other `sub`, as actor or target. */
+  /** A username, a client's id or any other `sub`, as actor or target. */
   readonly user?: string;
   /** Such as `login.failed`. */
   readonly event?: string;

@@ -8,6 +8,17 @@ export interface ClientRealm {
   readonly roles: readonly string[];
 }
 
+/** One row of `GET /api/v1/realms`. */
+export interface RealmItem {
+  readonly name: string;
+  /** The roles and patterns that it may give its users. */
+  readonly roles: readonly string[];
+  /** Whether an app has run an issuer of its own for it. */
+  readonly embedded: boolean;
+  /** How many clients have it, disabled ones too. */
+  readonly clients: number;
+}
+
 /** `PATCH /api/v1/subjects/{subject}` */
 export interface SubjectChange {
   readonly role?: string;

@@ -4,6 +4,24 @@ import type { FactorKind } from './factors.js';
 /** Further top-level claims of an account's tokens: JSON values, 2 KiB at most, under names that Keymesh does not use. */
 export type AccountClaims = Readonly<Record<string, unknown>>;
 
+/** Something that keeps a user from logging in, or from using their role once they have. */
+export interface LoginObstacle {
+  readonly reason:
+    | 'disabled'
+    | 'no_credential'
+    | 'unusable_factor'
+    | 'wrong_passwords'
+    | 'wrong_codes'
+    | 'must_enrol'
+    | 'unlisted_role';
+  /** What it means for this user, as a sentence to show. */
+  readonly message: string;
+  /** Who can lift it, and how. */
+  readonly remedy: string;
+  /** When it lapses by itself. */
+  readonly until?: number;
+}
+
 /** `GET /api/v1/users/{username}`, and one row of the list. */
 export interface User {
   /** Never changes and is never reused. Tokens carry it as `uid`. */
@@ -20,12 +38,15 @@ export interface User {
   readonly hash_kind: string | null;
   /** Until when wrong passwords keep the user from logging in, from one address or more. */
   readonly throttled_until: number | null;
+  /** The gravest first. A released issuer's answer lacks it. */
+  readonly login_obstacles?: readonly LoginObstacle[];
 }
 
 /** The filters of `GET /api/v1/users`. A user must pass all that are given. */
 export interface UserFilter {
   readonly prefix?: string;
   readonly role?: string;
+  /** `throttled` is by wrong passwords or wrong codes. */
   readonly state?: 'enabled' | 'disabled' | 'throttled';
   /** A `hash_kind`, `imported` for any but argon2id, or `none` for no password. */
   readonly hash?: string;
@@ -78,6 +99,8 @@ export interface RoleList {
   readonly roles: readonly string[];
   readonly admin_role: string;
   readonly help_desk_role?: string;
+  /** Those whose users must have a second factor. A released issuer's answer lacks it. */
+  readonly second_factor_roles?: readonly string[];
 }
 
 /** `GET /api/v1/me`: who the token stands for. */

@@ -214,7 +214,7 @@ describe('the command', () => {
     const user = await cluster.createUser({ username: 'forgetful' });
     await guessAt(user, '10.0.3.1', '10.0.3.1');
     expect((await operator.run(['users', 'list', '--state', 'throttled', '--wide'])).stdout).toMatch(
-      /^USERNAME.*LAST LOGIN.*\nforgetful +local_client +throttled +\S+ +- +argon2id +- +\d{4}-\S+ +[\da-f-]{36}\n$/,
+      /^USERNAME.*LAST LOGIN.*\nforgetful +local_client +throttled +\S+ +- +argon2id +- +\d{4}-\S+ +[\da-f-]{36} +wrong_passwords\n$/,
     );
     expect((await operator.run(['users', 'summary'])).stdout).toMatch(
       /^throttled +1\n.*\nimported hashes left +\d/m,

@@ -77,6 +77,7 @@ test.each(['a/b?c#d%e', '<img src=x>', '{tag}*[x]\\', 'sam@example.com', '名前
       hash_kind: 'argon2id',
       second_factors: [],
       throttled_until: null,
+      login_obstacles: [],
     });
     expect(outcome(await cluster.asAdmin(userPath(user), { method: 'DELETE' }))).toBe('204');
     expect(outcome(await cluster.asAdmin(userPath(user)))).toBe('404 not_found');

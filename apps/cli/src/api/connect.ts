@@ -1,10 +1,10 @@
 import { Settings } from '@keymesh/settings';
+import { unwrapToken } from '@keymesh/token/inspect';
 import { CommandError } from '../errors/command-error.js';
 import { Api } from './api.js';
 import { readCredentials, type TokenKind } from './credentials.js';
 import { DirectApi } from './direct-api.js';
 import { environmentToken, type GivenToken, SavedToken } from './token-source.js';
-import { unwrapToken } from './unwrap-token.js';
 
 let direct: DirectApi | undefined;
 

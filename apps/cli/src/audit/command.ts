@@ -12,6 +12,7 @@ import { toMoment } from './moment.js';
 
 const POLL_MS = 1000;
 const MAX_DETAIL = 120;
+const NO_MATCH = 'No event matches. Names must be whole, and only the latest events of each class are kept.';
 
 /** An import's detail lists every name. `--json` has them all. */
 function abridge(detail: string): string {
@@ -63,7 +64,8 @@ async function audit(
   const { user, event, since, until } = options;
   const filter = { user, event, since: toMoment(since), until: toMoment(until) };
   const latest = await readLatest(api, filter, options.limit);
-  if (!options.follow) await printList(command, [latest], COLUMNS, 'There are no events.');
+  const whenEmpty = Object.values(filter).some(Boolean) ? NO_MATCH : 'There are no events.';
+  if (!options.follow) await printList(command, [latest], COLUMNS, whenEmpty);
   else if (!wantsJson(command)) await printTable(follow(api, filter, latest), COLUMNS);
   else {
     for await (const events of follow(api, filter, latest)) {
@@ -76,7 +78,7 @@ export function registerAudit(program: Command): void {
   program
     .command('audit')
     .description('show the latest audit events, oldest first')
-    .option('--user <username>', 'only those by or about this user')
+    .option('--user <username>', 'only those by or about this user or client')
     .option('--event <event>', 'only this event, such as login.failed')
     .option('--since <time>', 'from this ISO 8601 time or date, or from this long ago, such as 2h')
     .addOption(new Option('--until <time>', 'up to this time').conflicts('follow'))

@@ -70,6 +70,15 @@ async function toBody({
   };
 }
 
+/** A realm's users hold tokens of their own, which outlast their client's. */
+function noteRealm({ realm }: Client): void {
+  if (!realm) return;
+  note(
+    `Note: the users of ${realm.name} keep their tokens until those expire, and cannot refresh the sessions that it started. ` +
+      `To revoke a user's now, run keymesh sessions revoke --all --user ${realm.name}:<id>.`,
+  );
+}
+
 async function list(_options: unknown, command: Command): Promise<void> {
   const api = await connect();
   await printList(command, api.pages<Client>('/clients'), COLUMNS, 'There are no clients.');
@@ -92,7 +101,9 @@ async function update(id: string, options: ClientOptions, command: Command): Pro
     command.error('error: name something to change');
   const api = await connect();
   if (options.disable) await confirm(command, `Disable ${id} at ${api.url}, and revoke its tokens?`);
-  await printClient(command, await api.call<Client>({ method: 'PATCH', path: route`/clients/${id}`, body }));
+  const client = await api.call<Client>({ method: 'PATCH', path: route`/clients/${id}`, body });
+  await printClient(command, client);
+  if (options.disable) noteRealm(client);
 }
 
 async function rotateSecret(
@@ -109,8 +120,12 @@ async function rotateSecret(
 async function remove(id: string, _options: unknown, command: Command): Promise<void> {
   const api = await connect();
   await confirm(command, `Delete the client ${id} at ${api.url}, and revoke its tokens?`);
-  await api.call({ method: 'DELETE', path: route`/clients/${id}` });
+  const path = route`/clients/${id}`;
+  // Whoever may delete a client may lack the right to read it.
+  const client = await api.call<Client>({ path }).catch(() => undefined);
+  await api.call({ method: 'DELETE', path });
   await printResult(command, { deleted: id }, `Deleted ${id}.`);
+  if (client) noteRealm(client);
 }
 
 export function registerClients(program: Command): void {

@@ -1,4 +1,4 @@
-import type { Enrolled, FactorList, Reencryption, TotpSecret } from '@keymesh/api';
+import type { Enrolled, FactorList, Reencryption, TotpSecret, User } from '@keymesh/api';
 import type { Command } from 'commander';
 import { OTP_OPTION, recoveryLines, setUpApp } from '../account/codes.js';
 import { callSteppingUp } from '../account/step-up.js';
@@ -73,12 +73,19 @@ async function removePasskey(wanted: string, options: Proving, command: Command)
 
 async function reset(username: string, _options: unknown, command: Command): Promise<void> {
   const api = await connect();
-  await confirm(command, `Remove the second factors of ${username} at ${api.url}, and end their sessions?`);
+  // Whoever may reset factors may lack the right to read the user.
+  const user = await api.call<User>({ path: route`/users/${username}` }).catch(() => undefined);
+  const warning =
+    user?.hash_kind === null ? ' They have no password, so they cannot log in until one is set.' : '';
+  await confirm(
+    command,
+    `Remove the second factors of ${username} at ${api.url}, and end their sessions and API keys?${warning}`,
+  );
   await api.call({ method: 'DELETE', path: route`/users/${username}/factors` });
   await printResult(
     command,
     { reset: username },
-    `${username} has no second factor now, and their sessions have ended.`,
+    `${username} has no second factor now, and their sessions have ended.${warning}`,
   );
 }
 

@@ -25,7 +25,7 @@ async function whyNone(api: Api, service: string | undefined): Promise<string> {
   if (service !== undefined && service !== 'keymesh') {
     // Whoever may read the refusals may lack the right to list the services.
     const known = await api.call<ServiceList>({ path: '/services' }).catch(() => undefined);
-    if (known?.items.every(({ name }) => name !== service))
+    if (known?.items.every(({ name }) => name.toLowerCase() !== service.toLowerCase()))
       return `No service named ${service} has reported lately. See keymesh services.`;
   }
   return 'No refusal is on record.';
@@ -39,8 +39,9 @@ async function listRefusals(options: RefusalFilter & { limit?: number }, command
   const filter = { user, service, operation, since: toMoment(since), until: toMoment(until) };
   const newestFirst: RefusalItem[] = [];
   for await (const rows of api.pages<RefusalItem>('/refusals', filter, limit + 1)) newestFirst.push(...rows);
-  const whenEmpty = newestFirst.length > 0 ? '' : await whyNone(api, service?.trim());
-  await printList(command, [newestFirst.slice(0, limit).reverse()], COLUMNS, whenEmpty);
+  await printList(command, [newestFirst.slice(0, limit).reverse()], COLUMNS, () =>
+    whyNone(api, service?.trim()),
+  );
   if (newestFirst.length > limit) note('There are earlier ones. Give --since, or a higher --limit.');
 }
 

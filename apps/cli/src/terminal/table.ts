@@ -38,8 +38,9 @@ export async function printList<Item>(
   command: Command,
   pages: Pages<Item>,
   columns: Columns<Item>,
-  whenEmpty: string,
+  whenEmpty: string | (() => Promise<string>),
 ): Promise<void> {
   if (wantsJson(command)) for await (const text of jsonArray(pages)) await write(text);
-  else if ((await printTable(pages, columns)) === 0) note(whenEmpty);
+  else if ((await printTable(pages, columns)) === 0)
+    note(typeof whenEmpty === 'string' ? whenEmpty : await whenEmpty());
 }

@@ -1,7 +1,7 @@
+import type { Question } from '@keymesh/token/inspect';
 import type { Command } from 'commander';
 import { connect } from '../api/connect.js';
 import { printResult } from '../terminal/output.js';
-import type { Question } from './verdict.js';
 
 export function registerToken(program: Command): void {
   const token = program.command('token').description('print your token, or find out why one is refused');
@@ -24,11 +24,15 @@ export function registerToken(program: Command): void {
     .description('decode a token, and say why it is accepted or refused')
     .argument('[token...]', 'asked for, or read from standard input, if left out')
     .option('--audience <name>', "judge it as this service would (default: the token's own audience)")
+    .option('--realm <names>', 'as a service that takes only the users of these realms')
     .option('--role <roles>', 'also require one of these roles, joined by commas')
     .option('--operation <name>', "also require this operation, by the fleet's policy")
+    .option('-H, --header <header>', 'take the token from this header, as curl is given it')
     .addHelpText('after', '\nThe exit status is 0 only if the token is accepted.')
-    .action(async (words: string[], question: Question, command: Command) => {
-      const { inspectToken } = await import('./inspect.js');
-      await inspectToken(words, question, command);
-    });
+    .action(
+      async (words: string[], { header, ...question }: Question & { header?: string }, command: Command) => {
+        const { inspectToken } = await import('./inspect.js');
+        await inspectToken(header === undefined ? words : [header], question, command);
+      },
+    );
 }

@@ -1,10 +1,10 @@
+import { type Question, unwrapToken } from '@keymesh/token/inspect';
 import type { Command } from 'commander';
-import { unwrapToken } from '../api/unwrap-token.js';
 import { CommandError } from '../errors/command-error.js';
 import { formatDistance, formatTime } from '../terminal/format.js';
 import { printResult } from '../terminal/output.js';
 import { ask, readStandardInput } from '../terminal/prompt.js';
-import { judge, type Question } from './verdict.js';
+import { judge } from './verdict.js';
 
 /** Forgiving, so that even a token that is refused for its form shows what it holds. */
 function decodePart(part = ''): object | null {

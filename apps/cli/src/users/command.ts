@@ -11,6 +11,7 @@ import { note, printResult } from '../terminal/output.js';
 import { confirm, readPassword, readPasswords, YES_OPTION } from '../terminal/prompt.js';
 import { claimOption, type ClaimOptions, claimsOption } from './claims.js';
 import { printUser, registerLookup } from './lookup.js';
+import { noteObstacles } from './obstacles.js';
 
 async function create(
   username: string,
@@ -22,6 +23,7 @@ async function create(
   const body: NewUser = { username, role: options.role, password, claims: options.claim ?? options.claims };
   const user = await api.call<User>({ method: 'POST', path: '/users', body });
   await printResult(command, user, `Created ${user.username} (${user.role}).`);
+  noteObstacles(user);
 }
 
 interface Changes extends ClaimOptions {
@@ -35,14 +37,18 @@ async function update(username: string, changes: Changes, command: Command): Pro
   if (role === undefined && claims === undefined && !disable && !enable)
     command.error('error: give --role, --disable or --enable, or --claim');
   const api = await connect();
-  if (disable) await confirm(command, `Disable ${username} at ${api.url}, and end their sessions?`);
+  if (disable)
+    await confirm(command, `Disable ${username} at ${api.url}, and end their sessions and API keys?`);
   const body: UserChange = { role, claims, disabled: enable ? false : disable };
   await printUser(command, await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body }));
 }
 
 async function rename(username: string, newName: string, _options: unknown, command: Command): Promise<void> {
   const api = await connect();
-  await confirm(command, `Rename ${username} to ${newName} at ${api.url}, and end their sessions?`);
+  await confirm(
+    command,
+    `Rename ${username} to ${newName} at ${api.url}, and end their sessions and API keys?`,
+  );
   const body: UserChange = { username: newName };
   const user = await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body });
   await printResult(command, user, `Renamed ${username} to ${user.username}. Their id is still ${user.id}.`);
@@ -50,7 +56,10 @@ async function rename(username: string, newName: string, _options: unknown, comm
 
 async function removePassword(username: string, otp: string | undefined, command: Command): Promise<void> {
   const api = await connect();
-  await confirm(command, `Remove the password of ${username} at ${api.url}, and end their sessions?`);
+  await confirm(
+    command,
+    `Remove the password of ${username} at ${api.url}, and end their sessions and API keys?`,
+  );
   const body: UserChange = { password: null };
   const user = await callSteppingUp<User>(
     api,
@@ -58,6 +67,7 @@ async function removePassword(username: string, otp: string | undefined, command
     otp,
   );
   await printResult(command, { changed: true }, `${user.username} has no password.`);
+  noteObstacles(user);
 }
 
 /** A new password ends the saved session's ordinary half. A user with a second factor is not asked for another code. */
@@ -81,7 +91,11 @@ async function changeOwnPassword(otp: string | undefined, command: Command): Pro
   if (!tokenFromEnvironment()) {
     await logInAgain(username, next).catch(() => note('Warning: run keymesh login to go on.'));
   }
-  await printResult(command, { changed: true }, 'Changed your password, and ended your other sessions.');
+  await printResult(
+    command,
+    { changed: true },
+    'Changed your password, and ended your other sessions and any API keys.',
+  );
 }
 
 async function setPassword(
@@ -99,8 +113,9 @@ async function setPassword(
   await printResult(
     command,
     { changed: true },
-    `Changed the password of ${user.username}, and ended their sessions.`,
+    `Changed the password of ${user.username}, and ended their sessions and API keys.`,
   );
+  noteObstacles(user);
 }
 
 async function remove(username: string, _options: unknown, command: Command): Promise<void> {

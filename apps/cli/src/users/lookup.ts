@@ -1,17 +1,24 @@
 // What the help desk may do: find users, count them and unlock them.
 import type { RoleList, User, UserFilter, UserSummary } from '@keymesh/api';
 import { type Command, Option } from 'commander';
+import type { Api } from '../api/api.js';
 import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';
 import { parseLimit } from '../terminal/arguments.js';
 import { fields, formatTime } from '../terminal/format.js';
 import { printResult } from '../terminal/output.js';
 import { type Columns, printList } from '../terminal/table.js';
+import { hasWrongCodes, noteObstacles } from './obstacles.js';
+
+function statusOf(user: User): string {
+  if (user.disabled) return 'disabled';
+  return user.throttled_until || hasWrongCodes(user) ? 'throttled' : 'enabled';
+}
 
 const COLUMNS: Columns<User> = {
   USERNAME: (user) => user.username,
   ROLE: (user) => user.role,
-  STATUS: (user) => (user.disabled ? 'disabled' : user.throttled_until ? 'throttled' : 'enabled'),
+  STATUS: statusOf,
   CREATED: (user) => formatTime(user.created_at),
 };
 
@@ -23,12 +30,21 @@ const WIDE_COLUMNS: Columns<User> = {
   'SECOND FACTOR': (user: Partial<User>) => user.second_factors?.join(', ') ?? '',
   'THROTTLED UNTIL': (user) => formatTime(user.throttled_until ?? undefined),
   ID: (user) => user.id,
+  OBSTACLES: (user) => user.login_obstacles?.map(({ reason }) => reason).join(','),
 };
 
-export function printUser(command: Command, user: User): Promise<void> {
+export async function printUser(command: Command, user: User): Promise<void> {
   const cells = Object.entries(WIDE_COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(user)] as const);
   const claims = user.claims && JSON.stringify(user.claims);
-  return printResult(command, user, ...fields({ ...Object.fromEntries(cells), claims }));
+  await printResult(command, user, ...fields({ ...Object.fromEntries(cells), claims }));
+  noteObstacles(user);
+}
+
+async function whyNone(api: Api, { role }: UserFilter): Promise<string> {
+  const roles = role === undefined ? [] : (await api.call<RoleList>({ path: '/roles' })).roles;
+  return role === undefined || roles.includes(role.trim())
+    ? 'No user matches.'
+    : `No user matches, and there is no role ${role}. See keymesh roles.`;
 }
 
 async function list(
@@ -37,7 +53,7 @@ async function list(
 ): Promise<void> {
   const api = await connect();
   const pages = api.pages<User>('/users', filter, limit);
-  await printList(command, pages, wide ? WIDE_COLUMNS : COLUMNS, 'No user matches.');
+  await printList(command, pages, wide ? WIDE_COLUMNS : COLUMNS, () => whyNone(api, filter));
 }
 
 async function show(username: string, _options: unknown, command: Command): Promise<void> {
@@ -65,11 +81,11 @@ async function summarize(_options: unknown, command: Command): Promise<void> {
 async function unlock(username: string, _options: unknown, command: Command): Promise<void> {
   const api = await connect();
   const user = await api.call<User>({ method: 'POST', path: route`/users/${username}/unlock` });
-  await printResult(
-    command,
-    user,
-    `Unlocked ${user.username}${user.disabled ? ', who is still disabled' : ''}.`,
-  );
+  const outcome = hasWrongCodes(user)
+    ? `Forgot the wrong passwords of ${user.username}, who is still locked by wrong codes.`
+    : `Unlocked ${user.username}${user.disabled ? ', who is still disabled' : ''}.`;
+  await printResult(command, user, outcome);
+  noteObstacles(user);
 }
 
 async function listRoles(_options: unknown, command: Command): Promise<void> {
@@ -90,7 +106,7 @@ export function registerLookup(users: Command): void {
       new Option('--state <state>', 'only users in this state').choices(['enabled', 'disabled', 'throttled']),
     )
     .option('--hash <kind>', 'only this kind of password hash, such as bcrypt; or imported, or none')
-    .option('--wide', "also show each one's last login, kind of hash and id")
+    .option('--wide', "also show each one's last login, kind of hash, id and what keeps them out")
     .option('--limit <number>', 'at most this many', parseLimit)
     .action(list);
   users.command('show <username>').description('show one user').action(show);
@@ -98,7 +114,10 @@ export function registerLookup(users: Command): void {
     .command('summary')
     .description('count users by state, and the imported hashes that are left')
     .action(summarize);
-  users.command('unlock <username>').description('let a throttled user log in again').action(unlock);
+  users
+    .command('unlock <username>')
+    .description("forget a user's wrong passwords, and as an admin their wrong codes")
+    .action(unlock);
 }
 
 export function registerRoles(program: Command): void {

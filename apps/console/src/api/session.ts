@@ -8,7 +8,7 @@ import type {
   TokenAnswer,
   WebAuthnJson,
 } from '@keymesh/api';
-import { decodeToken } from './decode-token.js';
+import { decodeToken } from '@keymesh/token/inspect';
 import { ApiError, hasCode, hasStatus, messageOf, type Method, type Send } from './request.js';
 
 export type SessionState =

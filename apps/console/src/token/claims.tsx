@@ -1,8 +1,8 @@
+import type { DecodedToken } from '@keymesh/token/inspect';
 import type { VNode } from 'preact';
-import type { DecodedToken } from '../api/decode-token.js';
 import { fromNow, Time } from '../ui/time.js';
 
-const TIMES = ['exp', 'iat', 'nbf'];
+const TIMES = ['exp', 'iat', 'nbf', 'auth_time'];
 const MEANINGS = new Map([
   ['sub', 'Subject'],
   ['role', 'Role'],
@@ -13,7 +13,11 @@ const MEANINGS = new Map([
   ['iss', 'Signing key'],
   ['sid', 'Session'],
   ['jti', 'Token id'],
-  ['act', 'Acting service'],
+  ['uid', 'Account id'],
+  ['scope', 'Only for'],
+  ['amr', 'Logged in with'],
+  ['auth_time', 'Logged in'],
+  ['act', 'Actor'],
   ['via', 'Depends on'],
 ]);
 

@@ -42,6 +42,11 @@ export class DataKeys {
     return this.#keys.size === 0;
   }
 
+  /** Whether the key that encrypted this is in the list. */
+  hasKeyFor(encrypted: string): boolean {
+    return this.#keys.has(encrypted.split('.')[0] ?? '');
+  }
+
   /** `<key id>.<IV, ciphertext and tag>`. Only the same `purpose` decrypts it. */
   encrypt(plain: Buffer, purpose: string): string {
     const [first] = this.#keys;

@@ -19,7 +19,7 @@ export const decodeCursor = (cursor: string): string => Buffer.from(cursor, 'bas
 
 /** A page of things in order of name. The cursor comes out as the last name of the page before. */
 export const namePageQuery = z.strictObject({
-  prefix: z.string().max(1024).default(''),
+  prefix: z.string().trim().max(1024).default(''),
   limit: pageLimit,
   cursor: z
     .string()
@@ -46,18 +46,46 @@ function toPage<Item>(rows: Item[], limit: number, cursorOf: (last: Item) => str
   return { items, next_cursor: rows.length > limit && last !== undefined ? cursorOf(last) : null };
 }
 
+/** The names in a sorted set that start with `prefix` and come after `cursor`. A `count` of -1 is all of them. */
+function readNames(
+  store: Store,
+  index: string,
+  prefix: string,
+  count: number,
+  cursor?: string,
+): Promise<string[]> {
+  const pastCursor = cursor !== undefined && Buffer.compare(Buffer.from(cursor), Buffer.from(prefix)) >= 0;
+  const from = pastCursor ? `(${cursor}` : `[${prefix}`;
+  // No byte of UTF-8 is 0xff.
+  const to = Buffer.concat([Buffer.from(`(${prefix}`), Buffer.of(0xff)]);
+  return store.read((redis) => redis.zrangebylex(index, from, to, 'LIMIT', 0, count));
+}
+
+/** The same in any case. It reads all names with that first letter, so it is for a small set of ASCII names. */
+export async function readNamesInAnyCase(
+  store: Store,
+  index: string,
+  prefix: string,
+  cursor?: string,
+): Promise<string[]> {
+  const wanted = prefix.toLowerCase();
+  const initials = new Set([wanted.charAt(0).toUpperCase(), wanted.charAt(0)]);
+  const found = await Promise.all(
+    [...initials].map((initial) => readNames(store, index, initial, -1, cursor)),
+  );
+  return found.flat().filter((name) => name.toLowerCase().startsWith(wanted));
+}
+
 /** Reads JSON records by way of a sorted set of their names. It touches only the rows of the page. */
 export async function readPage<Item>(
   store: Store,
   index: string,
   keyOf: (name: string) => string,
-  { prefix, limit, cursor }: NamePageQuery,
+  { prefix, limit, cursor, ignoreCase }: NamePageQuery & { readonly ignoreCase?: boolean },
 ): Promise<Page<Item>> {
-  const pastCursor = cursor !== undefined && Buffer.compare(Buffer.from(cursor), Buffer.from(prefix)) >= 0;
-  const from = pastCursor ? `(${cursor}` : `[${prefix}`;
-  // No byte of UTF-8 is 0xff.
-  const to = Buffer.concat([Buffer.from(`(${prefix}`), Buffer.of(0xff)]);
-  const found = await store.read((redis) => redis.zrangebylex(index, from, to, 'LIMIT', 0, limit + 1));
+  const found = await (ignoreCase && prefix !== ''
+    ? readNamesInAnyCase(store, index, prefix, cursor)
+    : readNames(store, index, prefix, limit + 1, cursor));
   const { items: names, next_cursor } = toPage(found, limit, encodeCursor);
   const records = names.length > 0 ? await store.read((redis) => redis.mget(names.map(keyOf))) : [];
   return {

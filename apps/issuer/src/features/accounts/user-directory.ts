@@ -1,9 +1,12 @@
 import { handleOf, Store } from '@keymesh/issuer/engine';
 import type { User, UserSummary } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
+import { Config } from '../../base/config.js';
+import { Roles } from '../../base/roles.js';
 import { canonicalUsername } from '../../base/username.js';
 import { decodeCursor, encodeCursor, type Page, readPage } from '../../http/paging.js';
 import { hashKind } from '../passwords/hash-formats.js';
+import { isThrottled, loginObstacles, type LoginRules, throttledUntil } from './login-obstacles.js';
 import {
   type Account,
   claimsOf,
@@ -29,6 +32,9 @@ function kindOf(record: UserRecord): string | null {
 const isImported = (record: UserRecord): boolean =>
   passwordHashOf(record) !== null && !passwordHashOf(record)?.startsWith('$argon2id$');
 
+const isIn = (state: NonNullable<UserQuery['state']>, record: UserRecord, rules: LoginRules): boolean =>
+  state === 'throttled' ? isThrottled(record, rules) : record.disabled === (state === 'disabled');
+
 /**
  * Finds and describes accounts for the people who look after them. Filters read the records themselves: an older
  * issuer would not keep an index of ours true.
@@ -41,9 +47,15 @@ export class UserDirectory {
   constructor(
     private readonly store: Store,
     private readonly users: Users,
+    private readonly config: Config,
+    private readonly roles: Roles,
   ) {}
 
-  describe(account: Account): User {
+  async describe(account: Account): Promise<User> {
+    return this.describeUnder(await this.loginRules(), account);
+  }
+
+  private describeUnder(rules: LoginRules, account: Account): User {
     const { id, username, role, disabled, createdAt, lastLoginAt } = account;
     return {
       id,
@@ -55,21 +67,23 @@ export class UserDirectory {
       second_factors: [...(account.factors?.kinds ?? [])],
       last_login_at: lastLoginAt ?? null,
       hash_kind: kindOf(account),
-      throttled_until: this.throttledUntil(account),
+      throttled_until: throttledUntil(account, rules) ?? null,
+      login_obstacles: loginObstacles(account, rules),
     };
   }
 
   async search({ role, state, hash, ...query }: UserQuery): Promise<Page<User>> {
+    const rules = await this.loginRules();
     const matches = (record: UserRecord): boolean =>
       (role === undefined || record.role === role) &&
-      (state === undefined || this.isIn(state, record)) &&
+      (state === undefined || isIn(state, record, rules)) &&
       (hash === undefined ||
         (hash === 'imported' ? isImported(record) : hash === (kindOf(record) ?? 'none')));
     const { items, next_cursor } =
       (role ?? state ?? hash) === undefined
         ? await this.users.list(query)
         : await this.filter(query, matches, state === 'enabled' ? role : undefined);
-    return { items: items.map((account) => this.describe(account)), next_cursor };
+    return { items: items.map((account) => this.describeUnder(rules, account)), next_cursor };
   }
 
   summary(): Promise<UserSummary> {
@@ -80,15 +94,11 @@ export class UserDirectory {
     return (this.counting ??= this.count().finally(() => (this.counting = undefined)));
   }
 
-  private throttledUntil({ throttle, stamp }: UserRecord): number | null {
-    return throttle?.stamp === stamp && throttle.ends * 1000 > this.store.clocks.redisNow()
-      ? throttle.ends
-      : null;
-  }
-
-  private isIn(state: NonNullable<UserQuery['state']>, record: UserRecord): boolean {
-    if (state === 'throttled') return this.throttledUntil(record) !== null;
-    return record.disabled === (state === 'disabled');
+  private async loginRules(): Promise<LoginRules> {
+    const { adminRole, factors } = this.config;
+    const { clocks } = this.store;
+    const [roles, factorRoles] = await Promise.all([this.roles.list(), this.roles.needingFactor()]);
+    return { roles, factorRoles, adminRole, factors, redisMs: clocks.redisNow(), nowMs: clocks.now() };
   }
 
   private async filter(
@@ -134,13 +144,14 @@ export class UserDirectory {
 
   private async count(): Promise<UserSummary> {
     const counts = { total: 0, disabled: 0, throttled: 0, no_password: 0, imported_hashes: 0 };
+    const rules = await this.loginRules();
     const kinds: Record<string, number> = {};
     for await (const { items } of this.walk('', undefined, STEP)) {
       for (const record of items) {
         const kind = kindOf(record);
         counts.total++;
         if (record.disabled) counts.disabled++;
-        if (this.isIn('throttled', record)) counts.throttled++;
+        if (isThrottled(record, rules)) counts.throttled++;
         if (isImported(record)) counts.imported_hashes++;
         if (kind === null) counts.no_password++;
         else kinds[kind] = (kinds[kind] ?? 0) + 1;

@@ -1,7 +1,7 @@
 import { CurrentUser, type Principal } from '@keymesh/guard';
 import type { Origin } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
-import type { Rights, UserSummary } from '@keymesh/api';
+import type { Rights, RoleList, User, UserSummary } from '@keymesh/api';
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
@@ -16,9 +16,7 @@ import { Users } from './users.js';
 import {
   type NewUser,
   newUser,
-  type RoleList,
   roleList,
-  type User,
   user,
   type UserChange,
   userChange,
@@ -111,7 +109,7 @@ export class UsersController {
 
   @Post('users/:username/unlock')
   @Needs('keymesh:users:unlock')
-  @Answers(200, 'Let a throttled user log in again', user)
+  @Answers(200, "Forget a user's wrong passwords, and for an admin their wrong codes", user)
   async unlock(
     @UsernameParam() username: string,
     @CallerReach() reach: Reach | undefined,
@@ -125,6 +123,11 @@ export class UsersController {
   @Answers(200, 'List the roles that a user or client can have', roleList)
   async roles(): Promise<RoleList> {
     const { adminRole, helpDeskRole } = this.config;
-    return { roles: await this.knownRoles.list(), admin_role: adminRole, help_desk_role: helpDeskRole };
+    return {
+      roles: await this.knownRoles.list(),
+      admin_role: adminRole,
+      help_desk_role: helpDeskRole,
+      second_factor_roles: await this.knownRoles.needingFactor(),
+    };
   }
 }

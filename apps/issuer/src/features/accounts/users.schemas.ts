@@ -54,6 +54,21 @@ export const userChange = z
     'needs username, role, claims, disabled, password or password_hash',
   );
 
+const loginObstacle = z.object({
+  reason: z.enum([
+    'disabled',
+    'no_credential',
+    'unusable_factor',
+    'wrong_passwords',
+    'wrong_codes',
+    'must_enrol',
+    'unlisted_role',
+  ]),
+  message: z.string(),
+  remedy: z.string().describe('Who can lift it, and how'),
+  until: z.number().optional(),
+});
+
 export const user = z.object({
   id: z.string().describe('Never changes and is never reused. Tokens carry it as uid'),
   username: z.string(),
@@ -65,12 +80,14 @@ export const user = z.object({
   last_login_at: z.number().nullable(),
   hash_kind: z.string().nullable().describe('Such as argon2id or bcrypt. Null with no password'),
   throttled_until: z.number().nullable().describe('While wrong passwords keep them out, from any address'),
+  login_obstacles: z.array(loginObstacle).optional().describe('What keeps them out, the gravest first'),
 });
 export const userPage = pageOf(user);
 export const roleList = z.object({
   roles: z.array(z.string()),
   admin_role: z.string(),
   help_desk_role: z.string().optional(),
+  second_factor_roles: z.array(z.string()).optional(),
 });
 
 export const userQuery = namePageQuery.extend({
@@ -92,5 +109,3 @@ export const userSummary = z.object({
 export type NewUser = z.infer<typeof newUser>;
 export type UserChange = z.infer<typeof userChange>;
 export type UserQuery = z.infer<typeof userQuery>;
-export type User = z.infer<typeof user>;
-export type RoleList = z.infer<typeof roleList>;

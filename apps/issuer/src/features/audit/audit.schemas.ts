@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { canonicalUsername } from '../../base/username.js';
 import { pageLimit, pageOf } from '../../http/paging.js';
 
 const entryId = z.string().regex(/^\d{1,16}-\d{1,16}$/, 'must be the id of an audit entry');
@@ -26,11 +25,8 @@ const moment = (end: 0 | 1): z.ZodType<number, string> =>
     .transform((text) => spanOf(text)?.[end] ?? -1)
     .refine((ms) => ms >= 0, badTime);
 
-/** Only a username has a canonical form. A realm's or a service's `sub` has a colon, and is kept exactly. */
-export const subject = z
-  .string()
-  .overwrite((name) => (name.includes(':') ? name : canonicalUsername(name)))
-  .min(1);
+/** As it was typed. `spellingsOf` finds what it may stand for. */
+export const subject = z.string().regex(/\S/, 'must not be empty');
 
 export const timeRange = {
   since: moment(0).optional().describe('ISO 8601 with a time zone, a date in UTC, or Unix seconds'),
@@ -47,7 +43,7 @@ export const auditQuery = z
     limit: pageLimit,
     cursor: entryId.optional().describe('Entries before this one, newest first'),
     after: entryId.optional().describe('Entries after this one, oldest first. 0-0 is the start'),
-    user: subject.optional().describe('Entries with this actor or target'),
+    user: subject.optional().describe('Entries with this user, client or other sub as actor or target'),
     event: z.string().trim().toLowerCase().min(1).optional().describe('Such as login.failed'),
     ...timeRange,
   })

@@ -56,7 +56,10 @@ export class Clients {
   ) {}
 
   list(query: NamePageQuery): Promise<Page<ClientRecord>> {
-    return readPage(this.store, this.store.names.of('client-ids'), (id) => this.keyOf(id), query);
+    return readPage(this.store, this.store.names.of('client-ids'), (id) => this.keyOf(id), {
+      ...query,
+      ignoreCase: true,
+    });
   }
 
   async find(id: string): Promise<ClientRecord | undefined> {

@@ -9,7 +9,7 @@ import { Log } from '../../base/log.js';
 import { outcomeCounter } from '../../base/metrics.js';
 import type { Factors } from './factor-record.js';
 import { type Decision, type FactorOwner, FactorStore } from './factor-store.js';
-import { waitMs, withMiss } from './guess-limit.js';
+import { waitMs, withMiss } from '../accounts/guess-limit.js';
 import type { Assertion, Proof } from './proofs.schemas.js';
 import { recoveryDigest } from './recovery-codes.js';
 import { stepsWithCode, TOTP_PURPOSE, useSteps } from './totp.js';

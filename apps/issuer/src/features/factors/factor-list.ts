@@ -2,7 +2,7 @@ import type { FactorList } from '@keymesh/api';
 import type { FactorSettings } from '../../base/factor-settings.js';
 import type { UserRecord } from '../accounts/user-record.js';
 import { factorsOf } from './factor-record.js';
-import { waitMs } from './guess-limit.js';
+import { waitMs } from '../accounts/guess-limit.js';
 
 /** What a user or an admin may see of an account's factors. */
 export function listFactors(

@@ -52,7 +52,6 @@ export const factorRecord = z.object({
 
 export type Factors = z.infer<typeof factorRecord>;
 export type Passkey = z.infer<typeof passkey>;
-export type Misses = z.infer<typeof misses>;
 
 const NO_FACTORS: Factors = { passkeys: [], recoveryCodes: [] };
 

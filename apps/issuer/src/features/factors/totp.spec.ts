@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { waitMs, withMiss } from './guess-limit.js';
+import { waitMs, withMiss } from '../accounts/guess-limit.js';
 import { otp } from './proofs.schemas.js';
 import { stepsWithCode, useSteps } from './totp.js';
 

@@ -91,11 +91,12 @@ export function demandsOfPath(path: string): Demands {
 // Strict, because a proxy's unset variable or misspelt name must not switch a check off.
 export const verifyQuery = z.strictObject({
   audience: serviceName.optional().describe('The service that is being called'),
+  realm: realms.optional().describe('The realms whose users may pass, separated by commas'),
   role: roles.optional().describe('The roles that may pass, separated by commas'),
   operation: operation.optional().describe("An operation that the policy must grant to the token's role"),
 });
 export type VerifyQuery = z.infer<typeof verifyQuery>;
 
 export function demandsOfQuery(query: VerifyQuery): Demands {
-  return { audience: query.audience, roles: query.role, operation: query.operation };
+  return { audience: query.audience, realms: query.realm, roles: query.role, operation: query.operation };
 }

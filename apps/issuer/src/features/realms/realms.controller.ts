@@ -1,27 +1,40 @@
-import { type Origin, SessionStore } from '@keymesh/issuer/engine';
+import { type Origin, SessionStore, Store } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
-import type { Page, SessionItem } from '@keymesh/api';
+import type { Page, RealmItem, SessionItem } from '@keymesh/api';
 import { checkSubject } from '@keymesh/token/sessions';
 import { Controller, Delete, Get, Param } from '@nestjs/common';
 import { Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
-import { RealmParam, realmSessionPage } from './realms.schemas.js';
+import { listRealms } from './realm-list.js';
+import { RealmParam, realmPage, realmSessionPage } from './realms.schemas.js';
 
 const subOf = (realm: string, subject: string): string => `${realm}:${checkSubject(subject)}`;
 
-@Controller('api/v1/realms/:realm/subjects/:subject/sessions')
+const SESSIONS = ':realm/subjects/:subject/sessions';
+
+@Controller('api/v1/realms')
 export class RealmsController {
-  constructor(private readonly sessions: SessionStore) {}
+  constructor(
+    private readonly sessions: SessionStore,
+    private readonly store: Store,
+  ) {}
 
   @Get()
+  @Needs('keymesh:realms:read')
+  @Answers(200, 'List the realms', realmPage)
+  realms(): Promise<Page<RealmItem>> {
+    return listRealms(this.store);
+  }
+
+  @Get(SESSIONS)
   @Needs('keymesh:realms:read')
   @Answers(200, "List the sessions of a realm's subject", realmSessionPage)
   async list(@RealmParam() realm: string, @Param('subject') subject: string): Promise<Page<SessionItem>> {
     return { items: await this.sessions.list(subOf(realm, subject)), next_cursor: null };
   }
 
-  @Delete()
+  @Delete(SESSIONS)
   @Needs('keymesh:realms:end')
   @Answers(204, "End all the sessions of a realm's subject")
   endAll(
@@ -32,7 +45,7 @@ export class RealmsController {
     return this.sessions.endAll(subOf(realm, subject), origin);
   }
 
-  @Delete(':id')
+  @Delete(`${SESSIONS}/:id`)
   @Needs('keymesh:realms:end')
   @Answers(204, "End one session of a realm's subject")
   async endOne(

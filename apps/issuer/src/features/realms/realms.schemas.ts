@@ -71,6 +71,15 @@ export const startedSession = z.object({
   session_id: z.string(),
 });
 
+export const realmPage = pageOf(
+  z.object({
+    name: z.string(),
+    roles: z.array(z.string()),
+    embedded: z.boolean().describe('Whether an app has run an issuer of its own for it'),
+    clients: z.number(),
+  }),
+);
+
 export const realmSessionPage = pageOf(
   z.object({
     id: z.string(),

@@ -11,6 +11,7 @@ import { Engine } from '@keymesh/issuer/engine';
 import { Controller, Get, Query } from '@nestjs/common';
 import { Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
+import { spellingsOf } from '../audit/spellings.js';
 import { AccessReview } from './access-review.js';
 import {
   operationPage,
@@ -78,9 +79,10 @@ export class ReportsController {
   @Get('refusals')
   @Needs('keymesh:audit:read')
   @Answers(200, 'List whom the services refused, newest first', refusalPage)
-  refusals(
-    @Query({ schema: refusalQuery }) { since, until, ...query }: RefusalQuery,
+  async refusals(
+    @Query({ schema: refusalQuery }) { user, since, until, ...query }: RefusalQuery,
   ): Promise<Page<RefusalItem>> {
-    return this.engine.refusals.list({ ...query, sinceMs: since, untilMs: until });
+    const users = await spellingsOf(this.engine.store, user);
+    return this.engine.refusals.list({ ...query, users, sinceMs: since, untilMs: until });
   }
 }

@@ -21,7 +21,8 @@ export const eventTerm = (event: string): string => termOf('e', event);
 
 const memberOf = (term: string, id: string): string =>
   `${term}:${id.replace(/\d+/g, (digits) => digits.padStart(16, '0'))}`;
-const idOf = (member: string): string => member.slice(-33).replace(/\b0+\B/g, '');
+const paddedIdOf = (member: string): string => member.slice(-33);
+const unpad = (id: string): string => id.replace(/\b0+\B/g, '');
 
 function boundOf(term: string, bound: string): string {
   if (bound === '-' || bound === '+') return `(${term}${bound === '-' ? ':' : ';'}`;
@@ -53,15 +54,20 @@ export class AuditIndex {
     return false;
   }
 
-  /** The first ids in the range that have this term. Some may have been trimmed from the trail. */
-  async ids(term: string, { low, high, oldestFirst }: IdRange, count: number): Promise<string[]> {
-    const [min, max] = [boundOf(term, low), boundOf(term, high)];
+  /** The first ids in the range that have any of these terms. Some may have been trimmed from the trail. */
+  async ids(terms: readonly string[], { low, high, oldestFirst }: IdRange, count: number): Promise<string[]> {
     const members = await this.store.read((redis) =>
-      oldestFirst
-        ? redis.zrangebylex(this.keys.index, min, max, 'LIMIT', 0, count)
-        : redis.zrevrangebylex(this.keys.index, max, min, 'LIMIT', 0, count),
+      Promise.all(
+        terms.map((term) => {
+          const [min, max] = [boundOf(term, low), boundOf(term, high)];
+          return oldestFirst
+            ? redis.zrangebylex(this.keys.index, min, max, 'LIMIT', 0, count)
+            : redis.zrevrangebylex(this.keys.index, max, min, 'LIMIT', 0, count);
+        }),
+      ),
     );
-    return members.map(idOf);
+    const padded = [...new Set(members.flat().map(paddedIdOf))].sort();
+    return (oldestFirst ? padded : padded.reverse()).slice(0, count).map(unpad);
   }
 
   /** Those of the ids that also have this term. */
@@ -74,6 +80,6 @@ export class AuditIndex {
 
   /** The last entry whose id is later than its time. */
   async lastDisplaced(): Promise<string | undefined> {
-    return (await this.ids('displaced', { low: '-', high: '+', oldestFirst: false }, 1))[0];
+    return (await this.ids(['displaced'], { low: '-', high: '+', oldestFirst: false }, 1))[0];
   }
 }

@@ -14,8 +14,8 @@ export interface AuditRange {
   readonly cursor?: string;
   /** Entries after this one, oldest first. */
   readonly after?: string;
-  /** A `sub`, as actor or target. */
-  readonly user?: string;
+  /** A `sub`, or any of several, as actor or target. */
+  readonly user?: string | readonly string[];
   readonly event?: string;
   /** Unix milliseconds, both included. */
   readonly sinceMs?: number;
@@ -47,9 +47,7 @@ export class AuditSearch {
   /** As `list`, but a filter by user or event misses the newest entries, which are not indexed yet. */
   async listIndexed(query: AuditRange): Promise<Page<AuditItem>> {
     const { limit, user, event, sinceMs = 0, untilMs = Infinity } = query;
-    const terms = [user && userTerm(user), event && eventTerm(event)].filter(
-      (term): term is string => !!term,
-    );
+    const terms = { users: user ? [user].flat().map(userTerm) : [], event: event && eventTerm(event) };
     const found: AuditItem[] = [];
     let range = await this.rangeOf(query);
     for (let count = limit + 1; found.length <= limit; count = Math.max(count, WIDE_STEP)) {
@@ -80,13 +78,13 @@ export class AuditSearch {
 
   /** Looks at `count` ids. `last` is the last of them, unless the range has no more. */
   private async step(
-    terms: string[],
+    { users, event }: { users: string[]; event: string | undefined },
     range: IdRange,
     count: number,
   ): Promise<{ rows: Row[]; last?: string }> {
     const stream = this.store.names.audit;
-    const [first, second] = terms;
-    if (first === undefined) {
+    const leading = users.length > 0 || !event ? users : [event];
+    if (leading.length === 0) {
       const { low, high, oldestFirst } = range;
       const rows = await this.store.read((redis) =>
         oldestFirst
@@ -95,8 +93,8 @@ export class AuditSearch {
       );
       return { rows, last: rows[count - 1]?.[0] };
     }
-    const ids = await this.index.ids(first, range, count);
-    const wanted = second === undefined ? ids : await this.index.having(second, ids);
+    const ids = await this.index.ids(leading, range, count);
+    const wanted = event && users.length > 0 ? await this.index.having(event, ids) : ids;
     const rows = await this.store.read((redis) =>
       Promise.all(wanted.map((id) => redis.xrange(stream, id, id))),
     );

@@ -33,7 +33,8 @@ interface Row {
 export interface RefusalQuery {
   readonly limit: number;
   readonly cursor?: string;
-  readonly user?: string;
+  /** Any of these, as caller or actor. */
+  readonly users?: readonly string[];
   readonly service?: string;
   readonly operation?: string;
   readonly sinceMs?: number;
@@ -49,12 +50,15 @@ function choice(facts: RowFacts, hour?: number): RowChoice {
   return { id: digest(JSON.stringify([facts, hour])), facts };
 }
 
+const isNamed = (name: string | undefined, wanted: string | undefined): boolean =>
+  wanted === undefined || wanted.toLowerCase() === name?.toLowerCase();
+
 function matches({ facts, firstMs, lastMs }: Row, query: RefusalQuery): boolean {
-  const { user, service, operation, sinceMs = 0, untilMs = Infinity } = query;
+  const { users, service, operation, sinceMs = 0, untilMs = Infinity } = query;
   return (
-    (user === undefined || user === facts.sub || user === facts.actor) &&
-    (service === undefined || service === facts.service) &&
-    (operation === undefined || operation === facts.operation) &&
+    (users === undefined || users.some((user) => user === facts.sub || user === facts.actor)) &&
+    isNamed(facts.service, service) &&
+    isNamed(facts.operation, operation) &&
     lastMs >= sinceMs &&
     firstMs <= untilMs
   );
@@ -104,7 +108,7 @@ export class RefusalRecord {
   /** Newest first, by each row's first refusal. */
   async list(query: RefusalQuery): Promise<Page<RefusalItem>> {
     const { limit, cursor, sinceMs = 0, untilMs = Infinity } = query;
-    const wanted = { ...query, user: query.user && clip(query.user) };
+    const wanted = { ...query, users: query.users?.map((user) => clip(user)) };
     const now = this.store.clocks.now();
     // Another issuer's clock may be ahead, and a row may end on the day after its first refusal.
     const newest = dayOf(Math.min(now + HOUR_MS, untilMs, cursor ? Number.parseInt(cursor, 10) : Infinity));

@@ -1,18 +1,8 @@
-export type JsonObject = Record<string, unknown>;
+type JsonObject = Record<string, unknown>;
 
 export interface DecodedToken {
   readonly header: JsonObject;
   readonly claims: JsonObject;
-}
-
-/** Takes the token out of what people paste: a header line, a quoted or wrapped string, a login's answer. */
-export function extractToken(pasted: string): string {
-  const inJson = /"(?:access_)?token"\s*:\s*"([^"]*)"/.exec(pasted)?.[1];
-  return (inJson ?? pasted)
-    .trim()
-    .replace(/^["'`“‘]|["'`”’][,;]?$/g, '')
-    .replace(/^(?:authorization\s*:\s*)?bearer\s+/i, '')
-    .replace(/[\s\p{Cf}]/gu, '');
 }
 
 function decodePart(part: string): JsonObject | undefined {

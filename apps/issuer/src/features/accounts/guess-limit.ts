@@ -1,4 +1,8 @@
-import type { Misses } from './factor-record.js';
+/** Wrong codes in a row, and when the last came, in Unix milliseconds. */
+export interface Misses {
+  readonly count: number;
+  readonly at: number;
+}
 
 const FREE_MISSES = 10;
 const FIRST_WAIT_MS = 60_000;
