@@ -68,16 +68,6 @@ describeInBrowser('the console', (openTab) => {
       await heading(first, 'Issuers').waitFor();
     });
 
-    test('an admin who is demoted is signed out', async () => {
-      const admin = await cluster.createUser({ role: 'global_admin' });
-      const page = await signIn(await open(), admin);
-      await cluster.asAdmin(`/api/v1/users/${admin.username}`, {
-        method: 'PATCH',
-        json: { role: 'local_client' },
-      });
-      await see(page.getByRole('alert'), 'This account is not an admin');
-    });
-
     test('an admin whose session is ended elsewhere is told so', async () => {
       const admin = await cluster.createUser({ role: 'global_admin' });
       const page = await signIn(await open(), admin);

@@ -106,8 +106,8 @@ describeInBrowser("the console's policy", (openTab) => {
     const page = await openPolicy();
     await box(page, 'auditor', 'stock:read').check();
     const theirs = { ...POLICY.roles, intern: { allow: ['stock:read'] } };
-    await applyPolicy(cluster, { roles: theirs });
     await button(page, 'Review').click();
+    await applyPolicy(cluster, { roles: theirs });
     await button(page, 'Save policy').click();
     await see(page, 'so nothing was saved');
     expect(await storedRoles()).toEqual(theirs);

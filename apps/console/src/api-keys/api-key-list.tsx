@@ -1,4 +1,4 @@
-import type { ApiKeyItem, CreatedApiKey, Page } from '@keymesh/api';
+import type { ApiKeyItem, Page } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';
@@ -7,7 +7,6 @@ import { Badge } from '../ui/badge.js';
 import { ActionDialog } from '../ui/dialog.js';
 import { Empty, Loaded } from '../ui/loaded.js';
 import { type Column, Table } from '../ui/paged-table.js';
-import { SecretDialog } from '../ui/secret-dialog.js';
 import { Time } from '../ui/time.js';
 import { toast } from '../ui/toast.js';
 import { CreateApiKey } from './create-api-key.js';
@@ -44,7 +43,6 @@ export function ApiKeyList({ username, mayRevoke = true }: Props): VNode {
   const base = isOwn ? '/me/api-keys' : path`/users/${username}/api-keys`;
   const resource = useResource<Page<ApiKeyItem>>(base);
   const [isCreating, setCreating] = useState(false);
-  const [created, setCreated] = useState<CreatedApiKey | undefined>(undefined);
   const [revoking, setRevoking] = useState<ApiKeyItem | undefined>(undefined);
   const action: Column<ApiKeyItem> = {
     label: 'Action',
@@ -82,23 +80,7 @@ export function ApiKeyList({ username, mayRevoke = true }: Props): VNode {
           )
         }
       </Loaded>
-      {isCreating && (
-        <CreateApiKey
-          onClose={() => setCreating(false)}
-          onCreated={(key) => {
-            setCreated(key);
-            resource.reload();
-          }}
-        />
-      )}
-      {created && !isCreating && (
-        <SecretDialog
-          title="Your new API key"
-          label="API key"
-          secret={created.key}
-          onClose={() => setCreated(undefined)}
-        />
-      )}
+      {isCreating && <CreateApiKey onClose={() => setCreating(false)} />}
       {revoking && (
         <ActionDialog
           title={`Revoke ${revoking.name}?`}
@@ -110,7 +92,6 @@ export function ApiKeyList({ username, mayRevoke = true }: Props): VNode {
           action={async () => {
             await session.call('DELETE', base + path`/${revoking.id}`);
             toast('The key is revoked.');
-            resource.reload();
           }}
         />
       )}

@@ -3,6 +3,7 @@ import type { VNode } from 'preact';
 import { session } from '../api/admin.js';
 import { ActionDialog } from '../ui/dialog.js';
 import { Field, PasswordField, TextField } from '../ui/fields.js';
+import { showSecret } from '../ui/secret-dialog.js';
 import type { FormValues } from '../ui/use-submit.js';
 
 const LIVES = { '30d': 'In 30 days', '90d': 'In 90 days', '365d': 'In a year', never: 'Never' };
@@ -19,21 +20,18 @@ function requestFrom(values: FormValues): NewOwnApiKey {
   };
 }
 
-interface Props {
-  readonly onCreated: (key: CreatedApiKey) => void;
-  readonly onClose: () => void;
-}
-
-export function CreateApiKey({ onCreated, onClose }: Props): VNode {
+export function CreateApiKey({ onClose }: { onClose: () => void }): VNode {
   return (
     <ActionDialog
       title="New API key"
       description="It acts as you at services that take keys, and never at this issuer's admin API. It ends if your password or second factors change."
       confirm="Create key"
       onClose={onClose}
-      action={async (values) =>
-        onCreated(await session.call<CreatedApiKey>('POST', '/me/api-keys', requestFrom(values)))
-      }
+      ifLost="If the key is now in the list, it was lost with the answer: revoke it, and create another."
+      action={async (values) => {
+        const { key } = await session.call<CreatedApiKey>('POST', '/me/api-keys', requestFrom(values));
+        void showSecret({ title: 'Your new API key', label: 'API key', secret: key });
+      }}
     >
       <TextField
         label="Name"

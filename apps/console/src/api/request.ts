@@ -15,11 +15,25 @@ export class ApiError extends Error {
   }
 }
 
+/** A change of which nobody can tell whether it was made. */
+export class LostAnswer extends Error {}
+
+/** The issuer's own words for a 503 after which Redis may hold the write, and its advice. */
+const MAYBE_MADE = / If this was a change, it may or may not .*/;
+
+/** What to throw for a change that failed: the failure itself, if it rules out that the change was made. */
+export function failureOfChange(error: unknown): unknown {
+  if (!(error instanceof ApiError)) return error;
+  if (error.status !== 0 && error.status !== 500 && !MAYBE_MADE.test(error.message)) return error;
+  const reason = error.message.replace(MAYBE_MADE, '');
+  return new LostAnswer(`${reason} The change may have been made.`, { cause: error });
+}
+
 export interface RequestOptions {
   readonly token?: string;
   readonly body?: object;
   /** The version that a change is meant for. */
-  readonly ifMatch?: number;
+  readonly ifMatch?: number | string;
 }
 
 export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';

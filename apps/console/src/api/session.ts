@@ -9,33 +9,46 @@ import type {
   WebAuthnJson,
 } from '@keymesh/api';
 import { decodeToken } from '@keymesh/token/inspect';
-import { ApiError, hasCode, hasStatus, messageOf, type Method, type Send } from './request.js';
+import {
+  ApiError,
+  failureOfChange,
+  hasCode,
+  hasStatus,
+  messageOf,
+  type Method,
+  type RequestOptions,
+  type Send,
+} from './request.js';
 
 export type SessionState =
   | { readonly status: 'resuming' }
   | { readonly status: 'unreachable'; readonly reason: string }
   | { readonly status: 'signed-out'; readonly reason?: string }
-  | { readonly status: 'signed-in'; readonly username: string };
+  | { readonly status: 'signed-in'; readonly username: string; readonly role: string };
 
 const ADMIN_COOKIE = { cookie: true, audience: 'keymesh' } satisfies RefreshRequest;
 /** An issuer may sign once more with a key before it hears that the key was revoked. */
 const RENEWAL_PAUSES_MS = [0, 250, 1000];
 const ENDED = 'Your session has ended. Sign in again to continue.';
+const SIGNED_OUT_ELSEWHERE = 'You have signed out in another tab.';
 const NEEDS_FACTOR = 'Your role now needs a second factor. Sign in again to continue.';
-const NO_RIGHTS = 'This account is not an admin, and its role has no other right in the console.';
+export const NO_RIGHTS = 'This account is not an admin, and its role has no other right in the console.';
 
 /** Not a wrong password or code, which is a 401 too, and must not be sent again. */
 const isTokenRefused = (error: unknown): boolean => hasStatus(error, 401) && error.code.endsWith('_token');
 
 /**
  * The admin's session. The access token lives in this object alone, and the refresh token in a cookie that
- * scripts cannot read. Only a refused refresh ends the session: an outage never does.
+ * scripts cannot read. Only a refused refresh ends the session: an outage or a 403 never does.
  */
 export class Session {
   state: SessionState = { status: 'resuming' };
   onChange: ((state: SessionState) => void) | undefined;
   /** Lets the user `stepUp` with one of these methods. False if they decline. */
   askToStepUp: ((methods: readonly string[]) => Promise<boolean>) | undefined;
+  /** Lets the other tabs know, which then call `signedOutElsewhere`. */
+  onSignOut: (() => void) | undefined;
+  readonly #watchers = new Set<() => void>();
   #token: string | undefined;
   #renewal: Promise<void> | undefined;
 
@@ -77,34 +90,50 @@ export class Session {
 
   /** Throws if the issuer could not end the session, because the cookie would then still open it. */
   async signOut(): Promise<void> {
-    await this.call('POST', '/logout', {});
+    await this.#request('POST', '/logout', { body: {} }, true).catch((error: unknown) => {
+      this.#tellWatchers();
+      throw error;
+    });
     await this.#renewal?.catch(() => undefined);
     await this.#dropCookies();
     this.#end(undefined);
+    this.onSignOut?.();
   }
 
-  /** Calls the API as the admin. A 401 means that the route did not run, so any method is safe to repeat. */
-  async call<Answer = void>(method: Method, path: string, body?: object, ifMatch?: number): Promise<Answer> {
-    for (let attempt = 0; ; attempt++) {
-      const token = this.#token;
-      if (token === undefined) throw new ApiError(401, 'missing_token', ENDED);
-      try {
-        return (await this.send(method, path, { token, body, ifMatch })) as Answer;
-      } catch (error) {
-        if (hasStatus(error, 403) && (await this.#lacksRights(token))) await this.#turnAway(token);
-        const pause = RENEWAL_PAUSES_MS[attempt];
-        if (pause === undefined) throw error;
-        if (hasCode(error, 'insufficient_user_authentication')) {
-          if (await this.askToStepUp?.((await this.stepUpOptions()).methods)) continue;
-          throw new Error('Nothing was changed, because this needs a recent second factor.', {
-            cause: error,
-          });
-        }
-        if (!isTokenRefused(error)) throw error;
-        if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
-        if (this.#token === token) await this.#renew();
-      }
+  async signedOutElsewhere(): Promise<void> {
+    if (this.state.status === 'signed-out') return;
+    this.#end(SIGNED_OUT_ELSEWHERE);
+    // A refresh that was under way would sign this tab in again.
+    await this.#renewal?.then(
+      () => this.#end(SIGNED_OUT_ELSEWHERE),
+      () => undefined,
+    );
+  }
+
+  /** Calls `reload` whenever what was read may no longer hold, until the result is called. */
+  watch(reload: () => void): () => void {
+    this.#watchers.add(reload);
+    return () => this.#watchers.delete(reload);
+  }
+
+  /** Calls the API as the admin. However a change ends, the watchers hear of it. It may end in a `LostAnswer`. */
+  async call<Answer = void>(
+    method: Method,
+    path: string,
+    body?: object,
+    ifMatch?: RequestOptions['ifMatch'],
+  ): Promise<Answer> {
+    const isChange = method !== 'GET';
+    try {
+      return (await this.#request(method, path, { body, ifMatch }, isChange)) as Answer;
+    } finally {
+      if (isChange) this.#tellWatchers();
     }
+  }
+
+  /** A POST that changes nothing which a screen shows, such as a preview. */
+  async ask<Answer>(path: string, body: object): Promise<Answer> {
+    return (await this.#request('POST', path, { body }, false)) as Answer;
   }
 
   async stepUpOptions(): Promise<StepUpOptions> {
@@ -117,6 +146,35 @@ export class Session {
     const raised = this.#presentCookie('/refresh/step-up', proof).then((answer) => this.#accept(answer));
     this.#renewal = raised.catch(() => undefined).finally(() => (this.#renewal = undefined));
     await raised;
+  }
+
+  /** A 401 means that the route did not run, so any method is safe to repeat. */
+  async #request(method: Method, path: string, options: RequestOptions, isChange: boolean): Promise<unknown> {
+    for (let attempt = 0; ; attempt++) {
+      const token = this.#token;
+      if (token === undefined) throw new ApiError(401, 'missing_token', ENDED);
+      try {
+        return await this.send(method, path, { ...options, token });
+      } catch (error) {
+        const pause = RENEWAL_PAUSES_MS[attempt];
+        const wantsFactor = hasCode(error, 'insufficient_user_authentication');
+        if (pause === undefined || !(wantsFactor || isTokenRefused(error)))
+          throw isChange ? failureOfChange(error) : error;
+        // A read wants a factor only if the role has come to need one, which a refresh then tells.
+        if (wantsFactor && method !== 'GET') {
+          if (await this.askToStepUp?.((await this.stepUpOptions()).methods)) continue;
+          throw new Error('Nothing was changed, because this needs a recent second factor.', {
+            cause: error,
+          });
+        }
+        if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
+        if (this.#token === token) await this.#renew();
+      }
+    }
+  }
+
+  #tellWatchers(): void {
+    for (const reload of this.#watchers) reload();
   }
 
   async #presentCookie(path: string, proof?: FactorProof): Promise<unknown> {
@@ -155,7 +213,7 @@ export class Session {
   }
 
   async #turnAway(token: string): Promise<void> {
-    // If this fails, the next visit finds the cookie and is turned away again.
+    // If this fails, the next visit finds the cookie, and a console with nothing but the account's own factors.
     await this.send('POST', '/logout', { token, body: {} }).catch(() => undefined);
     await this.#dropCookies();
     this.#end(NO_RIGHTS);
@@ -170,7 +228,10 @@ export class Session {
     const { token } = answer as TokenAnswer;
     this.#token = token;
     // Tabs share the cookie, so a refresh can come back as whoever signed in last.
-    this.#enter({ status: 'signed-in', username: String(decodeToken(token)?.claims.sub) });
+    const { sub, role } = decodeToken(token)?.claims ?? {};
+    const before = this.state;
+    this.#enter({ status: 'signed-in', username: String(sub), role: String(role) });
+    if (before.status === 'signed-in' && before.role !== String(role)) this.#tellWatchers();
   }
 
   #end(reason: string | undefined): void {

@@ -1,6 +1,7 @@
 import type { Page } from '@keymesh/api';
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect } from 'preact/hooks';
 import { withQuery } from './admin.js';
+import { usePlace } from './use-place.js';
 import { type Resource, useResource } from './use-resource.js';
 
 const PAGE_SIZE = 25;
@@ -15,26 +16,23 @@ export interface Pages<Item> extends Resource<Page<Item>> {
 interface Options {
   readonly prefix?: string;
   readonly filter?: Readonly<Record<string, string | undefined>>;
-  /** Keeps the first page current. */
-  readonly pollMs?: number;
+  /** For a first page that follows new items. */
+  readonly pollMs?: number | 'paused';
 }
 
 /** The API pages forwards only, so the way back is the trail of cursors that led here. */
 export function usePages<Item>(base: string, { prefix, filter, pollMs }: Options = {}): Pages<Item> {
   const list = withQuery(base, { prefix, ...filter });
-  const [trail, setTrail] = useState({ list, cursors: [] as string[] });
-  const cursors = trail.list === list ? trail.cursors : [];
+  const [cursors, setCursors] = usePlace<string[]>(base, list, []);
   const resource = useResource<Page<Item>>(
     withQuery(base, { prefix, ...filter, limit: PAGE_SIZE, cursor: cursors.at(-1) }),
     cursors.length === 0 ? pollMs : undefined,
   );
   const follow = (next: string[]) => (): void => {
-    if (!resource.outdated) setTrail({ list, cursors: next });
+    if (!resource.outdated) setCursors(next);
   };
   const previous = cursors.length === 0 ? undefined : follow(cursors.slice(0, -1));
   const nextCursor = resource.data?.next_cursor ?? undefined;
-
-  useEffect(() => setTrail({ list, cursors: [] }), [list]);
 
   const emptied = !resource.outdated && resource.data?.items.length === 0 && nextCursor === undefined;
   useEffect(() => {

@@ -2,7 +2,10 @@ import { useEffect, useRef, useState } from 'preact/hooks';
 import { session } from './admin.js';
 import { hasStatus } from './request.js';
 
+const POLL_MS = 5000;
 const RETRY_MS = 3000;
+/** A costly read, such as a filter over every account, is repeated less often. */
+const restAfter = (tookMs: number): number => Math.min(5 * tookMs, 15_000);
 
 export interface Resource<Data> {
   /** The last good answer. It stays while a later attempt fails. */
@@ -19,8 +22,12 @@ interface Loaded<Data> {
   readonly error?: unknown;
 }
 
-/** Reads `url`, again every `pollMs` if that is given, and again after a failure. A hidden tab rests. */
-export function useResource<Data>(url: string, pollMs?: number): Resource<Data> {
+/** Keeps the old object for an equal answer, so that nothing is worked out from it again. */
+const newer = <Data>(old: Data | undefined, next: Data): Data =>
+  JSON.stringify(old) === JSON.stringify(next) ? (old as Data) : next;
+
+/** Reads `url`, and again every `pollMs` and after each change that this tab asks for. A hidden tab rests. */
+export function useResource<Data>(url: string, pollMs: number | 'paused' = POLL_MS): Resource<Data> {
   const [loaded, setLoaded] = useState<Loaded<Data>>({});
   const reload = useRef<() => void>(() => undefined);
 
@@ -31,20 +38,22 @@ export function useResource<Data>(url: string, pollMs?: number): Resource<Data> 
 
     async function load(): Promise<void> {
       const attempt = ++latest;
+      const startMs = performance.now();
       clearTimeout(timer);
       due = false;
       let wait = pollMs;
       try {
         const data = await session.call<Data>('GET', url);
         if (attempt !== latest) return;
-        setLoaded({ url, data });
+        setLoaded((last) => ({ url, data: newer(last.data, data) }));
+        if (wait !== 'paused') wait += restAfter(performance.now() - startMs);
       } catch (error) {
         if (attempt !== latest) return;
         const settled = hasStatus(error, 400, 403, 404);
         setLoaded((last) => ({ url, error, data: last.url === url && !settled ? last.data : undefined }));
-        wait = settled ? undefined : RETRY_MS;
+        if (!settled) wait = RETRY_MS;
       }
-      if (wait === undefined) return;
+      if (wait === 'paused') return;
       timer = setTimeout(() => {
         due = true;
         loadIfDue();
@@ -56,11 +65,13 @@ export function useResource<Data>(url: string, pollMs?: number): Resource<Data> 
     }
 
     reload.current = () => void load();
+    const stopWatching = session.watch(reload.current);
     document.addEventListener('visibilitychange', loadIfDue);
     void load();
     return () => {
       latest++;
       clearTimeout(timer);
+      stopWatching();
       reload.current = () => undefined;
       document.removeEventListener('visibilitychange', loadIfDue);
     };

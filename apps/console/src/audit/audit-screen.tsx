@@ -43,7 +43,7 @@ const COLUMNS: Column<AuditItem>[] = [
 export function AuditScreen({ query }: { query: Query }): VNode {
   const filter = { user: query.user, event: query.event, since: query.since, until: query.until };
   const [paused, setPaused] = useState(false);
-  const pages = usePages<AuditItem>('/audit', { filter, pollMs: paused ? undefined : POLL_MS });
+  const pages = usePages<AuditItem>('/audit', { filter, pollMs: paused ? 'paused' : POLL_MS });
   const following = !paused && pages.number === 1;
 
   return (

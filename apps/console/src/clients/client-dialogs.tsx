@@ -3,36 +3,41 @@ import type { VNode } from 'preact';
 import { path, session } from '../api/admin.js';
 import { ActionDialog } from '../ui/dialog.js';
 import { Field, TextField } from '../ui/fields.js';
-import { linkTo } from '../ui/route.js';
+import { linkTo, returnToList } from '../ui/route.js';
+import { showSecret } from '../ui/secret-dialog.js';
 import { toast } from '../ui/toast.js';
 import { ClientFields, readClientFields } from './client-fields.js';
 
 interface Props {
+  /** As it was when the dialog opened. */
   readonly client: Client;
-  readonly onSaved: (client: Client & Partial<ClientWithSecret>) => void;
   readonly onClose: () => void;
 }
 
-async function change({ client, onSaved }: Props, changes: ClientChange, outcome: string): Promise<void> {
-  onSaved(await session.call<Client>('PATCH', path`/clients/${client.client_id}`, changes));
+async function change({ client }: Props, changes: ClientChange, outcome: string): Promise<void> {
+  await session.call('PATCH', path`/clients/${client.client_id}`, changes);
   toast(outcome);
 }
 
-export function CreateClient({
-  onSaved,
-  onClose,
-}: {
-  onSaved: (client: ClientWithSecret) => void;
-  onClose: () => void;
-}): VNode {
+const showSecretOf = ({ client_id: id, client_secret: secret }: ClientWithSecret): Promise<void> =>
+  showSecret({ title: `The secret of ${id}`, label: 'Client secret', secret });
+
+async function open(created: ClientWithSecret): Promise<void> {
+  await showSecretOf(created);
+  toast('The client is created.');
+  location.hash = linkTo('clients', created.client_id);
+}
+
+export function CreateClient({ onClose }: { onClose: () => void }): VNode {
   return (
     <ActionDialog
       title="New client"
       confirm="Create client"
+      ifLost="If the client is now in the list, its secret was lost with the answer: open it, and rotate the secret."
       onClose={onClose}
       action={async (values) => {
         const body = { client_id: values.text('client_id').trim(), ...readClientFields(values) };
-        onSaved(await session.call<ClientWithSecret>('POST', '/clients', body));
+        void open(await session.call<ClientWithSecret>('POST', '/clients', body));
       }}
     >
       <TextField
@@ -68,17 +73,20 @@ export function EditClient(props: Props): VNode {
   );
 }
 
-export function RotateSecret({ client, onSaved, onClose }: Props): VNode {
+export function RotateSecret({ client, onClose }: Props): VNode {
   return (
     <ActionDialog
       title={`Rotate the secret of ${client.client_id}?`}
       description="You get a new secret, shown once. Deploy it before the old one stops working. If the old one has leaked, stop it now."
       confirm="Rotate secret"
+      ifLost="The old secret may stop working as you chose, and the new one was lost with the answer: rotate it again."
       danger
       onClose={onClose}
       action={async (values) => {
         const url = path`/clients/${client.client_id}/secret`;
-        onSaved(await session.call<ClientWithSecret>('POST', url, { overlap: values.text('overlap') }));
+        void showSecretOf(
+          await session.call<ClientWithSecret>('POST', url, { overlap: values.text('overlap') }),
+        );
       }}
     >
       <Field label="The old secret stops working" name="overlap">
@@ -130,7 +138,7 @@ export function DeleteClient({ client, onClose }: Props): VNode {
       action={async () => {
         await session.call('DELETE', path`/clients/${client.client_id}`);
         toast('The client is deleted.');
-        location.replace(linkTo('clients'));
+        returnToList('clients', { isGone: true });
       }}
     />
   );

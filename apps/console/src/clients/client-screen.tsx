@@ -5,13 +5,11 @@ import { path } from '../api/admin.js';
 import { useResource } from '../api/use-resource.js';
 import { AccountStatus } from '../ui/badge.js';
 import { Loaded } from '../ui/loaded.js';
-import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
 import type { Viewer } from '../users/viewer.js';
 import { DeleteClient, DisableClient, EditClient, EnableClient, RotateSecret } from './client-dialogs.js';
-import { SecretDialog } from '../ui/secret-dialog.js';
 
 const DIALOGS = { EditClient, RotateSecret, DisableClient, EnableClient, DeleteClient };
 
@@ -36,14 +34,15 @@ function mayChange(viewer: Viewer, { role, realm, may_exchange, audiences }: Cli
 
 export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VNode {
   const resource = useResource<Client>(path`/clients/${id}`);
-  const [open, setOpen] = useState<keyof typeof DIALOGS | undefined>(undefined);
-  const [secret, setSecret] = useState<string | undefined>(undefined);
-  const OpenDialog = open && DIALOGS[open];
+  const [open, setOpen] = useState<{ dialog: keyof typeof DIALOGS; client: Client } | undefined>(undefined);
+  const show = (dialog: keyof typeof DIALOGS): void =>
+    setOpen(resource.data && { dialog, client: resource.data });
+  const OpenDialog = open && DIALOGS[open.dialog];
   const canChange = resource.data !== undefined && mayChange(viewer, resource.data);
 
   const opener = (dialog: keyof typeof DIALOGS, label: string): VNode | false =>
     canChange && (
-      <button class="small" onClick={() => setOpen(dialog)}>
+      <button class="small" onClick={() => show(dialog)}>
         {label}
       </button>
     );
@@ -51,12 +50,12 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
   return (
     <Screen
       title={id}
-      parent={{ label: 'All clients', href: linkTo('clients') }}
+      parent={{ label: 'All clients', screen: 'clients' }}
       actions={
         canChange && (
           <div class="buttons">
-            <button onClick={() => setOpen('EditClient')}>Edit</button>
-            <button class="danger" onClick={() => setOpen('DeleteClient')}>
+            <button onClick={() => show('EditClient')}>Edit</button>
+            <button class="danger" onClick={() => show('DeleteClient')}>
               Delete client
             </button>
           </div>
@@ -92,24 +91,7 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
           </dl>
         )}
       </Loaded>
-      {OpenDialog && resource.data && (
-        <OpenDialog
-          client={resource.data}
-          onClose={() => setOpen(undefined)}
-          onSaved={(saved) => {
-            setSecret(saved.client_secret);
-            resource.reload();
-          }}
-        />
-      )}
-      {open === undefined && secret !== undefined && (
-        <SecretDialog
-          title={`The secret of ${id}`}
-          label="Client secret"
-          secret={secret}
-          onClose={() => setSecret(undefined)}
-        />
-      )}
+      {OpenDialog && <OpenDialog client={open.client} onClose={() => setOpen(undefined)} />}
     </Screen>
   );
 }

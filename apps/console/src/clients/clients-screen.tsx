@@ -1,4 +1,4 @@
-import type { Client, ClientWithSecret } from '@keymesh/api';
+import type { Client } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { usePages } from '../api/use-pages.js';
@@ -8,10 +8,8 @@ import { type Column, PagedTable } from '../ui/paged-table.js';
 import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Search } from '../ui/search.js';
-import { toast } from '../ui/toast.js';
 import type { Viewer } from '../users/viewer.js';
 import { CreateClient } from './client-dialogs.js';
-import { SecretDialog } from '../ui/secret-dialog.js';
 
 const COLUMNS: Column<Client>[] = [
   { label: 'Client', kind: 'lead', cell: ({ client_id: id }) => <a href={linkTo('clients', id)}>{id}</a> },
@@ -21,15 +19,9 @@ const COLUMNS: Column<Client>[] = [
   { label: 'Status', cell: (client) => <AccountStatus disabled={client.disabled} /> },
 ];
 
-function open({ client_id: id }: Client): void {
-  toast('The client is created.');
-  location.hash = linkTo('clients', id);
-}
-
 export function ClientsScreen({ search, viewer }: { search: string; viewer: Viewer }): VNode {
   const pages = usePages<Client>('/clients', { prefix: search });
   const [creating, setCreating] = useState(false);
-  const [created, setCreated] = useState<ClientWithSecret | undefined>(undefined);
 
   return (
     <Screen
@@ -57,15 +49,7 @@ export function ClientsScreen({ search, viewer }: { search: string; viewer: View
           )
         }
       />
-      {creating && <CreateClient onSaved={setCreated} onClose={() => setCreating(false)} />}
-      {!creating && created && (
-        <SecretDialog
-          title={`The secret of ${created.client_id}`}
-          label="Client secret"
-          secret={created.client_secret}
-          onClose={() => open(created)}
-        />
-      )}
+      {creating && <CreateClient onClose={() => setCreating(false)} />}
     </Screen>
   );
 }

@@ -6,17 +6,19 @@ import { createPasskey } from '../api/passkeys.js';
 import { ActionDialog, Dialog } from '../ui/dialog.js';
 import { PasswordField, TextField } from '../ui/fields.js';
 import { toast } from '../ui/toast.js';
+import { showRecoveryCodes } from './recovery-codes.js';
 import { TotpSetup } from './totp-setup.js';
 
 export interface FactorDialogProps {
-  /** With the recovery codes that the change brought. */
-  readonly onDone: (codes?: readonly string[]) => void;
   readonly onClose: () => void;
 }
 
 const OTHERS_END = 'Your other sessions and your API keys end.';
 const LAST =
   'This is your last second factor: your password alone will log you in, and your recovery codes go too.';
+
+const ifAdded = (factor: string): string =>
+  `If the page now shows that this ${factor} was added, keep it: you need it to log in. Your new recovery codes were then lost with the answer, so choose New codes.`;
 
 /** Checked here too: by the time the issuer refuses a name, the device has made the passkey. */
 export function PasskeyNameField({ label = 'Name', current }: { label?: string; current?: string }): VNode {
@@ -33,7 +35,7 @@ export function PasskeyNameField({ label = 'Name', current }: { label?: string; 
   );
 }
 
-export function AddApp({ replaces, onDone, onClose }: FactorDialogProps & { replaces: boolean }): VNode {
+export function AddApp({ replaces, onClose }: FactorDialogProps & { replaces: boolean }): VNode {
   const [totp, setTotp] = useState<TotpSecret | undefined>(undefined);
   const begun = useRef<TotpSecret | undefined>(undefined);
   const title = replaces ? 'Replace your authenticator app' : 'Add an authenticator app';
@@ -44,11 +46,12 @@ export function AddApp({ replaces, onDone, onClose }: FactorDialogProps & { repl
         <TotpSetup
           totp={totp}
           onCancel={onClose}
+          ifLost={ifAdded('app')}
           confirm={async (otp) => {
             const added = await session.call<Enrolled>('POST', '/me/totp/confirm', { otp });
             toast('The app is added.');
             onClose();
-            onDone(added.recovery_codes);
+            void showRecoveryCodes(added.recovery_codes);
           }}
         />
       </Dialog>
@@ -61,7 +64,7 @@ export function AddApp({ replaces, onDone, onClose }: FactorDialogProps & { repl
       confirm="Continue"
       onClose={() => (begun.current ? setTotp(begun.current) : onClose())}
       action={async (values) => {
-        begun.current = await session.call<TotpSecret>('POST', '/me/totp', {
+        begun.current = await session.ask<TotpSecret>('/me/totp', {
           password: values.text('password'),
         });
       }}
@@ -71,23 +74,24 @@ export function AddApp({ replaces, onDone, onClose }: FactorDialogProps & { repl
   );
 }
 
-export function AddPasskey({ onDone, onClose }: FactorDialogProps): VNode {
+export function AddPasskey({ isFirst, onClose }: FactorDialogProps & { isFirst: boolean }): VNode {
   return (
     <ActionDialog
       title="Add a passkey"
       description={`Your browser will ask where to keep it. ${OTHERS_END}`}
       confirm="Add passkey"
+      ifLost={isFirst ? ifAdded('passkey') : undefined}
       onClose={onClose}
       action={async (values) => {
         const body = { password: values.text('password') };
-        const begun = await session.call<PasskeyOptions>('POST', '/me/passkeys/options', body);
+        const begun = await session.ask<PasskeyOptions>('/me/passkeys/options', body);
         const passkey = await createPasskey(begun.passkey_options);
         const added = await session.call<Enrolled>('POST', '/me/passkeys', {
           passkey,
           name: values.text('name'),
         });
         toast('The passkey is added.');
-        onDone(added.recovery_codes);
+        void showRecoveryCodes(added.recovery_codes);
       }}
     >
       <PasskeyNameField />
@@ -96,11 +100,7 @@ export function AddPasskey({ onDone, onClose }: FactorDialogProps): VNode {
   );
 }
 
-export function RenamePasskey({
-  passkey,
-  onDone,
-  onClose,
-}: FactorDialogProps & { passkey: PasskeyItem }): VNode {
+export function RenamePasskey({ passkey, onClose }: FactorDialogProps & { passkey: PasskeyItem }): VNode {
   return (
     <ActionDialog
       title="Rename the passkey"
@@ -109,7 +109,6 @@ export function RenamePasskey({
       action={async (values) => {
         await session.call('PATCH', path`/me/passkeys/${passkey.id}`, { name: values.text('name') });
         toast('The passkey is renamed.');
-        onDone();
       }}
     >
       <PasskeyNameField current={passkey.name} />
@@ -123,7 +122,7 @@ interface RemovalProps extends FactorDialogProps {
   readonly isLast: boolean;
 }
 
-export function RemoveFactor({ passkey, isLast, onDone, onClose }: RemovalProps): VNode {
+export function RemoveFactor({ passkey, isLast, onClose }: RemovalProps): VNode {
   const what = passkey ? 'passkey' : 'app';
   const description: ComponentChildren = (
     <>
@@ -143,7 +142,6 @@ export function RemoveFactor({ passkey, isLast, onDone, onClose }: RemovalProps)
         const route = passkey ? path`/me/passkeys/${passkey.id}` : '/me/totp';
         await session.call('DELETE', route, { password: values.text('password') });
         toast(`The ${what} is removed.`);
-        onDone();
       }}
     >
       <PasswordField />
@@ -151,16 +149,19 @@ export function RemoveFactor({ passkey, isLast, onDone, onClose }: RemovalProps)
   );
 }
 
-export function RenewCodes({ onDone, onClose }: FactorDialogProps): VNode {
+export function RenewCodes({ onClose }: FactorDialogProps): VNode {
   return (
     <ActionDialog
       title="Replace your recovery codes?"
       description={`The ones that you have stop working. ${OTHERS_END}`}
       confirm="Replace codes"
+      ifLost="Your old codes may no longer work, and the new ones were lost with the answer: replace them again."
       onClose={onClose}
       action={async (values) => {
         const body = { password: values.text('password') };
-        onDone((await session.call<Enrolled>('POST', '/me/recovery-codes', body)).recovery_codes);
+        void showRecoveryCodes(
+          (await session.call<Enrolled>('POST', '/me/recovery-codes', body)).recovery_codes,
+        );
       }}
     >
       <PasswordField />

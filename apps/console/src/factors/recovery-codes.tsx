@@ -1,38 +1,23 @@
 import type { VNode } from 'preact';
-import { useRef, useState } from 'preact/hooks';
+import { useRef } from 'preact/hooks';
 import { Dialog } from '../ui/dialog.js';
-import { focusHeading } from '../ui/screen.js';
-import { useShownOnce } from '../ui/use-shown-once.js';
+import { LeaveWarning, showOnce } from '../ui/shown-once.js';
+import { useCopy } from '../ui/use-copy.js';
 
 interface Props {
   readonly codes: readonly string[];
   readonly onClose: () => void;
 }
 
-let show: ((props: Props) => void) | undefined;
-
 /** Resolves once the user has saved them, or at once if there are none. */
-export function showRecoveryCodes(codes: readonly string[] | undefined): Promise<void> {
-  return new Promise((resolve) => (codes && show ? show({ codes, onClose: resolve }) : resolve()));
-}
-
-/** Stands outside every screen: codes are shown once, so neither Back nor the session's end may take them away. */
-export function NewRecoveryCodes(): VNode | null {
-  const [shown, setShown] = useState<Props | undefined>(undefined);
-  show = setShown;
-  if (!shown) return null;
-  const onClose = (): void => {
-    setShown(undefined);
-    shown.onClose();
-    setTimeout(focusHeading);
-  };
-  return <RecoveryCodes codes={shown.codes} onClose={onClose} />;
+export async function showRecoveryCodes(codes: readonly string[] | undefined): Promise<void> {
+  if (codes) await showOnce((onClose) => <RecoveryCodes codes={codes} onClose={onClose} />);
 }
 
 function RecoveryCodes({ codes, onClose }: Props): VNode {
   const list = useRef<HTMLUListElement>(null);
   const text = codes.map((code) => `${code}\n`).join('');
-  const { outcome, copy } = useShownOnce(text, () => {
+  const { outcome, copy } = useCopy(text, () => {
     if (list.current) getSelection()?.selectAllChildren(list.current);
   });
 
@@ -58,6 +43,7 @@ function RecoveryCodes({ codes, onClose }: Props): VNode {
             </li>
           ))}
         </ul>
+        <LeaveWarning>Save them before you leave: they cannot be shown again.</LeaveWarning>
         <div class="buttons">
           <small role="status">{outcome}</small>
           <button onClick={copy}>Copy</button>

@@ -18,7 +18,6 @@ import {
   RenamePasskey,
   RenewCodes,
 } from './factor-dialogs.js';
-import { showRecoveryCodes } from './recovery-codes.js';
 
 const FEW_CODES = 3;
 
@@ -116,7 +115,10 @@ function Passkeys({ factors, open }: Props): VNode {
       <div class="heading section">
         <h2>Passkeys</h2>
         {canAdd && (
-          <button class="small" onClick={() => open((props) => <AddPasskey {...props} />)}>
+          <button
+            class="small"
+            onClick={() => open((props) => <AddPasskey {...props} isFirst={countOf(factors) === 0} />)}
+          >
             Add a passkey
           </button>
         )}
@@ -160,7 +162,6 @@ function Passkeys({ factors, open }: Props): VNode {
 export function SecurityScreen(): VNode {
   const resource = useResource<FactorList>('/me/factors');
   const [dialog, setDialog] = useState<{ render: FactorDialog } | undefined>(undefined);
-  const [changes, setChanges] = useState(0);
   const open = (render: FactorDialog): void => setDialog({ render });
   const summary = resource.data?.required
     ? 'What you log in with besides your password. Your role must keep at least one.'
@@ -187,16 +188,8 @@ export function SecurityScreen(): VNode {
           </>
         )}
       </Loaded>
-      {/* A change of factors ends the keys. */}
-      <ApiKeyList key={changes} />
-      {dialog?.render({
-        onClose: () => setDialog(undefined),
-        onDone: (codes) => {
-          resource.reload();
-          setChanges(changes + 1);
-          void showRecoveryCodes(codes);
-        },
-      })}
+      <ApiKeyList />
+      {dialog?.render({ onClose: () => setDialog(undefined) })}
     </Screen>
   );
 }

@@ -3,6 +3,7 @@ import type { VNode } from 'preact';
 import { useEffect, useMemo, useRef } from 'preact/hooks';
 import { encode } from 'uqr';
 import { Notice } from '../ui/notice.js';
+import { LeaveWarning } from '../ui/shown-once.js';
 import { useSubmit } from '../ui/use-submit.js';
 import { OtpField } from './proof-form.js';
 
@@ -28,13 +29,15 @@ function QrCode({ text }: { text: string }): VNode {
 interface Props {
   readonly totp: TotpSecret;
   readonly confirm: (otp: string) => Promise<void>;
+  /** What to do if the answer to `confirm` does not arrive. */
+  readonly ifLost: string;
   readonly onCancel: () => void;
 }
 
 /** Hands a new secret to an authenticator app, and takes the app's first code. */
-export function TotpSetup({ totp, confirm, onCancel }: Props): VNode {
+export function TotpSetup({ totp, confirm, ifLost, onCancel }: Props): VNode {
   const form = useRef<HTMLFormElement>(null);
-  const { busy, error, onSubmit } = useSubmit((values) => confirm(values.text('otp')));
+  const { busy, error, onSubmit } = useSubmit((values) => confirm(values.text('otp')), ifLost);
 
   useEffect(() => {
     const input = form.current?.querySelector('input');
@@ -51,6 +54,7 @@ export function TotpSetup({ totp, confirm, onCancel }: Props): VNode {
       </div>
       <OtpField hint="The six digits that the app then shows." />
       {error !== undefined && <Notice tone="bad">{error}</Notice>}
+      <LeaveWarning>Finish or cancel before you leave: this key cannot be shown again.</LeaveWarning>
       <div class="buttons">
         <button type="button" disabled={busy} onClick={onCancel}>
           Cancel

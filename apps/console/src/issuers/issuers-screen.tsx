@@ -38,7 +38,7 @@ export function IssuersScreen({ mayRevoke }: { mayRevoke: boolean }): VNode {
           )
         }
       </Loaded>
-      {chosen && <RevokeDialog of={chosen} onDone={issuers.reload} onClose={() => setRevoking(undefined)} />}
+      {chosen && <RevokeDialog of={chosen} onClose={() => setRevoking(undefined)} />}
     </Screen>
   );
 }

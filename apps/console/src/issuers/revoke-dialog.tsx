@@ -13,7 +13,7 @@ function effectOnIssuer({ external, alive, status, instance }: IssuerKey): strin
   return 'It no longer signs, so no issuer changes its key.';
 }
 
-export function RevokeDialog(props: { of: IssuerKey; onDone: () => void; onClose: () => void }): VNode {
+export function RevokeDialog(props: { of: IssuerKey; onClose: () => void }): VNode {
   const key = props.of;
   return (
     <ActionDialog
@@ -36,7 +36,6 @@ export function RevokeDialog(props: { of: IssuerKey; onDone: () => void; onClose
       action={async () => {
         await session.call('POST', path`/issuers/${key.iss}/revoke`, {});
         toast(`Key ${shortId(key)} is revoked.`);
-        props.onDone();
       }}
     />
   );

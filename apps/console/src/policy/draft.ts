@@ -30,16 +30,31 @@ export function documentOf({ realms, roles }: VersionedPolicy): PolicyDocument {
 
 const warn = (event: Event): void => event.preventDefault();
 
-export function useDraft(stored: VersionedPolicy, username: string): Draft {
+/** The issuer may give a policy's fields in another order. */
+const inOrder = (document: PolicyDocument): string =>
+  JSON.stringify(document, (_name, value: unknown) =>
+    value && typeof value === 'object' && !Array.isArray(value)
+      ? Object.fromEntries(Object.entries(value).toSorted(([a], [b]) => (a < b ? -1 : 1)))
+      : value,
+  );
+
+/** A first edit is made on `seen`. */
+export function useDraft(stored: VersionedPolicy, username: string, seen = stored): Draft {
   const [unsaved, setUnsaved] = useState(kept?.username === username ? kept : undefined);
   const saved = useMemo(() => documentOf(stored), [stored]);
-  const { base = stored.version, edits = [], document = saved } = unsaved ?? {};
+  const start = useMemo(() => documentOf(seen), [seen]);
+  const { base = seen.version, edits = [], document = start } = unsaved ?? {};
   const keep = (next?: Unsaved): void => setUnsaved((kept = next));
 
   useEffect(() => {
     if (unsaved) addEventListener('beforeunload', warn);
     else removeEventListener('beforeunload', warn);
   }, [unsaved]);
+
+  // As after a save whose answer was lost.
+  useEffect(() => {
+    if (unsaved && base !== stored.version && inOrder(document) === inOrder(saved)) keep();
+  }, [saved]);
 
   return {
     document,

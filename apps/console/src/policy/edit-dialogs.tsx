@@ -49,10 +49,11 @@ export function RoleDialog({ role, ...props }: EditProps & { role?: string }): V
     if (role === undefined && roleIn(document, name))
       throw new Error(`The policy has the role ${name} already.`);
     if (values.checked('remove')) return removeRole(name);
-    const [includes, manages, realms] = ['includes', 'manages', 'realms'].map((field) =>
-      names(values.text(field)),
-    );
-    return changeRole(name, (before) => ({ ...before, includes, manages, realms }));
+    // Only what changed, since the edit may be made again on someone else's version.
+    const changed = (['includes', 'manages', 'realms'] as const)
+      .map((field) => [field, names(values.text(field))] as const)
+      .filter(([field, list]) => list.join() !== (written?.[field] ?? []).join());
+    return changeRole(name, (before) => ({ ...before, ...Object.fromEntries(changed) }));
   }
 
   function show(values: FormValues): void {

@@ -19,16 +19,21 @@ interface Props {
   readonly stored: VersionedPolicy;
   readonly query: Query;
   readonly viewer: Viewer;
-  readonly onChange: () => void;
+}
+
+interface OpenDialog {
+  readonly show: (props: EditProps) => VNode;
+  /** Its form was filled in from this version, so its edit must not pass for one of a later version. */
+  readonly on: VersionedPolicy;
 }
 
 /** The matrix, with what an admin needs to change and save it. */
-export function Grants({ stored, query, viewer, onChange }: Props): VNode {
+export function Grants({ stored, query, viewer }: Props): VNode {
   const operations = useResource<Page<OperationItem>>('/operations');
-  const draft = useDraft(stored, viewer.username);
-  const [dialog, setDialog] = useState<{ show: (props: EditProps) => VNode } | undefined>(undefined);
-  const open = (show: (props: EditProps) => VNode): void => setDialog({ show });
-  const isOvertaken = draft.base !== stored.version;
+  const [dialog, setDialog] = useState<OpenDialog | undefined>(undefined);
+  const draft = useDraft(stored, viewer.username, dialog?.on);
+  const open = (show: OpenDialog['show']): void => setDialog({ show, on: stored });
+  const isOvertaken = draft.editCount > 0 && draft.base !== stored.version;
   // An account's role can be granted something before the policy names it.
   const roles = useMemo(() => {
     const unnamed = viewer.roles.roles.filter((role) => !Object.hasOwn(stored.roles, role));
@@ -44,8 +49,6 @@ export function Grants({ stored, query, viewer, onChange }: Props): VNode {
       throw new Error('Someone has changed the policy since you began, so nothing was saved.', {
         cause: error,
       });
-    } finally {
-      onChange();
     }
     draft.discard();
     toast('The policy is saved.');

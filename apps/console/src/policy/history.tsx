@@ -16,16 +16,13 @@ function noteOn({ rollback_of, restored }: PolicyVersion): string {
   return rollback_of === undefined ? '' : `Rolled back to ${rollback_of}`;
 }
 
-export function History({ isAdmin, onChange }: { isAdmin: boolean; onChange: () => void }): VNode {
+export function History({ isAdmin }: { isAdmin: boolean }): VNode {
   const history = useResource<Page<PolicyVersion>>('/policy/history');
   const [chosen, setChosen] = useState<number | undefined>(undefined);
   const verb = isAdmin ? 'Roll back' : 'Compare';
 
   async function rollBack(current: number): Promise<void> {
-    await session.call('POST', '/policy/rollback', { version: chosen }, current).finally(() => {
-      history.reload();
-      onChange();
-    });
+    await session.call('POST', '/policy/rollback', { version: chosen }, current);
     toast('The policy is rolled back.');
   }
 

@@ -18,11 +18,6 @@ export function PolicyScreen(props: { page?: string; query: Query; viewer: Viewe
   const found = findings.data ? countFindings(findings.data) : 0;
   const version = policy.data?.version;
 
-  function reload(): void {
-    policy.reload();
-    findings.reload();
-  }
-
   const tab = (name: typeof page, label: ComponentChildren): VNode => (
     <a href={linkTo('policy', name)} aria-current={name === page && 'page'}>
       {label}
@@ -41,7 +36,7 @@ export function PolicyScreen(props: { page?: string; query: Query; viewer: Viewe
       </nav>
       {page === undefined && (
         <Loaded resource={policy} what="the policy">
-          {(stored) => <Grants stored={stored} query={query} viewer={viewer} onChange={reload} />}
+          {(stored) => <Grants stored={stored} query={query} viewer={viewer} />}
         </Loaded>
       )}
       {page === 'findings' && (
@@ -49,7 +44,7 @@ export function PolicyScreen(props: { page?: string; query: Query; viewer: Viewe
           {(data) => <Findings findings={data} />}
         </Loaded>
       )}
-      {page === 'history' && <History isAdmin={viewer.isAdmin} onChange={reload} />}
+      {page === 'history' && <History isAdmin={viewer.isAdmin} />}
     </Screen>
   );
 }

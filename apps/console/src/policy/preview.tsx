@@ -55,7 +55,7 @@ export function PreviewDialog({ title, load, action, onClose }: Props): VNode {
 
   useEffect(() => {
     load()
-      .then((document) => session.call<PolicyPreview>('POST', '/policy/preview', document))
+      .then((document) => session.ask<PolicyPreview>('/policy/preview', document))
       .then(
         (answer) => setState({ preview: answer }),
         (failure: unknown) => setState({ error: messageOf(failure) }),

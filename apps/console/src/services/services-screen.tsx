@@ -105,7 +105,7 @@ export function ServiceScreen({ name, viewer }: { name: string; viewer: Viewer }
   return (
     <Screen
       title={name}
-      parent={{ label: 'All services', href: linkTo('services') }}
+      parent={{ label: 'All services', screen: 'services' }}
       summary={service?.connected === false && 'It is disconnected. This is what it last reported.'}
       actions={
         viewer.may('keymesh:audit:read') && (

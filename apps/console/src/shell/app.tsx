@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { session } from '../api/admin.js';
-import { NewRecoveryCodes } from '../factors/recovery-codes.js';
+import { ShownOnce } from '../ui/shown-once.js';
 import { Brand } from './brand.js';
 import { Frame } from './frame.js';
 import { SignIn } from './sign-in.js';
@@ -12,7 +12,7 @@ export function App(): VNode {
   return (
     <>
       <Page />
-      <NewRecoveryCodes />
+      <ShownOnce />
     </>
   );
 }
@@ -22,7 +22,12 @@ function Page(): VNode {
 
   useEffect(() => {
     session.onChange = setState;
+    // Named by the path, since issuers under different prefixes have sessions of their own.
+    const tabs = new BroadcastChannel(`keymesh-sign-out ${new URL('.', import.meta.url).pathname}`);
+    session.onSignOut = () => tabs.postMessage(null);
+    tabs.onmessage = () => void session.signedOutElsewhere();
     void session.resume();
+    return () => tabs.close();
   }, []);
 
   useEffect(() => {
@@ -31,7 +36,8 @@ function Page(): VNode {
     return () => clearTimeout(timer);
   }, [state]);
 
-  if (state.status === 'signed-in') return <Frame key={state.username} username={state.username} />;
+  if (state.status === 'signed-in')
+    return <Frame key={state.username} username={state.username} role={state.role} />;
   return (
     <main class="gate">
       <Brand />

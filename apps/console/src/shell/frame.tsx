@@ -1,7 +1,9 @@
 import type { Rights, RoleList, ServerOperation } from '@keymesh/api';
 import type { VNode } from 'preact';
+import { useEffect, useRef } from 'preact/hooks';
 import { session } from '../api/admin.js';
-import { messageOf } from '../api/request.js';
+import { LostAnswer, messageOf } from '../api/request.js';
+import { NO_RIGHTS } from '../api/session.js';
 import { useResource } from '../api/use-resource.js';
 import { AuditScreen } from '../audit/audit-screen.js';
 import { ClientScreen } from '../clients/client-screen.js';
@@ -14,7 +16,7 @@ import { RealmsScreen } from '../realms/realms-screen.js';
 import { RefusalsScreen } from '../refusals/refusals-screen.js';
 import { ServiceScreen, ServicesScreen } from '../services/services-screen.js';
 import { TokenScreen } from '../token/token-screen.js';
-import { Loaded } from '../ui/loaded.js';
+import { Loaded, Refusal } from '../ui/loaded.js';
 import { linkTo, type Route, useRoute } from '../ui/route.js';
 import { focusHeading, Screen } from '../ui/screen.js';
 import { toast, Toasts } from '../ui/toast.js';
@@ -23,8 +25,8 @@ import { InviteScreen, UsersScreen } from '../users/users-screen.js';
 import { type Viewer, viewerOf } from '../users/viewer.js';
 import { Brand } from './brand.js';
 
-/** A new policy changes what the viewer may do, with no new token. */
-const RIGHTS_POLL_MS = 30_000;
+/** For a viewer with no right, who may not list them. */
+const NO_ROLES: RoleList = { roles: [], admin_role: '' };
 
 /** Each screen's label, and who is offered it. */
 const SCREENS: Record<string, readonly [string, ...(ServerOperation | 'admin' | 'anyone')[]]> = {
@@ -86,19 +88,32 @@ function screenFor({ screen, item, search, query }: Route, viewer: Viewer): VNod
 
 function signOut(): void {
   session.signOut().catch((error: unknown) => {
-    if (session.state.status === 'signed-in') toast(`You are still signed in. ${messageOf(error)}`, 'bad');
+    if (session.state.status !== 'signed-in') return;
+    if (error instanceof LostAnswer)
+      toast('The issuer did not confirm it, so you may still be signed in. Sign out again.', 'bad');
+    else toast(`You are still signed in. ${messageOf(error)}`, 'bad');
   });
 }
 
-export function Frame({ username }: { username: string }): VNode {
-  const asked = useRoute();
-  const rights = useResource<Rights>('/me/rights', RIGHTS_POLL_MS);
-  const roles = useResource<RoleList>('/roles', RIGHTS_POLL_MS);
-  const viewer = rights.data && roles.data && viewerOf(username, rights.data, roles.data);
+function useRoleToast(role: string): void {
+  const last = useRef(role);
+  useEffect(() => {
+    if (role !== last.current) toast(`Your role is now ${role}.`);
+    last.current = role;
+  }, [role]);
+}
+
+export function Frame({ username, role }: { username: string; role: string }): VNode {
+  const rights = useResource<Rights>('/me/rights');
+  const roles = useResource<RoleList>('/roles');
+  const hasNoRights = rights.data?.operations.length === 0;
+  const roleList = hasNoRights ? NO_ROLES : roles.data;
+  const viewer = rights.data && roleList && viewerOf(username, rights.data, roleList);
   const screens = viewer ? screensFor(viewer) : new Map<string, string>();
   const [first = ''] = screens.keys();
-  const isBarred = Object.hasOwn(SCREENS, asked.screen) && !screens.has(asked.screen);
-  const route = isBarred ? { screen: first, search: '', query: {} } : asked;
+  const route = useRoute(first);
+  const isBarred = Object.hasOwn(SCREENS, route.screen) && !screens.has(route.screen);
+  useRoleToast(role);
   return (
     <>
       <button class="skip" onClick={focusHeading}>
@@ -128,9 +143,15 @@ export function Frame({ username }: { username: string }): VNode {
         </div>
       </header>
       <main class="page">
-        {viewer ? (
-          screenFor(route, viewer)
-        ) : (
+        {viewer && !isBarred && screenFor(route, viewer)}
+        {viewer && isBarred && (
+          <Screen title={SCREENS[route.screen]?.[0] ?? ''}>
+            <Refusal what="this screen">
+              {hasNoRights ? NO_RIGHTS : `Your role, ${role}, has no right to it.`}
+            </Refusal>
+          </Screen>
+        )}
+        {!viewer && (
           <Loaded<unknown> resource={rights.data ? roles : rights} what="the console">
             {() => null}
           </Loaded>

@@ -9,7 +9,7 @@ import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { session } from '../api/admin.js';
 import { createPasskey } from '../api/passkeys.js';
-import { send } from '../api/request.js';
+import { failureOfChange, send } from '../api/request.js';
 import { PasskeyNameField } from '../factors/factor-dialogs.js';
 import { ProofForm } from '../factors/proof-form.js';
 import { showRecoveryCodes } from '../factors/recovery-codes.js';
@@ -66,8 +66,14 @@ export function SecondStep({ demand, onCancel }: Props): VNode {
   );
 }
 
+const IF_ADDED =
+  'Go back to the start, and sign in. If you are then asked for this factor, your recovery codes were lost with the answer: choose New codes under Security.';
+
 /** The codes come first, because `admit` turns away a user who may not use the console. */
-async function finish(login: EnrolledLogin): Promise<void> {
+async function finish(lastStep: Promise<EnrolledLogin>): Promise<void> {
+  const login = await lastStep.catch((error: unknown) => {
+    throw failureOfChange(error);
+  });
   await showRecoveryCodes(login.recovery_codes);
   await session.admit(login);
 }
@@ -79,8 +85,8 @@ function Enrol({ demand, onCancel }: Props): VNode {
     const name = values.text('name');
     const begun = await answer<PasskeyOptions>(demand, 'enrolment/passkeys/options');
     const passkey = await createPasskey(begun.passkey_options);
-    await finish(await answer<EnrolledLogin>(demand, 'enrolment/passkeys', { passkey, name }));
-  });
+    await finish(answer<EnrolledLogin>(demand, 'enrolment/passkeys', { passkey, name }));
+  }, IF_ADDED);
 
   useEffect(() => {
     if (!totp) focusHeading();
@@ -91,9 +97,8 @@ function Enrol({ demand, onCancel }: Props): VNode {
       <Step title="Add an authenticator app" lead="Scan this with the app.">
         <TotpSetup
           totp={totp}
-          confirm={async (otp) =>
-            finish(await answer<EnrolledLogin>(demand, 'enrolment/totp/confirm', { otp }))
-          }
+          confirm={async (otp) => finish(answer<EnrolledLogin>(demand, 'enrolment/totp/confirm', { otp }))}
+          ifLost={IF_ADDED}
           onCancel={() => setTotp(undefined)}
         />
       </Step>

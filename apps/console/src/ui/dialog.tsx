@@ -1,6 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useId, useLayoutEffect, useRef } from 'preact/hooks';
-import { hasStatus } from '../api/request.js';
 import { Notice } from './notice.js';
 import { focusHeading } from './screen.js';
 import { type FormValues, useSubmit } from './use-submit.js';
@@ -58,20 +57,19 @@ interface ActionProps extends Omit<DialogProps, 'held'> {
   readonly danger?: boolean;
   /** The action removes the button that opened the dialog, so the focus cannot go back there. */
   readonly removesOpener?: boolean;
+  /** For an answer with a secret that is shown once: what to do if it does not arrive. */
+  readonly ifLost?: string;
   readonly action: (values: FormValues) => Promise<void>;
 }
 
 /** Asks before it acts. With no fields, the focus starts on Cancel, so a stray Enter changes nothing. */
 export function ActionDialog(props: ActionProps): VNode {
-  const { confirm, danger, removesOpener, action, children, ...dialog } = props;
+  const { confirm, danger, removesOpener, ifLost, action, children, ...dialog } = props;
   const { busy, error, onSubmit } = useSubmit(async (values) => {
-    await action(values).catch((failure: unknown) => {
-      if (!hasStatus(failure, 0)) throw failure;
-      throw new Error(`${failure.message} The change may still have been made: look before you try again.`);
-    });
+    await action(values);
     dialog.onClose();
     if (removesOpener) setTimeout(focusHeading);
-  });
+  }, ifLost);
 
   return (
     <Dialog {...dialog} held={busy}>

@@ -12,6 +12,15 @@ export function Empty({ title, children }: { title: string; children: ComponentC
   );
 }
 
+export function Refusal({ what, children }: { what: string; children: ComponentChildren }): VNode {
+  return (
+    <div class="card empty" role="alert">
+      <strong>You may not see {what}</strong>
+      <p class="muted">{children}</p>
+    </div>
+  );
+}
+
 interface Props<Data> {
   readonly resource: Resource<Data>;
   /** As in "Loading the users". */
@@ -45,6 +54,7 @@ export function Loaded<Data>({ resource, what, children }: Props<Data>): VNode {
     );
   }
   if (hasStatus(error, 404)) return <Empty title="Not found">{error.message}</Empty>;
+  if (hasStatus(error, 403)) return <Refusal what={what}>{error.message}</Refusal>;
   return (
     <div class="card empty" role="alert">
       <strong>Could not load {what}</strong>

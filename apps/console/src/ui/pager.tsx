@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { usePlace } from '../api/use-place.js';
 
 interface Slice<Item> {
   readonly items: readonly Item[];
@@ -9,16 +9,16 @@ interface Slice<Item> {
 
 /** Pages through a list that the browser holds whole. A new `filter` goes back to the start. */
 export function useSlice<Item>(all: readonly Item[], size: number, what: string, filter = ''): Slice<Item> {
-  const [turned, setTurned] = useState({ filter, page: 0 });
+  const [turned, turnTo] = usePlace(what, filter, 0);
   const last = Math.max(0, Math.ceil(all.length / size) - 1);
-  const page = turned.filter === filter ? Math.min(turned.page, last) : 0;
+  const page = Math.min(turned, last);
   const items = all.slice(page * size, (page + 1) * size);
   const turn = (label: string, to: number): VNode => (
     <button
       class="small"
       aria-label={`${label} ${what}`}
       aria-disabled={to < 0 || to > last}
-      onClick={() => setTurned({ filter, page: Math.max(0, Math.min(to, last)) })}
+      onClick={() => turnTo(Math.max(0, Math.min(to, last)))}
     >
       {label}
     </button>

@@ -1,10 +1,12 @@
 import { useEffect, useState } from 'preact/hooks';
 import { withQuery } from '../api/admin.js';
+import { replaceEntry } from '../api/use-place.js';
 
 export type Query = Readonly<Record<string, string | undefined>>;
 
 /** `#/<screen>/<item>?q=<search>&<filter>=<value>` */
 export interface Route {
+  /** Empty for whichever screen comes first. */
   readonly screen: string;
   readonly item?: string;
   readonly search: string;
@@ -16,7 +18,7 @@ function parseRoute(hash: string): Route {
   const query: Query = Object.fromEntries(new URLSearchParams(text));
   const search = query.q ?? '';
   try {
-    return { screen: screen || 'issuers', item: item ? decodeURIComponent(item) : undefined, search, query };
+    return { screen, item: item ? decodeURIComponent(item) : undefined, search, query };
   } catch {
     return { screen, item, search, query };
   }
@@ -26,24 +28,45 @@ export function linkTo(screen: string, item?: string, query: Query = {}): string
   return withQuery(item === undefined ? `#/${screen}` : `#/${screen}/${encodeURIComponent(item)}`, query);
 }
 
-export function useRoute(): Route {
+/** Each screen's list as it was last seen, with its filters and its page. */
+const lists = new Map<string, { readonly hash: string; readonly state: unknown }>();
+
+export const linkToList = (screen: string): string => lists.get(screen)?.hash ?? linkTo(screen);
+
+/** Leaves an item for its list. One that is gone leaves no step in the history. */
+export function returnToList(screen: string, { isGone = false } = {}): void {
+  if (!isGone) history.pushState(null, '');
+  replaceEntry(lists.get(screen)?.state ?? null, linkToList(screen));
+}
+
+/** `first` is the screen for an address that names none. */
+export function useRoute(first: string): Route {
   const [route, setRoute] = useState(() => parseRoute(location.hash));
   useEffect(() => {
-    const update = (): void => setRoute(parseRoute(location.hash));
-    addEventListener('hashchange', update);
+    function update(): void {
+      const next = parseRoute(location.hash);
+      if (next.item === undefined) lists.set(next.screen, { hash: location.hash, state: history.state });
+      setRoute(next);
+    }
+    // Two entries may differ in their page alone.
+    const events = ['hashchange', 'popstate'];
+    for (const event of events) addEventListener(event, update);
     update();
-    return () => removeEventListener('hashchange', update);
+    return () => events.forEach((event) => removeEventListener(event, update));
   }, []);
-  return route;
+  useEffect(() => {
+    if (parseRoute(location.hash).screen === '' && first !== '') replaceEntry(history.state, linkTo(first));
+  }, [route.screen, first]);
+  return { ...route, screen: route.screen || first };
 }
 
 /** Keeps a search in the address without adding a step to the history. */
 export function searchIn(screen: string, search: string): void {
-  location.replace(linkTo(screen, undefined, { ...parseRoute(location.hash).query, q: search }));
+  replaceEntry(history.state, linkTo(screen, undefined, { ...parseRoute(location.hash).query, q: search }));
 }
 
 /** The same for this screen's filters. An empty value removes one. */
 export function filterBy(changes: Query): void {
   const { screen, item, query } = parseRoute(location.hash);
-  location.replace(linkTo(screen, item, { ...query, ...changes }));
+  replaceEntry(history.state, linkTo(screen, item, { ...query, ...changes }));
 }

@@ -1,16 +1,24 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect } from 'preact/hooks';
+import { linkToList, returnToList } from './route.js';
 
 interface Props {
   readonly title: string;
   readonly summary?: ComponentChildren;
-  readonly parent?: { readonly label: string; readonly href: string };
+  readonly parent?: { readonly label: string; readonly screen: string };
   readonly actions?: ComponentChildren;
   readonly children?: ComponentChildren;
 }
 
 export function focusHeading(): void {
   document.querySelector<HTMLElement>('main h1')?.focus();
+}
+
+/** The link alone has the list's filters, but not its page. */
+function returnOnClick(event: MouseEvent, screen: string): void {
+  if (event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
+  event.preventDefault();
+  returnToList(screen);
 }
 
 /** Takes the focus as it opens, so that a screen reader announces it and Tab starts from its top. */
@@ -26,7 +34,11 @@ export function Screen({ title, summary, parent, actions, children }: Props): VN
       <div class="heading">
         <div>
           {parent && (
-            <a class="parent" href={parent.href}>
+            <a
+              class="parent"
+              href={linkToList(parent.screen)}
+              onClick={(event) => returnOnClick(event, parent.screen)}
+            >
               <span aria-hidden="true">‹ </span>
               {parent.label}
             </a>

@@ -2,18 +2,22 @@ import type { VNode } from 'preact';
 import { useRef } from 'preact/hooks';
 import { Dialog } from './dialog.js';
 import { Field } from './fields.js';
-import { useShownOnce } from './use-shown-once.js';
+import { LeaveWarning, showOnce } from './shown-once.js';
+import { useCopy } from './use-copy.js';
 
-interface Props {
+interface Secret {
   readonly title: string;
   readonly label: string;
   readonly secret: string;
-  readonly onClose: () => void;
 }
 
-export function SecretDialog({ title, label, secret, onClose }: Props): VNode {
+/** Resolves once the user has stored it. */
+export const showSecret = (secret: Secret): Promise<void> =>
+  showOnce((onClose) => <SecretDialog {...secret} onClose={onClose} />);
+
+function SecretDialog({ title, label, secret, onClose }: Secret & { onClose: () => void }): VNode {
   const field = useRef<HTMLTextAreaElement>(null);
-  const { outcome, copy } = useShownOnce(secret, () => field.current?.select());
+  const { outcome, copy } = useCopy(secret, () => field.current?.select());
 
   return (
     <Dialog
@@ -36,6 +40,7 @@ export function SecretDialog({ title, label, secret, onClose }: Props): VNode {
             />
           )}
         </Field>
+        <LeaveWarning>Store it before you leave: it cannot be shown again.</LeaveWarning>
         <div class="buttons">
           <small role="status">{outcome}</small>
           <button onClick={copy}>Copy</button>

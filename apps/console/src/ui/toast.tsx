@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { Icon } from './icon.js';
 
-const SHOWN_MS = 7000;
+const SHOWN_MS = { good: 7000, bad: 20_000 };
 
 interface Toast {
   readonly text: string;
@@ -21,7 +21,7 @@ export function Toasts(): VNode {
   show = setCurrent;
 
   useEffect(() => {
-    const timer = setTimeout(() => setCurrent(undefined), SHOWN_MS);
+    const timer = setTimeout(() => setCurrent(undefined), SHOWN_MS[current?.tone ?? 'good']);
     return () => clearTimeout(timer);
   }, [current]);
 

@@ -1,5 +1,10 @@
-import { useRef, useState } from 'preact/hooks';
-import { messageOf } from '../api/request.js';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { hasStatus, LostAnswer, messageOf } from '../api/request.js';
+import { toast } from './toast.js';
+
+const LOOK_FIRST = 'The page is reloaded: look there before you try again.';
+const OVERTAKEN =
+  'This has changed since you opened the dialog, so nothing was saved. Cancel, and start again from what the page now shows.';
 
 export interface FormValues {
   text(name: string): string;
@@ -12,21 +17,45 @@ export interface Submission {
   readonly onSubmit: (event: Event) => void;
 }
 
-/** Runs a form's action once at a time, and keeps what was typed if it fails. */
-export function useSubmit(action: (values: FormValues) => Promise<void>): Submission {
+/** Has the browser ask before the page is reloaded, closed or left. */
+export function useUnloadWarning(isActive: boolean): void {
+  useLayoutEffect(() => {
+    if (!isActive) return;
+    const warn = (event: Event): void => event.preventDefault();
+    addEventListener('beforeunload', warn);
+    return () => removeEventListener('beforeunload', warn);
+  }, [isActive]);
+}
+
+function explain(error: unknown, ifLost = LOOK_FIRST): string {
+  if (error instanceof LostAnswer) return `${error.message} ${ifLost}`;
+  return hasStatus(error, 412) ? OVERTAKEN : messageOf(error);
+}
+
+/**
+ * Runs a form's action once at a time, and keeps what was typed if it fails. `ifLost` is for an action whose answer
+ * has a secret that is shown once: what to do if that answer does not arrive.
+ */
+export function useSubmit(action: (values: FormValues) => Promise<void>, ifLost?: string): Submission {
   const [state, setState] = useState<{ busy: boolean; error?: string }>({ busy: false });
   const running = useRef(false);
+  useUnloadWarning(state.busy && ifLost !== undefined);
 
   function onSubmit(event: Event): void {
     event.preventDefault();
     if (running.current) return;
     running.current = true;
     setState({ busy: true });
-    const data = new FormData(event.currentTarget as HTMLFormElement);
+    const form = event.currentTarget as HTMLFormElement;
+    const data = new FormData(form);
     action({ text: (name) => (data.get(name) as string | null) ?? '', checked: (name) => data.has(name) })
       .then(
         () => setState({ busy: false }),
-        (error: unknown) => setState({ busy: false, error: messageOf(error) }),
+        (error: unknown) => {
+          // Back may have taken the form away meanwhile.
+          if (form.isConnected) setState({ busy: false, error: explain(error, ifLost) });
+          else toast(explain(error, ifLost), 'bad');
+        },
       )
       .finally(() => (running.current = false));
   }

@@ -26,7 +26,6 @@ interface Props {
   readonly mayEnd: boolean;
   /** Where the API has the sessions, if they are not an account's. */
   readonly base?: string;
-  readonly onEndedAll?: () => void;
 }
 
 export function SessionList({
@@ -34,7 +33,6 @@ export function SessionList({
   own,
   mayEnd,
   base = path`/users/${username}/sessions`,
-  onEndedAll,
 }: Props): VNode {
   const pages = usePages<SessionItem>(base);
   const [ending, setEnding] = useState<SessionItem | 'all' | undefined>(undefined);
@@ -96,8 +94,6 @@ export function SessionList({
           action={async () => {
             await session.call('DELETE', all ? base : base + path`/${ending.id}`);
             toast(all ? 'All sessions have ended.' : 'The session has ended.');
-            pages.reload();
-            if (all) onEndedAll?.();
           }}
         />
       )}

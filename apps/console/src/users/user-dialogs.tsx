@@ -6,15 +6,15 @@ import { factorKindsOf } from '../factors/user-factors.js';
 import { ActionDialog } from '../ui/dialog.js';
 import { Checkbox, TextArea, TextField } from '../ui/fields.js';
 import { RoleField } from '../ui/role-field.js';
-import { linkTo } from '../ui/route.js';
+import { linkTo, returnToList } from '../ui/route.js';
 import { toast } from '../ui/toast.js';
 import type { FormValues } from '../ui/use-submit.js';
 
 export interface UserDialogProps {
+  /** As they were when the dialog opened. */
   readonly user: User;
   /** The admin is changing their own account. */
   readonly own: boolean;
-  readonly onDone: () => void;
   readonly onClose: () => void;
 }
 
@@ -34,10 +34,9 @@ function readPassword(values: FormValues): string {
   return values.text('password');
 }
 
-async function change({ user, onDone }: UserDialogProps, changes: object, outcome: string): Promise<void> {
+async function change({ user }: UserDialogProps, changes: object, outcome: string): Promise<void> {
   await session.call('PATCH', path`/users/${user.username}`, changes);
   toast(outcome);
-  onDone();
 }
 
 function Effects({ own, children }: { own: boolean; children: string }): VNode {
@@ -111,7 +110,7 @@ export function RenameUser({ user, own, onClose }: UserDialogProps): VNode {
   );
 }
 
-export function UnlockUser({ user, onDone, onClose }: UserDialogProps): VNode {
+export function UnlockUser({ user, onClose }: UserDialogProps): VNode {
   return (
     <ActionDialog
       title={`Unlock ${user.username}?`}
@@ -122,13 +121,12 @@ export function UnlockUser({ user, onDone, onClose }: UserDialogProps): VNode {
       action={async () => {
         await session.call('POST', path`/users/${user.username}/unlock`);
         toast('The user is unlocked.');
-        onDone();
       }}
     />
   );
 }
 
-export function ResetFactors({ user, onDone, onClose }: UserDialogProps): VNode {
+export function ResetFactors({ user, onClose }: UserDialogProps): VNode {
   return (
     <ActionDialog
       title={`Reset the second factors of ${user.username}?`}
@@ -140,7 +138,6 @@ export function ResetFactors({ user, onDone, onClose }: UserDialogProps): VNode 
       action={async () => {
         await session.call('DELETE', path`/users/${user.username}/factors`);
         toast('The second factors are removed.');
-        onDone();
       }}
     />
   );
@@ -292,7 +289,7 @@ export function DeleteUser({ user, own, onClose }: UserDialogProps): VNode {
       action={async () => {
         await session.call('DELETE', path`/users/${user.username}`);
         toast('The user is deleted.');
-        location.replace(linkTo('users'));
+        returnToList('users', { isGone: true });
       }}
     />
   );

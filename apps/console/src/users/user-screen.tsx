@@ -50,9 +50,10 @@ function mayChange(viewer: Viewer, { username, role }: User, operation: ServerOp
 
 export function UserScreen({ username, viewer }: { username: string; viewer: Viewer }): VNode {
   const resource = useResource<User>(path`/users/${username}`);
-  const [open, setOpen] = useState<keyof typeof DIALOGS | undefined>(undefined);
-  const [changes, setChanges] = useState(0);
-  const OpenDialog = open && DIALOGS[open];
+  const [open, setOpen] = useState<{ dialog: keyof typeof DIALOGS; user: User } | undefined>(undefined);
+  const show = (dialog: keyof typeof DIALOGS): void =>
+    setOpen(resource.data && { dialog, user: resource.data });
+  const OpenDialog = open && DIALOGS[open.dialog];
   const can = (operation: ServerOperation): boolean =>
     resource.data !== undefined && mayChange(viewer, resource.data, operation);
   const canChange = can('keymesh:users:write');
@@ -62,7 +63,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
 
   const opener = (dialog: keyof typeof DIALOGS, label: string, allowed = canChange): VNode | false =>
     allowed && (
-      <button class="small" onClick={() => setOpen(dialog)}>
+      <button class="small" onClick={() => show(dialog)}>
         {label}
       </button>
     );
@@ -70,7 +71,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
   return (
     <Screen
       title={username}
-      parent={{ label: 'All users', href: linkTo('users') }}
+      parent={{ label: 'All users', screen: 'users' }}
       actions={
         resource.data && (
           <div class="buttons">
@@ -78,7 +79,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
               <a href={linkTo('audit', undefined, { user: resource.data.username })}>Audit events</a>
             )}
             {can('keymesh:users:delete') && (
-              <button class="danger" onClick={() => setOpen('DeleteUser')}>
+              <button class="danger" onClick={() => show('DeleteUser')}>
                 Delete user
               </button>
             )}
@@ -135,7 +136,6 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
               </Setting>
               {viewer.may('keymesh:factors:read') && factorKindsOf(user).length > 0 ? (
                 <UserFactors
-                  key={`factors ${changes}`}
                   user={user}
                   reset={
                     user.username === viewer.username ? (
@@ -163,11 +163,9 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
             </dl>
             {isInReach && viewer.may('keymesh:sessions:read') && (
               <SessionList
-                key={changes}
                 username={user.username}
                 own={user.username === viewer.username}
                 mayEnd={can('keymesh:sessions:end')}
-                onEndedAll={() => setChanges(changes + 1)}
               />
             )}
             {!isInReach && (
@@ -176,26 +174,18 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
               </Empty>
             )}
             {isInReach && viewer.may('keymesh:api-keys:read') && (
-              <ApiKeyList
-                key={`keys ${changes}`}
-                username={user.username}
-                mayRevoke={can('keymesh:api-keys:revoke')}
-              />
-            )}
-            {OpenDialog && (
-              <OpenDialog
-                user={user}
-                own={user.username === viewer.username}
-                onClose={() => setOpen(undefined)}
-                onDone={() => {
-                  resource.reload();
-                  setChanges(changes + 1);
-                }}
-              />
+              <ApiKeyList username={user.username} mayRevoke={can('keymesh:api-keys:revoke')} />
             )}
           </>
         )}
       </Loaded>
+      {OpenDialog && (
+        <OpenDialog
+          user={open.user}
+          own={open.user.username === viewer.username}
+          onClose={() => setOpen(undefined)}
+        />
+      )}
     </Screen>
   );
 }

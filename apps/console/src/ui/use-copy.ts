@@ -1,20 +1,14 @@
-import { useEffect, useState } from 'preact/hooks';
+import { useState } from 'preact/hooks';
 
-interface ShownOnce {
+interface Copying {
   /** How the last `copy` went. */
   readonly outcome: string;
   readonly copy: () => void;
 }
 
-/** For a secret that cannot be shown again: warns before the page is left, and copies it, or else selects it. */
-export function useShownOnce(text: string, select: () => void): ShownOnce {
+/** Copies the text, or else selects it. */
+export function useCopy(text: string, select: () => void): Copying {
   const [outcome, setOutcome] = useState('');
-
-  useEffect(() => {
-    const warn = (event: Event): void => event.preventDefault();
-    addEventListener('beforeunload', warn);
-    return () => removeEventListener('beforeunload', warn);
-  }, []);
 
   async function copy(): Promise<void> {
     try {
