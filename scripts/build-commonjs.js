@@ -29,7 +29,7 @@ function toCommonJs(source, folder) {
   const redirected = source
     .replace(/from '([^']+)'/g, (_, specifier) => `from '${redirect(specifier, folder)}'`)
     // TypeScript would move it into a callback, where a bundler no longer sees the `try` that makes it optional.
-    .replaceAll(`await import('@nestjs/websockets')`, `require('@nestjs/websockets')`);
+    .replaceAll(/await import\(('@nestjs\/websockets'|'@opentelemetry\/api')\)/g, 'require($1)');
   return ts.transpileModule(redirected, { compilerOptions }).outputText;
 }
 

@@ -23,6 +23,20 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} hears of no revocations, and answers 503 past KEYMESH_MAX_STALENESS.'
 
+      - alert: KeymeshDataLost
+        expr: max(keymesh_data_loss) == 1
+        labels: { severity: critical }
+        annotations:
+          summary: Redis has lost data. "keymesh data-loss" says how, and ends this alert with --acknowledge.
+
+      # Issuers that restart together with Redis remember nothing, but Prometheus does.
+      - alert: KeymeshDataLostUnnoticed
+        expr: max(keymesh_stored_changes) < max(max_over_time(keymesh_stored_changes[1h])) unless max(max_over_time(keymesh_data_loss[1h])) == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Redis holds fewer changes than it did. It came back empty, or from an older copy.
+
       - alert: KeymeshRedisEvicts
         expr: max(increase(keymesh_redis_evictions_total{scope="any"}[15m])) > 0
         labels: { severity: critical }

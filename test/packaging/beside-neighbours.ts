@@ -168,6 +168,35 @@ export function testBesideNeighbours(nest: number, app: () => { folder: string; 
       await expectRules();
       await expectSpan(/^DeskController\.admin$/);
     });
+
+    it("OpenTelemetry: the issuer's calls have spans in the request's trace, which hold no secret", async () => {
+      await start('opentelemetry-issuer');
+      const { trace, secrets, spans } = await eventually(() => bodyOf(request(`${url}/day`), 200));
+      const inTrace = spans.filter((span: any) => span.trace === trace);
+      const nameOf = (id: string) => inTrace.find((span: any) => span.id === id)?.name;
+      const described = inTrace.map(({ name, parent, attributes, status }: any) => [
+        ...[nameOf(parent), name].filter(Boolean),
+        attributes,
+        status.code,
+      ]);
+      const event = (name: string) => ({ 'keymesh.event': name });
+      expect(described).toEqual([
+        ['keymesh session.start', 'keymesh change', event('login.succeeded'), 0],
+        ['keymesh session.start', {}, 0],
+        ['keymesh session.refresh', 'keymesh change', {}, 0],
+        ['keymesh session.refresh', {}, 0],
+        ['keymesh api_key.create', 'keymesh change', event('api_key.created'), 0],
+        ['keymesh api_key.create', {}, 0],
+        ['keymesh change', event('one_time_token.issued'), 0],
+        ['keymesh session.end_all', 'keymesh change', event('session.ended'), 0],
+        ['keymesh session.end_all', {}, 0],
+        ['keymesh session.refresh', 'keymesh change', {}, 0],
+        ['keymesh session.refresh', { 'error.type': 'invalid_token' }, 0],
+      ]);
+      for (const secret of secrets) expect(JSON.stringify(spans)).not.toContain(secret);
+      // The heartbeats of its start made none.
+      expect(spans.filter((span: any) => !span.parent)).toEqual([]);
+    });
   }
 
   it('Sentry: the rules hold, a handler has its span, and a refusal is no error', async () => {

@@ -3,9 +3,11 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { registerAccount } from './account/command.js';
 import { connectDirectly, disconnect } from './api/connect.js';
+import { ApiError } from './api/http.js';
 import { registerApiKeys } from './api-keys/command.js';
 import { registerAudit } from './audit/command.js';
 import { registerClients } from './clients/command.js';
+import { registerDataLoss } from './data-loss/command.js';
 import { registerDemo } from './demo/command.js';
 import { registerDoctor } from './doctor/command.js';
 import { registerFactors } from './factors/command.js';
@@ -36,7 +38,7 @@ const program = new Command('keymesh')
   .option('--json', 'print JSON, for scripts')
   .option(
     '--direct',
-    'work on KEYMESH_REDIS_URL, with no server: policy, services, refusals, issuers, sessions and audit',
+    'work on KEYMESH_REDIS_URL, with no server: policy, services, refusals, issuers, sessions, audit and data-loss',
   )
   .hook('preAction', (command) => {
     if (command.opts<{ direct?: true }>().direct) connectDirectly();
@@ -85,6 +87,7 @@ registerServices(program);
 registerRefusals(program);
 registerToken(program);
 registerDoctor(program);
+registerDataLoss(program);
 registerRecovery(program);
 program.helpCommand(true);
 
@@ -94,6 +97,7 @@ try {
   if (!(error instanceof OutputClosed)) {
     // The message alone: an error's other fields may hold a request, and so a password.
     note(`error: ${(error as Error).message}`);
+    if (error instanceof ApiError && error.requestId) note(`request id: ${error.requestId}`);
     process.exitCode = 1;
   }
 } finally {

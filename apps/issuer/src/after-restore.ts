@@ -2,7 +2,7 @@ import { revokeKeys } from '@keymesh/issuer/engine';
 import { runOffline } from './offline-command.js';
 
 // `keymesh after-restore` runs this. A backup holds sessions that have ended since, and lacks their revocations.
-await runOffline(async (store) => {
+await runOffline(async (store, _config, { losses }) => {
   const { allSessions, registry } = store.names;
   let users = 0;
   let cursor = '0';
@@ -12,6 +12,7 @@ await runOffline(async (store) => {
     cursor = next;
   } while (cursor !== '0');
 
+  await losses.recordRestore();
   // Last, so that it also covers a token that an issuer signed during the scan.
   const keys = await store.run(revokeKeys, {
     keys: { keys: registry.keys },

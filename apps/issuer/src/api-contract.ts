@@ -10,6 +10,7 @@ import type * as factors from './features/factors/factors.schemas.js';
 import type * as keys from './features/keys/issuers.schemas.js';
 import type * as login from './features/login/login.schemas.js';
 import type * as me from './features/login/me.controller.js';
+import type * as dataLoss from './features/monitoring/data-loss.controller.js';
 import type * as oauth from './features/oauth/oauth.schemas.js';
 import type * as policy from './features/policy/policy.schemas.js';
 import type * as realms from './features/realms/realms.schemas.js';
@@ -105,6 +106,7 @@ export type Contract = [
   None<Answer<typeof policy.policyPreview, Api.PolicyPreview>>,
   None<Request<typeof policy.policyRollback, Api.PolicyRollback>>,
 
+  None<Answer<typeof dataLoss.dataLossStatus, Api.DataLossStatus>>,
   None<Answer<typeof keys.issuerList, Api.IssuerList>>,
   None<Exclude<Request<typeof audit.auditQuery, Api.AuditFilter>, '.limit' | '.cursor' | '.after'>>,
   None<Answer<typeof audit.auditPage, Api.Page<Api.AuditItem>>>,

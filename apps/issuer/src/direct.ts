@@ -113,6 +113,9 @@ async function answer(engine: Engine, config: Config, request: Request): Promise
     const user = await spellingsOf(engine.store, range.user);
     return engine.audit.list({ ...range, user, sinceMs: since, untilMs: until });
   }
+  if (path === '/data-loss') return engine.losses.status();
+  const loss = /^\/data-loss\/([^/]+)\/acknowledge$/.exec(path)?.[1];
+  if (loss) return engine.losses.acknowledge(loss, operator());
   const keys = /^\/issuers(?:\/([^/]+)\/revoke)?$/.exec(path);
   if (keys) {
     await engine.mirror.open(MIRROR_PATIENCE);
@@ -120,7 +123,7 @@ async function answer(engine: Engine, config: Config, request: Request): Promise
   }
   throw new KeymeshError(
     'invalid_request',
-    'This needs a server. --direct serves policy, services, refusals, issuers, audit, and sessions with --user.',
+    'This needs a server. --direct serves policy, services, refusals, issuers, audit, data-loss, and sessions with --user.',
   );
 }
 

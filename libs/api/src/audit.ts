@@ -18,6 +18,8 @@ export interface AuditItem {
   readonly actor?: string;
   readonly target?: string;
   readonly address?: string;
+  /** Of the request that caused it. A caller may have chosen it. */
+  readonly request_id?: string;
   /** The issuer that recorded it. */
   readonly instance: string;
   readonly detail?: Readonly<Record<string, unknown>>;

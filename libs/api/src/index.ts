@@ -4,6 +4,7 @@ export type * from './api-keys.js';
 export type * from './audit.js';
 export type * from './clients.js';
 export type * from './common.js';
+export type * from './data-loss.js';
 export type * from './factors.js';
 export type * from './issuers.js';
 export type * from './oauth.js';

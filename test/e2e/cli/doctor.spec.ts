@@ -87,6 +87,7 @@ describe('a well-kept cluster', () => {
         'persistence',
         'replay',
         'eviction',
+        'data',
         'acl',
         'writers',
         'clock',

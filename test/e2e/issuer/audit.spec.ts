@@ -1,6 +1,15 @@
-import { bodyOf, claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
+import {
+  type Answer,
+  bodyOf,
+  claimsOf,
+  type Cluster,
+  eventually,
+  startCluster,
+} from '../../support/index.js';
+import { Operator } from '../cli/operator.js';
 import { logIn, logOut, metric, QUICK, refresh, times, userPath } from './scene.js';
 
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 const LIMIT = 20;
 let cluster: Cluster;
 beforeAll(async () => {
@@ -56,6 +65,7 @@ test('the trail and the log say who did what, when, from where and at which issu
   ]);
   expect(items[4]).toMatchObject({
     address: '192.0.2.2',
+    request_id: expect.stringMatching(UUID),
     instance: 'alpha',
     detail: { reason: 'wrong_password' },
   });
@@ -120,4 +130,58 @@ test('a flood of failed logins stays within its share, and pushes out nothing el
 
   expect(others(await trail())).toEqual(before);
   expect(await cluster.redis.client.xlen('{keymesh}:audit')).toBe(Number(before.length) + LIMIT);
+});
+
+describe('a request id', () => {
+  const idOf = ({ headers }: Answer) => headers.get('x-request-id');
+  const sending = (id: string) => ({ headers: { 'x-request-id': id } });
+
+  test("is on each request's own answer, audit entry and log line, however they overlap", async () => {
+    const names = times(6, (index) => `traced-${index}`);
+    const create = (username: string) =>
+      cluster.asAdmin('/api/v1/users', {
+        json: { username, role: 'local_client', password: 'a long enough password' },
+        ...sending(`Root=1-${username}`),
+      });
+    const ids = names.map((name) => `Root=1-${name}`);
+    expect((await Promise.all(names.map(create))).map(idOf)).toEqual(ids);
+
+    const { items } = await trail('event=user.created&limit=6');
+    expect(items.map((item: any) => [item.target, item.request_id]).sort()).toEqual(
+      names.map((name, index) => [name, ids[index]]),
+    );
+    await eventually(() => {
+      for (const id of ids) expect(cluster.issuer.output).toContain(`"request_id":"${id}","audit":`);
+    });
+  });
+
+  test.each(['', 'two words', '=cmd|calc', '"},{"admin":true', 'é', 'a'.repeat(129)])(
+    '%j is replaced',
+    async (id) => {
+      expect(idOf(await cluster.issuer.request('/healthz', sending(id)))).toMatch(UUID);
+    },
+  );
+
+  test.each([
+    ['/nowhere', {}, 404],
+    ['/api/v1/users', {}, 401],
+    ['/api/v1/users/%zz', {}, 400],
+    ['/api/v1/login', { body: 'x'.repeat(20_000) }, 413],
+    ['/oauth/token', { form: {} }, 400],
+  ])('is on the refusal of %s', async (path, options, status) => {
+    const answer = await cluster.issuer.request(path, { ...options, ...sending('mine') });
+    expect([answer.status, idOf(answer)]).toEqual([status, 'mine']);
+  });
+
+  test('is on the refusal of what is too long to be read', async () => {
+    const answer = await cluster.issuer.request('/healthz', sending('a'.repeat(20_000)));
+    expect([answer.status, idOf(answer)]).toEqual([431, expect.stringMatching(UUID)]);
+  });
+
+  test('is shown by the command with a failure, and finds its audit entry', async () => {
+    const login = ['login', 'nobody', '--url', cluster.issuer.url];
+    const { stderr } = await new Operator().run(login, { input: 'a wrong password\n' });
+    const { items } = await trail('event=login.failed&limit=1');
+    expect(stderr).toContain(`\nrequest id: ${items[0].request_id}\n`);
+  });
 });

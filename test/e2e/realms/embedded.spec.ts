@@ -269,6 +269,21 @@ test('does not start on data of a newer version', async () => {
   await expect(startShop(options)).rejects.toThrow(/Upgrade Keymesh/);
 });
 
+test("puts the app's request id in audit entries, if it is a plain one", async () => {
+  const onAudit = jest.fn();
+  const outsideRequest = () => {
+    throw new Error('There is no request.');
+  };
+  const requestId = jest
+    .fn()
+    .mockReturnValueOnce(7)
+    .mockReturnValueOnce('a\nb')
+    .mockImplementation(outsideRequest);
+  const { sessions } = await startShop({ ...place(), onAudit, requestId });
+  for (const subject of [1, 2, 3]) await sessions.start({ subject, role: 'customer' });
+  expect(onAudit.mock.calls.map(([entry]) => entry.request_id)).toEqual(['7', undefined, undefined]);
+});
+
 test('gives audit entries to onAudit, whose failure changes nothing, and shows no password', async () => {
   await redis.client.acl('SETUSER', 'shop', 'on', '>hunter2', '~*', '&*', '+@all');
   const onAudit = jest.fn(() => Promise.reject(new Error('the log is full')));

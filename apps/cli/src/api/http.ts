@@ -22,6 +22,8 @@ export class ApiError extends CommandError {
     readonly retryAfter?: number,
     /** The whole answer, for a refusal that has more fields. */
     readonly body?: object,
+    /** By which the issuer's log and audit trail know the request. */
+    readonly requestId?: string,
   ) {
     super(message);
   }
@@ -77,7 +79,14 @@ function interpret(url: string, { ok, status, headers }: Response, text: string)
   const retryAfter = Number(headers.get('retry-after')) || undefined;
   // A framework's own error page has these two fields as well, but no code like ours.
   if (typeof body?.error === 'string' && /^[a-z_]+$/.test(body.error) && typeof body.message === 'string') {
-    throw new ApiError(body.message, status, body.error, retryAfter, body);
+    throw new ApiError(
+      body.message,
+      status,
+      body.error,
+      retryAfter,
+      body,
+      headers.get('x-request-id') ?? undefined,
+    );
   }
   const advice = status >= 500 ? 'Is an issuer running behind it?' : "Is that an issuer's URL?";
   throw new ApiError(`${url} answered ${status}, but not as Keymesh does. ${advice}`, status);

@@ -12,7 +12,7 @@ import { openRedis } from './redis-access.js';
 import { listUsers } from './redis-users.js';
 import { checkFormat, checkHeartbeat } from './registry-checks.js';
 import { checkReplicas, checkScripts, checkServer } from './server-checks.js';
-import { checkEviction, checkPersistence, checkReplay } from './storage-checks.js';
+import { checkDataLoss, checkEviction, checkPersistence, checkReplay } from './storage-checks.js';
 
 const REDIS_CHECKS = [
   'server',
@@ -21,6 +21,7 @@ const REDIS_CHECKS = [
   'persistence',
   'replay',
   'eviction',
+  'data',
   'password',
   'acl',
   'writers',
@@ -50,6 +51,7 @@ async function examineRedis(
       persistence: () => checkPersistence(client),
       replay: () => checkReplay(client, names),
       eviction: () => checkEviction(client),
+      data: () => checkDataLoss(client, prefix),
       password: () => checkPassword(client, names),
       acl: async () => checkServiceUser(client, prefix, await listUsers(client, prefix)),
       writers: async () => checkWriters(client, prefix, await listUsers(client, prefix)),

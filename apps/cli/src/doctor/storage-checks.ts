@@ -83,3 +83,22 @@ export async function checkEviction(client: Redis): Promise<Outcome> {
       : 'Redis never evicts.',
   );
 }
+
+export async function checkDataLoss(client: Redis, prefix: string): Promise<Outcome> {
+  const record = await ifAllowed(client.get(`${prefix}data-loss`));
+  if (record === undefined)
+    return skipped(
+      'This Redis user may not read whether data was lost.',
+      "Run doctor with the issuers' Redis user.",
+    );
+  const loss = JSON.parse(record ?? 'null') as {
+    cause: string;
+    noticedMs: number;
+    acknowledged?: true;
+  } | null;
+  if (!loss || loss.acknowledged) return ok('No loss of data waits to be acknowledged.');
+  return failed(
+    `Redis has lost data (${loss.cause.replace('_', ' ')}), as noticed at ${new Date(loss.noticedMs).toISOString()}.`,
+    'Restore a backup or make the lost changes again. Then run keymesh data-loss --acknowledge.',
+  );
+}

@@ -17,6 +17,7 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { Registry } from 'prom-client';
 import { Config } from './config.js';
 import { Log } from './log.js';
+import { currentRequestId } from './request-context.js';
 import { Roles } from './roles.js';
 import { ServerRights } from './server-rights.js';
 
@@ -39,6 +40,7 @@ export function engineOptions(config: Config, log: Log, clock: Clock = systemClo
     auditLimit,
     adminRole: config.adminRole,
     helpDeskRole: config.helpDeskRole,
+    requestId: currentRequestId,
     log,
     clock,
   };

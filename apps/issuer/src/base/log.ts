@@ -1,5 +1,6 @@
 import type { LoggerService } from '@nestjs/common';
 import { type Logger, pino } from 'pino';
+import { currentRequestId } from './request-context.js';
 
 /** JSON lines on standard output. Fits Nest and the registry too. */
 export class Log implements LoggerService {
@@ -9,6 +10,7 @@ export class Log implements LoggerService {
     this.pino = pino({
       level,
       base: { instance },
+      mixin: () => ({ request_id: currentRequestId() }),
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     });
@@ -28,8 +30,8 @@ export class Log implements LoggerService {
     else this.pino.error(String(problem));
   }
 
-  request(entry: object): void {
-    this.pino.debug({ request: entry }, 'request');
+  request(id: string, entry: object): void {
+    this.pino.debug({ request_id: id, request: entry }, 'request');
   }
 
   audit(entry: object): void {

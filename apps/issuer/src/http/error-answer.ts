@@ -3,6 +3,7 @@ import type { ErrorAnswer as ErrorBody, OAuthErrorAnswer } from '@keymesh/api';
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Log } from '../base/log.js';
+import { inRequest } from '../base/request-context.js';
 import { largeBodyOf } from './large-bodies.js';
 import { OAuthError } from './oauth-error.js';
 
@@ -65,14 +66,18 @@ export class ErrorAnswer implements ExceptionFilter {
   }
 
   send(error: unknown, reply: FastifyReply): void {
-    reply.header('cache-control', 'no-store').type('application/json');
+    // A malformed path is refused before any hook has run.
+    reply
+      .header('x-request-id', reply.request.id)
+      .header('cache-control', 'no-store')
+      .type('application/json');
     if (error instanceof OAuthError) {
       sendOAuth(error, reply);
       return;
     }
     const refusal = toKeymeshError(error, reply.request);
     if (!refusal) {
-      this.log.error(error);
+      inRequest(reply, () => this.log.error(error));
       reply
         .code(500)
         .send({ error: 'internal_error', message: "This is a bug in Keymesh. See the issuer's log." });

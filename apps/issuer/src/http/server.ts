@@ -1,12 +1,15 @@
+import { randomUUID } from 'node:crypto';
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import { TokenVerifier } from '@keymesh/guard';
+import { readRequestId } from '@keymesh/issuer/engine';
 import type { DynamicModule } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Config } from '../base/config.js';
 import type { Log } from '../base/log.js';
+import { inRequest } from '../base/request-context.js';
 import { ServerRights } from '../base/server-rights.js';
 import { TrustedProxies } from '../base/trusted-proxies.js';
 import { addBodyParsers } from './body-parsers.js';
@@ -34,7 +37,7 @@ function refuseMalformed({ code }: { code: string }, socket: Socket): void {
   const body = JSON.stringify({ error, message });
   if (socket.writable) {
     socket.write(
-      `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\nConnection: close\r\n` +
+      `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}\r\nConnection: close\r\nX-Request-Id: ${randomUUID()}\r\n` +
         `Content-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
     );
   }
@@ -53,10 +56,19 @@ function addSafeHeaders(fastify: FastifyInstance): void {
   });
 }
 
+function addRequestIds(fastify: FastifyInstance): void {
+  fastify.addHook('onRequest', (request, reply, done) => {
+    reply.header('x-request-id', request.id);
+    done();
+  });
+  // Not earlier: reading the body leaves the request's async context.
+  fastify.addHook('preHandler', (_request, reply, done) => inRequest(reply, done));
+}
+
 /** Logs the route's pattern and never the URL, which can hold a username or a token. */
 function logRequests(fastify: FastifyInstance, log: Log): void {
   fastify.addHook('onSend', (request, reply, body, done) => {
-    log.request({
+    log.request(request.id, {
       method: request.method,
       route: request.routeOptions.url,
       status: reply.statusCode,
@@ -90,6 +102,7 @@ export async function createServer(
     return503OnClosing: false,
     frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) => errors.send(error, reply),
     clientErrorHandler: refuseMalformed,
+    genReqId: ({ headers }: IncomingMessage) => readRequestId(headers['x-request-id']) ?? randomUUID(),
     rewriteUrl,
     skipMiddie: true,
     schemaController: { compilersFactory: { buildValidator: noJsonSchemas, buildSerializer: noJsonSchemas } },
@@ -97,6 +110,7 @@ export async function createServer(
   const fastify = adapter.getInstance<FastifyInstance>();
   addBodyParsers(fastify);
   addSafeHeaders(fastify);
+  addRequestIds(fastify);
   if (config.logLevel === 'debug') logRequests(fastify, log);
 
   const app = await NestFactory.create<NestFastifyApplication>(module, adapter, {
@@ -113,7 +127,7 @@ export async function createServer(
       origin: [...config.corsOrigins],
       credentials: true,
       methods: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
-      exposedHeaders: ['ETag', 'Retry-After', 'WWW-Authenticate'],
+      exposedHeaders: ['ETag', 'Retry-After', 'WWW-Authenticate', 'X-Request-Id'],
       strictPreflight: false,
       maxAge: 600,
     });

@@ -58,6 +58,8 @@ export interface EngineOptions extends Readonly<
   readonly identity?: Identity;
   /** With it, the issuer takes only what these roots vouch for. */
   readonly trust?: Trust;
+  /** The id of the request that is being served, for its audit entries. */
+  readonly requestId?: () => string | undefined;
   readonly log: EngineLog;
   readonly clock: Clock;
 }

@@ -1,8 +1,10 @@
 import type { Mirror } from '@keymesh/registry';
+import { KeymeshError } from '@keymesh/token';
 import { DURATIONS, type EngineOptions } from '../base/options.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
 import { BrokenSeals } from '../core/audit/broken-seals.js';
 import { ApiKeyStore } from '../core/credentials/api-key-store.js';
+import { LossWatch } from '../core/data-loss/loss-watch.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
 import { PolicyStore } from '../core/policy/policy-store.js';
 import { RefusalRecord } from '../core/reports/refusal-record.js';
@@ -30,6 +32,7 @@ export class Engine {
   readonly tokens: SessionTokens;
   readonly apiKeys: ApiKeyStore;
   readonly eviction: EvictionWatch;
+  readonly losses: LossWatch;
   readonly services: ServiceRecord;
   readonly refusals: RefusalRecord;
   private readonly reports: ReportListener;
@@ -48,7 +51,7 @@ export class Engine {
       const now = Math.ceil(store.clocks.now() / 1000);
       return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
     };
-    this.audit = new AuditTrail(store, options.log);
+    this.audit = new AuditTrail(store, options);
     this.brokenSeals = new BrokenSeals(this.audit, options.clock);
     this.policies = new PolicyStore(store, mirror, options.log);
     this.heartbeat = new Heartbeat(
@@ -65,10 +68,12 @@ export class Engine {
     this.apiKeys = new ApiKeyStore(options, store, this.signer);
     this.sessions = new SessionStore(store);
     this.eviction = new EvictionWatch(options, store);
+    this.losses = new LossWatch(store, options.log);
     this.services = new ServiceRecord(store);
     this.refusals = new RefusalRecord(store);
     this.reports = new ReportListener(options, store, this.services, this.refusals);
     this.tokens = new SessionTokens(options, store, this.signer);
+    this.nameSpans();
   }
 
   /**
@@ -76,13 +81,16 @@ export class Engine {
    * every heartbeat, and the issuer is not ready until it has.
    */
   start(afterBeat?: () => Promise<void>): Promise<void> {
+    const loading = this.store.tracing.load();
     return this.heartbeat.start(async ({ evictions }) => {
       this.signed.retry();
+      await loading;
       await afterBeat?.();
       // Before the first session, scripts must know whether Redis may evict.
       if (!this.isWatching) await this.eviction.inspect();
       else if (evictions) this.eviction.takeIn(evictions);
       this.isWatching = true;
+      await this.lookForLoss();
       if (this.heartbeat.holds('fleet')) this.sweepSoon();
       this.reports.onBeat(this.heartbeat.holds('reports'));
     });
@@ -93,6 +101,36 @@ export class Engine {
     this.stopHearingCutOffs();
     await Promise.all([this.reports.stop(), this.heartbeat.stop()]);
     await this.store.close();
+  }
+
+  private nameSpans(): void {
+    const { tracing } = this.store;
+    tracing.cover(this.tokens, {
+      start: 'session.start',
+      refresh: 'session.refresh',
+      raise: 'session.raise',
+    });
+    tracing.cover(this.sessions, {
+      list: 'session.list',
+      logOut: 'session.log_out',
+      endOne: 'session.end',
+      endAll: 'session.end_all',
+    });
+    tracing.cover(this.apiKeys, {
+      create: 'api_key.create',
+      list: 'api_key.list',
+      exchange: 'api_key.exchange',
+      revoke: 'api_key.revoke',
+    });
+  }
+
+  private async lookForLoss(): Promise<void> {
+    try {
+      await this.losses.review(this.eviction.evicted.any, this.heartbeat.holds('fleet'));
+    } catch (error) {
+      // Logins go on. The store has logged a failure of Redis's, and the next heartbeat tries again.
+      if (!(error instanceof KeymeshError)) this.options.log.error(error);
+    }
   }
 
   private sweepSoon(): void {

@@ -9,6 +9,7 @@ export {
   type EngineOptions,
   KEY_DURATIONS,
 } from '../base/options.js';
+export { readRequestId } from '../base/request-id.js';
 export { digest, nonce, wellFormed } from '../base/text.js';
 export { AuditTrail } from '../core/audit/audit-trail.js';
 export { type BrokenRecord, BrokenSeals, SEALED_KINDS } from '../core/audit/broken-seals.js';

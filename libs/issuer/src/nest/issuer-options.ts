@@ -11,6 +11,7 @@ import {
 } from '@keymesh/token/sessions';
 import { Logger } from '@nestjs/common';
 import { COUNTS, DURATIONS, type EngineLog, type EngineOptions, KEY_DURATIONS } from '../base/options.js';
+import { readRequestId } from '../base/request-id.js';
 import type { LoginThrottleOptions, RefreshCookieOptions } from './login-options.js';
 
 /** `90s`, `1.5h`, `30 days`, or a number of seconds. */
@@ -57,6 +58,8 @@ export interface KeymeshIssuerOptions extends RealmOptions {
   readonly auditLimit?: number;
   /** Gets each audit entry that this instance writes, for your own log. */
   readonly onAudit?: (entry: Omit<AuditItem, 'id' | 'time'>) => unknown;
+  /** Gives the id of the request that is being served, say from `nestjs-cls`, for its audit entries. */
+  readonly requestId?: () => string | number | undefined;
   /** Names this process in the list of keys and in the audit trail. */
   readonly instance?: string;
 }
@@ -78,7 +81,7 @@ export const OPTIONS = Symbol('Keymesh issuer options');
 
 const ALL_DURATIONS = { ...DURATIONS, clockSkew: { fallback: '10s', min: 0, max: MAX_CLOCK_SKEW } } as const;
 const KNOWN_OPTIONS = [
-  ...['redis', 'prefix', 'realm', 'roles', 'onRefresh', 'onAudit', 'tokenKid', 'instance'],
+  ...['redis', 'prefix', 'realm', 'roles', 'onRefresh', 'onAudit', 'requestId', 'tokenKid', 'instance'],
   ...['refreshCookie', 'loginThrottle'],
   ...['rotateRefreshTokens', 'onRefreshReuse', 'maxSessions'],
   ...Object.keys(ALL_DURATIONS),
@@ -164,6 +167,19 @@ function createLog({ onAudit }: KeymeshIssuerOptions): EngineLog {
   };
 }
 
+function requestIdFrom({ requestId }: KeymeshIssuerOptions): EngineOptions['requestId'] {
+  if (requestId === undefined) return undefined;
+  if (typeof requestId !== 'function') refuse('requestId', 'must be a function');
+  return () => {
+    try {
+      return readRequestId(requestId());
+    } catch {
+      // Outside a request, as in a job, some context libraries throw.
+      return undefined;
+    }
+  };
+}
+
 export function toEngineOptions(options: KeymeshIssuerOptions): EngineOptions {
   checkRealmOptions(options);
   const { redis, prefix = DEFAULT_PREFIX, realm, tokenKid = false, onAudit } = options;
@@ -190,6 +206,7 @@ export function toEngineOptions(options: KeymeshIssuerOptions): EngineOptions {
     realm,
     tokenKid,
     instance,
+    requestId: requestIdFrom(options),
     log: createLog(options),
     clock: systemClock,
   };

@@ -24,6 +24,7 @@ export class Connection extends EventEmitter<{
   stepped: [];
   woke: [];
   revoked: [ids: string[], until: number];
+  audited: [entryId: string, connection: object];
 }> {
   readonly names: Names;
   readonly clocks: Clocks;

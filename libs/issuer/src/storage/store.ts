@@ -3,6 +3,7 @@ import type { Moment } from '@keymesh/registry/time';
 import type { Redis } from 'ioredis';
 import type { AuditEntry } from '../base/audit-entry.js';
 import { Sealer } from '../trust/sealer.js';
+import { Tracing } from '../base/tracing.js';
 import { Connection } from './connection.js';
 import { givenUp, unconfirmed } from './failures.js';
 import type { Script } from './script.js';
@@ -20,6 +21,8 @@ export interface ScriptCall<Key extends string, Args> {
   readonly audit?: AuditEntry;
   /** For a change that can undo nothing, and so is made even if its caller has given up. */
   readonly harmlessIfLate?: boolean;
+  /** Background work, which has no span, and no part in a request that happens to set it off. */
+  readonly isChore?: boolean;
 }
 
 interface Effects<Result> {
@@ -27,18 +30,29 @@ interface Effects<Result> {
   nowMs: number;
   late?: true;
   revoked?: { ids: string[]; until: number }[];
-  audit?: object;
+  audit?: { event: string };
+  auditId?: string;
 }
 
 /** Runs scripts on the issuer's connection: each before its deadline or not at all, and none twice. */
 export class Store extends Connection {
+  readonly tracing = new Tracing();
   readonly sealer = new Sealer(this.options.identity, this.options.trust);
   /** The latest `exp` that any issuer's token can have, as far as is known here. The engine knows more than this. */
   latestKnownExp = (): number => Math.ceil(this.clocks.now() / 1000) + this.options.tokenTtl;
 
-  async run<Key extends string, Args, Result>(
+  run<Key extends string, Args, Result>(
     script: Script<Key, Args, Result>,
     call: ScriptCall<NoInfer<Key>, NoInfer<Args>>,
+  ): Promise<Result> {
+    if (!call.audit || call.isChore) return this.runInTime(script, call);
+    const audit = { ...call.audit, request_id: this.options.requestId?.() };
+    return this.tracing.span('change', () => this.runInTime(script, { ...call, audit }));
+  }
+
+  private async runInTime<Key extends string, Args, Result>(
+    script: Script<Key, Args, Result>,
+    call: ScriptCall<Key, Args>,
   ): Promise<Result> {
     let outcome = await this.attempt(script, call, true);
     while (!outcome) outcome = await this.attempt(script, call, false);
@@ -73,7 +87,11 @@ export class Store extends Connection {
         throw new Error('LATE The script reached Redis after its deadline.');
       }
       for (const { ids, until } of effects.revoked ?? []) this.emit('revoked', ids, until);
-      if (effects.audit) this.options.log.audit(effects.audit);
+      if (effects.audit && effects.auditId) {
+        this.emit('audited', effects.auditId, redis);
+        if (!call.isChore) this.tracing.annotate('event', effects.audit.event);
+        this.options.log.audit(effects.audit);
+      }
       // WAIT vouches only for writes made on its own connection.
       const confirmation = durable ? this.countReplicas(redis) : undefined;
       return { result: effects.result, replicas: await confirmation };

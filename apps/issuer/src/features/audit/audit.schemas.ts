@@ -57,6 +57,7 @@ const auditItem = z.object({
   actor: z.string().optional(),
   target: z.string().optional(),
   address: z.string().optional(),
+  request_id: z.string().optional(),
   instance: z.string(),
   detail: z.record(z.string(), z.unknown()).optional(),
 });

@@ -2,15 +2,30 @@ import { Engine } from '@keymesh/issuer/engine';
 import { Module } from '@nestjs/common';
 import { collectDefaultMetrics, Counter, Registry } from 'prom-client';
 import { addGauge } from '../../base/metrics.js';
+import { DataLossController } from './data-loss.controller.js';
 import { MonitoringController } from './monitoring.controller.js';
 import { Readiness } from './readiness.js';
 
-@Module({ controllers: [MonitoringController], providers: [Readiness] })
+@Module({ controllers: [MonitoringController, DataLossController], providers: [Readiness] })
 export class MonitoringModule {
-  constructor(metrics: Registry, readiness: Readiness, { eviction }: Engine) {
+  constructor(metrics: Registry, readiness: Readiness, { eviction, losses, store }: Engine) {
     collectDefaultMetrics({ register: metrics });
     addGauge(metrics, 'keymesh_issuer_ready', '1 if the issuer can issue tokens.', () =>
       readiness.problem() ? 0 : 1,
+    );
+    addGauge(
+      metrics,
+      'keymesh_data_loss',
+      '1 from when Redis loses data until an admin acknowledges it.',
+      () => Number(losses.isOpen),
+    );
+    addGauge(
+      metrics,
+      'keymesh_stored_changes',
+      'Changes that Redis has ever recorded. It falls only with a loss.',
+      () =>
+        // An issuer that is cut off has an old count, which would look like a fall.
+        store.connected ? (losses.changes ?? NaN) : NaN,
     );
     new Counter({
       name: 'keymesh_redis_evictions_total',

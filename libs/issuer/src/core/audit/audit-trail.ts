@@ -1,6 +1,6 @@
 import type { AuditItem, Page } from '@keymesh/api';
 import type { AuditEntry } from '../../base/audit-entry.js';
-import type { EngineLog } from '../../base/options.js';
+import type { EngineOptions } from '../../base/options.js';
 import type { Store } from '../../storage/store.js';
 import { type AuditRange, AuditSearch } from './audit-search.js';
 import { recordEvent } from './audit.scripts.js';
@@ -11,7 +11,7 @@ export class AuditTrail {
 
   constructor(
     private readonly store: Store,
-    private readonly log: EngineLog,
+    private readonly options: EngineOptions,
   ) {
     this.search = new AuditSearch(store);
   }
@@ -23,7 +23,9 @@ export class AuditTrail {
   /** For a refusal, which stands whether or not Redis can record it. */
   async recordOrLog(audit: AuditEntry): Promise<void> {
     const { share, realm, ...entry } = audit;
-    await this.record(audit).catch(() => this.log.audit(entry));
+    await this.record(audit).catch(() =>
+      this.options.log.audit({ ...entry, request_id: this.options.requestId?.() }),
+    );
   }
 
   list(range: AuditRange): Promise<Page<AuditItem>> {

@@ -47,6 +47,7 @@ local function audit(changes)
   for field, value in pairs(changes or {}) do effects.audit[field] = value end
   -- An id holds a time too, but never goes back after Redis's clock has been ahead.
   local id = redis.call('XADD', keys.audit, '*', 'entry', cjson.encode(effects.audit), 'time', now_ms())
+  effects.auditId = id
   local excess = redis.call('RPUSH', keys.audit_index, id) - tonumber(ARGV[4])
   if excess > 0 then
     redis.call('XDEL', keys.audit, unpack(redis.call('LPOP', keys.audit_index, math.min(excess, 100))))

@@ -1,0 +1,4 @@
+-- uses:   loss-record.lua
+-- result: { loss? }
+
+return { loss = get_loss() }
