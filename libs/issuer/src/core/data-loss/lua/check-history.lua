@@ -1,8 +1,8 @@
 -- Checks that Redis still has the changes that an issuer knows of, and records a loss once for the whole fleet.
 -- Every change writes an audit entry, so the entry's id stands for the change and all before it.
 -- keys:   loss
--- args:   entries, the ids; checkedMs and known?, the record, from the issuer's last check; suspected?, a cause that it has
---         learnt of otherwise; id, for a new record
+-- args:   entries, the ids; checkedMs and known?, the record, from the issuer's last check; suspected?, a cause that
+--         it has learnt of otherwise; id, for a new record
 -- uses:   loss-record.lua
 -- result: a History
 
