@@ -107,7 +107,7 @@ async function answer(engine: Engine, config: Config, request: Request): Promise
   if (reported) return reported;
   const sessions = SESSIONS.exec(path);
   if (sessions) return answerSessions(engine, method, sessions.slice(1));
-  if (path === '/realms') return listRealms(engine.store);
+  if (path === '/realms') return listRealms(engine);
   if (path === '/audit') {
     const { since, until, ...range } = readQuery(auditQuery, request);
     const user = await spellingsOf(engine.store, range.user);

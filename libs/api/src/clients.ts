@@ -16,6 +16,8 @@ export interface Client {
   readonly realm?: ClientRealm;
   readonly created_at: number;
   readonly previous_secret_expires_at?: number;
+  /** Its record has no valid seal. It is refused, and only its name is shown. An admin can delete it. */
+  readonly seal_broken?: true;
 }
 
 /** The answer to a new client or a new secret: the only time that the secret can be read. */

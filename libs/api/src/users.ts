@@ -7,6 +7,7 @@ export type AccountClaims = Readonly<Record<string, unknown>>;
 /** Something that keeps a user from logging in, or from using their role once they have. */
 export interface LoginObstacle {
   readonly reason:
+    | 'broken_seal'
     | 'disabled'
     | 'no_credential'
     | 'unusable_factor'
@@ -40,6 +41,8 @@ export interface User {
   readonly throttled_until: number | null;
   /** The gravest first. A released issuer's answer lacks it. */
   readonly login_obstacles?: readonly LoginObstacle[];
+  /** Its record has no valid seal. It is refused, and only its name is shown. An admin can delete it. */
+  readonly seal_broken?: true;
 }
 
 /** The filters of `GET /api/v1/users`. A user must pass all that are given. */

@@ -30,7 +30,7 @@ const COLUMNS: Columns<Client> = {
   EXCHANGE: (client) => (client.may_exchange ? 'yes' : 'no'),
   JWKS: (client) => (client.jwks ? 'yes' : 'no'),
   REALM: ({ realm }) => realm && `${realm.name} (${realm.roles.join(',')})`,
-  STATUS: (client) => (client.disabled ? 'disabled' : 'enabled'),
+  STATUS: (client) => (client.seal_broken ? 'broken seal' : client.disabled ? 'disabled' : 'enabled'),
   CREATED: (client) => formatTime(client.created_at),
 };
 

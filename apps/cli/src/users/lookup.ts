@@ -11,6 +11,7 @@ import { type Columns, printList } from '../terminal/table.js';
 import { hasWrongCodes, noteObstacles } from './obstacles.js';
 
 function statusOf(user: User): string {
+  if (user.seal_broken) return 'broken seal';
   if (user.disabled) return 'disabled';
   return user.throttled_until || hasWrongCodes(user) ? 'throttled' : 'enabled';
 }

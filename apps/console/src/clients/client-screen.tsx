@@ -83,7 +83,7 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
               label="Status"
               action={client.disabled ? opener('EnableClient', 'Enable') : opener('DisableClient', 'Disable')}
             >
-              <AccountStatus disabled={client.disabled} />
+              <AccountStatus disabled={client.disabled} seal_broken={client.seal_broken} />
             </Setting>
             <Setting label="Created">
               <Time at={client.created_at} />

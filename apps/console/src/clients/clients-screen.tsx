@@ -16,7 +16,10 @@ const COLUMNS: Column<Client>[] = [
   { label: 'Role', kind: 'tight', cell: (client) => <code>{client.role}</code> },
   { label: 'Audiences', cell: (client) => client.audiences.join(', ') },
   { label: 'Acts for users', cell: (client) => (client.may_exchange ? 'Yes' : 'No') },
-  { label: 'Status', cell: (client) => <AccountStatus disabled={client.disabled} /> },
+  {
+    label: 'Status',
+    cell: (client) => <AccountStatus disabled={client.disabled} seal_broken={client.seal_broken} />,
+  },
 ];
 
 export function ClientsScreen({ search, viewer }: { search: string; viewer: Viewer }): VNode {

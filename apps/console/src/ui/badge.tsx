@@ -12,7 +12,13 @@ export function Badge(props: { tone: Tone; icon?: IconName; children: ComponentC
   );
 }
 
-export function AccountStatus({ disabled }: { disabled: boolean }): VNode {
+export function AccountStatus({ disabled, seal_broken }: { disabled: boolean; seal_broken?: true }): VNode {
+  if (seal_broken)
+    return (
+      <Badge tone="bad" icon="ban">
+        Broken seal
+      </Badge>
+    );
   return (
     <Badge tone={disabled ? 'warn' : 'good'} icon={disabled ? 'ban' : 'check'}>
       {disabled ? 'Disabled' : 'Enabled'}

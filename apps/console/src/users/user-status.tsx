@@ -5,7 +5,8 @@ import { linkTo } from '../ui/route.js';
 import { Time } from '../ui/time.js';
 
 export function UserStatus({ user }: { user: User }): VNode {
-  if (user.disabled || !user.throttled_until) return <AccountStatus disabled={user.disabled} />;
+  if (user.disabled || !user.throttled_until)
+    return <AccountStatus disabled={user.disabled} seal_broken={user.seal_broken} />;
   return (
     <Badge tone="warn" icon="alert">
       Throttled

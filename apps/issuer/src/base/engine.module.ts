@@ -15,6 +15,7 @@ import { Mirror } from '@keymesh/registry';
 import { type Clock, systemClock } from '@keymesh/token';
 import { type DynamicModule, Module } from '@nestjs/common';
 import { Registry } from 'prom-client';
+import { ClientStore } from './client-record.js';
 import { Config } from './config.js';
 import { Log } from './log.js';
 import { currentRequestId } from './request-context.js';
@@ -50,6 +51,7 @@ export function engineOptions(config: Config, log: Log, clock: Clock = systemClo
 @Module({})
 export class EngineModule {
   static with(config: Config, log: Log, engine: Engine, metrics: Registry): DynamicModule {
+    const clients = new ClientStore(engine);
     const providers = [
       { provide: Config, useValue: config },
       { provide: Log, useValue: log },
@@ -67,7 +69,8 @@ export class EngineModule {
       { provide: SessionTokens, useValue: engine.tokens },
       { provide: PolicyStore, useValue: engine.policies },
       { provide: Roles, useValue: new Roles(config, engine.policies) },
-      { provide: ServerRights, useValue: new ServerRights(config, engine.store, engine.policies) },
+      { provide: ClientStore, useValue: clients },
+      { provide: ServerRights, useValue: new ServerRights(config, clients, engine.policies) },
     ];
     return { module: EngineModule, global: true, providers, exports: providers };
   }

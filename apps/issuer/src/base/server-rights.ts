@@ -1,8 +1,9 @@
 import type { Rights, ServerOperation } from '@keymesh/api';
 import type { Principal } from '@keymesh/guard';
-import { handleOf, type PolicyStore, realmOf, type Store } from '@keymesh/issuer/engine';
+import { type PolicyStore, realmOf } from '@keymesh/issuer/engine';
 import { checkStepUp, SERVICE_PREFIX } from '@keymesh/token';
 import type { CompiledPolicy } from '@keymesh/token/policy';
+import type { ClientStore } from './client-record.js';
 import type { Config } from './config.js';
 
 /** With whether it reaches only the roles that its holder manages. */
@@ -44,7 +45,7 @@ export const NO_RIGHTS: Rights = { admin: false, help_desk: false, operations: [
 export class ServerRights {
   constructor(
     private readonly config: Config,
-    private readonly store: Store,
+    private readonly clients: ClientStore,
     private readonly policies: PolicyStore,
   ) {}
 
@@ -87,8 +88,7 @@ export class ServerRights {
 
   /** A realm's client has the server's audience for another purpose, and only its record tells that it is one. */
   private async isPlainClient(sub: string): Promise<boolean> {
-    const key = this.store.names.client(handleOf(sub.slice(SERVICE_PREFIX.length)));
-    const json = await this.store.read((redis) => redis.get(key));
-    return json !== null && (JSON.parse(json) as { realm?: unknown }).realm === undefined;
+    const client = await this.clients.read(sub.slice(SERVICE_PREFIX.length));
+    return client !== undefined && !client.isBroken && client.realm === undefined;
   }
 }

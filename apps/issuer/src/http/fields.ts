@@ -30,3 +30,10 @@ export const audience = z
     /^[A-Za-z0-9][\w.:/-]{0,127}$/,
     'must be a name of up to 128 letters, digits, dots, dashes, underscores, colons and slashes',
   );
+
+export const sealBroken = z
+  .literal(true)
+  .optional()
+  .describe(
+    'Its record was changed in Redis. It is refused, and only its name is shown. An admin can delete it',
+  );

@@ -76,20 +76,17 @@ export async function readNamesInAnyCase(
   return found.flat().filter((name) => name.toLowerCase().startsWith(wanted));
 }
 
-/** Reads JSON records by way of a sorted set of their names. It touches only the rows of the page. */
+/** Reads records by way of a sorted set of their names. It touches only the rows of the page. */
 export async function readPage<Item>(
   store: Store,
   index: string,
-  keyOf: (name: string) => string,
+  records: { readMany(names: readonly string[]): Promise<(Item | undefined)[]> },
   { prefix, limit, cursor, ignoreCase }: NamePageQuery & { readonly ignoreCase?: boolean },
 ): Promise<Page<Item>> {
   const found = await (ignoreCase && prefix !== ''
     ? readNamesInAnyCase(store, index, prefix, cursor)
     : readNames(store, index, prefix, limit + 1, cursor));
   const { items: names, next_cursor } = toPage(found, limit, encodeCursor);
-  const records = names.length > 0 ? await store.read((redis) => redis.mget(names.map(keyOf))) : [];
-  return {
-    items: records.filter((json) => json !== null).map((json) => JSON.parse(json) as Item),
-    next_cursor,
-  };
+  const items = await records.readMany(names);
+  return { items: items.filter((item) => item !== undefined), next_cursor };
 }

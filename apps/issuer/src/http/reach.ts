@@ -1,7 +1,5 @@
 import { KeymeshError } from '@keymesh/token';
-import REACH_LUA from './lua/reach.lua.js';
-
-export { REACH_LUA };
+import { assertIntact, type Sealed } from '../base/sealed-records.js';
 
 /** The users and clients whom a caller may act on. An admin has none, and may act on all. */
 export interface Reach {
@@ -15,31 +13,41 @@ export interface Reach {
   readonly mayRead?: boolean;
 }
 
-const REFUSALS = {
-  own: 'Nobody but an admin can do that to their own account or client.',
-  admin: "This concerns the admin's role, so only an admin can do that.",
-  unmanaged: "Your role must manage this user's or client's role, and any role that you give them.",
-};
-const UNMANAGED = 'unmanaged:';
-export type ReachRefusal = keyof typeof REFUSALS | `${typeof UNMANAGED}${string}`;
-
-/** Passes on a script's result, unless it is a refusal of lua/reach.lua. */
-export function withinReach<Result>(result: Result | ReachRefusal): Result {
-  if (typeof result === 'string' && result.startsWith(UNMANAGED)) {
-    throw new KeymeshError(
-      'forbidden',
-      `Your role does not manage the role ${result.slice(UNMANAGED.length)}.`,
-    );
-  }
-  if (typeof result !== 'string' || !Object.hasOwn(REFUSALS, result)) return result as Result;
-  throw new KeymeshError('forbidden', REFUSALS[result as keyof typeof REFUSALS]);
+function forbidden(message: string): KeymeshError {
+  return new KeymeshError('forbidden', message);
 }
 
-/** For what leaves the account as it is, such as ending a session. */
-export function assertInReach(reach: Reach | undefined, user: { username: string; role: string }): void {
+/**
+ * `sub` is that of a user or client, `held` the role that its verified record has, and `given` the one that it gets.
+ * A change asks this of the very record that it replaces. A refusal names only a role that the caller gave, or may read.
+ */
+export function assertReaches(
+  reach: Reach | undefined,
+  sub: string,
+  { held, given }: { held?: string; given?: string },
+): void {
   if (!reach) return;
-  if (user.username === reach.self) withinReach('own');
-  if (user.role === reach.adminRole) withinReach('admin');
-  if (reach.roles && !reach.roles.includes(user.role))
-    withinReach(reach.mayRead ? `${UNMANAGED}${user.role}` : 'unmanaged');
+  if (sub === reach.self) throw forbidden('Nobody but an admin can do that to their own account or client.');
+  assertManages(reach, held, reach.mayRead);
+  assertManages(reach, given, true);
+}
+
+function assertManages({ adminRole, roles }: Reach, role: string | undefined, mayName = false): void {
+  if (role === adminRole) throw forbidden("This concerns the admin's role, so only an admin can do that.");
+  if (role === undefined || !roles || roles.includes(role)) return;
+  throw forbidden(
+    mayName
+      ? `Your role does not manage the role ${role}.`
+      : "Your role must manage this user's or client's role, and any role that you give them.",
+  );
+}
+
+/** Nobody knows the role of a broken account, so only an admin reaches it. */
+export function assertInReach(
+  reach: Reach | undefined,
+  user: Sealed & { username: string; role: string },
+  given?: string,
+): void {
+  if (reach) assertIntact(user, 'this account');
+  assertReaches(reach, user.username, { held: user.role, given });
 }

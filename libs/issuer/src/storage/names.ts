@@ -37,7 +37,7 @@ export class Names {
     this.credentialExpiries = this.of('credential-expiries');
     this.expiring = this.of('spares');
     this.expiringUntil = this.of('spares-until');
-    this.allSessions = `${prefix.replace(/[\\*?[\]]/g, '\\$&')}logins:*`;
+    this.allSessions = this.allOf('logins');
   }
 
   /** @deprecated Use `expiring`. */
@@ -53,6 +53,11 @@ export class Names {
   /** For a feature's own names. No part may be text that a user typed: take its handle or digest. */
   of(kind: string, part?: string): string {
     return part === undefined ? this.prefix + kind : `${this.prefix}${kind}:${part}`;
+  }
+
+  /** A SCAN pattern for every name of this kind. */
+  allOf(kind: string): string {
+    return `${this.prefix.replace(/[\\*?[\]]/g, '\\$&')}${kind}:*`;
   }
 
   sessions(handle: string): string {

@@ -6,17 +6,23 @@ import {
   type SessionDetails,
   SessionTokens,
   Store,
+  type Vouch,
 } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Roles } from '../../base/roles.js';
-import { userKey } from './user-record.js';
-import { wrongCredentials } from './users.js';
+import { AccountStore } from './account-store.js';
+import { isExposed, userKey } from './user-record.js';
+import { Users, wrongCredentials } from './users.js';
 import { type AccountLogin, accountSubjects, type FactorRefusal, type FactorRule } from './users.scripts.js';
 
 /** An account whose owner has proved who they are. */
 export interface CheckedUser extends AccountLogin {
   readonly username: string;
+  /** The account's id. */
+  readonly uid: string;
+  /** A better hash of the password that was proved. */
+  readonly upgradedHash?: string;
   /** Read before the proof was checked, so that the login loses to a logout everywhere that came meanwhile. */
   readonly version: number;
 }
@@ -28,17 +34,22 @@ export class AccountSessions {
     private readonly roles: Roles,
     private readonly store: Store,
     private readonly tokens: SessionTokens,
+    private readonly users: Users,
+    private readonly accounts: AccountStore,
   ) {}
 
   async start(user: CheckedUser, details: SessionDetails): Promise<IssuedTokens> {
-    const { username, version, stamp, network, upgradedHash } = user;
-    const keys = { user: userKey(this.store.names, handleOf(username)) };
+    const { username, uid, version, stamp, network, upgradedHash } = user;
+    if (upgradedHash) await this.users.upgradeHash(username, stamp, upgradedHash);
+    const factorRoles = await this.roles.needingFactor();
     const tokens = await this.tokens.start(accountSubjects, {
       sub: username,
+      uid,
       details,
       version,
-      keys,
-      args: { stamp, network, upgradedHash, factorRoles: await this.roles.needingFactor() },
+      keys: { user: this.accounts.keyOf(username) },
+      args: { stamp, network, factorRoles },
+      vouch: this.vouchFor(handleOf(username), factorRoles, stamp),
     });
     if (tokens === 'overtaken') throw wrongCredentials();
     return tokens;
@@ -60,13 +71,39 @@ export class AccountSessions {
     return admitted(await this.tokens.raise(accountSubjects, call, methods));
   }
 
+  /** What lua/account-subject.lua decides, from the verified record. A start gives the `stamp` of its proof. */
+  vouchFor(handle: string, factorRoles: readonly string[], stamp?: string): Vouch<FactorRefusal> {
+    return async (record, { methods }) => {
+      if (record === undefined) return 'revoked';
+      const account = await this.accounts.verify(userKey(this.store.names, handle), record);
+      if (!account) return 'broken';
+      const { username: sub, role, id: uid, claims, factors } = account;
+      const hasProvedFactor = methods?.includes('mfa') === true;
+      if (account.disabled) return 'revoked';
+      if (
+        stamp === undefined ? isExposed(account) : stamp !== account.stamp || (factors && !hasProvedFactor)
+      ) {
+        return 'revoked';
+      }
+      if (factorRoles.includes(role) && !factors) return 'needs_enrolment';
+      if (factorRoles.includes(role) && !hasProvedFactor) return 'needs_factor';
+      return { sub, role, uid, claims };
+    };
+  }
+
   private presenting(
     token: RefreshToken,
     address: string,
     factorRoles: readonly string[],
-  ): { token: RefreshToken; address: string; keys: { user: string }; args: FactorRule } {
+  ): {
+    token: RefreshToken;
+    address: string;
+    keys: { user: string };
+    args: FactorRule;
+    vouch: Vouch<FactorRefusal>;
+  } {
     const keys = { user: userKey(this.store.names, token.handle) };
-    return { token, address, keys, args: { factorRoles } };
+    return { token, address, keys, args: { factorRoles }, vouch: this.vouchFor(token.handle, factorRoles) };
   }
 }
 

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { PasswordsModule } from '../passwords/passwords.module.js';
 import { AccountSessions } from './account-sessions.js';
+import { AccountStore } from './account-store.js';
 import { FirstAdmin } from './first-admin.js';
 import { PasswordCheck } from './password-check.js';
 import { Reauthentication } from './reauthentication.js';
@@ -12,7 +13,16 @@ import { UsersController } from './users.controller.js';
 @Module({
   imports: [PasswordsModule],
   controllers: [UsersController],
-  providers: [AccountSessions, FirstAdmin, PasswordCheck, Reauthentication, ResetWatch, UserDirectory, Users],
-  exports: [AccountSessions, PasswordCheck, Reauthentication, Users],
+  providers: [
+    AccountSessions,
+    AccountStore,
+    FirstAdmin,
+    PasswordCheck,
+    Reauthentication,
+    ResetWatch,
+    UserDirectory,
+    Users,
+  ],
+  exports: [AccountSessions, AccountStore, PasswordCheck, Reauthentication, Users],
 })
 export class AccountsModule {}

@@ -138,9 +138,17 @@ const unlistedRole: Check = ({ role }, { roles }) =>
         remedy: 'An admin can change their role, or add it to the policy.',
       };
 
+const BROKEN_SEAL: LoginObstacle = {
+  reason: 'broken_seal',
+  message:
+    "The account's record has no valid seal, so it may have been changed in Redis. Nothing in it is used or shown.",
+  remedy: 'An admin can delete it, and then create or import it again.',
+};
+
 const CHECKS = [disabled, noCredential, unusableFactor, wrongPasswords, wrongCodes, mustEnrol, unlistedRole];
 
 /** Explains, and decides nothing: each rule is enforced where a login meets it. */
 export function loginObstacles(account: UserRecord, rules: LoginRules): LoginObstacle[] {
+  if (account.isBroken) return [BROKEN_SEAL];
   return CHECKS.flatMap((check) => check(account, rules) ?? []);
 }

@@ -4,6 +4,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { CLOCK } from '../../base/engine.module.js';
 import { PasswordCheck } from './password-check.js';
+import { wrongCredentials } from './users.js';
 
 const RECENT_FACTOR = { secondFactor: true, maxAge: 300 };
 
@@ -16,11 +17,13 @@ export class Reauthentication {
     @Inject(CLOCK) private readonly clock: Clock,
   ) {}
 
-  /** Demands the password, and a recent second factor if the account has one. Returns the account's stamp. */
-  async check(user: Principal, password: string, address: string): Promise<string> {
-    const { stamp, enrolled } = await this.passwords.check(user.sub, password, address);
+  /** Demands the password, and a recent second factor if the account has one. Returns the account's id and stamp. */
+  async check(user: Principal, password: string, address: string): Promise<{ uid: string; stamp: string }> {
+    const { uid, stamp, enrolled } = await this.passwords.check(user.sub, password, address);
+    // The token's second factor must be this account's, and not that of an earlier one with its name.
+    if ((user.uid ?? uid) !== uid) throw wrongCredentials();
     if (enrolled) this.assertRecentFactor(user);
-    return stamp;
+    return { uid, stamp };
   }
 
   assertRecentFactor(user: Principal): void {

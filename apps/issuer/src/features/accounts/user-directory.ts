@@ -1,4 +1,4 @@
-import { handleOf, Store } from '@keymesh/issuer/engine';
+import { Store } from '@keymesh/issuer/engine';
 import type { User, UserSummary } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
@@ -6,15 +6,9 @@ import { Roles } from '../../base/roles.js';
 import { canonicalUsername } from '../../base/username.js';
 import { decodeCursor, encodeCursor, type Page, readPage } from '../../http/paging.js';
 import { hashKind } from '../passwords/hash-formats.js';
+import { AccountStore } from './account-store.js';
 import { isThrottled, loginObstacles, type LoginRules, throttledUntil } from './login-obstacles.js';
-import {
-  type Account,
-  claimsOf,
-  indexKeys,
-  passwordHashOf,
-  userKey,
-  type UserRecord,
-} from './user-record.js';
+import { type Account, claimsOf, indexKeys, passwordHashOf, type UserRecord } from './user-record.js';
 import { Users } from './users.js';
 import type { UserQuery } from './users.schemas.js';
 
@@ -47,6 +41,7 @@ export class UserDirectory {
   constructor(
     private readonly store: Store,
     private readonly users: Users,
+    private readonly accounts: AccountStore,
     private readonly config: Config,
     private readonly roles: Roles,
   ) {}
@@ -69,6 +64,7 @@ export class UserDirectory {
       hash_kind: kindOf(account),
       throttled_until: throttledUntil(account, rules) ?? null,
       login_obstacles: loginObstacles(account, rules),
+      seal_broken: account.isBroken,
     };
   }
 
@@ -119,7 +115,8 @@ export class UserDirectory {
       next_cursor = encodeCursor(end);
       break;
     }
-    return { items: await this.users.withIds(found.slice(0, limit)), next_cursor };
+    const accounts = await this.accounts.withIds(found.slice(0, limit));
+    return { items: accounts.filter((account) => account !== undefined), next_cursor };
   }
 
   /** The records by name: all, or by way of their own index the enabled holders of one role. */
@@ -132,11 +129,14 @@ export class UserDirectory {
     const { names } = this.store;
     const lead = enabledRole === undefined ? '' : `${enabledRole}:`;
     const index = indexKeys(names)[lead ? 'role_holders' : 'usernames'];
-    const keyOf = (member: string): string => userKey(names, handleOf(member.slice(lead.length)));
+    const records = {
+      readMany: (members: readonly string[]) =>
+        this.accounts.readMany(members.map((member) => member.slice(lead.length))),
+    };
     let last = after;
     do {
       const query = { prefix: lead + prefix, limit, cursor: last && lead + last };
-      const { items, next_cursor } = await readPage<UserRecord>(this.store, index, keyOf, query);
+      const { items, next_cursor } = await readPage(this.store, index, records, query);
       last = next_cursor === null ? undefined : decodeCursor(next_cursor).slice(lead.length);
       yield { items, last };
     } while (last !== undefined);

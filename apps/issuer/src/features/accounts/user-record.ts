@@ -1,5 +1,8 @@
+import { hash as hashText } from 'node:crypto';
 import type { Names } from '@keymesh/issuer/engine';
 import type { AccountClaims, FactorKind } from '@keymesh/api';
+import { z } from 'zod';
+import type { RecordKind, Sealed } from '../../base/sealed-records.js';
 import { releasedCanRead } from '../passwords/hash-formats.js';
 
 /** A well-formed argon2id whose digest is all zeros, which no password gives. */
@@ -30,7 +33,7 @@ export interface StoredFactors {
 }
 
 /** The value of a `user` key. */
-export interface UserRecord extends StoredPassword {
+export interface UserRecord extends StoredPassword, Sealed {
   /** Absent from what an older issuer made, until this one first shows or changes it. */
   readonly id?: string;
   readonly username: string;
@@ -64,6 +67,26 @@ export function passwordHashOf({ hash, realHash }: StoredPassword): string | nul
   return typeof stored === 'string' ? withoutMark(stored) : null;
 }
 
+/** An older issuer has reset the password, and admits it with no second factor, or with no claims. */
+export function isExposed({ hash, factors, claims }: UserRecord): boolean {
+  if (hash === UNMATCHABLE_HASH) return false;
+  return factors !== undefined || (claims !== undefined && withoutMark(hash) === hash);
+}
+
+/** The id that it has, or that `id_of` in lua/account-record.lua would give it. */
+export function idOf({ id, stamp, createdAt, username }: UserRecord): string {
+  if (id !== undefined) return id;
+  const hex = hashText('sha1', `${stamp}:${createdAt}:${username}`);
+  const variant = (8 + (parseInt(hex.charAt(16), 16) % 4)).toString(16);
+  return [
+    hex.slice(0, 8),
+    hex.slice(8, 12),
+    `5${hex.slice(13, 16)}`,
+    variant + hex.slice(17, 20),
+    hex.slice(20, 32),
+  ].join('-');
+}
+
 export function claimsOf({ claims }: UserRecord): AccountClaims | undefined {
   return claims === undefined ? undefined : (JSON.parse(claims) as AccountClaims);
 }
@@ -79,3 +102,48 @@ export function indexKeys(names: Names): Record<'usernames' | 'role_holders' | '
     passkey_users: names.of('passkey-users'),
   };
 }
+
+const text = z.string().optional();
+
+export const ACCOUNT: RecordKind<UserRecord> = {
+  kind: 'account',
+  keyName: 'user',
+  shape: z.object({
+    id: text,
+    username: z.string(),
+    role: z.string(),
+    disabled: z.boolean(),
+    claims: text,
+    hash: z.string(),
+    realHash: text,
+    createdAt: z.number(),
+    lastLoginAt: z.number().optional(),
+    stamp: z.string(),
+    throttle: z.object({ stamp: z.string(), ends: z.number() }).optional(),
+    networks: z.array(z.string()).optional(),
+    factors: z
+      .object({
+        data: z.string(),
+        misses: text,
+        kinds: z.array(z.enum(['totp', 'passkey'])).optional(),
+        passkeyUser: text,
+      })
+      .optional(),
+  }),
+  nameOf: ({ username }) => username,
+  // The password is sealed, and not the field that holds it. So a script can hide it from older issuers with no new seal.
+  sealedFields: ({ hash, realHash, newKind, lastLoginAt, networks, throttle, ...fields }) => [
+    passwordHashOf({ hash, realHash }),
+    fields,
+  ],
+  standIn: (username) => ({
+    id: '',
+    username,
+    role: '',
+    disabled: true,
+    hash: UNMATCHABLE_HASH,
+    createdAt: 0,
+    stamp: '',
+    isBroken: true,
+  }),
+};

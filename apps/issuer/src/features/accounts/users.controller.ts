@@ -74,7 +74,7 @@ export class UsersController {
   @Needs('keymesh:users:read')
   @Answers(200, 'Read a user', user)
   async get(@UsernameParam() username: string): Promise<User> {
-    return this.directory.describe(await this.users.get(username));
+    return this.directory.describe(await this.users.getEvenIfBroken(username));
   }
 
   @Patch('users/:username')

@@ -1,7 +1,7 @@
 import { Param } from '@nestjs/common';
 import { z } from 'zod';
 import { canonicalUsername, usernameProblem } from '../../base/username.js';
-import { checkedText, flag } from '../../http/fields.js';
+import { checkedText, flag, sealBroken } from '../../http/fields.js';
 import { namePageQuery, pageOf } from '../../http/paging.js';
 import { hashProblem } from '../passwords/hash-formats.js';
 
@@ -56,6 +56,7 @@ export const userChange = z
 
 const loginObstacle = z.object({
   reason: z.enum([
+    'broken_seal',
     'disabled',
     'no_credential',
     'unusable_factor',
@@ -81,6 +82,7 @@ export const user = z.object({
   hash_kind: z.string().nullable().describe('Such as argon2id or bcrypt. Null with no password'),
   throttled_until: z.number().nullable().describe('While wrong passwords keep them out, from any address'),
   login_obstacles: z.array(loginObstacle).optional().describe('What keeps them out, the gravest first'),
+  seal_broken: sealBroken,
 });
 export const userPage = pageOf(user);
 export const roleList = z.object({

@@ -1,81 +1,77 @@
-import { KeySource, KNOWN_NETWORKS_LUA, Script, SESSIONS_LUA, SubjectSource } from '@keymesh/issuer/engine';
-import { type Reach, REACH_LUA, type ReachRefusal } from '../../http/reach.js';
+import {
+  CHANGES_LUA,
+  KeySource,
+  KNOWN_NETWORKS_LUA,
+  Script,
+  SESSIONS_LUA,
+  SubjectSource,
+} from '@keymesh/issuer/engine';
+import { SEALED_RECORDS_LUA } from '../../base/sealed-records.js';
 import ACCOUNT_RECORD from './lua/account-record.lua.js';
 import ACCOUNT_SUBJECT from './lua/account-subject.lua.js';
-import ACCOUNTS from './lua/accounts.lua.js';
 import ASSIGN_IDS from './lua/assign-ids.lua.js';
-import CHANGE_USER from './lua/change-user.lua.js';
-import CREATE_USER from './lua/create-user.lua.js';
 import REPAIR_USER from './lua/repair-user.lua.js';
-import UNLOCK_USER from './lua/unlock-user.lua.js';
-import { type Account, CLAIMS_MARK, type StoredPassword, UNMATCHABLE_HASH } from './user-record.js';
+import SAVE_USERS from './lua/save-users.lua.js';
+import { type Account, CLAIMS_MARK, UNMATCHABLE_HASH } from './user-record.js';
 
-export interface UserFields {
-  readonly username: string;
-  readonly role: string;
-  readonly password: StoredPassword;
-  readonly disabled?: boolean;
-  /** JSON text. `{}` is none. */
-  readonly claims?: string;
-}
+/** What a script that reads or stores an account starts with. */
+export const ACCOUNT_RECORD_LUA = [
+  `local CLAIMS_MARK = '${CLAIMS_MARK}'`,
+  `local UNMATCHABLE_HASH =\n  '${UNMATCHABLE_HASH}'`,
+  SEALED_RECORDS_LUA,
+  ACCOUNT_RECORD,
+].join('\n');
 
-/** What a script that reads an account's password, or stores a record, starts with. */
-export const ACCOUNT_RECORD_LUA = `local CLAIMS_MARK = '${CLAIMS_MARK}'\nlocal UNMATCHABLE_HASH =\n  '${UNMATCHABLE_HASH}'\n${ACCOUNT_RECORD}`;
-
-/** What a script that changes accounts starts with. */
-export const ACCOUNTS_LUA = [SESSIONS_LUA, ACCOUNT_RECORD_LUA, ACCOUNTS];
-
-export const USER_KEYS = ['user', 'sessions', 'usernames', 'role_holders', 'passkey_users'] as const;
-export type UserKey = (typeof USER_KEYS)[number];
-
-export interface UserArgs {
+export interface UserWrite {
   readonly handle: string;
-  readonly adminRole: string;
-  readonly nonce: string;
+  readonly before?: Account;
+  readonly after?: Account;
+  /** Those under which `role_holders` may list it. */
+  readonly formerRoles: readonly string[];
+  readonly endsSessions?: boolean;
+  readonly keptSession?: string;
+  /** Revokes the tokens of the sessions that live on. */
+  readonly renewsSessions?: boolean;
 }
 
-interface CreateArgs extends UserArgs {
-  readonly fields: UserFields;
+export interface SaveConditions {
+  /** There must be more enabled admins than this. */
+  readonly adminsLost?: number;
   /** For the first admin, whom several issuers may race to create. */
   readonly onlyIfNoAdmin?: boolean;
-  readonly reach?: Reach;
+  readonly isImport?: boolean;
+  /** From `SessionStore.version`, when the login that makes the change was checked. */
+  readonly version?: number;
+  /** Deletes the challenges. */
+  readonly spend?: boolean;
 }
 
-export const createUser = new Script<UserKey, CreateArgs, Account | 'exists' | 'has_admin' | ReachRefusal>({
-  keys: USER_KEYS,
-  durable: true,
-  lua: [...ACCOUNTS_LUA, REACH_LUA, CREATE_USER],
-});
-
-export interface Change {
-  /** Absent: delete the user. */
-  readonly fields?: Partial<UserFields>;
-  /** With a new username: its handle. */
-  readonly newHandle?: string;
-  /** The user's stamp when their current password was checked. */
-  readonly stamp?: string;
-  readonly keptSession?: string;
-  readonly reach?: Reach;
+interface SaveArgs extends SaveConditions {
+  readonly writes: readonly UserWrite[];
+  readonly adminRole: string;
+  readonly nonce: string;
+  readonly audited: boolean;
 }
 
-export const changeUser = new Script<
-  UserKey,
-  UserArgs & Change,
-  Account | 'not_found' | 'last_admin' | 'stale' | 'exists' | ReachRefusal
->({
-  keys: USER_KEYS,
-  allowOom: true,
-  durable: true,
-  lua: [...ACCOUNTS_LUA, REACH_LUA, CHANGE_USER],
-});
+const SAVE = {
+  keys: ['usernames', 'role_holders', 'passkey_users', 'changes'],
+  lua: [SESSIONS_LUA, CHANGES_LUA, ACCOUNT_RECORD_LUA, SAVE_USERS],
+} as const;
 
-export const unlockUser = new Script<
-  'user',
-  { readonly nonce: string; readonly reach?: Reach },
-  Account | 'not_found' | ReachRefusal
->({ keys: ['user'], allowOom: true, lua: [ACCOUNT_RECORD_LUA, REACH_LUA, UNLOCK_USER] });
+/** Not run when Redis is out of memory: a right code is then refused as a wrong one is, and neither counts. */
+export const saveUsers = new Script<
+  (typeof SAVE.keys)[number],
+  SaveArgs,
+  'saved' | 'raced' | 'has_admin' | 'last_admin' | 'void'
+>({ ...SAVE, durable: true });
 
-export const assignIds = new Script<never, object, (Account | false)[]>({
+/** For a change that may take access away. */
+export const restrictUsers: typeof saveUsers = new Script({ ...SAVE, durable: true, allowOom: true });
+
+/** For a change that a failover may lose. */
+export const touchUsers: typeof saveUsers = new Script({ ...SAVE, allowOom: true });
+
+export const assignIds = new Script<never, object, (string | false)[]>({
   keys: [],
   allowOom: true,
   lua: [ACCOUNT_RECORD_LUA, ASSIGN_IDS],
@@ -92,7 +88,6 @@ export const repairUser = new Script<'user' | 'sessions', { readonly handle: str
 export interface AccountLogin {
   readonly stamp: string;
   readonly network: string;
-  readonly upgradedHash?: string;
 }
 
 export type FactorRefusal = 'needs_enrolment' | 'needs_factor';

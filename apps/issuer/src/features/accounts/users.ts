@@ -3,34 +3,50 @@ import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
+import { assertIntact } from '../../base/sealed-records.js';
 import { canonicalUsername } from '../../base/username.js';
 import { type NamePageQuery, type Page, readPage } from '../../http/paging.js';
-import { type Reach, withinReach } from '../../http/reach.js';
+import { assertInReach, assertReaches, type Reach } from '../../http/reach.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
+import {
+  type AccountChange,
+  adminsLost,
+  newAccount,
+  type UserFields,
+  withFields,
+} from './account-changes.js';
 import { assertAllowed, assertNewUser, assertNewUsername, checkedClaims } from './account-rules.js';
+import { AccountStore } from './account-store.js';
 import {
   type Account,
   indexKeys,
+  isExposed,
+  passwordHashOf,
   storedPassword,
   userKey,
-  UNMATCHABLE_HASH,
-  type UserRecord,
 } from './user-record.js';
 import type { NewUser, UserChange } from './users.schemas.js';
-import {
-  assignIds,
-  type Change,
-  changeUser,
-  createUser,
-  repairUser,
-  unlockUser,
-  type UserArgs,
-  type UserKey,
-} from './users.scripts.js';
+import { repairUser, restrictUsers, saveUsers, touchUsers } from './users.scripts.js';
+
+/** Throws if the account, as it is now, is not the one that the caller meant to change. */
+type Precondition = (current: Account) => void;
 
 interface ChangeOptions {
   readonly event?: 'user.created' | 'user.updated' | 'admin.recovered';
   readonly reach?: Reach;
+}
+
+interface CreateOptions extends ChangeOptions {
+  readonly onlyIfNoAdmin?: boolean;
+  /** The stand-in of a broken account, of which nothing is kept. */
+  readonly replacing?: Account;
+}
+
+interface Change {
+  readonly fields: Partial<UserFields>;
+  readonly keptSession?: string;
+  readonly reach?: Reach;
+  readonly precondition?: Precondition;
 }
 
 export function noSuchUser(): KeymeshError {
@@ -44,10 +60,6 @@ export function wrongCredentials(): KeymeshError {
   );
 }
 
-export function lastAdmin(): KeymeshError {
-  return new KeymeshError('conflict', 'This would leave no admin. Make another user an admin first.');
-}
-
 function nameTaken(): KeymeshError {
   return new KeymeshError('conflict', 'A user with this username exists already.');
 }
@@ -58,38 +70,44 @@ export class Users {
   constructor(
     private readonly config: Config,
     private readonly store: Store,
+    private readonly accounts: AccountStore,
     private readonly hasher: PasswordHasher,
     private readonly roles: Roles,
   ) {}
 
+  /** A broken account comes as its stand-in. */
   async list(query: NamePageQuery): Promise<Page<Account>> {
-    const { names } = this.store;
-    const keyOf = (username: string): string => userKey(names, handleOf(username));
-    const page = await readPage<UserRecord>(this.store, indexKeys(names).usernames, keyOf, {
+    const page = await readPage(this.store, indexKeys(this.store.names).usernames, this.accounts, {
       ...query,
       prefix: canonicalUsername(query.prefix),
     });
-    return { ...page, items: await this.withIds(page.items) };
+    const accounts = await this.accounts.withIds(page.items);
+    return { ...page, items: accounts.filter((account) => account !== undefined) };
   }
 
-  find(username: string): Promise<Account | undefined> {
-    return this.findByHandle(handleOf(username));
-  }
-
-  async findByHandle(handle: string): Promise<Account | undefined> {
-    const json = await this.store.read((redis) => redis.get(userKey(this.store.names, handle)));
-    return json === null ? undefined : (await this.withIds([JSON.parse(json) as UserRecord]))[0];
+  /** A broken account is none. */
+  async find(username: string): Promise<Account | undefined> {
+    const account = await this.accounts.find(username);
+    return account?.isBroken ? undefined : account;
   }
 
   async get(username: string): Promise<Account> {
-    const account = await this.find(username);
+    const account = await this.getEvenIfBroken(username);
+    assertIntact(account, 'this account');
+    return account;
+  }
+
+  /** For what only shows an account, or takes access away. */
+  async getEvenIfBroken(username: string): Promise<Account> {
+    const account = await this.accounts.find(username);
     if (!account) throw noSuchUser();
     return account;
   }
 
-  async hasAdmin(): Promise<boolean> {
-    const [index, role] = [indexKeys(this.store.names).role_holders, this.config.adminRole];
-    return (await this.store.read((redis) => redis.zlexcount(index, `[${role}:`, `(${role};`))) > 0;
+  /** The name needs no seal, since it must give the handle. */
+  async nameOf(handle: string): Promise<string | undefined> {
+    const key = userKey(this.store.names, handle);
+    return this.accounts.parse(key, (await this.accounts.readText(key)) ?? '')?.username;
   }
 
   async create(user: NewUser, origin: Origin, reach: Reach | undefined): Promise<Account> {
@@ -101,21 +119,17 @@ export class Users {
   async tryCreate(
     user: NewUser,
     origin: Origin,
-    {
-      onlyIfNoAdmin = false,
-      event = 'user.created',
-      reach,
-    }: ChangeOptions & { onlyIfNoAdmin?: boolean } = {},
+    { onlyIfNoAdmin, replacing, event = 'user.created', reach }: CreateOptions = {},
   ): Promise<Account | 'exists' | 'has_admin'> {
     await this.roles.assertKnown(user.role);
-    assertNewUser(this.config, user);
+    (replacing ? assertAllowed : assertNewUser)(this.config, user);
     const { username, role, disabled } = user;
     const claims = checkedClaims(user.claims);
+    assertReaches(reach, username, { given: role });
     const password = storedPassword((await this.hashOf(user)) ?? null);
-    const { keys, args } = this.locate(username);
-    const result = await this.store.run(createUser, {
-      keys,
-      args: { ...args, fields: { username, role, password, disabled, claims }, onlyIfNoAdmin, reach },
+    const after = newAccount({ username, role, password, disabled, claims }, this.store.clocks.now());
+    const saved = await this.accounts.save(saveUsers, [{ before: replacing, after }], {
+      onlyIfNoAdmin,
       audit: {
         ...origin,
         event,
@@ -124,14 +138,15 @@ export class Users {
         detail: { role, disabled, claims_set: claims === undefined ? undefined : true },
       },
     });
-    return withinReach(result);
+    if (typeof saved !== 'string') return saved[0] ?? after;
+    return saved === 'has_admin' ? saved : 'exists';
   }
 
   async update(
     username: string,
     change: UserChange,
     origin: Origin,
-    { event = 'user.updated', reach }: ChangeOptions,
+    { event = 'user.updated', reach, precondition }: ChangeOptions & Pick<Change, 'precondition'>,
   ): Promise<Account> {
     await this.roles.assertKnown(change.role);
     assertAllowed(this.config, change);
@@ -152,11 +167,7 @@ export class Users {
     };
     return this.change(
       username,
-      {
-        fields: { username: newName, role, disabled, password, claims },
-        newHandle: newName && handleOf(newName),
-        reach,
-      },
+      { fields: { username: newName, role, disabled, password, claims }, reach, precondition },
       {
         ...origin,
         event: newName ? 'user.renamed' : event,
@@ -171,51 +182,78 @@ export class Users {
   async changePassword(
     username: string,
     password: string,
-    proof: Pick<Change, 'stamp' | 'keptSession'>,
+    { stamp, keptSession }: { stamp: string; keptSession?: string },
     origin: Origin,
   ): Promise<void> {
     const hash = await this.hasher.hash(password);
+    const precondition = (current: Account): void => {
+      if (current.stamp !== stamp) throw wrongCredentials();
+    };
     await this.change(
       username,
-      { ...proof, fields: { password: storedPassword(hash) } },
+      { fields: { password: storedPassword(hash) }, keptSession, precondition },
       { ...origin, event: 'password.changed', share: 'activity', target: username },
     );
   }
 
-  async delete(username: string, origin: Origin, reach: Reach | undefined): Promise<void> {
-    await this.change(
-      username,
-      { reach },
-      { ...origin, event: 'user.deleted', share: 'change', target: username },
-    );
+  /** Stores a better hash of the password that was checked at `stamp`. */
+  async upgradeHash(username: string, stamp: string, hash: string): Promise<void> {
+    await this.accounts.retrying(username, async () => {
+      const before = await this.find(username);
+      if (before?.stamp !== stamp) return undefined;
+      const after = withFields(before, { password: storedPassword(hash) });
+      return this.accounts.save(touchUsers, [{ before, after, keepsSessions: true }]);
+    });
   }
 
-  /** Clears the counters of wrong passwords, and for an admin those of codes. */
-  async unlock(username: string, origin: Origin, reach: Reach | undefined): Promise<Account> {
-    const result = await this.store.run(unlockUser, {
-      keys: this.locate(username).keys,
-      args: { nonce: nonce(), reach },
-      audit: { ...origin, event: 'user.unlocked', share: 'change', target: username },
+  async delete(
+    username: string,
+    origin: Origin,
+    reach: Reach | undefined,
+    precondition?: Precondition,
+  ): Promise<void> {
+    await this.accounts.retrying(username, async () => {
+      const before = await this.getEvenIfBroken(username);
+      assertInReach(reach, before);
+      precondition?.(before);
+      return this.accounts.save(restrictUsers, [{ before }], {
+        audit: { ...origin, event: 'user.deleted', share: 'change', target: username },
+      });
     });
-    if (result === 'not_found') throw noSuchUser();
-    return withinReach(result);
+  }
+
+  /**
+   * A counter of wrong passwords holds only for the `stamp` that it began under, so a new one clears them for every
+   * address, at older issuers too. Only an admin clears wrong codes: each time, whoever has the password gets more guesses.
+   */
+  unlock(username: string, origin: Origin, reach: Reach | undefined): Promise<Account> {
+    return this.accounts.retrying<Account>(username, async () => {
+      const before = await this.get(username);
+      assertInReach(reach, before);
+      const factors = before.factors && !reach ? { ...before.factors, misses: undefined } : before.factors;
+      const after = { ...before, stamp: nonce(), factors };
+      const saved = await this.accounts.save(touchUsers, [{ before, after, keepsSessions: true }], {
+        audit: { ...origin, event: 'user.unlocked', share: 'change', target: username },
+      });
+      return typeof saved === 'string' ? 'raced' : after;
+    });
   }
 
   /** Repairs those of these accounts that need it. */
   async repairExposed(usernames: readonly string[]): Promise<void> {
-    if (usernames.length === 0) return;
-    const keys = usernames.map((username) => userKey(this.store.names, handleOf(username)));
-    for (const json of await this.store.read((redis) => redis.mget(keys))) {
-      const user = json === null ? undefined : (JSON.parse(json) as UserRecord);
-      if (user && (user.factors ?? user.claims) && user.hash !== UNMATCHABLE_HASH)
-        await this.repair(user.username);
+    for (const user of await this.accounts.readMany(usernames)) {
+      if (user && isExposed(user)) await this.repair(user.username);
     }
   }
 
   /** Undoes what a password reset at an older issuer does to an account with factors or claims. Harmless for any other. */
   async repair(username: string): Promise<void> {
-    const { keys, args } = this.locate(username);
-    await this.store.run(repairUser, { keys, args, audit: { event: 'user.repaired', share: 'change' } });
+    const handle = handleOf(username);
+    await this.store.run(repairUser, {
+      keys: { user: this.accounts.keyOf(username), sessions: this.store.names.sessions(handle) },
+      args: { handle },
+      audit: { event: 'user.repaired', share: 'change' },
+    });
   }
 
   /** Null for no password, and undefined if the change does not mention it. */
@@ -224,41 +262,30 @@ export class Users {
     return password_hash === undefined ? password : password_hash;
   }
 
-  /** Stores the ids that these records lack. One that has been deleted meanwhile is left out. */
-  async withIds(records: readonly UserRecord[]): Promise<Account[]> {
-    if (records.every(({ id }) => id !== undefined)) return records as Account[];
-    const moreKeys = records.map(({ username }) => userKey(this.store.names, handleOf(username)));
-    const accounts = await this.store.run(assignIds, { keys: {}, moreKeys, args: {} });
-    return accounts.filter((account) => account !== false);
-  }
-
-  private async change(username: string, change: Change, audit: AuditEntry): Promise<Account> {
-    const { names } = this.store;
-    const { keys, args } = this.locate(username);
-    const { newHandle } = change;
-    const moreKeys = newHandle ? [userKey(names, newHandle), names.sessions(newHandle)] : [];
-    const result = withinReach(
-      await this.store.run(changeUser, { keys, moreKeys, args: { ...args, ...change }, audit }),
-    );
-    if (typeof result === 'string') {
-      throw { not_found: noSuchUser, last_admin: lastAdmin, stale: wrongCredentials, exists: nameTaken }[
-        result
-      ]();
-    }
-    return result;
-  }
-
-  /** The keys and arguments that a script with `ACCOUNTS_LUA` needs for one account. */
-  locate(username: string): { keys: Record<UserKey, string>; args: UserArgs } {
-    const { names } = this.store;
-    const handle = handleOf(username);
-    return {
-      keys: {
-        user: userKey(names, handle),
-        sessions: names.sessions(handle),
-        ...indexKeys(names),
-      },
-      args: { handle, adminRole: this.config.adminRole, nonce: nonce() },
-    };
+  private change(
+    username: string,
+    { fields, keptSession, reach, precondition }: Change,
+    audit: AuditEntry,
+  ): Promise<Account> {
+    return this.accounts.retrying<Account>(username, async () => {
+      const before = await this.get(username);
+      assertInReach(reach, before, fields.role);
+      precondition?.(before);
+      const after = withFields(before, fields);
+      const isRenamed = after.username !== username;
+      if (isRenamed && (await this.accounts.read(after.username))) throw nameTaken();
+      // Every token of its sessions says the old name, which someone else may now be given.
+      const changes: AccountChange[] = isRenamed
+        ? [{ before }, { after: { ...after, stamp: nonce() } }]
+        : [{ before, after, keptSession }];
+      // An admin who loses their password is as good as gone.
+      const losesPassword = passwordHashOf(before) !== null && passwordHashOf(after) === null;
+      const { adminRole } = this.config;
+      const lost = losesPassword
+        ? Math.max(adminsLost([{ before }], adminRole), adminsLost([{ before: after }], adminRole))
+        : undefined;
+      const saved = await this.accounts.save(restrictUsers, changes, { audit, adminsLost: lost });
+      return typeof saved === 'string' ? 'raced' : (saved.at(-1) ?? after);
+    });
   }
 }

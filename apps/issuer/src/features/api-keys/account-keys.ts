@@ -5,6 +5,7 @@ import { KeymeshError, type ParsedApiKey } from '@keymesh/token';
 import { checkKeyTerms } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
 import { Roles } from '../../base/roles.js';
+import { AccountSessions } from '../accounts/account-sessions.js';
 import { Reauthentication } from '../accounts/reauthentication.js';
 import { userKey } from '../accounts/user-record.js';
 import { accountKeys } from '../accounts/users.scripts.js';
@@ -20,6 +21,7 @@ export class AccountKeys {
     private readonly roles: Roles,
     private readonly engine: Engine,
     private readonly reauthentication: Reauthentication,
+    private readonly sessions: AccountSessions,
   ) {}
 
   async create(
@@ -28,13 +30,17 @@ export class AccountKeys {
     address: string,
   ): Promise<CreatedApiKey> {
     const terms = checkKeyTerms(given);
-    const stamp = await this.reauthentication.check(user, password, address);
+    const { uid, stamp } = await this.reauthentication.check(user, password, address);
+    const handle = handleOf(user.sub);
+    const factorRoles = await this.roles.needingFactor();
     const result = await this.engine.apiKeys.create(accountKeys, {
       sub: user.sub,
+      uid,
       terms,
       owner: { methods: user.amr?.includes('mfa') ? ['mfa'] : undefined },
-      keys: { user: userKey(this.engine.store.names, handleOf(user.sub)) },
-      args: { stamp, network: networkOf(address), factorRoles: await this.roles.needingFactor() },
+      keys: { user: userKey(this.engine.store.names, handle) },
+      args: { stamp, network: networkOf(address), factorRoles },
+      vouch: this.sessions.vouchFor(handle, factorRoles, stamp),
       origin: { actor: user.sub, address },
     });
     if (result !== 'overtaken') return result;
@@ -45,11 +51,14 @@ export class AccountKeys {
   }
 
   async exchange(key: ParsedApiKey, address: string): Promise<ApiKeyToken> {
+    const { handle } = credentialIn(key);
+    let factorRoles: readonly string[] = [];
     const result = await this.engine.apiKeys.exchange(accountKeys, {
       key,
       address,
-      keys: { user: userKey(this.engine.store.names, credentialIn(key).handle) },
-      args: async () => ({ factorRoles: await this.roles.needingFactor() }),
+      keys: { user: userKey(this.engine.store.names, handle) },
+      args: async () => ({ factorRoles: (factorRoles = await this.roles.needingFactor()) }),
+      vouch: (...handedBack) => this.sessions.vouchFor(handle, factorRoles)(...handedBack),
     });
     if (typeof result !== 'string') return result;
     throw new KeymeshError(

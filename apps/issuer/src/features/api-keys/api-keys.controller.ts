@@ -67,7 +67,7 @@ export class ApiKeysController {
     @UsernameParam() username: string,
     @CallerReach() reach: Reach | undefined,
   ): Promise<Page<ApiKeyItem>> {
-    assertInReach(reach, await this.users.get(username));
+    assertInReach(reach, await this.users.getEvenIfBroken(username));
     return this.pageOf(username);
   }
 
@@ -80,7 +80,7 @@ export class ApiKeysController {
     @CallerReach() reach: Reach | undefined,
     @RequestOrigin() origin: Origin,
   ): Promise<void> {
-    assertInReach(reach, await this.users.get(username));
+    assertInReach(reach, await this.users.getEvenIfBroken(username));
     await this.end(username, id, origin);
   }
 

@@ -1,5 +1,6 @@
 import type { Origin } from '@keymesh/issuer/engine';
 import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
+import type { ClientRecord } from '../../base/client-record.js';
 import { CallerReach, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../../http/paging.js';
@@ -20,7 +21,6 @@ import {
   type SecretRotation,
   secretRotation,
 } from './clients.schemas.js';
-import type { ClientRecord } from './clients.scripts.js';
 
 @Controller('api/v1/clients')
 export class ClientsController {
@@ -99,6 +99,7 @@ export class ClientsController {
       realm: realm && { name: realm.name, roles: [...realm.roles] },
       created_at: createdAt,
       previous_secret_expires_at: this.clients.overlapsOf(record).at(-1)?.until,
+      seal_broken: record.isBroken,
     };
   }
 

@@ -2,7 +2,7 @@ import { isRealm, ISSUER_AUDIENCE, parseDuration } from '@keymesh/token';
 import { rolesProblem } from '@keymesh/token/sessions';
 import { Param } from '@nestjs/common';
 import { z } from 'zod';
-import { audience, flag, listOf } from '../../http/fields.js';
+import { audience, flag, listOf, sealBroken } from '../../http/fields.js';
 import { pageOf } from '../../http/paging.js';
 import { clientKeys } from './client-keys.js';
 
@@ -78,6 +78,7 @@ export const client = z.object({
   realm: realm.optional(),
   created_at: z.number(),
   previous_secret_expires_at: z.number().optional(),
+  seal_broken: sealBroken,
 });
 export const clientWithSecret = client.extend({ client_secret: z.string().describe('Shown this once') });
 export const clientPage = pageOf(client);

@@ -3,7 +3,7 @@ import { Clients } from './clients.js';
 
 /** Clients whose reads are answered by the test. */
 function withHeldReads() {
-  const clients = new Clients(undefined as never, undefined as never, undefined as never);
+  const clients = new Clients(undefined as never, undefined as never, undefined as never, undefined as never);
   const reads: { id: string; answer: (client: never) => void }[] = [];
   clients.find = (id) => new Promise((answer) => reads.push({ id, answer }));
   return { clients, reads };

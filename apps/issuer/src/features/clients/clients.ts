@@ -1,50 +1,59 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type AuditEntry, digest, handleOf, nonce, type Origin, Store } from '@keymesh/issuer/engine';
+import {
+  type AuditEntry,
+  digest,
+  type Engine,
+  handleOf,
+  nonce,
+  type Origin,
+  Store,
+} from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
+import { type ClientRecord, ClientStore, type ReplacedSecret } from '../../base/client-record.js';
 import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
-import { type NamePageQuery, type Page, readPage } from '../../http/paging.js';
-import { type Reach, withinReach } from '../../http/reach.js';
-import type { ClientChange, NewClient } from './clients.schemas.js';
+import { assertIntact } from '../../base/sealed-records.js';
+import { decodeCursor, type NamePageQuery, type Page, readPage } from '../../http/paging.js';
+import type { Reach } from '../../http/reach.js';
 import {
-  changeClient,
+  assertMayChange,
+  assertRealmFits,
   type ClientEdit,
-  type ClientKey,
-  type ClientRecord,
-  type ClientRefusal,
-  createClient,
-  type RealmFault,
-  type ReplacedSecret,
-} from './clients.scripts.js';
+  edited,
+  liveSecrets,
+  revokesTokens,
+} from './client-rules.js';
+import type { ClientChange, NewClient } from './clients.schemas.js';
+import { changeClient, type ClientKey, createClient } from './clients.scripts.js';
 
 const newSecret = (): string => randomBytes(32).toString('base64url');
 const newSid = (id: string): string => `${handleOf(id)}.${nonce()}`;
 
-const REALM_FAULTS: Record<RealmFault, string> = {
-  audience: 'A client with a realm needs keymesh among its audiences.',
-  admin_role: 'A client with a realm cannot have the admin role.',
-  may_exchange: 'A client with a realm cannot have may_exchange.',
-  realm_role: 'realm.roles cannot include the admin role.',
-};
-
-function unlessFault<Result extends object | boolean>(answer: Result | ClientRefusal): Result {
-  const result = withinReach<Result | RealmFault | 'privileged'>(answer);
-  if (result === 'privileged') {
-    throw new KeymeshError(
-      'forbidden',
-      'Only an admin makes or changes a client with a realm, may_exchange or the audience keymesh.',
-    );
-  }
-  if (typeof result === 'string') throw new KeymeshError('invalid_request', REALM_FAULTS[result]);
-  return result;
-}
+/** Throws if the client, as it is now, is not the one that the caller meant to change. */
+type Precondition = (current: ClientRecord) => void;
 
 function noSuchClient(): never {
   throw new KeymeshError('not_found', 'No client has this id.');
 }
 
+export async function* allClients(engine: Engine): AsyncGenerator<ClientRecord> {
+  const { store } = engine;
+  const records = new ClientStore(engine);
+  let cursor: string | undefined;
+  do {
+    const page = await readPage(store, store.names.of('client-ids'), records, {
+      prefix: '',
+      limit: 1000,
+      cursor,
+    });
+    yield* page.items;
+    cursor = page.next_cursor === null ? undefined : decodeCursor(page.next_cursor);
+  } while (cursor !== undefined);
+}
+
+/** What reads a client gives a disabled stand-in for one whose seal is broken. */
 @Injectable()
 export class Clients {
   private readonly unsentReads = new Map<string, Promise<ClientRecord | undefined>>();
@@ -53,18 +62,18 @@ export class Clients {
     private readonly config: Config,
     private readonly store: Store,
     private readonly roles: Roles,
+    private readonly records: ClientStore,
   ) {}
 
   list(query: NamePageQuery): Promise<Page<ClientRecord>> {
-    return readPage(this.store, this.store.names.of('client-ids'), (id) => this.keyOf(id), {
+    return readPage(this.store, this.store.names.of('client-ids'), this.records, {
       ...query,
       ignoreCase: true,
     });
   }
 
-  async find(id: string): Promise<ClientRecord | undefined> {
-    const json = await this.store.read((redis) => redis.get(this.keyOf(id)));
-    return json === null ? undefined : (JSON.parse(json) as ClientRecord);
+  find(id: string): Promise<ClientRecord | undefined> {
+    return this.records.read(id);
   }
 
   /**
@@ -87,10 +96,14 @@ export class Clients {
     return (await this.find(id)) ?? noSuchClient();
   }
 
+  /** For the text that a script read under this Redis name. A broken record is reported. */
+  async vouch(json: string, key: string): Promise<boolean> {
+    return (await this.records.verify(key, json)) !== undefined;
+  }
+
   /** The secrets that rotations have replaced and that still work, oldest first. */
-  overlapsOf({ secret, previous, interim }: ClientRecord): ReplacedSecret[] {
-    const replaced = [...(previous ? [previous] : []), ...(interim?.of === secret ? interim.secrets : [])];
-    return replaced.filter(({ until }) => until > this.nowSeconds());
+  overlapsOf(client: ClientRecord): ReplacedSecret[] {
+    return liveSecrets(client, this.nowSeconds());
   }
 
   async create(
@@ -113,9 +126,11 @@ export class Clients {
       sid: newSid(id),
       secret: digest(secret),
     };
+    assertMayChange(reach, client, 'given');
+    assertRealmFits(client, this.config.adminRole);
     const created = await this.store.run(createClient, {
       keys: this.keysOf(id),
-      args: { client, adminRole: this.config.adminRole, reach },
+      args: { client: this.records.sealed(client) },
       audit: {
         ...origin,
         event: 'client.created',
@@ -124,7 +139,7 @@ export class Clients {
         detail: { role, audiences, may_exchange, realm },
       },
     });
-    if (!unlessFault(created)) throw new KeymeshError('conflict', 'A client with this id exists already.');
+    if (!created) throw new KeymeshError('conflict', 'A client with this id exists already.');
     return [client, secret];
   }
 
@@ -133,18 +148,17 @@ export class Clients {
     { jwks, ...change }: ClientChange,
     origin: Origin,
     reach: Reach | undefined,
+    precondition?: Precondition,
   ): Promise<ClientRecord> {
-    const { may_exchange: mayExchange, realm, ...plain } = change;
+    const { may_exchange: mayExchange, ...plain } = change;
     await this.roles.assertKnown(change.role);
     const keySet = jwks === null ? '' : jwks && JSON.stringify(jwks);
     const detail = { ...change, jwks_changed: jwks === undefined ? undefined : true };
     return this.change(
-      {
-        fields: { ...plain, mayExchange, jwks: keySet, realm: realm ?? undefined },
-        removeRealm: realm === null,
-        reach,
-      },
+      { ...plain, mayExchange, jwks: keySet },
       { ...origin, event: 'client.updated', share: 'change', target: id, detail },
+      reach,
+      precondition,
     );
   }
 
@@ -155,34 +169,53 @@ export class Clients {
     reach: Reach | undefined,
   ): Promise<[ClientRecord, secret: string]> {
     const secret = newSecret();
-    const overlapUntil = overlap > 0 ? Math.ceil(this.nowSeconds() + overlap) : undefined;
+    const now = this.nowSeconds();
+    const overlapUntil = overlap > 0 ? Math.ceil(now + overlap) : undefined;
     const client = await this.change(
-      { fields: { secret: digest(secret) }, overlapUntil, now: Math.floor(this.nowSeconds()), reach },
+      { rotation: { secret: digest(secret), overlapUntil, now: Math.floor(now) } },
       { ...origin, event: 'client.secret_rotated', share: 'change', target: id, detail: { overlap } },
+      reach,
     );
     return [client, secret];
   }
 
-  async delete(id: string, origin: Origin, reach: Reach | undefined): Promise<void> {
-    await this.change({ reach }, { ...origin, event: 'client.deleted', share: 'change', target: id });
+  async delete(
+    id: string,
+    origin: Origin,
+    reach: Reach | undefined,
+    precondition?: Precondition,
+  ): Promise<void> {
+    const audit = { ...origin, event: 'client.deleted', share: 'change', target: id } as const;
+    await this.change(undefined, audit, reach, precondition);
   }
 
-  private async change(edit: ClientEdit, audit: AuditEntry & { target: string }): Promise<ClientRecord> {
-    const args = { ...edit, nextSid: newSid(audit.target), adminRole: this.config.adminRole };
-    const result = await this.store.run(changeClient, { keys: this.keysOf(audit.target), args, audit });
-    return unlessFault(result) || noSuchClient();
+  /** With no `edit`, deletes. Gives the client as it is or last was. */
+  private change(
+    edit: ClientEdit | undefined,
+    audit: AuditEntry & { target: string },
+    reach: Reach | undefined,
+    precondition?: Precondition,
+  ): Promise<ClientRecord> {
+    const id = audit.target;
+    return this.records.retrying<ClientRecord>(id, async () => {
+      const before = await this.get(id);
+      if (edit ?? reach) assertIntact(before, 'this client');
+      assertMayChange(reach, before, 'held');
+      precondition?.(before);
+      const after = edit && this.records.sealed(edited(before, edit, reach, this.config.adminRole));
+      const nextSid = !edit || !after || revokesTokens(before, after, edit) ? newSid(id) : undefined;
+      const args = { before, after, nextSid };
+      const result = await this.store.run(changeClient, { keys: this.keysOf(id), args, audit });
+      return result === 'raced' ? result : { ...(after ?? before), sid: nextSid ?? before.sid };
+    });
   }
 
   private nowSeconds(): number {
     return this.store.clocks.now() / 1000;
   }
 
-  private keyOf(id: string): string {
-    return this.store.names.client(handleOf(id));
-  }
-
   private keysOf(id: string): Record<ClientKey, string> {
     const { names } = this.store;
-    return { client: this.keyOf(id), client_ids: names.of('client-ids'), keys: names.registry.keys };
+    return { client: this.records.keyOf(id), client_ids: names.of('client-ids'), keys: names.registry.keys };
   }
 }

@@ -1,5 +1,5 @@
-import { randomBytes } from 'node:crypto';
-import { digest, Store } from '@keymesh/issuer/engine';
+import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { BrokenSeals, digest, Store } from '@keymesh/issuer/engine';
 import { type Clock, KeymeshError } from '@keymesh/token';
 import { Inject, Injectable } from '@nestjs/common';
 import { CLOCK } from '../../base/engine.module.js';
@@ -14,6 +14,11 @@ export const CHALLENGE_SECONDS = 300;
 /** Time to install an app. */
 export const ENROLMENT_SECONDS = 900;
 
+const NONCE_BYTES = 32;
+const TAG_BYTES = 16;
+/** A challenge is 128 characters at most. */
+const MAX_TAGS = 4;
+
 /** Names a stored challenge, and says what it holds. */
 export interface ChallengeKey<Data> {
   readonly name: string;
@@ -22,7 +27,17 @@ export interface ChallengeKey<Data> {
 }
 
 export function newChallenge(): string {
-  return randomBytes(32).toString('base64url');
+  return randomBytes(NONCE_BYTES).toString('base64url');
+}
+
+/** A challenge's JSON and its seal. A key of another type has neither. */
+export function readChallenge(store: Store, name: string): Promise<(string | null)[]> {
+  return store.read((redis) =>
+    redis.hmget(name, 'data', 'seal').catch((error: unknown) => {
+      if ((error as Error).message.startsWith('WRONGTYPE')) return [];
+      throw error;
+    }),
+  );
 }
 
 export function challengeGone(): KeymeshError {
@@ -34,12 +49,14 @@ export function challengeGone(): KeymeshError {
 
 /**
  * What one request leaves for the next. Redis may evict any of it, since a challenge that is missing is refused.
- * It ends when either Redis's clock or the issuer's says so. `FactorStore` spends it.
+ * It ends when either Redis's clock or the issuer's says so. `FactorStore` spends it. Its seal covers its
+ * name, its expiry, and the `stamp` that ties it to one account.
  */
 @Injectable()
 export class Challenges {
   constructor(
     private readonly store: Store,
+    private readonly brokenSeals: BrokenSeals,
     @Inject(CLOCK) private readonly clock: Clock,
   ) {}
 
@@ -51,25 +68,37 @@ export class Challenges {
   async put<Data>({ name }: ChallengeKey<Data>, data: Data, seconds: number): Promise<void> {
     const lifeMs = seconds * 1000;
     const json = JSON.stringify({ data, expiresMs: this.clock.now() + lifeMs });
-    await this.store.run(putChallenge, { keys: { challenge: name }, args: { data: json, lifeMs } });
+    const seal = this.store.sealer.seal(name, { data: json });
+    await this.store.run(putChallenge, { keys: { challenge: name }, args: { data: json, seal, lifeMs } });
   }
 
   /** With `tries`, it can be read only that often. */
   async read<Data>({ name }: ChallengeKey<Data>, tries?: number): Promise<Data | undefined> {
-    const json =
-      tries === undefined
-        ? await this.store.read((redis) => redis.hget(name, 'data'))
-        : await this.store.run(tryChallenge, { keys: { challenge: name }, args: { tries } });
+    const [json, seal] = await readChallenge(this.store, name);
     if (!json) return undefined;
+    if (!this.store.sealer.check(name, { data: json }, seal)) {
+      await this.brokenSeals.report({ kind: 'challenge', name });
+      return undefined;
+    }
+    if (
+      tries !== undefined &&
+      !(await this.store.run(tryChallenge, { keys: { challenge: name }, args: { tries } }))
+    ) {
+      return undefined;
+    }
     const { data, expiresMs } = JSON.parse(json) as { data: Data; expiresMs: number };
     return this.clock.now() < expiresMs ? data : undefined;
   }
 
-  /** For a caller who has proved nothing yet. */
+  /** For a caller who has proved nothing yet. A sorted set has no room for a seal, so the challenge carries its own. */
   async issueAnonymous(): Promise<string> {
-    const challenge = newChallenge();
+    const nonce = randomBytes(NONCE_BYTES);
     const lifeMs = CHALLENGE_SECONDS * 1000;
-    const args = { id: digest(challenge), expiresMs: Math.floor(this.clock.now()) + lifeMs, lifeMs };
+    const expiresMs = Math.floor(this.clock.now()) + lifeMs;
+    const challenge = Buffer.concat([nonce, ...this.tagsOf(nonce, expiresMs).slice(-MAX_TAGS)]).toString(
+      'base64url',
+    );
+    const args = { id: digest(challenge), expiresMs, lifeMs };
     await this.store.run(putAnonymousChallenge, { keys: this.anonymousKeys, args });
     return challenge;
   }
@@ -78,6 +107,25 @@ export class Challenges {
     const args = { id: digest(challenge) };
     const expiresMs = await this.store.run(takeAnonymousChallenge, { keys: this.anonymousKeys, args });
     if (expiresMs <= this.clock.now()) throw challengeGone();
+    if (this.store.sealer.isEnforcing && !this.hasTag(Buffer.from(challenge, 'base64url'), expiresMs)) {
+      await this.brokenSeals.report({ kind: 'challenge', name: this.anonymousKeys.challenges });
+      throw challengeGone();
+    }
+  }
+
+  private hasTag(challenge: Buffer, expiresMs: number): boolean {
+    const tags = this.tagsOf(challenge.subarray(0, NONCE_BYTES), expiresMs);
+    for (let start = NONCE_BYTES; start + TAG_BYTES <= challenge.length; start += TAG_BYTES) {
+      if (tags.some((tag) => timingSafeEqual(tag, challenge.subarray(start, start + TAG_BYTES)))) return true;
+    }
+    return false;
+  }
+
+  /** The digest of the seal under each key. */
+  private tagsOf(nonce: Buffer, expiresMs: number): Buffer[] {
+    const fields = { nonce: nonce.toString('base64url'), expiresMs };
+    const seals = this.store.sealer.seal(this.anonymousKeys.challenges, fields)?.split(' ') ?? [];
+    return seals.map((seal) => Buffer.from(digest(seal), 'base64url'));
   }
 
   private get anonymousKeys(): { challenges: string } {

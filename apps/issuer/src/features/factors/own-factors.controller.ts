@@ -134,7 +134,7 @@ export class OwnFactorsController {
 
   private async prove(user: Principal, password: string, origin: Origin): Promise<Caller & ProvenUser> {
     const caller = callerOf(user, origin);
-    return { ...caller, stamp: await this.reauthentication.check(user, password, caller.address) };
+    return { ...caller, ...(await this.reauthentication.check(user, password, caller.address)) };
   }
 }
 

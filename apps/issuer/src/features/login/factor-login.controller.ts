@@ -16,7 +16,7 @@ import { Answers } from '../../http/openapi.js';
 import { addressOf, agentOf } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions, type CheckedUser } from '../accounts/account-sessions.js';
-import { UNMATCHABLE_HASH } from '../accounts/user-record.js';
+import { isExposed } from '../accounts/user-record.js';
 import { Users } from '../accounts/users.js';
 import { challengeGone, type ChallengeKey, Challenges } from '../factors/challenges.js';
 import { type Added, type Enroller, Enrolment } from '../factors/enrolment.js';
@@ -117,8 +117,8 @@ export class FactorLoginController {
       throw new PasskeyRefused();
     }
     const { username } = account;
-    if (account.hash !== UNMATCHABLE_HASH) await this.users.repair(username);
-    const owner = { username, stamp: account.stamp, version };
+    if (isExposed(account)) await this.users.repair(username);
+    const owner = { username, uid: account.id, stamp: account.stamp, version };
     const { methods, stamp } = await this.check.check({ passkey }, { owner, address, ceremony, alone: true });
     const details = { audience, address, agent: agentOf(request), cookie, methods };
     return this.start({ ...owner, stamp, network: networkOf(address) }, details, reply);

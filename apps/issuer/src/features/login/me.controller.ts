@@ -55,7 +55,7 @@ export class MeController {
     @RequestOrigin() { actor = '', address = '' }: Origin,
   ): Promise<void> {
     assertPassword(this.config, body.new_password, 'new_password');
-    const stamp = await this.reauthentication.check(user, body.current_password, address);
+    const { stamp } = await this.reauthentication.check(user, body.current_password, address);
     const proof = { stamp, keptSession: parseSid(user.sid)?.sessionId };
     await this.users.changePassword(actor, body.new_password, proof, { actor, address });
   }

@@ -89,7 +89,10 @@ export class SecondStep {
     const stored = await this.challenges.read(key);
     if (!stored) throw challengeGone();
     const { stamp = stored.user.stamp, ...login } = stored;
-    return { ...login, user: { ...login.user, stamp }, key };
+    // A released issuer stores no id.
+    const uid = (login.user as Partial<CheckedUser>).uid ?? (await this.users.find(login.user.username))?.id;
+    if (uid === undefined) throw challengeGone();
+    return { ...login, user: { ...login.user, uid, stamp }, key };
   }
 
   offer({ totp, passkeys, recoveryCodes }: Factors, passkeyChallenge: string): Offer {

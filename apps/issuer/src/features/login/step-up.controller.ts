@@ -10,7 +10,7 @@ import { addressOf } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
 import { PasswordCheck } from '../accounts/password-check.js';
-import { Users } from '../accounts/users.js';
+import { Users, wrongCredentials } from '../accounts/users.js';
 import { CHALLENGE_SECONDS, type ChallengeKey, Challenges, newChallenge } from '../factors/challenges.js';
 import { FactorCheck } from '../factors/factor-check.js';
 import { factorsOf, isEnrolled } from '../factors/factor-record.js';
@@ -25,6 +25,8 @@ interface OwnSession {
   readonly token: RefreshToken;
   readonly cookie?: PresentedCookie;
   readonly username: string;
+  /** The proof must be of the session's own account, and not of an earlier one with its name. */
+  readonly uid?: string;
   readonly audience?: string;
   /** How the session began. */
   readonly methods: readonly string[];
@@ -83,11 +85,11 @@ export class StepUpController {
   }
 
   private async proveFactor(session: OwnSession, proof: Proof): Promise<readonly string[]> {
-    const { username, address, audience } = session;
+    const { username, uid, address, audience } = session;
     const key = this.keyOf(session);
     const challenge = proof.passkey && (await this.challenges.read(key));
     const { methods } = await this.check.check(proof, {
-      owner: { username, challenges: challenge ? [key] : [] },
+      owner: { username, uid, challenges: challenge ? [key] : [] },
       address,
       ceremony: challenge ? { challenge, audience } : undefined,
     });
@@ -95,14 +97,15 @@ export class StepUpController {
   }
 
   /** With a factor, this would renew `auth_time` for someone who has only the password and a stolen session. */
-  private async provePassword({ username, address }: OwnSession, password: string): Promise<string[]> {
+  private async provePassword({ username, uid, address }: OwnSession, password: string): Promise<string[]> {
     if ((await this.users.find(username))?.factors) {
       throw new KeymeshError(
         'invalid_request',
         'This account steps up with its second factor, not its password.',
       );
     }
-    await this.passwords.check(username, password, address);
+    const proved = await this.passwords.check(username, password, address);
+    if (proved.uid !== uid || proved.enrolled) throw wrongCredentials();
     return ['pwd'];
   }
 
@@ -118,9 +121,9 @@ export class StepUpController {
     }
     const address = addressOf(reply.request);
     // A session that records no methods was started by an older issuer, which knows only passwords.
-    const { sub, audience, methods = ['pwd'] } = await this.accounts.peek(token, address);
+    const { sub, uid, audience, methods = ['pwd'] } = await this.accounts.peek(token, address);
     if (body.audience) assertAudienceFits(body.audience, { audience });
-    return { token, cookie, username: sub, audience, methods, address };
+    return { token, cookie, username: sub, uid, audience, methods, address };
   }
 
   private keyOf({ token }: OwnSession): ChallengeKey<string> {

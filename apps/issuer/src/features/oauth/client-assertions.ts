@@ -2,10 +2,10 @@ import { digest, Store } from '@keymesh/issuer/engine';
 import { type Clock, MAX_CLOCK_SKEW } from '@keymesh/token';
 import { Inject, Injectable } from '@nestjs/common';
 import type { JSONWebKeySet, JWTPayload, JWTVerifyOptions } from 'jose';
+import type { ClientRecord } from '../../base/client-record.js';
 import { Config } from '../../base/config.js';
 import { CLOCK } from '../../base/engine.module.js';
 import { ASSERTION_ALGORITHMS } from '../clients/client-keys.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 import { useAssertion } from './oauth.scripts.js';
 
 /** Bounds how long a used assertion must be remembered. */

@@ -2,11 +2,11 @@ import { timingSafeEqual } from 'node:crypto';
 import { AuditTrail, digest } from '@keymesh/issuer/engine';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
+import type { ClientRecord } from '../../base/client-record.js';
 import { decodeFormField } from '../../http/body-parsers.js';
 import { OAuthError } from '../../http/oauth-error.js';
 import { addressOf } from '../../http/request-origin.js';
 import { Clients } from '../clients/clients.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 import { type Authentication, ClientAssertions } from './client-assertions.js';
 import type { Credentials } from './oauth.schemas.js';
 

@@ -1,8 +1,8 @@
 import type { TokenDraft } from '@keymesh/issuer/engine';
 import { ISSUER_AUDIENCE, narrowClaims, SERVICE_PREFIX } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
+import type { ClientRecord } from '../../base/client-record.js';
 import { OAuthError } from '../../http/oauth-error.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 import { chooseAudience, type Grant, readScope } from './grant.js';
 import { type AccessToken, TOKEN_EXCHANGE, type TokenRequest } from './oauth.schemas.js';
 

@@ -1,7 +1,7 @@
 import type { TokenDraft } from '@keymesh/issuer/engine';
 import { checkOperations, ISSUER_AUDIENCE } from '@keymesh/token';
+import type { ClientRecord } from '../../base/client-record.js';
 import { OAuthError } from '../../http/oauth-error.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 import type { AccessToken, TokenRequest } from './oauth.schemas.js';
 
 /** One `grant_type` of `/oauth/token`. The client has authenticated. */

@@ -1,8 +1,8 @@
 import type { TokenDraft } from '@keymesh/issuer/engine';
 import { Injectable } from '@nestjs/common';
+import type { ClientRecord } from '../../base/client-record.js';
 import { Config } from '../../base/config.js';
 import { OAuthError } from '../../http/oauth-error.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 import { ClientCredentialsGrant } from './client-credentials.grant.js';
 import type { Grant } from './grant.js';
 import type { AccessToken, TokenRequest } from './oauth.schemas.js';

@@ -3,8 +3,8 @@ import { RefreshToken, Store, wellFormed } from '@keymesh/issuer/engine';
 import { audienceOf, KeymeshError, namesAudience, SERVICE_PREFIX } from '@keymesh/token';
 import { ANYONE, partsOf } from '@keymesh/verifier/engine';
 import { Injectable } from '@nestjs/common';
+import type { ClientRecord } from '../../base/client-record.js';
 import { OAuthError } from '../../http/oauth-error.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 import type { Introspection } from './oauth.schemas.js';
 import { revokeToken } from './oauth.scripts.js';
 

@@ -11,8 +11,8 @@ import {
 } from '@keymesh/token';
 import { RESERVED_CLAIMS } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
+import type { ClientRecord } from '../../base/client-record.js';
 import { OAuthError } from '../../http/oauth-error.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 import { ExchangeAudit } from './exchange-audit.js';
 import { chooseAudience, type Grant, readScope } from './grant.js';
 import { ACCESS_TOKEN, type AccessToken, JWT, TOKEN_EXCHANGE, type TokenRequest } from './oauth.schemas.js';

@@ -1,4 +1,4 @@
-import { type Origin, SessionStore, Store } from '@keymesh/issuer/engine';
+import { type Origin, SessionStore, Engine } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import type { Page, RealmItem, SessionItem } from '@keymesh/api';
 import { checkSubject } from '@keymesh/token/sessions';
@@ -17,14 +17,14 @@ const SESSIONS = ':realm/subjects/:subject/sessions';
 export class RealmsController {
   constructor(
     private readonly sessions: SessionStore,
-    private readonly store: Store,
+    private readonly engine: Engine,
   ) {}
 
   @Get()
   @Needs('keymesh:realms:read')
   @Answers(200, 'List the realms', realmPage)
   realms(): Promise<Page<RealmItem>> {
-    return listRealms(this.store);
+    return listRealms(this.engine);
   }
 
   @Get(SESSIONS)

@@ -8,10 +8,10 @@ import {
 import { ISSUER_AUDIENCE, KeymeshError, SERVICE_PREFIX } from '@keymesh/token';
 import { checkSubject, type RefreshRules, type Sessions } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
+import type { ClientRecord } from '../../base/client-record.js';
 import { principalIn } from '../../http/access.js';
 import { originOf, type Request } from '../../http/request-origin.js';
 import { Clients } from '../clients/clients.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
 
 /** A realm as the server serves it. A change audits itself, and this records the calls that change nothing. */
 export class ServedRealm extends RealmSessions {

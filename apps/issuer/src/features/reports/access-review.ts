@@ -1,13 +1,13 @@
 import type { AbleRole, HeldGrant, Holders, RouteItem, WhoCan } from '@keymesh/api';
-import { Engine, handleOf } from '@keymesh/issuer/engine';
+import { Engine } from '@keymesh/issuer/engine';
 import { type CompiledPolicy, SERVER_PREFIX } from '@keymesh/token/policy';
 import { isRoleName } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
+import type { ClientRecord } from '../../base/client-record.js';
 import { Config } from '../../base/config.js';
 import { HELP_DESK_OPERATIONS, SERVER_OPERATIONS, SERVICE_ROLE } from '../../base/server-rights.js';
-import { decodeCursor, readPage } from '../../http/paging.js';
 import { indexKeys } from '../accounts/user-record.js';
-import type { ClientRecord } from '../clients/clients.scripts.js';
+import { allClients } from '../clients/clients.js';
 import type { WhoCanQuery } from './reports.schemas.js';
 import { ServiceDirectory } from './service-directory.js';
 
@@ -82,22 +82,9 @@ export class AccessReview {
   /** By role. */
   private async enabledClients(): Promise<Map<string, ClientRecord[]>> {
     const byRole = new Map<string, ClientRecord[]>();
-    const { store } = this.engine;
-    const keyOf = (id: string): string => store.names.client(handleOf(id));
-    let cursor: string | undefined;
-    do {
-      const query = { prefix: '', limit: 1000, cursor };
-      const { items, next_cursor } = await readPage<ClientRecord>(
-        store,
-        store.names.of('client-ids'),
-        keyOf,
-        query,
-      );
-      for (const client of items.filter(({ disabled }) => !disabled)) {
-        if (!byRole.get(client.role)?.push(client)) byRole.set(client.role, [client]);
-      }
-      cursor = next_cursor === null ? undefined : decodeCursor(next_cursor);
-    } while (cursor !== undefined);
+    for await (const client of allClients(this.engine)) {
+      if (!client.disabled && !byRole.get(client.role)?.push(client)) byRole.set(client.role, [client]);
+    }
     return byRole;
   }
 }

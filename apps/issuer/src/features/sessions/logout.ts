@@ -56,7 +56,7 @@ export class Logout {
     if (!token || session?.fixed !== token.fixedDigest || session.realm !== token.realm) {
       throw new RefreshRefused('unknown');
     }
-    const sub = session.sub ?? (await this.users.findByHandle(token.handle))?.username;
+    const sub = session.sub ?? (await this.users.nameOf(token.handle));
     if (sub === undefined) throw new RefreshRefused('unknown');
 
     const actor = session.rules?.actor;

@@ -46,7 +46,7 @@ export class SessionsController {
     @CurrentUser() caller: Principal,
     @CallerReach() reach: Reach | undefined,
   ): Promise<Page<SessionItem>> {
-    assertInReach(reach, await this.users.get(username));
+    assertInReach(reach, await this.users.getEvenIfBroken(username));
     return { items: await this.sessions.list(username, caller.sid), next_cursor: null };
   }
 
@@ -58,7 +58,7 @@ export class SessionsController {
     @CallerReach() reach: Reach | undefined,
     @RequestOrigin() origin: Origin,
   ): Promise<void> {
-    assertInReach(reach, await this.users.get(username));
+    assertInReach(reach, await this.users.getEvenIfBroken(username));
     await this.sessions.endAll(username, origin);
   }
 
@@ -71,14 +71,14 @@ export class SessionsController {
     @CallerReach() reach: Reach | undefined,
     @RequestOrigin() origin: Origin,
   ): Promise<void> {
-    assertInReach(reach, await this.users.get(username));
+    assertInReach(reach, await this.users.getEvenIfBroken(username));
     await this.end(username, id, origin);
   }
 
   private async pageOf(username: string, viewer: Principal): Promise<Page<SessionItem>> {
     const [items] = await Promise.all([
       this.sessions.list(username, viewer.sid),
-      realmOf(username) ?? this.users.get(username),
+      realmOf(username) ?? this.users.getEvenIfBroken(username),
     ]);
     return { items, next_cursor: null };
   }

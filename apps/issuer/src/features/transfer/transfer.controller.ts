@@ -2,6 +2,7 @@ import { CurrentUser, type Principal } from '@keymesh/guard';
 import { AuditTrail, type Origin } from '@keymesh/issuer/engine';
 import { Body, Controller, Get, Post, Query } from '@nestjs/common';
 import { Config } from '../../base/config.js';
+import { assertIntact } from '../../base/sealed-records.js';
 import { AdminOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../../http/paging.js';
@@ -49,6 +50,7 @@ export class TransferController {
     @RequestOrigin() origin: Origin,
   ): Promise<Page<ExportedUser>> {
     const { items, next_cursor } = await this.users.list(query);
+    for (const user of items) assertIntact(user, `the account ${user.username}`);
     // No hash leaves unless that is on record.
     const detail = { count: items.length, first: items[0]?.username, last: items.at(-1)?.username };
     await this.trail.record({ ...origin, event: 'users.exported', share: 'bulk', detail });

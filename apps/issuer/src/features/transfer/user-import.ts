@@ -1,23 +1,49 @@
 import type { Principal } from '@keymesh/guard';
-import { handleOf, nonce, type Origin, parseSid, Store, unavailable } from '@keymesh/issuer/engine';
+import { nonce, type Origin, parseSid, Store, unavailable } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { assertRoleIn, Roles } from '../../base/roles.js';
+import { assertIntact } from '../../base/sealed-records.js';
 import { DetailedError } from '../../http/error-answer.js';
 import { validate } from '../../http/validation.js';
+import {
+  type AccountChange,
+  adminsLost,
+  newAccount,
+  type UserFields,
+  withFields,
+} from '../accounts/account-changes.js';
 import { assertNewUser, checkedClaims } from '../accounts/account-rules.js';
-import { indexKeys, storedPassword, UNMATCHABLE_HASH, userKey } from '../accounts/user-record.js';
-import { lastAdmin } from '../accounts/users.js';
+import { AccountStore, lastAdmin } from '../accounts/account-store.js';
+import {
+  type Account,
+  passwordHashOf,
+  type StoredFactors,
+  storedPassword,
+  UNMATCHABLE_HASH,
+  type UserRecord,
+} from '../accounts/user-record.js';
+import { saveUsers } from '../accounts/users.scripts.js';
 import { FactorStore } from '../factors/factor-store.js';
 import { importFactors, passkeysTaken } from '../factors/factor-transfer.js';
 import { hashKind, hashProblemWith } from '../passwords/hash-formats.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
 import { type ImportBatch, type ImportedUser, importedUser, type ImportReport } from './transfer.schemas.js';
-import { importUsers, type RowOutcome } from './transfer.scripts.js';
 
 /** Keeps one request to about a second of hashing. */
 const MAX_PLAIN_PASSWORDS = 25;
+
+/** Stands for the hash of a plain password until that is computed. */
+const NOT_HASHED = '';
+
+type RowOutcome = 'created' | 'updated' | 'skipped';
+
+interface Row {
+  readonly fields: UserFields;
+  readonly keepPassword?: boolean;
+  readonly factors?: StoredFactors;
+}
 
 /** Imports one batch of users. */
 @Injectable()
@@ -25,6 +51,7 @@ export class UserImport {
   constructor(
     private readonly config: Config,
     private readonly store: Store,
+    private readonly accounts: AccountStore,
     private readonly hasher: PasswordHasher,
     private readonly factors: FactorStore,
     private readonly roles: Roles,
@@ -108,41 +135,88 @@ export class UserImport {
     owners.set(passkeyUser, username);
   }
 
-  private async write(
+  /** Whole or not at all. */
+  private write(
     users: ImportedUser[],
-    options: { overwrite: boolean; dryRun: boolean; keptSession?: string },
+    { overwrite, dryRun, keptSession }: { overwrite: boolean; dryRun: boolean; keptSession?: string },
     origin: Origin,
   ): Promise<RowOutcome[]> {
-    if (users.length === 0) return [];
-    const { names } = this.store;
-    const rows = users.map(
-      ({ username, role, disabled, password, password_hash, keep_password, factors, claims }) => ({
-        handle: handleOf(username),
-        keepPassword: keep_password,
-        factors: factors ? importFactors(factors, this.config.factors) : undefined,
-        fields: {
-          username,
-          role,
-          disabled,
-          claims: checkedClaims(claims),
-          password:
-            typeof password === 'string' && !password_hash
-              ? { hash: '' }
-              : storedPassword(password_hash ?? null),
-        },
-      }),
-    );
-    const result = await this.store.run(importUsers, {
-      keys: indexKeys(names),
-      moreKeys: rows.flatMap(({ handle }) => [userKey(names, handle), names.sessions(handle)]),
-      args: { ...options, rows, adminRole: this.config.adminRole, nonce: nonce() },
-      audit: { ...origin, event: 'users.imported', share: 'bulk' },
+    const rows = users.map((user) => this.rowOf(user));
+    // No username is empty, so imports that lose a race take turns among themselves.
+    return this.accounts.retrying<RowOutcome[]>('', async () => {
+      const found = await this.accounts.readMany(users.map(({ username }) => username));
+      // Only what is about to be replaced needs its id.
+      const held = overwrite && !dryRun ? await this.accounts.withIds(found) : found;
+      const now = this.store.clocks.now();
+      const planned = rows.map((row, index) => {
+        const before = held[index] as Account | undefined;
+        const after = before
+          ? overwrite && overwritten(before, row)
+          : { ...newAccount(row.fields, now), factors: row.factors };
+        return after ? { before, after, keptSession } : undefined;
+      });
+      const outcomes = planned.map((change) =>
+        change ? (change.before ? 'updated' : 'created') : 'skipped',
+      );
+      const changes = planned.filter((change) => change !== undefined);
+      if (dryRun) await this.assertLeavesAdmin(changes);
+      if (dryRun || changes.length === 0) return outcomes;
+      if (changes.some(({ after }) => after.hash === NOT_HASHED)) {
+        throw unavailable('A user of this batch was deleted meanwhile, so nothing was changed.');
+      }
+      const namesOf = (wanted: RowOutcome): string[] | undefined => {
+        const names = users.filter((_, index) => outcomes[index] === wanted).map(({ username }) => username);
+        return names.length > 0 ? names : undefined;
+      };
+      const detail = { created: namesOf('created'), updated: namesOf('updated') };
+      const saved = await this.accounts.save(saveUsers, changes, {
+        isImport: true,
+        audit: { ...origin, event: 'users.imported', share: 'bulk', detail },
+      });
+      return typeof saved === 'string' ? 'raced' : outcomes;
     });
-    if (result === 'last_admin') throw lastAdmin();
-    if (result === 'stale')
-      throw unavailable('A user of this batch was deleted meanwhile, so nothing was changed.');
-    return result;
   }
+
+  private rowOf({
+    username,
+    role,
+    disabled,
+    password,
+    password_hash,
+    keep_password,
+    factors,
+    claims,
+  }: ImportedUser): Row {
+    const isPlain = typeof password === 'string' && !password_hash;
+    return {
+      keepPassword: keep_password,
+      factors: factors ? importFactors(factors, this.config.factors) : undefined,
+      fields: {
+        username,
+        role,
+        disabled,
+        claims: checkedClaims(claims),
+        password: isPlain ? { hash: NOT_HASHED } : storedPassword(password_hash ?? null),
+      },
+    };
+  }
+
+  private async assertLeavesAdmin(changes: readonly AccountChange[]): Promise<void> {
+    const lost = adminsLost(changes, this.config.adminRole);
+    if (lost > 0 && (await this.accounts.countAdmins()) <= lost) throw lastAdmin();
+  }
+}
+
+/** Undefined if the row changes nothing. */
+function overwritten(before: Account, { fields, keepPassword, factors }: Row): Account | undefined {
+  // Replacing it would drop its second factor, which is just what whoever broke it may want.
+  assertIntact(before, `the account ${before.username}`);
+  const after = withFields(before, keepPassword ? { ...fields, password: undefined } : fields);
+  // An account's own factors stay: the file's would bring back codes that were used, and devices that were removed.
+  if (factors && !before.factors) return { ...after, factors, stamp: nonce() };
+  const termsOf = (user: UserRecord): string =>
+    JSON.stringify([passwordHashOf(user), user.role, user.disabled, user.claims]);
+  return termsOf(after) === termsOf(before) ? undefined : after;
 }
 
 function assertKeepsAccess(user: ImportedUser, admin: Principal): void {

@@ -3,6 +3,25 @@
 -- and the account's password, if it has one, is in `realHash`. The next release reads that, but would leave
 -- an account's claims out of its tokens. So for an account with claims, `realHash` and its passkeys' entry in
 -- `passkey_users` start with CLAIMS_MARK, and lead that release nowhere.
+-- uses: sealed-records.lua
+
+local TYPES = {
+  id = 'string', username = 'string', role = 'string', disabled = 'boolean', claims = 'string', hash = 'string',
+  realHash = 'string', createdAt = 'number', stamp = 'string', throttle = 'table', networks = 'table',
+  factors = 'table',
+}
+
+-- As read_record, but nil too for what a script could fail on. Node refuses all of that by the text.
+local function read_user(key)
+  local user, json = read_record(key)
+  local is_whole = user and user.username and user.role and user.hash and user.createdAt and user.stamp
+  if not is_whole then return nil, json end
+  for name, wanted in pairs(TYPES) do
+    if user[name] ~= nil and type(user[name]) ~= wanted then return nil, json end
+  end
+  if user.throttle and type(user.throttle.ends) ~= 'number' or not pcall(cjson.encode, user) then return nil, json end
+  return user, json
+end
 
 local function without_mark(text)
   return text and (string.gsub(text, '^' .. CLAIMS_MARK, ''))
@@ -34,7 +53,7 @@ local function id_of(user)
     { hex:sub(1, 8), hex:sub(9, 12), '5' .. hex:sub(14, 16), variant .. hex:sub(18, 20), hex:sub(21, 32) }, '-')
 end
 
--- The one way to store a record.
+-- Stores a record with its password where it belongs. That changes nothing that is sealed.
 local function write_user(key, user)
   user.id = id_of(user)
   local hash, is_new_kind = password_of(user), user.hash == UNMATCHABLE_HASH and user.newKind or nil

@@ -1,15 +1,17 @@
 -- Stores the id of accounts that an older issuer made, so that no later change can alter it.
+-- Every sealed one has its id.
 -- uses:   account-record.lua
 -- keys:   more_keys, the accounts
--- result: each account, or false for one that is gone
+-- result: each key's text, or false for one that is gone
 
-local users = {}
+local texts = {}
 for index, key in ipairs(more_keys) do
-  local user = get_json(key)
+  local user, json = read_user(key)
   if user and not user.id then
     user.id = id_of(user)
-    redis.call('SET', key, cjson.encode(user))
+    json = cjson.encode(user)
+    redis.call('SET', key, json)
   end
-  users[index] = user or false
+  texts[index] = json or false
 end
-return users
+return texts

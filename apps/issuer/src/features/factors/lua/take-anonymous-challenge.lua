@@ -5,4 +5,4 @@
 
 local expires = redis.call('ZSCORE', keys.challenges, args.id)
 redis.call('ZREM', keys.challenges, args.id)
-return tonumber(expires) or 0
+return math.max(0, math.min(tonumber(expires) or 0, LATEST))

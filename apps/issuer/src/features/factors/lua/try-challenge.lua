@@ -1,8 +1,10 @@
--- Reads a challenge, and counts that as one of its tries.
+-- Counts one of a challenge's tries.
 -- keys:   challenge
 -- args:   tries
--- result: its JSON, or false
+-- result: whether it had one left
 
-local data = redis.call('HGET', keys.challenge, 'data')
-if not data or redis.call('HINCRBY', keys.challenge, 'tries', 1) > args.tries then return false end
-return data
+local fields = redis.pcall('HMGET', keys.challenge, 'data', 'tries')
+local used = fields[1] and tonumber(fields[2])
+if not used or used >= args.tries then return false end
+redis.call('HSET', keys.challenge, 'tries', used + 1)
+return true

@@ -1,0 +1,93 @@
+import { randomUUID } from 'node:crypto';
+import { handleOf, nonce } from '@keymesh/issuer/engine';
+import {
+  type Account,
+  isExposed,
+  passwordHashOf,
+  type StoredPassword,
+  type UserRecord,
+} from './user-record.js';
+import type { UserWrite } from './users.scripts.js';
+
+// What a change makes of an account, and what it ends. It is worked out here because the result must be sealed.
+
+export interface UserFields {
+  readonly username: string;
+  readonly role: string;
+  readonly password: StoredPassword;
+  readonly disabled?: boolean;
+  /** JSON text. `{}` is none. */
+  readonly claims?: string;
+}
+
+export interface AccountChange {
+  /** As it was read. Absent for a new account. */
+  readonly before?: Account;
+  /** Absent to delete it. A new `stamp` ends its sessions. */
+  readonly after?: Account;
+  /** Survives a new password or `stamp`. */
+  readonly keptSession?: string;
+  /** The new hash or `stamp` is for the same password, so nothing ends. */
+  readonly keepsSessions?: true;
+}
+
+export function newAccount(fields: UserFields & { readonly id?: string }, nowMs: number): Account {
+  const { id = randomUUID(), username, role, password } = fields;
+  const createdAt = Math.floor(nowMs / 1000);
+  return withFields({ id, username, role, ...password, disabled: false, createdAt, stamp: nonce() }, fields);
+}
+
+export function withFields<Item extends UserRecord>(account: Item, fields: Partial<UserFields>): Item {
+  const { username = account.username, role = account.role, disabled = account.disabled } = fields;
+  const { claims = account.claims } = fields;
+  const { hash, realHash, newKind } = fields.password ?? account;
+  return {
+    ...account,
+    username,
+    role,
+    disabled,
+    hash,
+    realHash,
+    newKind,
+    claims: claims === '{}' ? undefined : claims,
+  };
+}
+
+function endsSessions(before: Account, { after, keepsSessions }: AccountChange): boolean {
+  // Whatever session an exposed account has, an older issuer started it with no second factor.
+  if (!after || before.isBroken || isExposed(before)) return true;
+  if (keepsSessions) return false;
+  return (
+    passwordHashOf(after) !== passwordHashOf(before) ||
+    after.stamp !== before.stamp ||
+    (after.disabled && !before.disabled)
+  );
+}
+
+/** What the script is to do, but for the seal. */
+export function planWrite(change: AccountChange): UserWrite {
+  const { before, after } = change;
+  const handle = handleOf((before ?? after)?.username ?? '');
+  if (!before) return { handle, after, formerRoles: [] };
+  const ends = endsSessions(before, change);
+  const write = { handle, before, formerRoles: [before.role], endsSessions: ends };
+  if (!after) return write;
+  // A login that is under way knows nothing of these.
+  const gainsSome = (['factors', 'claims'] as const).some((field) => after[field] && !before[field]);
+  return {
+    ...write,
+    after: ends || gainsSome ? { ...after, stamp: nonce() } : after,
+    keptSession: after.disabled || isExposed(before) ? undefined : change.keptSession,
+    renewsSessions: after.role !== before.role || after.claims !== before.claims,
+  };
+}
+
+/** How many fewer enabled admins there are after these changes. */
+export function adminsLost(
+  changes: readonly { before?: UserRecord; after?: UserRecord }[],
+  adminRole: string,
+): number {
+  const count = (account: UserRecord | undefined): number =>
+    Number(account?.role === adminRole && !account.disabled);
+  return changes.reduce((lost, { before, after }) => lost + count(before) - count(after), 0);
+}
