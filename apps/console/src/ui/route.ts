@@ -48,11 +48,15 @@ export function useRoute(first: string): Route {
       if (next.item === undefined) lists.set(next.screen, { hash: location.hash, state: history.state });
       setRoute(next);
     }
-    // Two entries may differ in their page alone.
-    const events = ['hashchange', 'popstate'];
-    for (const event of events) addEventListener(event, update);
+    // Two entries may differ in their page alone. The wait lets `LeaveWarning` undo the move first.
+    const updateSoon = (): void => void setTimeout(update);
+    addEventListener('hashchange', update);
+    addEventListener('popstate', updateSoon);
     update();
-    return () => events.forEach((event) => removeEventListener(event, update));
+    return () => {
+      removeEventListener('hashchange', update);
+      removeEventListener('popstate', updateSoon);
+    };
   }, []);
   useEffect(() => {
     if (parseRoute(location.hash).screen === '' && first !== '') replaceEntry(history.state, linkTo(first));

@@ -45,8 +45,8 @@ export function LeaveWarning({ children }: { children: string }): VNode | null {
       history.pushState(state, '', here);
       setTried(true);
     };
-    addEventListener('popstate', stay, { capture: true });
-    return () => removeEventListener('popstate', stay, { capture: true });
+    addEventListener('popstate', stay);
+    return () => removeEventListener('popstate', stay);
   }, []);
 
   return hasTried ? <Notice tone="warn">{children}</Notice> : null;
