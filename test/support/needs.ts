@@ -25,6 +25,7 @@ const FINDERS = {
   rabbitmq: () => firstFile(findProgram('rabbitmq-server'), '/usr/sbin/rabbitmq-server'),
   kcat: () => findProgram('kcat'),
   docker: () => (spawnSync('docker', ['version']).status === 0 ? findProgram('docker') : undefined),
+  prometheus: () => findProgram('prometheus'),
   curl: () => findProgram('curl'),
   openssl: () => findProgram('openssl'),
 };

@@ -10,6 +10,7 @@ export class ApiError extends Error {
     message: string,
     /** The whole answer, for the refusals that carry more. */
     readonly answer?: unknown,
+    readonly requestId?: string,
   ) {
     super(message);
   }
@@ -47,6 +48,12 @@ export const hasCode = (error: unknown, code: ErrorAnswer['error']): error is Ap
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
+/** To add to the message of a failure that the user cannot mend, so that an operator can look it up. */
+export function requestNote(error: unknown): string {
+  const failure = error instanceof LostAnswer ? error.cause : error;
+  return hasStatus(failure, 403, 500, 503) && failure.requestId ? ` Request id: ${failure.requestId}` : '';
+}
+
 function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -83,7 +90,13 @@ export const send: Send = async (method, path, { token, body, ifMatch } = {}) =>
   if (response.ok && (answer !== undefined || text === '')) return answer;
   const { error, message } = (answer ?? {}) as Partial<ErrorAnswer>;
   if (typeof error === 'string' && typeof message === 'string') {
-    throw new ApiError(response.status, error, message, answer);
+    throw new ApiError(
+      response.status,
+      error,
+      message,
+      answer,
+      response.headers.get('x-request-id') ?? undefined,
+    );
   }
   // A gateway's own page says nothing about the token, whatever its status.
   throw new ApiError(0, 'unreachable', `Something other than the issuer answered (HTTP ${response.status}).`);

@@ -22,6 +22,7 @@ const EVENTS = {
   key: 'revoked',
   admin: 'recovered',
   backup: 'restored',
+  data_loss: 'noticed acknowledged',
 };
 const EVENT_OPTIONS = Object.fromEntries(
   Object.entries(EVENTS)

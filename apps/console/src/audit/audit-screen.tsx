@@ -11,7 +11,7 @@ import { Time } from '../ui/time.js';
 import { AuditFilters } from './audit-filters.js';
 
 const POLL_MS = 2000;
-const SUSPICIOUS = /\.(failed|throttled|reused|refused)$/;
+const SUSPICIOUS = /\.(failed|throttled|reused|refused|noticed)$/;
 
 function EventName({ event, detail = {} }: AuditItem): VNode {
   const facts = Object.entries(detail).map(
@@ -36,7 +36,15 @@ const COLUMNS: Column<AuditItem>[] = [
   { label: 'By', cell: ({ actor }) => actor && <bdi>{actor}</bdi> },
   { label: 'Target', cell: ({ target }) => target && <bdi>{target}</bdi> },
   { label: 'From', kind: 'tight', cell: ({ address }) => address && <code>{address}</code> },
-  { label: 'Issuer', cell: ({ instance }) => instance },
+  {
+    label: 'Issuer',
+    cell: ({ instance, request_id: id }) => (
+      <>
+        {instance}
+        {id && <small class="below">request {id}</small>}
+      </>
+    ),
+  },
   { label: 'Time', kind: 'tight', cell: ({ time }) => <Time at={Date.parse(time) / 1000} precise /> },
 ];
 

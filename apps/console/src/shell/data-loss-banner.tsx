@@ -7,8 +7,6 @@ import { ActionDialog } from '../ui/dialog.js';
 import { Notice } from '../ui/notice.js';
 import { Time } from '../ui/time.js';
 
-const POLL_MS = 5000;
-
 const REDO = 'Make again each lost change that took access away, such as a disabled user or a new password.';
 const ADVICE: Record<DataLoss['cause'], string> = {
   emptied: 'Restore a backup.',
@@ -17,33 +15,35 @@ const ADVICE: Record<DataLoss['cause'], string> = {
   evicted: 'Set its maxmemory-policy to noeviction, and restore a backup if anyone is missing.',
 };
 
-/** On every screen, for everyone, until an admin acknowledges the loss. */
-export function DataLossBanner({ isAdmin }: { isAdmin: boolean }): VNode | null {
-  const status = useResource<DataLossStatus>('/data-loss', POLL_MS);
+/** On every screen, until an admin acknowledges the loss. */
+export function DataLossBanner({ isAdmin }: { isAdmin: boolean }): VNode {
+  const loss = useResource<DataLossStatus>('/data-loss').data?.loss;
   // The one that the admin has read, though another may come while the dialog is open.
   const [read, setRead] = useState<DataLoss>();
-  const loss = status.data?.loss;
-  if (!loss) return null;
 
   return (
-    <Notice tone="bad">
-      <div class="banner">
-        <p>
-          <strong>{loss.message}</strong>{' '}
-          {loss.kept_until !== undefined && (
-            <>
-              The last change that it kept is from <Time at={loss.kept_until} precise />.{' '}
-            </>
-          )}
-          This was noticed on <Time at={loss.noticed_at} precise />.{' '}
-          {isAdmin ? ADVICE[loss.cause] : 'Tell an admin.'}
-        </p>
-        {isAdmin && (
-          <button class="small" onClick={() => setRead(loss)}>
-            Acknowledge
-          </button>
-        )}
-      </div>
+    <>
+      {loss && (
+        <Notice tone="bad">
+          <div class="banner">
+            <p>
+              <strong>{loss.message}</strong>{' '}
+              {loss.kept_until !== undefined && (
+                <>
+                  The last change that it kept is from <Time at={loss.kept_until} precise />.{' '}
+                </>
+              )}
+              This was noticed on <Time at={loss.noticed_at} precise />.{' '}
+              {isAdmin ? ADVICE[loss.cause] : 'Tell an admin.'}
+            </p>
+            {isAdmin && (
+              <button class="small" onClick={() => setRead(loss)}>
+                Acknowledge
+              </button>
+            )}
+          </div>
+        </Notice>
+      )}
       {read && (
         <ActionDialog
           title="Acknowledge the loss of data?"
@@ -52,11 +52,10 @@ export function DataLossBanner({ isAdmin }: { isAdmin: boolean }): VNode | null 
           removesOpener
           action={async () => {
             await session.call('POST', path`/data-loss/${read.id}/acknowledge`);
-            status.reload();
           }}
           onClose={() => setRead(undefined)}
         />
       )}
-    </Notice>
+    </>
   );
 }

@@ -24,6 +24,7 @@ import { UserScreen } from '../users/user-screen.js';
 import { InviteScreen, UsersScreen } from '../users/users-screen.js';
 import { type Viewer, viewerOf } from '../users/viewer.js';
 import { Brand } from './brand.js';
+import { DataLossBanner } from './data-loss-banner.js';
 
 /** For a viewer with no right, who may not list them. */
 const NO_ROLES: RoleList = { roles: [], admin_role: '' };
@@ -143,6 +144,7 @@ export function Frame({ username, role }: { username: string; role: string }): V
         </div>
       </header>
       <main class="page">
+        {viewer?.may('keymesh:issuers:read') && <DataLossBanner isAdmin={viewer.isAdmin} />}
         {viewer && !isBarred && screenFor(route, viewer)}
         {viewer && isBarred && (
           <Screen title={SCREENS[route.screen]?.[0] ?? ''}>

@@ -1,5 +1,5 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { hasStatus, messageOf } from '../api/request.js';
+import { hasStatus, messageOf, requestNote } from '../api/request.js';
 import type { Resource } from '../api/use-resource.js';
 import { Notice } from './notice.js';
 
@@ -58,7 +58,10 @@ export function Loaded<Data>({ resource, what, children }: Props<Data>): VNode {
   return (
     <div class="card empty" role="alert">
       <strong>Could not load {what}</strong>
-      <p class="muted">{messageOf(error)}</p>
+      <p class="muted">
+        {messageOf(error)}
+        {hasStatus(error, 500) && requestNote(error)}
+      </p>
       <button onClick={reload}>Try again</button>
     </div>
   );

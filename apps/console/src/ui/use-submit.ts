@@ -1,5 +1,5 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { hasStatus, LostAnswer, messageOf } from '../api/request.js';
+import { hasStatus, LostAnswer, messageOf, requestNote } from '../api/request.js';
 import { toast } from './toast.js';
 
 const LOOK_FIRST = 'The page is reloaded: look there before you try again.';
@@ -51,10 +51,11 @@ export function useSubmit(action: (values: FormValues) => Promise<void>, ifLost?
     action({ text: (name) => (data.get(name) as string | null) ?? '', checked: (name) => data.has(name) })
       .then(
         () => setState({ busy: false }),
-        (error: unknown) => {
+        (failure: unknown) => {
+          const error = explain(failure, ifLost) + requestNote(failure);
           // Back may have taken the form away meanwhile.
-          if (form.isConnected) setState({ busy: false, error: explain(error, ifLost) });
-          else toast(explain(error, ifLost), 'bad');
+          if (form.isConnected) setState({ busy: false, error });
+          else toast(error, 'bad');
         },
       )
       .finally(() => (running.current = false));
