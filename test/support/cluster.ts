@@ -2,6 +2,7 @@ import { type App, type AppOptions, startApp } from './app.js';
 import { ADMIN, IssuerApi } from './issuer-api.js';
 import type { Env } from './process.js';
 import { startRedis, type TestRedis } from './redis.js';
+import type { TestRoot } from './trust.js';
 
 export interface ClusterOptions {
   issuers?: number;
@@ -11,6 +12,8 @@ export interface ClusterOptions {
   env?: Env;
   /** For the services alone, over `env`. */
   serviceEnv?: Env;
+  /** Gives every process its trust, and each issuer an identity. `env` and an issuer's own win over them. */
+  root?: TestRoot;
   /** By default a new one, which `stop` ends. */
   redis?: TestRedis;
   /** Starts these from that release. What is added later is current, unless it says otherwise. */
@@ -35,7 +38,11 @@ export class Cluster extends IssuerApi {
     };
     super(() => (issuers.find((issuer) => issuer.process.running) ?? issuers[0]!).url, admin);
     this.issuers = issuers;
-    this.env = { KEYMESH_REDIS_URL: redis.url, ...options.env };
+    this.env = {
+      KEYMESH_REDIS_URL: redis.url,
+      ...(options.root && { KEYMESH_TRUST: options.root.trust }),
+      ...options.env,
+    };
   }
 
   /** The first issuer. */
@@ -46,7 +53,12 @@ export class Cluster extends IssuerApi {
   async addIssuer(env: Env = {}, options?: AppOptions) {
     const issuer = await startApp(
       'issuer',
-      { KEYMESH_ADMIN_PASSWORD: ADMIN.password, ...this.env, ...env },
+      {
+        KEYMESH_ADMIN_PASSWORD: ADMIN.password,
+        KEYMESH_IDENTITY: await this.options.root?.server(),
+        ...this.env,
+        ...env,
+      },
       options,
     );
     this.issuers.push(issuer);

@@ -14,12 +14,17 @@ export function foreignIssuer({ prefix = '{keymesh}:', expiresAt = nowSeconds() 
   return {
     iss,
     jwk,
+    expiresAt,
     publicKey,
     privateKey,
 
-    /** One HSET, with no announcement. */
-    async publish(redis: Redis) {
-      await redis.hset(`${prefix}keys`, iss, JSON.stringify({ jwk, expiresAt, instance: 'foreign' }));
+    /** One HSET, with no announcement, and with `more` over the entry's fields. */
+    async publish(redis: Redis, more: object = {}) {
+      await redis.hset(
+        `${prefix}keys`,
+        iss,
+        JSON.stringify({ jwk, expiresAt, instance: 'foreign', ...more }),
+      );
     },
 
     /** A four-claim token, with `claims` over those four. Undefined leaves one out. */

@@ -20,3 +20,4 @@ export {
 } from './released.js';
 export { replicated } from './replicated.js';
 export { pasteTour } from './tour.js';
+export { TestRoot, testRoot } from './trust.js';

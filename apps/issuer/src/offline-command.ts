@@ -1,8 +1,9 @@
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { COUNTS, Engine, type Store } from '@keymesh/issuer/engine';
+import { COUNTS, Engine, type EngineOptions, type Store } from '@keymesh/issuer/engine';
+import { checkIdentity, type IdentityUse, lapseOf } from '@keymesh/issuer/trust';
 import { Mirror } from '@keymesh/registry';
-import { Settings } from '@keymesh/settings';
+import { SettingError, Settings } from '@keymesh/settings';
 import { Config } from './base/config.js';
 import { engineOptions } from './base/engine.module.js';
 import { Log } from './base/log.js';
@@ -23,19 +24,28 @@ interface Offline {
   readonly close: () => Promise<void>;
 }
 
-/** For work that goes straight to Redis, with no issuer. */
-export async function openOffline(): Promise<Offline> {
+function refuseIdentity(problem: string): never {
+  throw new SettingError(`KEYMESH_IDENTITY ${problem}.`);
+}
+
+/** For work that goes straight to Redis, with no issuer. `given` takes the place of both of those settings. */
+export async function openOffline(
+  given?: Pick<EngineOptions, 'trust' | 'identity'>,
+  use: IdentityUse = 'command',
+): Promise<Offline> {
   const unset = Object.fromEntries(
-    UNUSED.flatMap((name) => [
+    [...UNUSED, ...(given ? ['KEYMESH_TRUST', 'KEYMESH_IDENTITY'] : [])].flatMap((name) => [
       [name, undefined],
       [`${name}_FILE`, undefined],
     ]),
   );
   const config = new Config(new Settings({ ...Settings.load().environment, ...unset }));
+  await checkIdentity(config, use).catch((error: unknown) => refuseIdentity((error as Error).message));
   const log = new Log('silent', config.instance);
-  const mirror = new Mirror({ ...config.registry, logger: log });
+  const options = { ...engineOptions(config, log), ...given };
+  const mirror = new Mirror({ ...config.registry, trust: options.trust, logger: log });
   // The issuers may keep a longer trail than these settings say, and it is theirs to trim.
-  const engine = new Engine({ ...engineOptions(config, log), auditLimit: COUNTS.auditLimit.max }, mirror);
+  const engine = new Engine({ ...options, auditLimit: COUNTS.auditLimit.max }, mirror);
   const { store } = engine;
   const close = async (): Promise<void> => {
     await Promise.all([store.close(), mirror.close()]);
@@ -51,6 +61,9 @@ export async function openOffline(): Promise<Offline> {
     }
     // A cut-off must outlast the tokens of every key.
     await mirror.open();
+    const own = config.identity?.certificate;
+    const lapse = own && lapseOf(own, Date.now() / 1000, mirror.isRevoked(own.id));
+    if (lapse) refuseIdentity(lapse);
     return { engine, config, close };
   } catch (error) {
     await close();
@@ -61,10 +74,11 @@ export async function openOffline(): Promise<Offline> {
 /** Runs such work, and prints its one line of result or failure. */
 export async function runOffline(
   work: (store: Store, config: Config, engine: Engine) => Promise<string>,
+  use?: IdentityUse,
 ): Promise<void> {
   let offline: Offline | undefined;
   try {
-    offline = await openOffline();
+    offline = await openOffline(undefined, use);
     console.log(await work(offline.engine.store, offline.config, offline.engine));
   } catch (error) {
     console.error((error as Error).message);

@@ -48,4 +48,4 @@ await runOffline(async (store, config, engine) => {
   // After the new password, or the old one alone would let someone in meanwhile.
   await new FactorStore(store, accounts).reset(admin.username, {});
   return `${done} Their second factors are removed.`;
-});
+}, 'server');

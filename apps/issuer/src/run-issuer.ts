@@ -1,5 +1,7 @@
 import 'reflect-metadata';
 import { Engine, IncompatibleStore } from '@keymesh/issuer/engine';
+import { checkIdentity } from '@keymesh/issuer/trust';
+import { TrustError } from '@keymesh/registry/trust';
 import { SettingError, Settings } from '@keymesh/settings';
 import { Config } from './base/config.js';
 import { Log } from './base/log.js';
@@ -11,6 +13,7 @@ import { shutDown } from './shutdown.js';
 
 async function start(): Promise<void> {
   const config = new Config(Settings.load());
+  await checkIdentity(config, 'server');
   const log = new Log(config.logLevel, config.instance);
   const app = await createServer(IssuerModule.with(config, log), config, log, routeProxyRequest);
 
@@ -43,9 +46,11 @@ export async function runIssuer(): Promise<void> {
   try {
     await start();
   } catch (error) {
-    console.error(
-      error instanceof SettingError || error instanceof IncompatibleStore ? error.message : error,
-    );
+    if (error instanceof TrustError) console.error(`KEYMESH_IDENTITY ${error.message}.`);
+    else
+      console.error(
+        error instanceof SettingError || error instanceof IncompatibleStore ? error.message : error,
+      );
     process.exit(1);
   }
 }

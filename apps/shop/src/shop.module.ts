@@ -1,5 +1,5 @@
 import { KeymeshModule } from '@keymesh/guard';
-import { guardSettings, type Settings } from '@keymesh/guard/settings';
+import { guardSettings, type Settings, trustSettings } from '@keymesh/guard/settings';
 import { KeymeshIssuerModule } from '@keymesh/issuer';
 import { type DynamicModule, Module } from '@nestjs/common';
 import { ApiKeysController } from './api-keys.controller.js';
@@ -34,6 +34,7 @@ export class ShopModule {
         KeymeshIssuerModule.forRoot({
           redis: guard.redis,
           prefix: guard.prefix,
+          ...trustSettings(settings),
           realm,
           roles: [CUSTOMER, STAFF],
           // `single` keeps the cookie that its users' browsers hold already. A new app can leave it out.

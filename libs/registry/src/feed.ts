@@ -3,7 +3,9 @@ import type { Redis } from 'ioredis';
 import { parseEvent, type RegistryEvent } from './events.js';
 import { Freshness } from './freshness.js';
 import type { Holdings } from './holdings.js';
+import { parseKeyEntry } from './key-entry.js';
 import { KeyLookup } from './key-lookup.js';
+import { KeyVetting } from './key-vetting.js';
 import { HEARTBEAT_MS, REGISTRY_FORMAT, type RegistryNames, registryNames } from './names.js';
 import { PolicyFeed } from './policy-feed.js';
 import { RedisLink, type RedisLinkOptions } from './redis-link.js';
@@ -11,10 +13,13 @@ import { RedisReportChannel } from './reports/channel.js';
 import type { HoldingsBackup } from './revocation-backup.js';
 import { parseScore, scanPairs } from './scan.js';
 import { type Gap, TimeWatch } from './time/index.js';
+import type { Trust } from './trust/trust.js';
 
 interface FeedOptions extends Omit<RedisLinkOptions, 'prepare'> {
   readonly maxStalenessMs: number;
   readonly clock: Clock;
+  readonly prefix: string;
+  readonly trust: Trust | undefined;
 }
 
 const KNOWN_FORMAT = String(REGISTRY_FORMAT);
@@ -31,6 +36,8 @@ export class Feed {
   readonly policy: PolicyFeed;
   readonly reports: RedisReportChannel;
   readonly lookup = new KeyLookup((ids) => this.fetchKeys(ids));
+  /** Only with `trust`. */
+  readonly vetting: KeyVetting | undefined;
   private readonly logger: FeedOptions['logger'];
   private timer: NodeJS.Timeout | undefined;
   private warningsLeft = MAX_WARNINGS_PER_REVIEW;
@@ -45,10 +52,15 @@ export class Feed {
   constructor(
     private readonly holdings: Holdings,
     private readonly backup: HoldingsBackup,
-    { redis, prefix, logger, maxStalenessMs, clock }: FeedOptions,
+    { redis, prefix, logger, maxStalenessMs, clock, trust }: FeedOptions,
   ) {
     this.names = registryNames(prefix);
     this.logger = logger;
+    this.vetting =
+      trust &&
+      new KeyVetting(holdings, trust, prefix, ({ key, reason }) =>
+        this.warnSkipped(`the key ${key.iss}`, new Error(reason)),
+      );
     this.time = new TimeWatch(clock, (gap) => this.onGap(gap));
     this.link = new RedisLink({ redis, prefix, logger, prepare: (client) => this.subscribeAndLoad(client) });
     this.policy = new PolicyFeed(this.names.policy, this.link, logger);
@@ -84,6 +96,7 @@ export class Feed {
 
   async close(): Promise<void> {
     clearInterval(this.timer);
+    this.vetting?.stop();
     this.onLoad?.();
     const closed = this.link.close();
     this.time.stop();
@@ -156,6 +169,7 @@ export class Feed {
           (cursor, count) => client.hscanBuffer(keys, cursor, 'COUNT', count / 10),
           (iss, json) => this.addKey(iss, json.toString()),
         );
+        await this.vetting?.begin();
         await this.policy.read(client);
       }
       if (format === KNOWN_FORMAT) {
@@ -199,8 +213,15 @@ export class Feed {
     await this.ping(client);
     if (this.reloadDue && this.loads === 0) await this.load(client);
     if (review || this.needsLoad()) await this.loadIfSetUp(client);
+    if (review) await this.reviewRefusedKeys(client);
     if (this.freshness.silent && this.loads === 0)
       this.link.redial("no issuer's heartbeat is coming through");
+  }
+
+  /** Nothing announces that an entry was deleted, or mended by hand. */
+  private async reviewRefusedKeys(client: Redis): Promise<void> {
+    const ids = this.vetting?.refusedKeys(this.time.surelyPast()).map(({ key }) => key.iss) ?? [];
+    if (ids.length > 0) await this.fetchKeys(ids, client);
   }
 
   /** Only while heartbeats come, since they tell the time by the clocks of Redis and the issuers. */
@@ -249,12 +270,15 @@ export class Feed {
     ids.forEach((iss, index) => {
       const json = entries[index];
       if (typeof json === 'string') this.addKey(iss, json);
+      else this.vetting?.forgetRefusal(iss);
     });
+    if (this.vetting) await Promise.all(ids.map(async (iss) => this.vetting?.check(iss)));
   }
 
   private addKey(iss: string, json: string): void {
     try {
-      this.holdings.addKey(iss, json);
+      if (!this.vetting) this.holdings.addKey(iss, json);
+      else if (!this.holdings.keys.has(iss)) this.vetting.offer(parseKeyEntry(iss, json));
     } catch (error) {
       this.warnSkipped(isUuid(iss) ? `the key ${iss}` : 'a key', error);
     }

@@ -2,6 +2,7 @@ import { MAX_CLOCK_SKEW } from '@keymesh/token';
 import { CutOffs, parseCutOff } from './cut-offs.js';
 import { parseKeyEntry, type RegistryKey } from './key-entry.js';
 import { type Revocation, RevocationTable } from './revocation-table.js';
+import type { Certificate } from './trust/certificate.js';
 
 /** After this many heartbeats in a row that tell no time, no issuer is left that does. */
 const TIMELESS_HEARTBEATS = 100;
@@ -13,6 +14,8 @@ export class Holdings {
   readonly keys = new Map<string, RegistryKey>();
   readonly revocations = new RevocationTable();
   readonly cutOffs = new CutOffs();
+  /** With `trust`, by the id of each identity: the keys here that it endorsed. */
+  private readonly endorsed = new Map<string, { certificate: Certificate; keys: Set<RegistryKey> }>();
   /** No token of any key that was held here expires after this Unix second. */
   latestKeyExpiry = 0;
   /** Counts what can turn a good token bad: a new revocation, or a key that is dropped. */
@@ -30,16 +33,39 @@ export class Holdings {
 
   /** An `iss` names one key for ever, so the first entry stands. Throws if the entry is malformed. */
   addKey(iss: string, json: string): void {
-    if (this.keys.has(iss)) return;
-    const key = parseKeyEntry(iss, json);
+    if (!this.keys.has(iss)) this.holdKey(parseKeyEntry(iss, json));
+  }
+
+  holdKey(key: RegistryKey): void {
+    const { iss, expiresAt, certificate } = key;
     this.keys.set(iss, key);
-    this.latestKeyExpiry = Math.max(this.latestKeyExpiry, key.expiresAt);
+    this.noteKeyExpiry(expiresAt);
+    if (!certificate) return;
+    const identity = this.endorsed.get(certificate.id) ?? { certificate, keys: new Set() };
+    this.endorsed.set(certificate.id, identity);
+    identity.keys.add(key);
+    if (this.revocations.has(certificate.id) && this.revokeWithIdentity(key)) this.notify();
+  }
+
+  noteKeyExpiry(expiresAt: number): void {
+    this.latestKeyExpiry = Math.max(this.latestKeyExpiry, expiresAt);
+  }
+
+  /** The Unix second at which the first of the keys' identities expires, leaving out those that were renewed. */
+  firstIdentityExpiry(): number {
+    const byName = new Map<string, number>();
+    for (const { id, name, expiresAt } of [...this.endorsed.values()].map(({ certificate }) => certificate)) {
+      if (!this.revocations.has(id)) byName.set(name, Math.max(byName.get(name) ?? 0, expiresAt));
+    }
+    return Math.min(...byName.values());
   }
 
   /** Returns whether the id is new. It tells no listener. `isStored`: it is known to be in our database. */
   addRevocation(id: string, until: number, isStored = true): boolean {
     const isNew = this.revocations.add(id, until, isStored);
     if (isNew) this.revision++;
+    if (isNew && this.endorsed.size > 0)
+      this.endorsed.get(id)?.keys.forEach((key) => this.revokeWithIdentity(key));
     const cutOff = isNew && parseCutOff(id);
     if (cutOff) {
       // Redis may have lost keys that are held here, and the writer then knew nothing of their tokens.
@@ -80,11 +106,23 @@ export class Holdings {
   /** Forgets what has run out both by `localNow`, a Unix second, and by the clocks of Redis and the issuers. */
   prune(localNow: number): void {
     const now = Math.min(localNow, this.fleetTime?.past ?? Infinity);
-    this.keys.forEach(({ expiresAt }, iss) => {
-      if (expiresAt + MAX_CLOCK_SKEW < now && this.keys.delete(iss)) this.revision++;
+    this.keys.forEach((key) => {
+      if (key.expiresAt + MAX_CLOCK_SKEW < now) this.dropKey(key);
     });
     this.cutOffs.dropBefore(now);
     const last = this.revocations.dropBefore(now);
     if (last && last.until > (this.forgotten?.until ?? -Infinity)) this.forgotten = last;
+  }
+
+  /** As a revoked key, it also ends the tokens that were exchanged for its own. Redis need not have that revocation. */
+  private revokeWithIdentity({ iss, expiresAt }: RegistryKey): boolean {
+    return this.addRevocation(iss, expiresAt + MAX_CLOCK_SKEW, false);
+  }
+
+  private dropKey(key: RegistryKey): void {
+    this.keys.delete(key.iss);
+    this.revision++;
+    const identity = key.certificate && this.endorsed.get(key.certificate.id);
+    if (identity?.keys.delete(key) && identity.keys.size === 0) this.endorsed.delete(identity.certificate.id);
   }
 }

@@ -1,13 +1,7 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { isUuid } from '@keymesh/token';
-
-/** The public half of a P-256 key (RFC 7517). */
-export interface PublicJwk {
-  readonly kty: 'EC';
-  readonly crv: 'P-256';
-  readonly x: string;
-  readonly y: string;
-}
+import type { Certificate } from './trust/certificate.js';
+import type { PublicJwk } from './trust/encoding.js';
 
 /** One value of the `keys` hash. */
 export interface KeyEntry {
@@ -15,18 +9,22 @@ export interface KeyEntry {
   /** Unix seconds. No token of this key may expire later. */
   readonly expiresAt: number;
   readonly instance: string;
+  /** An identity's signature over the key. A mirror with `trust` takes no key without one. */
+  readonly endorsement?: string;
 }
 
 /** A key as the mirror holds it, ready to verify with. */
 export interface RegistryKey extends KeyEntry {
   readonly iss: string;
   readonly publicKey: KeyObject;
+  /** With `trust`, that of the identity which endorsed the key. Only tokens within its scope pass. */
+  readonly certificate?: Certificate;
 }
 
 /** Throws an Error that says what is wrong with the entry, without quoting it. */
 export function parseKeyEntry(iss: string, json: string): RegistryKey {
   if (!isUuid(iss)) throw new Error('its name is not a UUID');
-  let entry: { jwk?: Record<string, unknown> | null; expiresAt?: unknown; instance?: unknown } | null;
+  let entry: { jwk?: Record<string, unknown> | null; [field: string]: unknown } | null;
   try {
     entry = JSON.parse(json) as typeof entry;
   } catch {
@@ -45,8 +43,10 @@ export function parseKeyEntry(iss: string, json: string): RegistryKey {
 
   const jwk: PublicJwk = { kty, crv, x, y };
   const instance = typeof entry?.instance === 'string' ? entry.instance : '';
+  const endorsed = typeof entry?.endorsement === 'string' && { endorsement: entry.endorsement };
   try {
-    return { iss, jwk, expiresAt, instance, publicKey: createPublicKey({ key: { ...jwk }, format: 'jwk' }) };
+    const publicKey = createPublicKey({ key: { ...jwk }, format: 'jwk' });
+    return { iss, jwk, expiresAt, instance, ...endorsed, publicKey };
   } catch {
     throw new Error('its jwk is not a point on P-256');
   }

@@ -4,17 +4,22 @@ import { Feed } from './feed.js';
 import { SILENCE_MS } from './freshness.js';
 import { Holdings } from './holdings.js';
 import type { RegistryKey } from './key-entry.js';
+import type { RefusedKey } from './key-vetting.js';
 import type { RegistryLogger } from './logger.js';
 import { DEFAULT_PREFIX, registryNames } from './names.js';
 import type { RedisConnection } from './redis-target.js';
 import type { ReportChannel } from './reports/channel.js';
 import { HoldingsBackup, type RevocationBackup } from './revocation-backup.js';
 import type { PolicyView, RegistryHealth, RegistrySource } from './source.js';
+import { TrustError } from './trust/encoding.js';
+import { Trust } from './trust/trust.js';
 
 /** Which registry a `Mirror` follows, and how long it outlasts an outage. */
 export interface MirrorOptions {
   readonly redis: RedisConnection;
   readonly prefix?: string;
+  /** The value of `KEYMESH_TRUST`, or several. With it, only what those roots' identities have signed is taken. */
+  readonly trust?: string | readonly string[] | Trust;
   /** Seconds without a heartbeat after which no token passes. Five minutes by default. */
   readonly maxStaleness?: number;
   readonly logger?: RegistryLogger;
@@ -26,6 +31,9 @@ export class Mirror implements RegistrySource {
   private readonly holdings = new Holdings();
   /** For `@keymesh/issuer`, which restores what Redis loses. Not a public API. */
   readonly backup: RevocationBackup;
+  readonly prefix: string;
+  /** For `@keymesh/issuer`. Not a public API. */
+  readonly trust: Trust | undefined;
   private readonly feed: Feed;
   readonly #redis: RedisConnection;
 
@@ -38,11 +46,14 @@ export class Mirror implements RegistrySource {
       clock = systemClock,
     } = options;
     this.#redis = redis;
+    this.prefix = prefix;
+    const trust = (this.trust = readTrust(options.trust));
     const backup = (this.backup = new HoldingsBackup(this.holdings));
     const maxStalenessMs = maxStaleness * 1000;
-    this.feed = new Feed(this.holdings, backup, { redis, prefix, logger, maxStalenessMs, clock });
+    this.feed = new Feed(this.holdings, backup, { redis, prefix, logger, maxStalenessMs, clock, trust });
   }
 
+  /** With `trust`, those whose endorsement is verified. Just after a large load, `keysVerified` waits for the rest. */
   get keys(): ReadonlyMap<string, RegistryKey> {
     return this.holdings.keys;
   }
@@ -73,6 +84,15 @@ export class Mirror implements RegistrySource {
     return this.feed.open(patience);
   }
 
+  async keysVerified(): Promise<void> {
+    await this.feed.vetting?.checkAll();
+  }
+
+  /** The latest of the live keys that `trust` keeps out. For `@keymesh/issuer`. Not a public API. */
+  refusedKeys(): RefusedKey[] {
+    return this.feed.vetting?.refusedKeys(this.feed.time.surelyPast()) ?? [];
+  }
+
   /** Whether this mirrors the registry there, so that another part of the process can share it. */
   watches(redis: RedisConnection, prefix: string): boolean {
     const place = (of: RedisConnection): unknown =>
@@ -99,6 +119,7 @@ export class Mirror implements RegistrySource {
   }
 
   async findKey(iss: string): Promise<RegistryKey | undefined> {
+    if (this.feed.vetting) await this.feed.vetting.check(iss);
     if (this.keys.has(iss) || !isUuid(iss)) return this.knownKey(iss);
     await this.feed.lookup.request(iss).catch(() => {
       throw unavailable('its key is not known here, and Redis cannot be asked');
@@ -108,6 +129,10 @@ export class Mirror implements RegistrySource {
       throw unavailable('its key is not known here, and the registry may be out of date');
     }
     return key;
+  }
+
+  refusalOf(iss: string): string | undefined {
+    return this.feed.vetting?.refusalOf(iss);
   }
 
   isRevoked(id: string, issuedAt?: number): boolean {
@@ -166,7 +191,25 @@ export class Mirror implements RegistrySource {
       keys: this.keys.size,
       revocations: this.revocations.size,
       ...(policy && { policy: policy.version }),
+      ...(this.trust && { trust: this.trustHealth() }),
     };
+  }
+
+  private trustHealth(): RegistryHealth['trust'] {
+    const identityExpiresAt = this.holdings.firstIdentityExpiry();
+    return {
+      unendorsedKeys: this.refusedKeys().length,
+      ...(identityExpiresAt < Infinity && { identityExpiresAt }),
+    };
+  }
+}
+
+/** Only a missing option means none: an empty one is more likely a setting that was lost on its way. */
+function readTrust(given: MirrorOptions['trust']): Trust | undefined {
+  try {
+    return given === undefined || given instanceof Trust ? given : Trust.parse(given);
+  } catch (error) {
+    throw error instanceof TrustError ? new Error(`The Keymesh option "trust" ${error.message}.`) : error;
   }
 }
 

@@ -16,6 +16,13 @@ export interface RegistryHealth {
   readonly revocations: number;
   /** The version of the fleet's policy, where that is followed and one is loaded. */
   readonly policy?: number;
+  /** Only with `trust`. */
+  readonly trust?: {
+    /** Live keys in Redis that no trusted identity vouches for. At most 100 are counted. */
+    readonly unendorsedKeys: number;
+    /** The Unix second at which the first identity that vouches for a key or the policy expires. */
+    readonly identityExpiresAt?: number;
+  };
 }
 
 /** One version of the fleet's policy. */
@@ -44,6 +51,8 @@ export interface RegistrySource extends Revocations {
   knownKey(iss: string): RegistryKey | undefined;
   /** Asks Redis about an unknown key. Undefined: there is none. Rejects with `unavailable` if it cannot tell. */
   findKey(iss: string): Promise<RegistryKey | undefined>;
+  /** Why a key that Redis has is not taken, as in "its endorsement is missing". */
+  refusalOf?(iss: string): string | undefined;
   /** Calls the listener after new ids are revoked. Returns a function that stops that. */
   onRevoked(listener: () => void): () => void;
   health(): RegistryHealth;

@@ -40,12 +40,12 @@ export interface RegistryWriter {
 export async function publishKey(
   redis: RegistryWriter,
   iss: string,
-  { jwk: { kty, crv, x, y }, expiresAt, instance }: KeyEntry,
+  { jwk: { kty, crv, x, y }, expiresAt, instance, endorsement }: KeyEntry,
   prefix?: string,
 ): Promise<void> {
   refuseNodeRedis(redis);
   const { keys, events } = registryNames(prefix);
-  const entry = JSON.stringify({ jwk: { kty, crv, x, y }, expiresAt, instance });
+  const entry = JSON.stringify({ jwk: { kty, crv, x, y }, expiresAt, instance, endorsement });
   await redis.eval(
     `${REGISTRY_LUA} publish_key(KEYS[1], ARGV[1], ARGV[2], ARGV[3])`,
     1,

@@ -34,7 +34,9 @@ export class Settings {
   static load(envFile = '.env'): Settings {
     const exists = statSync(envFile, { throwIfNoEntry: false })?.isFile();
     const fromFile = exists ? parseEnvFile(read(envFile, envFile), envFile) : {};
-    const fromProcess = Object.entries(process.env).filter(([, value]) => value !== '');
+    const fromProcess = Object.entries(process.env).filter(
+      ([name, value]) => value !== '' || !(name in fromFile),
+    );
     return new Settings({ ...fromFile, ...Object.fromEntries(fromProcess) });
   }
 

@@ -48,10 +48,13 @@ export function shopModule(
   options: Partial<KeymeshIssuerOptions> & { redis: string },
   more: ModuleMetadata = {},
 ) {
-  const { redis, prefix } = options;
+  const { redis, prefix, trust } = options;
   return {
     module: ShopModule,
-    imports: [KeymeshIssuerModule.forRoot({ ...SHOP, ...options }), KeymeshModule.forRoot({ redis, prefix })],
+    imports: [
+      KeymeshIssuerModule.forRoot({ ...SHOP, ...options }),
+      KeymeshModule.forRoot({ redis, prefix, trust }),
+    ],
     controllers: [ShopController],
     ...more,
   };

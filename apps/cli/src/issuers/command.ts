@@ -1,16 +1,29 @@
-import type { IssuerKey } from '@keymesh/api';
+import type { IssuerKey, IssuerList } from '@keymesh/api';
 import type { Command } from 'commander';
 import type { Api } from '../api/api.js';
 import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';
 import { formatTime } from '../terminal/format.js';
-import { printResult } from '../terminal/output.js';
+import { note, printResult, wantsJson } from '../terminal/output.js';
 import { confirm, YES_OPTION } from '../terminal/prompt.js';
 import { type Columns, printList } from '../terminal/table.js';
 
 /** So that a stray letter revokes nothing. */
 const MIN_PREFIX = 4;
+
+function describeIdentity({ identity, refusal }: IssuerKey): string | undefined {
+  if (!identity) return refusal && `refused: ${refusal}`;
+  const { name, scope, enforcing } = identity;
+  const reach = scope.realm ? `${scope.realm}: ${String(scope.roles)}` : scope.kind;
+  return `${name} (${reach}${enforcing ? '' : '; not enforcing'})`;
+}
+
+const TRUST_NOTES = {
+  off: 'There is no trust here: whoever can write to Redis can add a key.',
+  endorsing: 'There is an identity here, but no trust yet: the identities above are not verified.',
+  enforcing: 'Trust is enforced here.',
+};
 
 const COLUMNS: Columns<IssuerKey> = {
   ISS: (key) => key.iss,
@@ -18,11 +31,15 @@ const COLUMNS: Columns<IssuerKey> = {
   STATUS: (key) => key.status + (key.external ? ' (external)' : ''),
   'SIGNS UNTIL': (key) => (key.status === 'revoked' ? undefined : formatTime(key.signs_until)),
   EXPIRES: (key) => (key.status === 'revoked' ? undefined : formatTime(key.expires_at)),
+  IDENTITY: describeIdentity,
+  'IDENTITY EXPIRES': (key) => formatTime(key.identity?.expires_at),
 };
 
 async function list(_options: unknown, command: Command): Promise<void> {
   const api = await connect();
-  await printList(command, api.pages<IssuerKey>('/issuers'), COLUMNS, 'There are no keys.');
+  const { items, trust } = await api.call<IssuerList>({ path: '/issuers' });
+  await printList(command, [items], COLUMNS, 'There are no keys.');
+  if (trust && !wantsJson(command)) note(TRUST_NOTES[trust]);
 }
 
 /** The one key whose id starts so. An id that matches none is the issuer's to refuse. */
@@ -53,7 +70,7 @@ async function revoke(typed: string, _options: unknown, command: Command): Promi
 
 export function registerIssuers(program: Command): void {
   const issuers = program.command('issuers').description("list and revoke the issuers' signing keys");
-  issuers.command('list').description('list every key, with its instance and status').action(list);
+  issuers.command('list').description('list every key, with its instance, status and identity').action(list);
   issuers
     .command('revoke <iss>')
     .description('refuse every token that a key signed; its issuer makes a new key at once')

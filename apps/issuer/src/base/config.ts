@@ -1,6 +1,14 @@
 import { hostname } from 'node:os';
 import { COUNTS, DURATIONS, KEY_DURATIONS, THROTTLE, type ThrottleLimits } from '@keymesh/issuer/engine';
-import { guardSettings, type GuardSettings, listenSettings, type Settings } from '@keymesh/settings';
+import { Identity } from '@keymesh/issuer/trust';
+import { Trust } from '@keymesh/registry/trust';
+import {
+  guardSettings,
+  type GuardSettings,
+  listenSettings,
+  type Settings,
+  trustSettings,
+} from '@keymesh/settings';
 import { type FactorSettings, readFactorSettings } from './factor-settings.js';
 import { MIN_LENGTH, passwordRefusal } from './password-policy.js';
 import { isProxyEntry } from './trusted-proxies.js';
@@ -24,6 +32,9 @@ export const MAX_ARGON2 = { memory: 262_144, work: 1_048_576, lanes: 16 };
 export class Config {
   readonly registry: GuardSettings;
   readonly waitReplicas: number;
+  readonly trust: Trust | undefined;
+  /** Well formed. `checkIdentity` says whether it can be used. */
+  readonly identity: Identity | undefined;
 
   readonly host: string;
   readonly port: number;
@@ -56,6 +67,9 @@ export class Config {
   constructor(settings: Settings) {
     this.registry = guardSettings(settings);
     this.waitReplicas = settings.integer('WAIT_REPLICAS', COUNTS.waitReplicas.fallback, COUNTS.waitReplicas);
+    const { trust, identity } = trustSettings(settings);
+    this.trust = trust === undefined ? undefined : Trust.parse(trust);
+    this.identity = identity === undefined ? undefined : parseIdentity(settings, identity);
 
     ({ host: this.host, port: this.port } = listenSettings(settings));
     this.publicUrl = settings.url('PUBLIC_URL') ?? `http://${hostInUrl(this.host)}:${this.port}`;
@@ -115,6 +129,14 @@ export class Config {
       account: settings.integer('THROTTLE_ACCOUNT', account.fallback, account),
     };
     this.auditLimit = settings.integer('AUDIT_LIMIT', COUNTS.auditLimit.fallback, COUNTS.auditLimit);
+  }
+}
+
+function parseIdentity(settings: Settings, value: string): Identity {
+  try {
+    return Identity.parse(value);
+  } catch (error) {
+    return settings.fail('IDENTITY', `${(error as Error).message}.`);
   }
 }
 

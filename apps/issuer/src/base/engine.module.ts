@@ -29,6 +29,8 @@ export function engineOptions(config: Config, log: Log, clock: Clock = systemClo
   const { registry, waitReplicas, instance, tokenTtl, tokenKid, keyRotation, session, auditLimit } = config;
   return {
     ...registry,
+    trust: config.trust,
+    identity: config.identity,
     waitReplicas,
     instance,
     tokenTtl,

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { RegistrySource } from '@keymesh/registry';
 import { Access } from '@keymesh/verifier';
-import { checkServiceAudience, partsOf } from '@keymesh/verifier/engine';
+import { checkServiceAudience, partsOf, readTrust } from '@keymesh/verifier/engine';
 import { type DynamicModule, Inject, Module, Optional, type Provider } from '@nestjs/common';
 import {
   APP_GUARD,
@@ -34,7 +34,8 @@ function resolveOptions(options: KeymeshOptions, apiKeys: ApiKeysProvider): Keym
 function createVerifier(options: KeymeshOptions, source: RegistrySource | null): TokenVerifier {
   // Before the test's source is put in, so that a test refuses what production would.
   checkServiceAudience(options);
-  return new TokenVerifier(source ? { ...options, redis: undefined, source } : options);
+  readTrust(options);
+  return new TokenVerifier(source ? { ...options, redis: undefined, trust: undefined, source } : options);
 }
 
 /** A test may have put a mock in the verifier's place. The guard then gets one of its own, which is never opened. */

@@ -2,7 +2,7 @@
  * Each share of the audit trail is trimmed by itself, so that a flood of one kind of event cannot push out
  * another. Whatever a stranger or an ordinary user can cause at will stays out of `change`.
  */
-export type AuditShare = 'attempt' | 'activity' | 'change' | 'bulk' | 'exchange' | 'seal';
+export type AuditShare = 'attempt' | 'activity' | 'change' | 'bulk' | 'exchange' | 'trust' | 'seal';
 
 /** Who asks, and from where. */
 export interface Origin {

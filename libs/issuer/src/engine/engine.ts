@@ -3,6 +3,7 @@ import { KeymeshError } from '@keymesh/token';
 import { DURATIONS, type EngineOptions } from '../base/options.js';
 import { AuditTrail } from '../core/audit/audit-trail.js';
 import { BrokenSeals } from '../core/audit/broken-seals.js';
+import { TrustAlarms } from '../core/audit/trust-alarms.js';
 import { ApiKeyStore } from '../core/credentials/api-key-store.js';
 import { LossWatch } from '../core/data-loss/loss-watch.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
@@ -24,6 +25,7 @@ export class Engine {
   readonly store: Store;
   readonly audit: AuditTrail;
   readonly brokenSeals: BrokenSeals;
+  readonly alarms: TrustAlarms;
   readonly policies: PolicyStore;
   readonly heartbeat: Heartbeat;
   readonly signer: TokenSigner;
@@ -53,6 +55,7 @@ export class Engine {
     };
     this.audit = new AuditTrail(store, options);
     this.brokenSeals = new BrokenSeals(this.audit, options.clock);
+    this.alarms = new TrustAlarms(store);
     this.policies = new PolicyStore(store, mirror, options.log);
     this.heartbeat = new Heartbeat(
       options,
@@ -61,6 +64,10 @@ export class Engine {
       (revocations) => restoreRevocations(store, revocations),
       this.policies,
     );
+    this.heartbeat.onOverwritten = (iss) => {
+      options.log.warn(`Put back the key ${iss}, whose entry in the registry had been overwritten.`);
+      this.alarms.raise('key.unendorsed', iss, 'its entry was overwritten, and its issuer has put it back');
+    };
     const signed = (this.signed = new SignedTokens(store, mirror));
     this.stopHearingCutOffs = mirror.onCutOff((cutOff) => void signed.revokeLost(cutOff));
     this.signer = new TokenSigner(options, this.heartbeat, (sid, exp) => signed.note(sid, exp));
@@ -85,6 +92,8 @@ export class Engine {
     return this.heartbeat.start(async ({ evictions }) => {
       this.signed.retry();
       await loading;
+      for (const { key, reason } of this.mirror.refusedKeys())
+        this.alarms.raise('key.unendorsed', key.iss, reason);
       await afterBeat?.();
       // Before the first session, scripts must know whether Redis may evict.
       if (!this.isWatching) await this.eviction.inspect();

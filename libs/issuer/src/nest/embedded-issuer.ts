@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HEARTBEAT_MS, Mirror } from '@keymesh/registry';
+import { formatTrust, type Trust, TrustError } from '@keymesh/registry/trust';
 import type { Sessions } from '@keymesh/token/sessions';
 import type { OnApplicationShutdown, OnModuleInit } from '@nestjs/common';
 import { type ModuleRef, ModulesContainer } from '@nestjs/core';
@@ -11,11 +12,13 @@ import { RealmOneTimeTokens } from '../realms/realm-one-time-tokens.js';
 import { RealmSessions } from '../realms/realm-sessions.js';
 import { unavailable } from '../storage/failures.js';
 import type { Store } from '../storage/store.js';
+import { checkIdentity } from '../trust/identity-check.js';
 import { rethrowToApp } from './http-error.js';
 import {
   type IssuerHealth,
   type IssuerStatus,
   type KeymeshIssuerOptions,
+  refuse,
   rolesOf,
   toEngineOptions,
 } from './issuer-options.js';
@@ -27,6 +30,8 @@ const GUARD_SOURCE = 'keymesh:source';
 const START_PATIENCE_MS = 1500;
 /** How much longer, if Redis answers: on an empty one, an issuer first lets older ones restore what it lost. */
 const SET_UP_PATIENCE_MS = 2 * HEARTBEAT_MS;
+
+const textOf = (trust: Trust | undefined): string => formatTrust([...(trust?.roots.values() ?? [])]);
 
 /** The issuer inside an app: it starts with the app's modules, and stops with them. */
 export class EmbeddedIssuer
@@ -54,8 +59,11 @@ export class EmbeddedIssuer
   /** Made at first use, and not by injection: the guard's options may depend on a provider that needs us. */
   protected get engine(): Engine {
     if (!this.#engine) {
-      const { redis, prefix, log: logger } = this.#options;
-      const mirror = this.#guardMirror() ?? (this.#ownMirror = new Mirror({ redis, prefix, logger }));
+      const { redis, prefix, trust, log: logger } = this.#options;
+      const guards = this.#guardMirror();
+      const isShared =
+        guards !== undefined && guards.watches(redis, prefix) && textOf(guards.trust) === textOf(trust);
+      const mirror = isShared ? guards : (this.#ownMirror = new Mirror({ redis, prefix, trust, logger }));
       this.#engine = new Engine(this.#options, mirror);
     }
     return this.#engine;
@@ -63,7 +71,10 @@ export class EmbeddedIssuer
 
   /** An app starts while Redis is down, and says that it is not ready. */
   onModuleInit(): Promise<void> {
-    return (this.#starting ??= this.#start());
+    return (this.#starting ??= this.#start().catch((error: unknown) => {
+      if (error instanceof TrustError) refuse('identity', error.message);
+      throw error;
+    }));
   }
 
   /** The last of Nest's hooks, so that the app's own can still end sessions. */
@@ -99,6 +110,9 @@ export class EmbeddedIssuer
   async #start(): Promise<void> {
     // The module checks too, but a seeder's call may come first, and a start that fails should leave nothing open.
     checkWiring(this.#modules.get(ModulesContainer, { strict: false }));
+    await checkIdentity(this.#options, { realm: this.realm, roles: this.#options.realmRoles ?? [] });
+    this.#checkGuardTrust();
+    if (this.#stopping) return;
     const { engine } = this;
     const patience = new AbortController();
     let isRecorded = false;
@@ -131,6 +145,28 @@ export class EmbeddedIssuer
     await this.#ownMirror?.close();
   }
 
+  /** Either half alone leaves the app open to whoever can write to Redis. The guard may have a Redis user of its own. */
+  #checkGuardTrust(): void {
+    const { trust, identity, prefix, log } = this.#options;
+    const guards = this.#guardMirror();
+    if (guards?.prefix !== prefix) return;
+    if (trust && !guards.trust) {
+      refuse(
+        'trust',
+        "is set here and not in KeymeshModule, so this app's guard would take any key in Redis. Give it to both",
+      );
+    }
+    if (trust || !guards.trust) return;
+    if (!identity)
+      refuse(
+        'identity',
+        "is missing, so this app's guard, which has trust, would refuse the app's own tokens",
+      );
+    log.warn(
+      'KeymeshModule has trust and KeymeshIssuerModule has none, so whoever can write to Redis can still forge a session here. Give it to both.',
+    );
+  }
+
   #guardMirror(): Mirror | undefined {
     let source: unknown;
     try {
@@ -138,9 +174,7 @@ export class EmbeddedIssuer
     } catch {
       // The app has no guard.
     }
-    return source instanceof Mirror && source.watches(this.#options.redis, this.#options.prefix)
-      ? source
-      : undefined;
+    return source instanceof Mirror ? source : undefined;
   }
 }
 

@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { DEFAULT_PREFIX, parseRedisTarget, type RedisConnection } from '@keymesh/registry';
+import { Trust } from '@keymesh/registry/trust';
 import { isRealm, KeymeshError, MAX_CLOCK_SKEW, parseDuration, systemClock } from '@keymesh/token';
 import type { AuditItem } from '@keymesh/api';
 import {
@@ -12,6 +13,7 @@ import {
 import { Logger } from '@nestjs/common';
 import { COUNTS, DURATIONS, type EngineLog, type EngineOptions, KEY_DURATIONS } from '../base/options.js';
 import { readRequestId } from '../base/request-id.js';
+import { Identity } from '../trust/identity.js';
 import type { LoginThrottleOptions, RefreshCookieOptions } from './login-options.js';
 
 /** `90s`, `1.5h`, `30 days`, or a number of seconds. */
@@ -44,6 +46,10 @@ export interface KeymeshIssuerOptions extends RealmOptions {
   readonly redis: RedisConnection;
   /** Starts every Redis key. `{keymesh}:` by default, and the same as in your guards. */
   readonly prefix?: string;
+  /** The value of `KEYMESH_IDENTITY`, which is secret. With it, keys are endorsed and sessions sealed. */
+  readonly identity?: string;
+  /** The value of `KEYMESH_TRUST`, or several, as in your guards. With it, only sealed sessions count. It needs `identity`. */
+  readonly trust?: string | readonly string[];
   /** How long one key signs. 1h by default, or a tenth of `tokenTtl` if that is more. */
   readonly keyRotation?: Duration;
   /** How long a key is public before it signs, for verifiers that cache the JWKS. A starting instance waits for it. */
@@ -82,14 +88,14 @@ export const OPTIONS = Symbol('Keymesh issuer options');
 const ALL_DURATIONS = { ...DURATIONS, clockSkew: { fallback: '10s', min: 0, max: MAX_CLOCK_SKEW } } as const;
 const KNOWN_OPTIONS = [
   ...['redis', 'prefix', 'realm', 'roles', 'onRefresh', 'onAudit', 'requestId', 'tokenKid', 'instance'],
-  ...['refreshCookie', 'loginThrottle'],
+  ...['refreshCookie', 'loginThrottle', 'trust', 'identity'],
   ...['rotateRefreshTokens', 'onRefreshReuse', 'maxSessions'],
   ...Object.keys(ALL_DURATIONS),
   ...Object.keys(KEY_DURATIONS),
   ...Object.keys(COUNTS),
 ];
 
-function refuse(option: string, problem: string): never {
+export function refuse(option: string, problem: string): never {
   throw new KeymeshError('invalid_request', `KeymeshIssuerModule: ${option} ${problem}.`);
 }
 
@@ -129,6 +135,19 @@ function readCount(options: KeymeshIssuerOptions, name: keyof typeof COUNTS): nu
   return Number.isInteger(count) && count >= min && count <= max
     ? count
     : refuse(name, `must be a whole number from ${min} to ${max}`);
+}
+
+/** Only a missing option means none: an empty one is more likely a setting that was lost on its way. */
+function parseGiven<Given, Parsed>(
+  name: string,
+  value: Given | undefined,
+  parse: (value: Given) => Parsed,
+): Parsed | undefined {
+  try {
+    return value === undefined ? undefined : parse(value);
+  } catch (error) {
+    return refuse(name, (error as Error).message);
+  }
 }
 
 /** What a test without Redis checks too, so that it refuses what production would. */
@@ -204,6 +223,8 @@ export function toEngineOptions(options: KeymeshIssuerOptions): EngineOptions {
     redis,
     prefix,
     realm,
+    trust: parseGiven('trust', options.trust, (value) => Trust.parse(value)),
+    identity: parseGiven('identity', options.identity, (value) => Identity.parse(value)),
     tokenKid,
     instance,
     requestId: requestIdFrom(options),

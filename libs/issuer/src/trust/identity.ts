@@ -47,6 +47,7 @@ export class Identity {
   static parse(value: string): Identity {
     if (typeof value !== 'string') throw new TrustError('must be text');
     const text = asPasted(value);
+    if (text === '') throw new TrustError('is empty');
     if (text.startsWith(TRUST_PREFIX)) {
       throw new TrustError(
         `holds a root's public value. Are the two swapped? An identity starts with ${IDENTITY_PREFIX}`,

@@ -1,4 +1,5 @@
 // For the server, the command and the demo. It loads neither Nest nor Redis, and is not public.
+export { checkIdentity, type IdentityUse, lapseOf } from './identity-check.js';
 export { Identity } from './identity.js';
 export { type IssuedIdentity, Root, type RootState } from './root.js';
 export { Sealer, type Voucher } from './sealer.js';

@@ -1,7 +1,6 @@
 import { type Actor, type Claims, isRealm, ISSUER_AUDIENCE, namesAudience } from '@keymesh/token';
 import { listsRole, rolesProblem } from '@keymesh/token/sessions';
-import type { PublicJwk } from '../key-entry.js';
-import { isEpoch, isRecord, publicJwkOf, thumbprintOf } from './encoding.js';
+import { isEpoch, isRecord, type PublicJwk, publicJwkOf, thumbprintOf } from './encoding.js';
 import { type PrivateJwk, readJws, signJws } from './jws.js';
 
 /** What an identity may vouch for: everything, one realm's users, or no tokens at all. A server may sign the policy. */
@@ -78,6 +77,8 @@ export function scopeFault(
   const actsForUs = (act: Actor | undefined): boolean => !act || (isOurs(act.sub) && actsForUs(act.act));
   if (!isOurs(claims.sub) || !actsForUs(claims.act)) return `may vouch only for users of the realm ${realm}`;
   if (!listsRole(roles, claims.role)) return `may give only the roles ${roles.join(', ')}`;
-  if (namesAudience(claims, ISSUER_AUDIENCE)) return `may not give the audience ${ISSUER_AUDIENCE}`;
+  if (namesAudience(claims, ISSUER_AUDIENCE) || namesAudience(claims, `scoped:${ISSUER_AUDIENCE}`)) {
+    return `may not give the audience ${ISSUER_AUDIENCE}`;
+  }
   return claims.uid === undefined ? undefined : "may not give an account's uid";
 }

@@ -1,5 +1,12 @@
 import { createPublicKey, hash } from 'node:crypto';
-import type { PublicJwk } from '../key-entry.js';
+
+/** The public half of a P-256 key (RFC 7517). */
+export interface PublicJwk {
+  readonly kty: 'EC';
+  readonly crv: 'P-256';
+  readonly x: string;
+  readonly y: string;
+}
 
 /** Says what is wrong, and never quotes the value. Its message completes a name, as in "KEYMESH_TRUST …". */
 export class TrustError extends Error {
@@ -30,7 +37,7 @@ export function decodeJson(base64url: string | undefined): Record<string, unknow
 
 /** A setting's value without what comes along when it is pasted: its name, quotes, spaces and line breaks. */
 export function asPasted(value: string): string {
-  return value.replace(/^\s*(?:export\s+)?KEYMESH_\w+\s*[=:]/, '').replace(/[\s"'“”‘’]/g, '');
+  return value.replace(/[\s"'`“”‘’\u200b]/g, '').replace(/^(?:export|set|\$env:|-)?KEYMESH_[A-Z_]+[=:]/, '');
 }
 
 /** The public members alone. Undefined unless they are a point on P-256. */

@@ -9,6 +9,7 @@ export {
   scopeFault,
   signCertificate,
 } from './certificate.js';
+export { type Endorsement, endorsementClaims, readEndorsement } from './endorsement.js';
 export {
   asPasted,
   decodeJson,

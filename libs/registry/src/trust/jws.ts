@@ -1,7 +1,6 @@
 import { CompactSign } from 'jose/jws/compact/sign';
 import { compactVerify } from 'jose/jws/compact/verify';
-import type { PublicJwk } from '../key-entry.js';
-import { decodeJson } from './encoding.js';
+import { decodeJson, type PublicJwk } from './encoding.js';
 
 export interface PrivateJwk extends PublicJwk {
   readonly d: string;

@@ -1,4 +1,3 @@
-import type { PublicJwk } from '../key-entry.js';
 import { type Certificate, readCertificate } from './certificate.js';
 import {
   asPasted,
@@ -6,6 +5,7 @@ import {
   encodeJson,
   IDENTITY_PREFIX,
   isEpoch,
+  type PublicJwk,
   publicJwkOf,
   thumbprintOf,
   TRUST_PREFIX,
@@ -31,6 +31,8 @@ export interface Statement {
 export type StatementType = Exclude<JwsType, 'keymesh-identity+jwt'>;
 
 const MAX_REMEMBERED = 1000;
+/** Other white space may be a line break inside a value. */
+const BETWEEN_ROOTS = new RegExp(`[,;]|\\s(?=["']?${TRUST_PREFIX})`);
 
 /** The value of `KEYMESH_TRUST`. */
 export function formatTrust(roots: readonly TrustedRoot[]): string {
@@ -69,11 +71,13 @@ export class Trust {
     readonly roots: ReadonlyMap<string, TrustedRoot>,
   ) {}
 
-  /** Takes one root or several, in a list or with commas. Throws a `TrustError`. */
+  /** Takes one root or several, in a list or with commas or white space between. Throws a `TrustError`. */
   static parse(value: string | readonly string[]): Trust {
     const values: unknown[] = [value].flat();
     if (!values.every((each) => typeof each === 'string')) throw new TrustError('must be text');
-    const texts = values.flatMap((each) => asPasted(each).split(',')).filter((text) => text !== '');
+    const texts = values
+      .flatMap((each) => each.split(BETWEEN_ROOTS).map(asPasted))
+      .filter((text) => text !== '');
     if (texts.length === 0) throw new TrustError('is empty');
     const roots = new Map<string, TrustedRoot>();
     for (const root of texts.map(parseRoot)) {
@@ -87,6 +91,11 @@ export class Trust {
       });
     }
     return new Trust(roots);
+  }
+
+  /** By the settings. Redis may know of more. */
+  hasRevoked(id: string): boolean {
+    return [...this.roots.values()].some(({ revoked }) => revoked.includes(id));
   }
 
   acceptsSealKey(root: string, epoch: number): boolean {

@@ -1,4 +1,5 @@
 import { Mirror, type RegistryKey, type RegistryLogger, type RegistrySource } from '@keymesh/registry';
+import { scopeFault } from '@keymesh/registry/trust';
 import {
   checkAudience,
   checkKeyLife,
@@ -12,7 +13,7 @@ import {
   systemClock,
 } from '@keymesh/token';
 import { andThen, EndOfTurn, type Eventually } from './eventually.js';
-import { badOption, checkOptions, type TokenOptions } from './options.js';
+import { badOption, checkOptions, readTrust, type TokenOptions } from './options.js';
 import type { Principal } from './principal.js';
 import { createSignatureCheck, type StrategyFactory } from './signature.js';
 import { TokenCache } from './token-cache.js';
@@ -37,7 +38,7 @@ export class Authenticator {
   readonly clockSkew: number;
   /** This service, as its options describe it. */
   readonly self: Recipient;
-  /** It saves only the signature check. Every other check runs each time. */
+  /** It saves only the checks of the signature and of its key's scope. Every other check runs each time. */
   readonly cache: TokenCache;
   readonly cacheSize: number;
   readonly logger: RegistryLogger;
@@ -48,8 +49,10 @@ export class Authenticator {
   constructor(options: TokenOptions, createStrategy?: StrategyFactory) {
     const { redis, source, prefix, audience, logger = console, clock = systemClock } = options;
     const { clockSkew, maxStaleness, cacheSize, realms } = checkOptions(options);
+    const trust = readTrust(options);
     if (source) this.source = source;
-    else if (redis) this.source = this.ownMirror = new Mirror({ redis, prefix, maxStaleness, logger, clock });
+    else if (redis)
+      this.source = this.ownMirror = new Mirror({ redis, prefix, trust, maxStaleness, logger, clock });
     else throw badOption('redis', 'is missing. Give the URL of the Redis that the issuers use');
     this.clock = clock;
     this.clockSkew = clockSkew;
@@ -99,7 +102,7 @@ export class Authenticator {
   }
 
   keyOf({ iss }: Claims): RegistryKey {
-    return this.source.knownKey(iss) ?? noSuchKey();
+    return this.source.knownKey(iss) ?? this.noSuchKey(iss);
   }
 
   private check(token: string, seen: Principal | undefined, recipient: Recipient): Eventually<Principal> {
@@ -116,10 +119,12 @@ export class Authenticator {
     const claims = decodeUnverified(token);
     // Unverified claims may refuse a token but never pass one. So an expired token needs no key, and no Redis.
     this.checkReadyAndTimely(claims);
-    return andThen(this.source.knownKey(claims.iss) ?? this.source.findKey(claims.iss), (key) => {
-      if (!this.isSignedBy(token, (key ?? noSuchKey()).publicKey)) {
+    return andThen(this.source.knownKey(claims.iss) ?? this.source.findKey(claims.iss), (found) => {
+      const key = found ?? this.noSuchKey(claims.iss);
+      if (!this.isSignedBy(token, key.publicKey)) {
         throw new KeymeshError('invalid_token', "The token's signature does not match. Was it altered?");
       }
+      checkVouchedFor(claims, key);
       return this.cache.add(token, claims);
     });
   }
@@ -131,8 +136,24 @@ export class Authenticator {
     const earliest = (this.source.expiredUpTo ?? -Infinity) + this.clockSkew;
     checkTime(claims, Math.max(this.clock.now() / 1000, earliest), this.clockSkew);
   }
+
+  private noSuchKey(iss: string): never {
+    const refusal = this.source.refusalOf?.(iss);
+    const why = refusal
+      ? `The token's key is not trusted: ${refusal}.`
+      : "The registry has no key for the token's iss.";
+    throw new KeymeshError('invalid_token', `${why} Log in again.`);
+  }
 }
 
-function noSuchKey(): never {
-  throw new KeymeshError('invalid_token', "The registry has no key for the token's iss. Log in again.");
+/** Before the cache: once a key has expired, an entry from another identity can take its `iss`. */
+function checkVouchedFor(claims: Claims, { certificate, expiresAt }: RegistryKey): void {
+  if (!certificate) return;
+  checkKeyLife(claims, expiresAt);
+  const fault = scopeFault(certificate.scope, claims);
+  if (fault === undefined) return;
+  throw new KeymeshError(
+    'invalid_token',
+    `The token's key is of the identity ${certificate.name}, which ${fault}.`,
+  );
 }

@@ -88,6 +88,17 @@ function defineMetrics(client: PrometheusClient): Set<App> {
     'Revoked ids in the mirror.',
     highest(({ revocations }) => revocations),
   );
+  gauge(
+    'keymesh_mirror_unendorsed_keys',
+    'Live keys in Redis that no trusted identity vouches for.',
+    highest(({ trust }) => trust?.unendorsedKeys ?? 0),
+  );
+  gauge(
+    'keymesh_mirror_identity_seconds_left',
+    'Time until the first identity that vouches for a key or the policy expires; +Inf with none.',
+    (mirrors) =>
+      Math.min(...mirrors.map(({ trust }) => trust?.identityExpiresAt ?? Infinity)) - Date.now() / 1000,
+  );
   return apps;
 }
 

@@ -1,4 +1,5 @@
 import type { RedisConnection, RegistryLogger, RegistrySource } from '@keymesh/registry';
+import { Trust } from '@keymesh/registry/trust';
 import { type Clock, ISSUER_AUDIENCE, isRealm, MAX_CLOCK_SKEW, parseDuration } from '@keymesh/token';
 
 /** Seconds, or text such as `90s`, `10m` or `1h`. */
@@ -12,6 +13,8 @@ export interface TokenOptions {
   readonly source?: RegistrySource;
   /** The prefix of every Redis key. `{keymesh}:` by default. */
   readonly prefix?: string;
+  /** The value of `KEYMESH_TRUST`, or several. With it, only keys and policies that those roots vouch for count. */
+  readonly trust?: string | readonly string[];
   /** This service's name. Without one, only tokens that have no `aud` pass. */
   readonly audience?: string;
   /** Whose users to accept: `sub` must be `<realm>:<subject>`, or a service's. Without it, every realm's and every account pass. */
@@ -72,6 +75,17 @@ export function checkServiceAudience({ audience, source }: TokenOptions): void {
       'audience',
       `cannot be "${ISSUER_AUDIENCE}", which is the issuer's. Use this service's name`,
     );
+  }
+}
+
+export function readTrust({ trust, source }: TokenOptions): Trust | undefined {
+  if (trust === undefined) return undefined;
+  if (source)
+    throw badOption('trust', 'cannot be given together with "source". Give it to that source\'s Mirror');
+  try {
+    return Trust.parse(trust);
+  } catch (error) {
+    throw badOption('trust', (error as Error).message);
   }
 }
 

@@ -46,6 +46,7 @@ const OPTION_NAMES: Record<keyof VerifierOptions, true> = {
   redis: true,
   source: true,
   prefix: true,
+  trust: true,
   audience: true,
   realm: true,
   clockSkew: true,

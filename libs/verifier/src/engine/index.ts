@@ -16,7 +16,7 @@ export { Attempt, type Gate } from '../core/gate.js';
 export { answerTo, parseBearer, type TokenReader } from '../core/http.js';
 export type { KeyExchanger } from '../core/key-issuers.js';
 export { reportMetrics } from '../core/metrics.js';
-export { badOption, checkHook, checkServiceAudience, type TokenOptions } from '../core/options.js';
+export { badOption, checkHook, checkServiceAudience, readTrust, type TokenOptions } from '../core/options.js';
 export { tokenOf } from '../core/principal.js';
 export {
   asksForRole,

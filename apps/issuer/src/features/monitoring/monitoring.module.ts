@@ -8,7 +8,7 @@ import { Readiness } from './readiness.js';
 
 @Module({ controllers: [MonitoringController, DataLossController], providers: [Readiness] })
 export class MonitoringModule {
-  constructor(metrics: Registry, readiness: Readiness, { eviction, losses, store }: Engine) {
+  constructor(metrics: Registry, readiness: Readiness, { eviction, losses, store, alarms, options }: Engine) {
     collectDefaultMetrics({ register: metrics });
     addGauge(metrics, 'keymesh_issuer_ready', '1 if the issuer can issue tokens.', () =>
       readiness.problem() ? 0 : 1,
@@ -27,6 +27,22 @@ export class MonitoringModule {
         // An issuer that is cut off has an old count, which would look like a fall.
         store.connected ? (losses.changes ?? NaN) : NaN,
     );
+    addGauge(
+      metrics,
+      'keymesh_issuer_identity_seconds_left',
+      "Time until this issuer's identity expires; +Inf with none.",
+      () => (options.identity?.certificate.expiresAt ?? Infinity) - options.clock.now() / 1000,
+    );
+    new Counter({
+      name: 'keymesh_trust_alarms_total',
+      help: 'Keys and policies that were written to Redis without the word of a trusted identity.',
+      labelNames: ['event'],
+      registers: [metrics],
+      collect() {
+        this.reset();
+        for (const [event, count] of Object.entries(alarms.counts)) this.inc({ event }, count);
+      },
+    });
     new Counter({
       name: 'keymesh_redis_evictions_total',
       help: 'Keys that Redis has evicted, by whether its policy takes any key or only expiring ones.',

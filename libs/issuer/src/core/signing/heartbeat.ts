@@ -1,20 +1,25 @@
 import { randomUUID } from 'node:crypto';
 import { HEARTBEAT_MS, type Mirror } from '@keymesh/registry';
+import { TrustError } from '@keymesh/registry/trust';
 import type { EngineOptions } from '../../base/options.js';
 import { ScriptBug, unavailable } from '../../storage/failures.js';
 import { SharedRun } from '../../storage/shared-run.js';
 import type { Store } from '../../storage/store.js';
 import type { PolicyStore } from '../policy/policy-store.js';
+import { KeyEndorser } from './key-endorser.js';
 import { type KeyLoan, KeyRing, type OwnKey, type SigningKey } from './key-ring.js';
 import { Recovery, type Restore, RESTORE_LEASE_MS } from './recovery.js';
-import { type Beat, type BeatResult, heartbeat, type Lease } from './signing.scripts.js';
+import { type Beat, type BeatResult, heartbeat, type Lease, type OwnEntry } from './signing.scripts.js';
 
 /** Long enough for one heartbeat to be missed. */
 const LEASE_MS = 2.5 * HEARTBEAT_MS;
 
 /** Keeps this issuer's keys in the registry, and the registry whole. */
 export class Heartbeat {
+  /** Is told of each of this issuer's keys whose entry someone had replaced. */
+  onOverwritten: ((iss: string) => void) | undefined;
   private readonly ring: KeyRing;
+  private readonly endorser: KeyEndorser;
   private readonly id = randomUUID();
   private readonly recovery: Recovery;
   /** Why the last beat failed. Undefined if it did not. */
@@ -39,6 +44,7 @@ export class Heartbeat {
     private readonly policies?: PolicyStore,
   ) {
     this.ring = new KeyRing(options, mirror);
+    this.endorser = new KeyEndorser(options, mirror);
     this.recovery = new Recovery(options, store, mirror, this.id, restore);
     this.begun = !options.keyLead;
   }
@@ -52,6 +58,8 @@ export class Heartbeat {
   reasonToStandAside(): string | undefined {
     const { clocks } = this.store;
     if (clocks.standing() === 'wrong') return clocks.problem();
+    const lapse = this.endorser.lapse(this.nowSeconds());
+    if (lapse) return `The issuer's identity ${lapse}.`;
     const wait = Math.ceil((this.ring.waitsUntil ?? 0) - this.nowSeconds());
     return wait > 0
       ? `The issuer's first key must be public for another ${wait} s before it signs.`
@@ -81,7 +89,7 @@ export class Heartbeat {
     return this.keepsSchedule() ? this.ring.lend(now) : undefined;
   }
 
-  /** Waits for Redis as long as it takes. Rejects if Redis holds data of a newer version. */
+  /** Waits for Redis as long as it takes. Rejects if Redis holds data of a newer version, or the identity's revocation. */
   async start(afterBeat: (beat: Beat) => Promise<void>): Promise<void> {
     this.afterBeat = afterBeat;
     this.store.on('revoked', (ids, until) => this.mirror.addRevocations(ids, until));
@@ -91,6 +99,8 @@ export class Heartbeat {
     await this.recovery.letOthersRestore();
     await this.mirror.open();
     if (this.stopped) return;
+    const lapse = this.endorser.lapse(this.store.clocks.now() / 1000);
+    if (lapse) throw new TrustError(lapse);
 
     this.timer = setInterval(() => this.beatSoon(), HEARTBEAT_MS);
     this.store.on('connected', () => {
@@ -123,7 +133,7 @@ export class Heartbeat {
   }
 
   private keepsSchedule(): boolean {
-    return this.begun && this.store.clocks.standing() === 'sound';
+    return this.begun && this.store.clocks.standing() === 'sound' && !this.endorser.lapse(this.nowSeconds());
   }
 
   private ownKeys(): OwnKey[] {
@@ -151,6 +161,7 @@ export class Heartbeat {
       let beat = await this.exchange();
       // What it has learnt of the other issuers may have changed what this one does.
       if (this.hasNews() || this.isServing() !== wasServing) beat = await this.exchange();
+      this.endorser.warnIfDue(this.nowSeconds());
       await this.afterBeat?.(beat);
       this.failure = undefined;
     } catch (error) {
@@ -180,9 +191,11 @@ export class Heartbeat {
 
   private async send(checksCount: boolean, checksPolicy = true): Promise<BeatResult> {
     const { names, clocks } = this.store;
-    const { instance, adminRole, helpDeskRole, realm } = this.options;
+    const { adminRole, helpDeskRole, realm } = this.options;
     const replicated = await this.store.isReplicated();
-    const own = this.ownKeys();
+    await this.endorser.prepare(this.ownKeys());
+    // A key that was made meanwhile is news for the next beat.
+    const own = this.ownKeys().filter((key) => this.endorser.entryOf(key));
     const withdrawn = new Set(own.filter(({ state }) => state === 'withdrawn').map(({ iss }) => iss));
     const result = await this.store.run(heartbeat, {
       keys: {
@@ -204,15 +217,16 @@ export class Heartbeat {
       args: {
         held: checksCount ? this.recovery.countHeld() : undefined,
         policyVersion: (checksPolicy && this.policies?.heldVersion) || undefined,
-        own: own.map(({ iss, jwk, expiresAt, signsFrom, signsUntil, state }) => ({
-          iss,
-          entry: JSON.stringify({ jwk, expiresAt, instance }),
-          record: { signsFrom, signsUntil, state, stopped: this.stopped, present: true },
-        })),
+        own: own.map((key) => this.describe(key)),
         id: this.id,
-        presence: { realm, serving: this.isServing(), stopped: this.stopped },
+        presence: {
+          realm,
+          serving: this.isServing(),
+          stopped: this.stopped,
+          identity: this.endorser.identityInUse,
+        },
         clockMs: this.options.clock.now(),
-        canRefresh: replicated && clocks.standing() !== 'wrong',
+        canRefresh: replicated && clocks.standing() !== 'wrong' && !this.endorser.lapse(this.nowSeconds()),
         adminRole,
         helpDeskRole,
         realmRoles: this.options.realmRoles?.join(' '),
@@ -229,7 +243,14 @@ export class Heartbeat {
     return result;
   }
 
-  private takeIn({ revoked, peers, served }: Beat): void {
+  private describe(key: OwnKey): OwnEntry {
+    const { iss, signsFrom, signsUntil, state } = key;
+    const record = { signsFrom, signsUntil, state, stopped: this.stopped, present: true };
+    return { iss, entry: this.endorser.entryOf(key) as string, record };
+  }
+
+  private takeIn({ revoked, peers, served, mended }: Beat): void {
+    for (const iss of Object.keys(mended)) this.onOverwritten?.(iss);
     const { clocks } = this.store;
     clocks.judge(peers);
     if (!this.begun && !this.stopped && clocks.standing() === 'sound') {

@@ -1,11 +1,30 @@
-import { HEARTBEAT_MS, type Mirror, type RegistryKey } from '@keymesh/registry';
+import { HEARTBEAT_MS, type KeyEntry, type Mirror, type RegistryKey } from '@keymesh/registry';
+import { type Certificate, readEndorsement } from '@keymesh/registry/trust';
 import { KeymeshError } from '@keymesh/token';
-import type { IssuerKey, IssuerList } from '@keymesh/api';
+import type { IssuerKey, IssuerList, KeyIdentity } from '@keymesh/api';
 import type { Origin } from '../../base/audit-entry.js';
 import type { Store } from '../../storage/store.js';
-import { revokeKeys, type SignerRecord } from './signing.scripts.js';
+import { revokeIdentity, revokeKeys, type SignerRecord } from './signing.scripts.js';
 
 const DEAD_AFTER_MS = 3 * HEARTBEAT_MS;
+
+function identityOf({ endorsement }: RegistryKey): KeyIdentity | undefined {
+  const { certificate, enforcing = false } = readEndorsement(endorsement) ?? {};
+  if (!certificate) return undefined;
+  const { id, name, root, epoch, expiresAt, scope } = certificate;
+  return { id, name, root, epoch, expires_at: expiresAt, scope, enforcing };
+}
+
+/** Undefined for one that is missing or damaged. */
+function readSigner(json: string | undefined): SignerRecord | undefined {
+  try {
+    const record = JSON.parse(json ?? '') as SignerRecord;
+    const { signsFrom, signsUntil, seenMs, clockOffsetMs } = record;
+    return [signsFrom, signsUntil, seenMs, clockOffsetMs].every(Number.isFinite) ? record : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 /** The keys of every issuer, as an admin sees them. */
 export class IssuerKeys {
@@ -22,11 +41,55 @@ export class IssuerKeys {
     await Promise.all(ids.map((iss) => this.mirror.findKey(iss)));
     // From the mirror, which also has the keys that Redis lost and services still accept. Not those withdrawn.
     const listed = new Set(ids);
-    const items = [...this.mirror.keys.values()]
+    const describe = (key: RegistryKey): IssuerKey =>
+      this.describe(key, readSigner(records[key.iss]), Number(now));
+    const taken = [...this.mirror.keys.values()]
       .filter(({ iss }) => listed.has(iss) || !this.mirror.isRevoked(iss))
-      .map((key) => this.describe(key, records[key.iss], Number(now)))
-      .sort((a, b) => a.instance.localeCompare(b.instance) || a.expires_at - b.expires_at);
-    return { items, next_cursor: null, now: Number(now) };
+      .map((key) => ({ ...describe(key), identity: identityOf(key) }));
+    const refused = this.mirror
+      .refusedKeys()
+      .map(({ key, reason }) => ({ ...describe(key), refusal: reason }));
+    const items = [...taken, ...refused].sort(
+      (a, b) => a.instance.localeCompare(b.instance) || a.expires_at - b.expires_at,
+    );
+    const { isEnforcing, isSealing } = this.store.sealer;
+    return {
+      items,
+      next_cursor: null,
+      now: Number(now),
+      trust: isEnforcing ? 'enforcing' : isSealing ? 'endorsing' : 'off',
+    };
+  }
+
+  /** Ends the identity's tokens, and has its issuers stand aside. Gives the number of its keys. */
+  async revokeIdentity(
+    { id, name, expiresAt }: Pick<Certificate, 'id' | 'name' | 'expiresAt'>,
+    origin: Origin,
+  ): Promise<number> {
+    // Not from the mirror, whose trust may have left the identity out already.
+    const entries = await this.store.read((redis) => redis.hgetall(this.store.names.registry.keys));
+    const keys = Object.entries(entries).flatMap(([iss, json]) => {
+      try {
+        const key = JSON.parse(json) as KeyEntry;
+        const isIts = readEndorsement(key.endorsement)?.certificate.id === id;
+        return isIts ? [[iss, Number.isFinite(key.expiresAt) ? key.expiresAt : expiresAt] as const] : [];
+      } catch {
+        return [];
+      }
+    });
+    await this.store.run(revokeIdentity, {
+      keys: {},
+      args: { id, expiresAt, keys: Object.fromEntries(keys) },
+      audit: {
+        ...origin,
+        event: 'identity.revoked',
+        share: 'change',
+        target: name,
+        detail: { id, keys: keys.length },
+      },
+      harmlessIfLate: true,
+    });
+    return keys.length;
   }
 
   async revoke(iss: string, origin: Origin): Promise<void> {
@@ -42,16 +105,16 @@ export class IssuerKeys {
 
   private describe(
     { iss, instance, expiresAt }: RegistryKey,
-    json: string | undefined,
+    signer: SignerRecord | undefined,
     now: number,
   ): IssuerKey {
     const revoked = this.mirror.isRevoked(iss);
     const key = { iss, instance, expires_at: expiresAt };
-    if (json === undefined) {
+    if (!signer) {
       const status = expiresAt > now ? 'signing' : 'retired';
       return { ...key, status: revoked ? 'revoked' : status, alive: false, external: true };
     }
-    const { state, signsFrom, signsUntil, seenMs, clockOffsetMs, stopped } = JSON.parse(json) as SignerRecord;
+    const { state, signsFrom, signsUntil, seenMs, clockOffsetMs, stopped } = signer;
     const alive = !stopped && now * 1000 - seenMs < DEAD_AFTER_MS;
     const status = alive && (state === 'upcoming' || state === 'signing') ? state : 'retired';
     return {

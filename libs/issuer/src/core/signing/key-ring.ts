@@ -47,7 +47,7 @@ export interface KeyLoan extends SigningKey {
 
 const isUnused = ({ used, loans }: OwnKey): boolean => !used && loans === 0;
 
-type Timing = Pick<EngineOptions, 'tokenTtl' | 'keyRotation' | 'keyLead' | 'realm'>;
+type Timing = Pick<EngineOptions, 'tokenTtl' | 'keyRotation' | 'keyLead' | 'realm' | 'identity'>;
 
 /** This instance's keys and their schedule. Only the signing key and the next have a private half. */
 export class KeyRing {
@@ -58,6 +58,8 @@ export class KeyRing {
   /** With the wait for the heartbeat that publishes the key. */
   private readonly lead: number;
   private readonly period: number;
+  /** No key outlasts the identity that endorses it. */
+  private readonly latestExpiry: number;
   /** Its keys stay in the registry for long, so one that signs nothing must not. */
   private readonly longLived: boolean;
   /**
@@ -74,6 +76,7 @@ export class KeyRing {
     const { keyRotation = Math.max(HOUR, Math.ceil(tokenTtl / KEYS_PER_TOKEN_LIFE)) } = timing;
     this.lead = (keyLead ?? DEFAULT_KEY_LEAD) + HEARTBEAT_MS / 1000;
     this.period = keyLead ? Math.max(keyRotation, this.lead) : keyRotation;
+    this.latestExpiry = timing.identity?.certificate.expiresAt ?? Infinity;
     this.longLived = tokenTtl > HOUR;
     this.onDemand = realm !== undefined && keyLead === undefined;
   }
@@ -180,8 +183,8 @@ export class KeyRing {
     if (!this.current) return;
     const { key } = this.current;
     key.state = 'signing';
-    if (now >= key.signsUntil - this.lead && (key.used || !this.onDemand))
-      this.next ??= this.create(key.signsUntil);
+    const isNextDue = now >= key.signsUntil - this.lead && key.signsUntil < this.latestExpiry;
+    if (isNextDue && (key.used || !this.onDemand)) this.next ??= this.create(key.signsUntil);
   }
 
   private retireBoth(now: number): void {
@@ -202,14 +205,14 @@ export class KeyRing {
   }
 
   private create(signsFrom: number): SigningKey {
-    const signsUntil = signsFrom + this.period;
+    const signsUntil = Math.min(signsFrom + this.period, this.latestExpiry);
     const { jwk, privateKey } = generateKey();
     const key: OwnKey = {
       iss: randomUUID(),
       jwk,
       signsFrom,
       signsUntil,
-      expiresAt: signsUntil + this.timing.tokenTtl,
+      expiresAt: Math.min(signsUntil + this.timing.tokenTtl, this.latestExpiry),
       state: 'upcoming',
       published: false,
       used: false,

@@ -1,5 +1,6 @@
 import type { PeerClocks } from '../../storage/clocks.js';
 import { Script } from '../../storage/script.js';
+import type { IdentityInUse } from './key-endorser.js';
 import type { OwnKey } from './key-ring.js';
 import CHORES_LUA from './lua/chores.lua.js';
 import HEARTBEAT from './lua/heartbeat.lua.js';
@@ -8,6 +9,7 @@ import KEY_INDEX_LUA from './lua/key-index.lua.js';
 import OUTAGES_LUA from './lua/outages.lua.js';
 import PEERS_LUA from './lua/peers.lua.js';
 import RENEW_LEASE from './lua/renew-lease.lua.js';
+import REVOKE_IDENTITY from './lua/revoke-identity.lua.js';
 import REVOKE_KEYS from './lua/revoke-keys.lua.js';
 
 export { KEY_ENTRIES_LUA, OUTAGES_LUA };
@@ -28,6 +30,13 @@ interface Presence {
   /** Whether it signs tokens. */
   readonly serving: boolean;
   readonly stopped: boolean;
+  readonly identity?: IdentityInUse;
+}
+
+export interface OwnEntry {
+  readonly iss: string;
+  readonly entry: string;
+  readonly record: Omit<SignerRecord, 'seenMs' | 'clockOffsetMs'>;
 }
 
 /** How many revocations an issuer holds that matter after a Unix second. */
@@ -50,11 +59,7 @@ interface BeatArgs {
   readonly held?: HeldCount;
   /** That of the issuer's mirror. Absent with none, and right after a restore. */
   readonly policyVersion?: number;
-  readonly own: readonly {
-    readonly iss: string;
-    readonly entry: string;
-    readonly record: Omit<SignerRecord, 'seenMs' | 'clockOffsetMs'>;
-  }[];
+  readonly own: readonly OwnEntry[];
   readonly id: string;
   readonly presence: Presence;
   readonly clockMs: number;
@@ -74,6 +79,8 @@ export interface Beat {
   readonly status: 'done';
   /** The issuer's own keys that are revoked → their score. */
   readonly revoked: Readonly<Record<string, number>>;
+  /** Those whose entry had been overwritten. */
+  readonly mended: Readonly<Record<string, true>>;
   readonly peers?: PeerClocks;
   /** Whether another issuer signs tokens for the same subjects. */
   readonly served: boolean;
@@ -121,3 +128,9 @@ export const revokeKeys = new Script<'keys', RevokeArgs, number>({
   durable: true,
   lua: [KEY_ENTRIES_LUA, REVOKE_KEYS],
 });
+
+export const revokeIdentity = new Script<
+  never,
+  { readonly id: string; readonly expiresAt: number; readonly keys: Readonly<Record<string, number>> },
+  true
+>({ keys: [], allowOom: true, durable: true, lua: [REVOKE_IDENTITY] });

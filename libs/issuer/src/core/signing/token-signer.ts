@@ -57,9 +57,9 @@ export class TokenSigner {
       const now = this.options.clock.now() / 1000;
       const signing = this.heartbeat.lendKey(now);
       if (signing) {
-        const { iss } = signing.key;
+        const { iss, expiresAt } = signing.key;
         const iat = Math.floor(now);
-        const fullExp = iat + this.options.tokenTtl;
+        const fullExp = Math.min(iat + this.options.tokenTtl, expiresAt);
         const header = this.options.tokenKid ? encode({ ...HEADER, kid: iss }) : ENCODED_HEADER;
         return {
           iat,

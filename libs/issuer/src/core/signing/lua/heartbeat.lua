@@ -27,7 +27,7 @@ if args.held and (not format or redis.call('ZCOUNT', keys.revoked, args.held.aft
 end
 release_lease('restore', args.id)
 
-local now, presence, revoked = now_ms(), args.presence, {}
+local now, presence, revoked, mended = now_ms(), args.presence, {}, {}
 local function stamped(record)
   record.seenMs, record.clockOffsetMs = redis_ms(), args.clockMs - redis_ms()
   return cjson.encode(record)
@@ -35,12 +35,17 @@ end
 
 for _, key in ipairs(args.own) do
   local score = redis.call('ZSCORE', keys.revoked, key.iss)
-  local state, is_listed = key.record.state, redis.call('HEXISTS', keys.keys, key.iss) == 1
+  local state, stored = key.record.state, redis.call('HGET', keys.keys, key.iss)
+  local is_listed = stored ~= false
   if score then
     revoked[key.iss] = math.min(tonumber(score), LATEST)
   elseif state == 'abandoned' or state == 'withdrawn' then
     revoke({ key.iss }, expiry_of(key.entry))
-  elseif not is_listed then
+  elseif stored ~= key.entry then
+    if is_listed then
+      redis.call('HDEL', keys.keys, key.iss)
+      mended[key.iss] = true
+    end
     publish_key(keys.keys, events, key.iss, key.entry, database)
     index_key(key.iss, key.entry)
     is_listed = true
@@ -107,4 +112,7 @@ if claim_turn('announce', format and ANNOUNCE_MS or 0) then
 end
 
 local evictions = chores.evictions and cjson.decode(chores.evictions)
-return { status = 'done', revoked = revoked, peers = peers, served = served, leases = leases, evictions = evictions }
+return {
+  status = 'done', revoked = revoked, mended = mended, peers = peers, served = served, leases = leases,
+  evictions = evictions,
+}
