@@ -37,6 +37,12 @@ groups:
         annotations:
           summary: Redis holds fewer changes than it did. It came back empty, or from an older copy.
 
+      - alert: KeymeshSealBroken
+        expr: sum(increase(keymesh_broken_seals_total[15m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A record has no valid seal, so someone may be writing to Redis. The audit event seal.broken names it.
+
       - alert: KeymeshRedisEvicts
         expr: max(increase(keymesh_redis_evictions_total{scope="any"}[15m])) > 0
         labels: { severity: critical }

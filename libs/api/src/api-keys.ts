@@ -10,6 +10,8 @@ export interface ApiKeyItem {
   readonly expires_at: number | null;
   /** When it was last exchanged for a token. Null if never. */
   readonly last_used_at: number | null;
+  /** Its record was changed in Redis, or never sealed. It gives no tokens, and the other fields may be false. */
+  readonly seal_broken?: true;
 }
 
 /** A new API key, which is shown only this once. */

@@ -52,6 +52,8 @@ export interface SessionItem {
   readonly address: string;
   readonly user_agent: string;
   readonly audience?: string;
+  /** Its record was changed in Redis, or never sealed. It gives no tokens, and the other fields may be false. */
+  readonly seal_broken?: true;
   /** Whether the token of this request came from it. */
   readonly current: boolean;
 }

@@ -28,7 +28,7 @@ const COLUMNS: Columns<ApiKeyItem> = {
   AUDIENCE: (key) => key.audience,
   CREATED: (key) => formatTime(key.created_at),
   EXPIRES: (key) => timeOrNever(key.expires_at),
-  'LAST USED': (key) => timeOrNever(key.last_used_at),
+  'LAST USED': (key) => (key.seal_broken ? 'broken seal' : timeOrNever(key.last_used_at)),
 };
 
 const keysOf = (user: string | undefined): string =>

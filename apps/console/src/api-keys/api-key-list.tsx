@@ -17,7 +17,8 @@ const timeOrNever = (at: number | null): VNode =>
 function Terms({ item }: { item: ApiKeyItem }): VNode {
   return (
     <>
-      <bdi>{item.name}</bdi> {item.audience && <Badge tone="plain">For {item.audience}</Badge>}
+      <bdi>{item.name}</bdi> {item.audience && <Badge tone="plain">For {item.audience}</Badge>}{' '}
+      {item.seal_broken && <Badge tone="bad">Broken seal</Badge>}
       <small class="below">
         {item.operations ? `Only ${item.operations.join(', ')}` : 'All that the role may do'}
       </small>

@@ -19,6 +19,7 @@ const EVENTS = {
   subject: 'updated',
   sessions: 'listed',
   realm: 'refused',
+  seal: 'broken',
   key: 'revoked',
   admin: 'recovered',
   backup: 'restored',

@@ -14,7 +14,8 @@ function Origin({ item }: { item: SessionItem }): VNode {
   return (
     <>
       <code>{item.address}</code> {item.current && <Badge tone="info">This browser</Badge>}{' '}
-      {item.audience && <Badge tone="plain">For {item.audience}</Badge>}
+      {item.audience && <Badge tone="plain">For {item.audience}</Badge>}{' '}
+      {item.seal_broken && <Badge tone="bad">Broken seal</Badge>}
       <small class="below">{item.user_agent || 'No user agent'}</small>
     </>
   );

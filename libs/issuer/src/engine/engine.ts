@@ -11,7 +11,11 @@ import { PolicyStore } from '../core/policy/policy-store.js';
 import { RefusalRecord } from '../core/reports/refusal-record.js';
 import { ReportListener } from '../core/reports/report-listener.js';
 import { ServiceRecord } from '../core/reports/service-record.js';
+import { CheckedScripts } from '../core/sessions/checked-scripts.js';
+import { RealmCertificates } from '../core/sessions/realm-certificates.js';
+import { RecordSeals } from '../core/sessions/record-seals.js';
 import { restoreRevocations } from '../core/sessions/restore-revocations.js';
+import { SessionSeals } from '../core/sessions/session-seals.js';
 import { SessionStore } from '../core/sessions/session-store.js';
 import { SessionTokens } from '../core/sessions/session-tokens.js';
 import { SignedTokens } from '../core/sessions/signed-tokens.js';
@@ -30,6 +34,8 @@ export class Engine {
   readonly heartbeat: Heartbeat;
   readonly signer: TokenSigner;
   readonly keys: IssuerKeys;
+  readonly checked: CheckedScripts;
+  readonly sessionSeals: SessionSeals;
   readonly sessions: SessionStore;
   readonly tokens: SessionTokens;
   readonly apiKeys: ApiKeyStore;
@@ -37,6 +43,7 @@ export class Engine {
   readonly losses: LossWatch;
   readonly services: ServiceRecord;
   readonly refusals: RefusalRecord;
+  private readonly certificates: RealmCertificates;
   private readonly reports: ReportListener;
   private readonly signed: SignedTokens;
   private readonly stopHearingCutOffs: () => void;
@@ -72,14 +79,18 @@ export class Engine {
     this.stopHearingCutOffs = mirror.onCutOff((cutOff) => void signed.revokeLost(cutOff));
     this.signer = new TokenSigner(options, this.heartbeat, (sid, exp) => signed.note(sid, exp));
     this.keys = new IssuerKeys(store, mirror);
-    this.apiKeys = new ApiKeyStore(options, store, this.signer);
-    this.sessions = new SessionStore(store);
+    this.certificates = new RealmCertificates(options, store, mirror);
+    const seals = new RecordSeals(options, store, this.certificates);
+    this.checked = new CheckedScripts(options, store, seals, this.brokenSeals);
+    this.sessionSeals = new SessionSeals(store, seals);
+    this.apiKeys = new ApiKeyStore(options, store, this.signer, this.checked);
+    this.sessions = new SessionStore(store, seals);
     this.eviction = new EvictionWatch(options, store);
     this.losses = new LossWatch(store, options.log);
     this.services = new ServiceRecord(store);
     this.refusals = new RefusalRecord(store);
     this.reports = new ReportListener(options, store, this.services, this.refusals);
-    this.tokens = new SessionTokens(options, store, this.signer);
+    this.tokens = new SessionTokens(options, store, this.signer, this.checked);
     this.nameSpans();
   }
 
@@ -94,6 +105,7 @@ export class Engine {
       await loading;
       for (const { key, reason } of this.mirror.refusedKeys())
         this.alarms.raise('key.unendorsed', key.iss, reason);
+      await this.certificates.publishOwn();
       await afterBeat?.();
       // Before the first session, scripts must know whether Redis may evict.
       if (!this.isWatching) await this.eviction.inspect();

@@ -18,6 +18,7 @@ export { KeySource } from '../core/credentials/credentials.scripts.js';
 export { type PolicyChange, PolicyStore, type StoredPolicy } from '../core/policy/policy-store.js';
 export type { KnownService } from '../core/reports/service-record.js';
 export { RefreshToken } from '../core/sessions/refresh-token.js';
+export type { SealingCounts } from '../core/sessions/session-seals.js';
 export { SessionStore } from '../core/sessions/session-store.js';
 export { type IssuedTokens, RefreshRefused, SessionTokens } from '../core/sessions/session-tokens.js';
 export {

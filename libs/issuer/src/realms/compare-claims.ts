@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { CheckedChange, CheckedFilter } from '@keymesh/token/sessions';
+import { parseObject } from '../core/sessions/stored-record.js';
 
 /** What an `update` makes of a session's claims: `other` than its `where` names, or else the `same` as its own or not. */
 export type ClaimsComparison = 'other' | 'same' | 'different';
@@ -10,7 +11,8 @@ export function compareClaims(
   { claims }: CheckedChange,
   { where }: CheckedFilter,
 ): ClaimsComparison {
-  const values = JSON.parse(held) as Record<string, unknown>;
+  const values = parseObject(held);
+  if (!values) return 'different';
   const wanted = Object.entries(JSON.parse(where ?? '{}') as object);
   if (!wanted.every(([name, value]) => isDeepStrictEqual(values[name], value))) return 'other';
   return claims === undefined || isDeepStrictEqual(values, JSON.parse(claims)) ? 'same' : 'different';

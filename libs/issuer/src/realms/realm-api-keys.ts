@@ -1,7 +1,17 @@
 import type { ApiKeyItem, ApiKeyToken, CreatedApiKey } from '@keymesh/api';
 import { KeymeshError } from '@keymesh/token';
 import { ApiKeys, type CheckedApiKey, checkPresentedKey } from '@keymesh/token/sessions';
-import { clientKeyIn, namesClient, type RealmHost, sourceArgs, sourceKeys } from './realm-host.js';
+import type { StoredRecord } from '../core/sessions/stored-record.js';
+import {
+  assertMayGive,
+  clientKeyIn,
+  namesClient,
+  type RealmHost,
+  sourceArgs,
+  sourceKeys,
+  subjectIn,
+  vouchFor,
+} from './realm-host.js';
 import { realmKeys } from './realms.scripts.js';
 import { realmRefusal } from './refusals.js';
 
@@ -19,6 +29,7 @@ export class RealmApiKeys extends ApiKeys {
     const { subject, role, claims, version, ...terms } = key;
     const { apiKeys, store, tokens } = this.host.engine();
     const { realm, origin, clientUid } = this.host.access;
+    assertMayGive(this.host.engine(), this.host.access, role);
     const args = sourceArgs(this.host.access);
     const limits = args.embedded ? tokens.lifetimes : undefined;
     const owner = { realm, role, claims, limits, startedBy: origin?.actor, clientUid };
@@ -29,6 +40,7 @@ export class RealmApiKeys extends ApiKeys {
       version,
       keys: sourceKeys(store.names),
       args,
+      vouch: subjectIn,
       origin: origin ?? {},
     });
     if (typeof result === 'string') throw realmRefusal(result);
@@ -46,15 +58,20 @@ export class RealmApiKeys extends ApiKeys {
   protected async exchangeChecked(text: string): Promise<ApiKeyToken> {
     const { apiKeys, store, tokens } = this.host.engine();
     const source = sourceArgs(this.host.access);
+    const limits = source.embedded ? tokens.lifetimes : undefined;
     const call = {
       key: checkPresentedKey(text),
       address: this.host.access.origin?.address,
       keys: sourceKeys(store.names),
-      args: () => ({ ...source, hook: false, limits: source.embedded ? tokens.lifetimes : undefined }),
+      args: () => ({ ...source, hook: false, limits }),
+      amend: limits && ((key: StoredRecord) => ({ ...key, limits })),
+      vouch: vouchFor(this.host.access, undefined),
     };
     let result = await apiKeys.exchange(realmKeys, call);
     if (typeof result === 'string' && namesClient(result)) {
-      result = await apiKeys.exchange(realmKeys, { ...call, moreKeys: [clientKeyIn(result, store.names)] });
+      const clientKey = clientKeyIn(result, store.names);
+      const vouch = vouchFor(this.host.access, clientKey);
+      result = await apiKeys.exchange(realmKeys, { ...call, moreKeys: [clientKey], vouch });
     }
     if (typeof result !== 'string') return result;
     throw new KeymeshError('invalid_token', "The realm may no longer issue this API key's role.");

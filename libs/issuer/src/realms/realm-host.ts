@@ -1,16 +1,23 @@
 // What a realm's sessions, one-time tokens and API keys share.
 import { SERVICE_PREFIX } from '@keymesh/token';
-import type { RefreshRules } from '@keymesh/token/sessions';
+import { listsRole, type RefreshRules } from '@keymesh/token/sessions';
 import type { Origin } from '../base/audit-entry.js';
+import type { EngineOptions } from '../base/options.js';
 import type { ApiKeyStore } from '../core/credentials/api-key-store.js';
+import type { CheckedScripts } from '../core/sessions/checked-scripts.js';
+import { serversRoleRefusal } from '../core/sessions/realm-certificates.js';
 import type { SessionStore } from '../core/sessions/session-store.js';
 import type { SessionTokens } from '../core/sessions/session-tokens.js';
+import type { Vouch } from '../core/sessions/sessions.scripts.js';
 import { handleOf, type Names } from '../storage/names.js';
 import type { Store } from '../storage/store.js';
 import type { RealmArgs, RealmTypes } from './realms.scripts.js';
+import { realmRefusal } from './refusals.js';
 
 export interface RealmEngine {
+  readonly options: EngineOptions;
   readonly store: Store;
+  readonly checked: CheckedScripts;
   readonly sessions: SessionStore;
   readonly tokens: SessionTokens;
   readonly apiKeys: ApiKeyStore;
@@ -24,6 +31,8 @@ export interface RealmAccess extends RefreshRules {
   readonly origin?: Origin;
   /** Of the client that calls. */
   readonly clientUid?: string;
+  /** Whether a client's record has its seal, which only a server can tell. It reports one that has not. */
+  readonly vouchForClient?: (json: string, name: string) => Promise<boolean>;
 }
 
 export interface RealmHost {
@@ -39,6 +48,32 @@ export function sourceArgs({ realm, roles, origin }: RealmAccess): RealmArgs {
 
 export function sourceKeys(names: Names): Record<RealmTypes['key'], string> {
   return { admin_roles: names.adminRoles, realm_roles: names.of('realm-roles') };
+}
+
+/** Before a realm's caller gives a role. */
+export function assertMayGive(
+  { options }: RealmEngine,
+  { roles = [] }: RealmAccess,
+  role: string | undefined,
+): void {
+  const refusal = role === undefined ? undefined : serversRoleRefusal(options, role, roles);
+  if (refusal) throw realmRefusal(refusal);
+}
+
+/** A realm's record holds its own subject. */
+export const subjectIn: Vouch<never> = (_, { sub = '', role = '', claims }) => ({ sub, role, claims });
+
+/**
+ * As `subjectIn`, for a record that is about to give a token. The client that started it, whose record is `clientKey`,
+ * can only narrow what the record's seal allows.
+ */
+export function vouchFor(access: RealmAccess, clientKey: string | undefined): Vouch<'unlisted_role'> {
+  return async (client, record) => {
+    if (!access.origin && !listsRole(access.roles ?? [], record.role ?? '')) return 'unlisted_role';
+    if (client !== undefined && (await access.vouchForClient?.(client, clientKey ?? '')) === false)
+      return 'broken';
+    return subjectIn(client, record);
+  };
 }
 
 /** Whether the script asks to be run again, with the record of the client that it names. */

@@ -1,4 +1,4 @@
-import { KeymeshError } from '@keymesh/token';
+import { type ErrorCode, KeymeshError } from '@keymesh/token';
 import {
   type CheckedOneTimeToken,
   MAX_ONE_TIME_TOKENS,
@@ -6,13 +6,14 @@ import {
   OneTimeTokens,
 } from '@keymesh/token/sessions';
 import type { AuditEntry } from '../base/audit-entry.js';
-import { nonce } from '../base/text.js';
 import { Credential } from '../core/credentials/credential.js';
 import {
   cancelOneTimeTokens,
   issueOneTimeToken,
   readOneTimeToken,
+  type ReadResult,
 } from '../core/credentials/credentials.scripts.js';
+import type { StoredRecord } from '../core/sessions/stored-record.js';
 import { handleOf } from '../storage/names.js';
 import type { RealmHost } from './realm-host.js';
 
@@ -20,7 +21,13 @@ import type { RealmHost } from './realm-host.js';
 const PREFIX = 'kmo_';
 const TOKEN_BYTES = 45;
 
-/** A realm's one-time tokens in Redis. Each call is one script. */
+const REFUSALS: Record<Extract<ReadResult, string> | 'broken', [ErrorCode, string]> = {
+  unknown: ['invalid_token', 'The one-time token is not valid. It may be used or expired.'],
+  expired: ['expired_token', 'The one-time token has expired.'],
+  broken: ['invalid_token', 'The one-time token has no valid seal.'],
+};
+
+/** A realm's one-time tokens in Redis. */
 export class RealmOneTimeTokens extends OneTimeTokens {
   constructor(private readonly host: RealmHost) {
     super(host.access.realm);
@@ -31,43 +38,52 @@ export class RealmOneTimeTokens extends OneTimeTokens {
   }
 
   protected async issueChecked({ subject, purpose, ttl, data }: CheckedOneTimeToken): Promise<string> {
-    const { store } = this.host.engine();
+    const { store, checked } = this.host.engine();
     const { realm } = this;
     const sub = `${realm}:${subject}`;
-    const { handle, id, digest: secret, bytes } = Credential.create(handleOf(sub), TOKEN_BYTES);
-    const labels = { address: '', agent: `One-time token: ${purpose}` };
+    const credential = Credential.create(handleOf(sub), TOKEN_BYTES);
+    const { handle, id, bytes } = credential;
+    const now = store.clocks.scriptNow();
+    const fields = { kind: 'once', realm, sub, purpose, data } as const;
+    const record = credential.record(fields, `One-time token: ${purpose}`, now, now + ttl * 1000);
+    const token = { ...record, seal: checked.seals.seal({ handle, id, realm }, record) };
     await store.run(issueOneTimeToken, {
       keys: { sessions: store.names.sessions(handle), credential_expiries: store.names.credentialExpiries },
-      args: {
-        handle,
-        id,
-        token: { ...labels, kind: 'once', realm, sub, purpose, data, secret, generation: nonce() },
-        ttl,
-        limit: MAX_ONE_TIME_TOKENS,
-      },
+      args: { handle, id, token, limit: MAX_ONE_TIME_TOKENS },
       audit: this.entry('one_time_token.issued', { target: sub, detail: { purpose, ttl } }),
     });
     return PREFIX + bytes.toString('hex');
   }
 
   protected async readChecked(purpose: string, token: string, spend: boolean): Promise<OneTimeTokenContent> {
-    const { store } = this.host.engine();
+    const { store, checked } = this.host.engine();
     const { realm } = this;
     const { handle, id, digest: secret } = new Credential(Buffer.from(token.slice(PREFIX.length), 'hex'));
-    const result = await store.run(readOneTimeToken, {
-      keys: { sessions: store.names.sessions(handle) },
-      args: { handle, id, secret, realm, purpose, spend },
-      audit: spend
-        ? this.entry('one_time_token.consumed', { share: 'activity', detail: { purpose } })
-        : undefined,
+    const now = store.clocks.scriptNow();
+    const outcome = await checked.present<ReadResult, StoredRecord>({
+      place: { handle, id, realm },
+      kind: 'one_time_token',
+      address: this.host.access.origin?.address,
+      now,
+      judge: async (record) => {
+        if (record.kind !== 'once' || record.secret !== secret || record.purpose !== purpose)
+          return 'unknown';
+        return now < record.ends ? record : 'expired';
+      },
+      run: (sealing) =>
+        store.run(readOneTimeToken, {
+          keys: { sessions: store.names.sessions(handle) },
+          args: { handle, id, secret, realm, purpose, spend, sealing },
+          audit: spend
+            ? this.entry('one_time_token.consumed', { share: 'activity', detail: { purpose } })
+            : undefined,
+        }),
     });
-    if (result === 'expired') throw new KeymeshError('expired_token', 'The one-time token has expired.');
-    if (result === 'unknown') {
-      throw new KeymeshError('invalid_token', 'The one-time token is not valid. It may be used or expired.');
-    }
-    const subject = result.sub.slice(realm.length + 1);
-    if (result.data === undefined) return { subject };
-    return { subject, data: JSON.parse(result.data) as OneTimeTokenContent['data'] };
+    if (typeof outcome === 'string') throw new KeymeshError(...REFUSALS[outcome]);
+    const { sub = '', data } = outcome.verdict ?? outcome.result;
+    const subject = sub.slice(realm.length + 1);
+    if (data === undefined) return { subject };
+    return { subject, data: JSON.parse(data) as OneTimeTokenContent['data'] };
   }
 
   protected async cancelChecked(subject: string, purpose: string | undefined): Promise<void> {

@@ -16,10 +16,10 @@ import { nonce } from '../base/text.js';
 import { RefreshToken } from '../core/sessions/refresh-token.js';
 import { type IssuedTokens, RefreshRefused, type SessionRefresh } from '../core/sessions/session-tokens.js';
 import type { SessionRules } from '../core/sessions/sessions.scripts.js';
-import { handleOf } from '../storage/names.js';
-import { type ClaimsComparison, compareClaims } from './compare-claims.js';
+import type { StoredRecord } from '../core/sessions/stored-record.js';
 import { RealmApiKeys } from './realm-api-keys.js';
 import {
+  assertMayGive,
   clientKeyIn,
   namesClient,
   type RealmAccess,
@@ -27,6 +27,8 @@ import {
   type RealmHost,
   sourceArgs,
   sourceKeys,
+  subjectIn,
+  vouchFor,
 } from './realm-host.js';
 import { RealmOneTimeTokens } from './realm-one-time-tokens.js';
 import {
@@ -36,14 +38,12 @@ import {
   realmSubjects,
   type RealmTypes,
   recordRoles,
-  updateSubject,
 } from './realms.scripts.js';
 import { askHook, checkHook, realmRefusal } from './refusals.js';
+import { updateRecords } from './subject-update.js';
 
 /** How often the hook is asked again, when an `update` overtakes it. */
 const HOOK_TRIES = 3;
-/** How often an `update` compares the claims of sessions that have started meanwhile. */
-const UPDATE_TRIES = 5;
 
 function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens): SessionPair {
   return {
@@ -53,6 +53,13 @@ function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens)
     refresh_token: refreshToken,
     session_id: sessionId,
   };
+}
+
+/** What lua/realm-subject.lua changes in a session at a refresh, for its new seal. */
+function amended(session: StoredRecord, { embedded, limits, grace, fresh }: RealmRefreshArgs): StoredRecord {
+  if (!embedded && !fresh) return session;
+  const { role = session.role, claims = session.claims } = fresh ?? {};
+  return { ...session, role, claims, ...(embedded && { limits, rules: { ...session.rules, grace } }) };
 }
 
 /** A realm's sessions in Redis, for an embedded issuer and for the server's remote callers alike. */
@@ -87,6 +94,8 @@ export abstract class RealmSessions extends Sessions {
       keys: sourceKeys(this.engine.store.names),
       moreKeys: [] as string[],
       args,
+      vouch: vouchFor(this.access, undefined),
+      amend: (session: StoredRecord) => amended(session, args),
       wasInTime: false,
     };
     for (let tries = 1; ;) {
@@ -94,8 +103,10 @@ export abstract class RealmSessions extends Sessions {
         ? await this.refreshWithHook(this.hook, call)
         : await tokens.refresh(realmSubjects, call);
       if (typeof result !== 'string') return result;
-      if (namesClient(result)) call.moreKeys = [clientKeyIn(result, store.names)];
-      else if (result === 'stale' && tries++ < HOOK_TRIES) call.wasInTime = true;
+      if (namesClient(result)) {
+        call.moreKeys = [clientKeyIn(result, store.names)];
+        call.vouch = vouchFor(this.access, call.moreKeys[0]);
+      } else if (result === 'stale' && tries++ < HOOK_TRIES) call.wasInTime = true;
       else throw realmRefusal(result);
     }
   }
@@ -112,6 +123,7 @@ export abstract class RealmSessions extends Sessions {
   protected async startChecked(start: CheckedStart): Promise<StartedSession> {
     const { subject, role, claims, audience, methods, address = '', userAgent = '', version } = start;
     const { tokens } = this.engine;
+    assertMayGive(this.engine, this.access, role);
     const sub = this.subOf(subject);
     const single = start.refresh === false || undefined;
     const client = this.access.origin?.actor;
@@ -141,6 +153,7 @@ export abstract class RealmSessions extends Sessions {
       details,
       keys: sourceKeys(this.engine.store.names),
       args: this.source,
+      vouch: subjectIn,
     });
     if (typeof result === 'string') throw realmRefusal(result);
     const answer = answerWith(result);
@@ -188,36 +201,8 @@ export abstract class RealmSessions extends Sessions {
     change: CheckedChange,
     filter: CheckedFilter = {},
   ): Promise<void> {
-    const { store } = this.engine;
-    const { realm } = this;
-    const target = this.subOf(subject);
-    const handle = handleOf(target);
-    // The claims may be personal, so the trail only says that they changed.
-    const detail = { role: change.role, claims_changed: change.claims === undefined ? undefined : true };
-    const { origin } = this.access;
-    const { where, ifChanged } = filter;
-    const comparisons: Record<string, ClaimsComparison> | undefined =
-      where !== undefined || ifChanged ? {} : undefined;
-    const args = { ...change, handle, roles: this.source.roles ?? '', ifChanged, comparisons };
-    for (let tries = 1; ; tries++) {
-      const result = await store.run(updateSubject, {
-        keys: {
-          sessions: store.names.sessions(handle),
-          changes: store.names.changes(realm),
-          admin_roles: store.names.adminRoles,
-        },
-        args: {
-          ...args,
-          generation: nonce(),
-          isLastTry: tries === UPDATE_TRIES,
-          alwaysAudit: !ifChanged || !!origin,
-        },
-        audit: { ...origin, event: 'subject.updated', share: 'change', realm, target, detail },
-      });
-      if (result === true) return;
-      if (typeof result === 'string') throw realmRefusal(result);
-      if (comparisons) for (const held of result) comparisons[held] = compareClaims(held, change, filter);
-    }
+    assertMayGive(this.engine, this.access, change.role);
+    await updateRecords(this.engine, this.access, { target: this.subOf(subject), change, filter });
   }
 
   protected async listChecked(subject: string): Promise<SessionInfo[]> {
@@ -251,7 +236,9 @@ export abstract class RealmSessions extends Sessions {
     call: SessionRefresh<RealmTypes>,
   ): Promise<IssuedTokens | RealmTypes['refreshRefusal']> {
     const { tokens } = this.engine;
-    const session = await tokens.peek(realmSubjects, { ...call, beforeHook: true });
+    // The hook may replace a role that the realm no longer has.
+    const peek = { ...call, vouch: subjectIn };
+    const session = await tokens.peek(realmSubjects, { ...peek, beforeHook: true });
     if (typeof session === 'string') return session;
     const subject = session.sub.slice(this.realm.length + 1);
     const { role = '', claims, generation, confirmations, hookRun: afterHook } = session;
@@ -263,7 +250,7 @@ export abstract class RealmSessions extends Sessions {
       this.access.roles,
     ).catch(async (error: unknown) => {
       // If this fails too, the grace starts again by itself.
-      await tokens.peek(realmSubjects, { ...call, afterHook }).catch(() => undefined);
+      await tokens.peek(realmSubjects, { ...peek, afterHook }).catch(() => undefined);
       throw error;
     });
     if (!change) {
@@ -271,9 +258,11 @@ export abstract class RealmSessions extends Sessions {
       throw new RefreshRefused('revoked');
     }
     const fresh = { ...change, generation, confirmations, nextGeneration: nonce() };
+    const args = { ...call.args, fresh };
     return tokens.refresh(realmSubjects, {
       ...call,
-      args: { ...call.args, fresh },
+      args,
+      amend: (stored) => amended(stored, args),
       wasInTime: true,
       afterHook,
     });

@@ -1,6 +1,7 @@
 import type { CheckedChange } from '@keymesh/token/sessions';
 import { KeySource } from '../core/credentials/credentials.scripts.js';
 import {
+  type Approval,
   CHANGES_LUA,
   type Lifetimes,
   type SessionDetails,
@@ -74,7 +75,9 @@ interface UpdateArgs extends CheckedChange {
   readonly ifChanged?: boolean;
   /** By a session's claims. Absent: every session changes. */
   readonly comparisons?: Readonly<Record<string, ClaimsComparison>>;
-  /** Ends the sessions whose claims are not compared yet. */
+  /** By a record's id, from an issuer that seals. One with no `seal` is broken, and only loses its tokens. */
+  readonly seals?: Readonly<Record<string, Approval>>;
+  /** Ends the sessions that Node has not looked at yet. */
   readonly isLastTry: boolean;
   readonly alwaysAudit: boolean;
 }
@@ -82,7 +85,7 @@ interface UpdateArgs extends CheckedChange {
 export const updateSubject = new Script<
   'sessions' | 'changes' | 'admin_roles',
   UpdateArgs,
-  true | RoleRefusal | string[]
+  true | RoleRefusal | { readonly uncompared?: string[]; readonly unchecked?: Record<string, string> }
 >({
   keys: ['sessions', 'changes', 'admin_roles'],
   allowOom: true,

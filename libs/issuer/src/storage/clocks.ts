@@ -69,6 +69,12 @@ export class Clocks implements Clock {
     return trusted ? this.options.clock.now() : undefined;
   }
 
+  /** What a script's `now_ms()` would say, for a time that must be known before the script runs. */
+  scriptNow(): number {
+    const [trusted, redis] = [this.trustedNow(), this.redisNow()];
+    return Math.floor(trusted === undefined || this.isNear(trusted, redis) ? redis : trusted);
+  }
+
   standing(): ClockStanding {
     const [offsetMs, { judged }] = [this.offsetMs(), this];
     if (this.isNear(offsetMs, 0)) return 'sound';

@@ -4,7 +4,7 @@ import { type Gap, TimeWatch } from '@keymesh/registry/time';
 import type { Redis } from 'ioredis';
 import type { EngineOptions } from '../base/options.js';
 import { Clocks } from './clocks.js';
-import { explainRedisError, isScriptBug, ScriptBug, unavailable } from './failures.js';
+import { explainRedisError, isScriptBug, ScriptBug, unavailable, unreadableData } from './failures.js';
 import { Names } from './names.js';
 import { Pauses } from './pauses.js';
 import { checkServer, checkVersions, IncompatibleStore } from './server-checks.js';
@@ -91,6 +91,7 @@ export class Connection extends EventEmitter<{
       return await command(redis);
     } catch (error) {
       const { message } = error as Error;
+      if (isScriptBug(message) && this.options.trust) throw unreadableData(message, this.options.log);
       if (isScriptBug(message)) throw new ScriptBug(`A Keymesh script failed, which is a bug: ${message}`);
       // Closing cuts short whatever is under way, such as a heartbeat.
       if (!this.closed) this.warn(`A Redis command failed: ${message}`);

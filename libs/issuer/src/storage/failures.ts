@@ -1,4 +1,5 @@
 import { KeymeshError } from '@keymesh/token';
+import type { EngineLog } from '../base/options.js';
 
 const MAYBE_MADE = 'If this was a change, it may or may not have been made.';
 
@@ -23,6 +24,12 @@ export function explainRedisError(message: string): KeymeshError {
     return unavailable('Redis is not taking writes now, so nothing was changed.');
   }
   return unavailable(`Redis did not complete the request. ${MAYBE_MADE}`);
+}
+
+/** Where Redis is not trusted, a script that fails has more likely met someone's garbage than a fault of ours. */
+export function unreadableData(failure: string, log: EngineLog): KeymeshError {
+  log.error(`A script failed, perhaps on data that no issuer wrote: ${failure}`);
+  return unavailable(`Redis holds data that cannot be read. ${MAYBE_MADE}`);
 }
 
 /** A fault of ours, which trying again will not cure. */

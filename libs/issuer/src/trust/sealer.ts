@@ -62,9 +62,14 @@ export class Sealer {
     this.isEnforcing = trust !== undefined;
   }
 
-  /** `name` has the prefix, and says which record this is. Undefined where there is no key for it. */
-  seal(name: string, fields: object, realm?: string): string | undefined {
-    const keys = this.keysFor(realm).filter(({ isAccepted }) => isAccepted);
+  /**
+   * `name` has the prefix, and says which record this is. Undefined where there is no key for it. A server that
+   * only passes on a realm's word gives 'realm' for `voucher`.
+   */
+  seal(name: string, fields: object, realm?: string, voucher: Voucher = 'server'): string | undefined {
+    const keys = this.keysFor(realm).filter(
+      (key) => key.isAccepted && (voucher === 'server' || key.voucher === voucher),
+    );
     if (keys.length === 0) return undefined;
     const message = messageOf(name, fields);
     return keys.map((key) => sealUnder(key, message)).join(' ');

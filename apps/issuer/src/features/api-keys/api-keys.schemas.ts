@@ -22,6 +22,7 @@ const apiKey = z.object({
   created_at: z.number(),
   expires_at: z.number().nullable(),
   last_used_at: z.number().nullable().describe('When it was last exchanged for a token'),
+  seal_broken: z.literal(true).optional().describe('Its record was changed in Redis, and gives no tokens'),
 });
 export const apiKeyPage = pageOf(apiKey);
 export const createdApiKey = apiKey.extend({ key: z.string().describe('Shown only this once') });

@@ -10,6 +10,7 @@ import { outcomeCounter } from '../../base/metrics.js';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, type Request } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
+import { Clients } from '../clients/clients.js';
 import { AccountKeys } from './account-keys.js';
 import { apiKeyExchange, apiKeyToken } from './api-keys.schemas.js';
 
@@ -31,6 +32,7 @@ export class KeyExchangeController {
   constructor(
     private readonly engine: Engine,
     private readonly accounts: AccountKeys,
+    private readonly clients: Clients,
     metrics: Registry,
   ) {
     this.count = outcomeCounter(
@@ -61,7 +63,8 @@ export class KeyExchangeController {
   private tokenFor(text: string, address: string): Promise<ApiKeyToken> {
     const key = checkPresentedKey(text);
     if (key.realm === undefined) return this.accounts.exchange(key, address);
-    const access = { realm: key.realm, origin: { address } };
+    const vouchForClient = (json: string, name: string): Promise<boolean> => this.clients.vouch(json, name);
+    const access = { realm: key.realm, origin: { address }, vouchForClient };
     // Not a ServedRealm, which would write an audit entry for every made-up key.
     const keys = new RealmApiKeys({ access, engine: () => this.engine, attempt: (call) => call() });
     return keys.exchange(key.text);

@@ -1,4 +1,4 @@
-import { Engine } from '@keymesh/issuer/engine';
+import { Engine, SEALED_KINDS } from '@keymesh/issuer/engine';
 import { Module } from '@nestjs/common';
 import { collectDefaultMetrics, Counter, Registry } from 'prom-client';
 import { addGauge } from '../../base/metrics.js';
@@ -8,7 +8,11 @@ import { Readiness } from './readiness.js';
 
 @Module({ controllers: [MonitoringController, DataLossController], providers: [Readiness] })
 export class MonitoringModule {
-  constructor(metrics: Registry, readiness: Readiness, { eviction, losses, store, alarms, options }: Engine) {
+  constructor(
+    metrics: Registry,
+    readiness: Readiness,
+    { eviction, losses, store, alarms, brokenSeals, options }: Engine,
+  ) {
     collectDefaultMetrics({ register: metrics });
     addGauge(metrics, 'keymesh_issuer_ready', '1 if the issuer can issue tokens.', () =>
       readiness.problem() ? 0 : 1,
@@ -43,6 +47,14 @@ export class MonitoringModule {
         for (const [event, count] of Object.entries(alarms.counts)) this.inc({ event }, count);
       },
     });
+    const broken = new Counter({
+      name: 'keymesh_broken_seals_total',
+      help: 'Refusals of a record whose seal is missing or wrong, by the kind of record.',
+      labelNames: ['kind'],
+      registers: [metrics],
+    });
+    for (const kind of SEALED_KINDS) broken.inc({ kind }, 0);
+    brokenSeals.onReport((kind) => broken.inc({ kind }));
     new Counter({
       name: 'keymesh_redis_evictions_total',
       help: 'Keys that Redis has evicted, by whether its policy takes any key or only expiring ones.',

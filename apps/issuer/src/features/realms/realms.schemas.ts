@@ -85,6 +85,7 @@ export const realmSessionPage = pageOf(
     id: z.string(),
     created_at: z.number(),
     last_used_at: z.number(),
+    seal_broken: z.literal(true).optional().describe('Its record was changed in Redis, and gives no tokens'),
     expires_at: z.number(),
     address: z.string(),
     user_agent: z.string(),

@@ -66,6 +66,9 @@ export class ServedRealm extends RealmSessions {
 /** The sessions of apps that keep their own users. */
 @Injectable()
 export class Realms {
+  private readonly vouchForClient = (json: string, key: string): Promise<boolean> =>
+    this.clients.vouch(json, key);
+
   constructor(
     private readonly engine: Engine,
     private readonly clients: Clients,
@@ -86,6 +89,7 @@ export class Realms {
         roles: realm.roles,
         origin,
         clientUid: client?.uid,
+        vouchForClient: this.vouchForClient,
       });
     }
     await this.engine.audit.recordOrLog({
@@ -103,7 +107,8 @@ export class Realms {
   }
 
   refresh(token: RefreshToken, realm: string, address: string): Promise<IssuedTokens> {
-    return new ServedRealm(this.engine, { realm, origin: { address } }).rotate(token, address);
+    const access = { realm, origin: { address }, vouchForClient: this.vouchForClient };
+    return new ServedRealm(this.engine, access).rotate(token, address);
   }
 
   private async clientOf(sub: string): Promise<ClientRecord | undefined> {

@@ -10,17 +10,20 @@ import {
 import { type CheckedKeyTerms, MAX_API_KEYS } from '@keymesh/token/sessions';
 import type { Origin } from '../../base/audit-entry.js';
 import type { EngineOptions } from '../../base/options.js';
-import { nonce, wellFormed } from '../../base/text.js';
+import { wellFormed } from '../../base/text.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
-import type { SourceTypes, Vouch } from '../sessions/sessions.scripts.js';
-import { realmOf } from '../sessions/sid.js';
+import type { CheckedScripts } from '../sessions/checked-scripts.js';
+import type { SourceTypes, Subject, Vouch } from '../sessions/sessions.scripts.js';
+import { realmOf, sidOf } from '../sessions/sid.js';
+import type { Place, StoredRecord } from '../sessions/stored-record.js';
 import type { TokenDraft, TokenSigner } from '../signing/token-signer.js';
 import { Credential } from './credential.js';
 import {
+  type CreateResult,
+  type ExchangeResult,
   type KeyGrant,
   type KeyOwner,
-  type KeyRecord,
   type KeyRefusal,
   type KeySource,
   revokeKey,
@@ -30,10 +33,11 @@ import { KeyFilter, TAG_BYTES } from './key-filter.js';
 /** The end of a key that does not expire. A released issuer needs one, and shows it as a date. */
 const NEVER_MS = Date.UTC(9999, 0);
 
-const REFUSALS: Record<KeyRefusal, [ErrorCode, string]> = {
+const REFUSALS: Record<KeyRefusal | 'broken', [ErrorCode, string]> = {
   unknown: ['invalid_token', 'The API key is not valid, or was revoked.'],
   expired: ['expired_token', 'The API key has expired.'],
   revoked: ['revoked_token', 'The API key was revoked.'],
+  broken: ['invalid_token', 'The API key, or its owner, has no valid seal.'],
 };
 
 export interface KeyCreation<Types extends SourceTypes> {
@@ -58,6 +62,14 @@ export interface KeyExchange<Types extends SourceTypes> {
   /** Called only for a key that is looked up, since it may read Redis. */
   readonly args: () => Types['refreshArgs'] | Promise<Types['refreshArgs']>;
   readonly vouch?: Vouch<Types['refreshRefusal']>;
+  /** The changes that the source's Lua makes to sealed fields. */
+  readonly amend?: (key: StoredRecord) => StoredRecord;
+}
+
+/** What Node has checked, where seals are enforced. */
+interface Verdict {
+  readonly key: StoredRecord;
+  readonly subject: Subject;
 }
 
 const seconds = (ms: number): number => Math.floor(ms / 1000);
@@ -73,63 +85,85 @@ export class ApiKeyStore {
     private readonly options: EngineOptions,
     private readonly store: Store,
     private readonly signer: TokenSigner,
+    private readonly checked: CheckedScripts,
   ) {
     this.filter = new KeyFilter(store, options.clock);
   }
 
   async create<Types extends SourceTypes>(
     source: KeySource<Types>,
-    { sub, terms: { ttl, ...terms }, owner, version, keys, args, origin }: KeyCreation<Types>,
+    { sub, uid, terms: { ttl, ...terms }, owner, version, keys, args, vouch, origin }: KeyCreation<Types>,
   ): Promise<CreatedApiKey | 'overtaken' | Types['startRefusal']> {
-    const { names } = this.store;
+    const { names, clocks } = this.store;
     const { realm, role } = owner;
-    const { handle, id, digest, bytes } = Credential.create(handleOf(sub), API_KEY_BYTES - TAG_BYTES);
-    const labels = { address: '', agent: `API key: ${terms.name}` };
-    const result = await this.store.run(source.create, {
-      keys: {
-        ...keys,
-        sessions: names.sessions(handle),
-        credential_expiries: names.credentialExpiries,
-        changes: names.changes(realm),
-        tag_secret: this.filter.secretName,
+    const credential = Credential.create(handleOf(sub), API_KEY_BYTES - TAG_BYTES);
+    const { handle, id } = credential;
+    const [place, now] = [{ handle, id, realm }, clocks.scriptNow()];
+    // A whole second, so that a token can end when its key does.
+    const ends = ttl === undefined ? NEVER_MS : (seconds(now) + ttl) * 1000;
+    // A released issuer's `update` changes `role` alone.
+    const fields = { ...owner, ...terms, kind: 'key', sub, uid, grantedRole: role } as const;
+    const record = credential.record(fields, `API key: ${terms.name}`, now, ends);
+    const outcome = await this.checked.create<CreateResult<Types>, Subject>(
+      {
+        place,
+        kind: 'api_key',
+        now,
+        written: { secret: record.secret },
+        judge: async (key, held) => {
+          const subject = await this.checked.subjectOf(vouch, place, key, held);
+          return typeof subject === 'string' ? 'broken' : subject;
+        },
+        run: (sealing) =>
+          this.store.run(source.create, {
+            keys: {
+              ...keys,
+              sessions: names.sessions(handle),
+              credential_expiries: names.credentialExpiries,
+              changes: names.changes(realm),
+              tag_secret: this.filter.secretName,
+            },
+            args: {
+              handle,
+              id,
+              key: { ...record, seal: this.checked.seals.seal(place, record) },
+              limit: MAX_API_KEYS,
+              tagSecret: this.filter.offerSecret(),
+              version,
+              source: args,
+              sealing,
+            },
+            audit: {
+              ...origin,
+              event: 'api_key.created',
+              share: 'activity',
+              realm,
+              target: sub,
+              detail: { key: id, role, ttl, ...terms },
+            },
+          }),
       },
-      args: {
-        handle,
-        id,
-        key: { ...owner, ...terms, ...labels, kind: 'key', sub, secret: digest, generation: nonce() },
-        ttl,
-        neverMs: NEVER_MS,
-        limit: MAX_API_KEYS,
-        tagSecret: this.filter.offerSecret(),
-        version,
-        source: args,
-      },
-      audit: {
-        ...origin,
-        event: 'api_key.created',
-        share: 'activity',
-        realm,
-        target: sub,
-        detail: { key: id, role, ttl, ...terms },
-      },
-    });
-    if (result === 'too_many') {
+      record,
+    );
+    if (outcome === 'too_many') {
       throw new KeymeshError('conflict', `A user can have ${MAX_API_KEYS} API keys. Revoke one first.`);
     }
-    if (typeof result === 'string') return result;
-    const key = formatApiKey(realm, this.filter.withTag(realm, bytes, result.tagSecret));
-    return { key, ...toItem(id, result.key) };
+    if (typeof outcome === 'string') return outcome === 'broken' ? 'overtaken' : outcome;
+    const { tagSecret } = outcome.result as { tagSecret: string };
+    const key = formatApiKey(realm, this.filter.withTag(realm, credential.bytes, tagSecret));
+    return { key, ...toItem(id, record) };
   }
 
-  /** The live ones, newest first. */
+  /** The live ones and the broken ones, newest first. */
   async list(sub: string): Promise<ApiKeyItem[]> {
-    const name = this.store.names.sessions(handleOf(sub));
-    return Object.entries(await this.store.read((redis) => redis.hgetall(name)))
-      .map(([id, json]) => ({ id, key: JSON.parse(json) as KeyRecord | { kind?: 'once' } }))
-      .filter((row): row is { id: string; key: KeyRecord } => row.key.kind === 'key')
-      .filter(({ key }) => key.ends > this.store.clocks.now() && key.role === key.grantedRole)
-      .sort((a, b) => b.key.issued - a.key.issued)
-      .map(({ id, key }) => toItem(id, key));
+    return (await this.checked.seals.list(handleOf(sub), realmOf(sub)))
+      .filter(({ record }) => record.kind === 'key')
+      .filter(({ record, isBroken }) => isBroken || isLive(record, this.store.clocks.now()))
+      .sort((a, b) => (b.record.issued ?? 0) - (a.record.issued ?? 0))
+      .map(({ id, record, isBroken }) => ({
+        ...toItem(id, record),
+        ...(isBroken && { seal_broken: true as const }),
+      }));
   }
 
   /** False if the subject has no such key. */
@@ -148,30 +182,62 @@ export class ApiKeyStore {
   /** Throws for a key that is no good. */
   async exchange<Types extends SourceTypes>(
     source: KeySource<Types>,
-    { key, address, keys, moreKeys, args }: KeyExchange<Types>,
+    { key, address, keys, moreKeys, args, vouch, amend }: KeyExchange<Types>,
   ): Promise<ApiKeyToken | Types['refreshRefusal']> {
     const { realm } = key;
     const { handle, id, digest: secret } = credentialIn(key);
+    const [place, ttl] = [{ handle, id, realm }, this.options.tokenTtl];
     const result = await this.filter.admit(key, async () => {
       const sourceArgs = await args();
       return this.signer.withDraft(async (draft) => {
-        const grant = await this.store.run(source.exchange, {
-          keys: { ...keys, sessions: this.store.names.sessions(handle) },
-          moreKeys,
-          args: { handle, id, secret, realm, iat: draft.iat, ttl: this.options.tokenTtl, source: sourceArgs },
-          audit: { event: 'api_key.refused', share: 'attempt', realm, address },
-          harmlessIfLate: true,
+        const [{ iat }, now] = [draft, this.store.clocks.scriptNow()];
+        const outcome = await this.checked.present<ExchangeResult<Types>, Verdict>({
+          place,
+          kind: 'api_key',
+          address,
+          now,
+          written: { used: now },
+          judge: async (record, held) => {
+            if (record.kind !== 'key' || record.secret !== secret) return 'unknown';
+            if (Math.max(now, iat * 1000) >= record.ends) return 'expired';
+            if (!isLive(record, now)) return 'revoked';
+            const subject = await this.checked.subjectOf(vouch, place, record, held);
+            return typeof subject === 'string' ? subject : { key: amend?.(record) ?? record, subject };
+          },
+          approve: amend && ((record) => ({ seal: this.checked.seals.reseal(place, record, amend(record)) })),
+          run: (sealing) =>
+            this.store.run(source.exchange, {
+              keys: { ...keys, sessions: this.store.names.sessions(handle) },
+              moreKeys,
+              args: { handle, id, secret, realm, iat, ttl, source: sourceArgs, sealing },
+              audit: { event: 'api_key.refused', share: 'attempt', realm, address },
+              harmlessIfLate: true,
+            }),
         });
-        return typeof grant === 'string' ? grant : sign(draft, grant, id);
+        if (typeof outcome === 'string') return outcome;
+        const grant = outcome.result as KeyGrant;
+        return sign(draft, outcome.verdict ? this.grantOf(place, outcome.verdict, grant, iat) : grant, id);
       });
     });
     if (typeof result === 'string' && result in REFUSALS)
       throw new KeymeshError(...REFUSALS[result as KeyRefusal]);
     return result;
   }
+
+  private grantOf(place: Place, { key, subject }: Verdict, scripts: KeyGrant, iat: number): KeyGrant {
+    const { audience, operations, limits, ends } = key;
+    const exp = Math.min(iat + (limits?.ttl ?? Infinity), ends / 1000);
+    const earliestIat = this.checked.boundIat(scripts.earliestIat);
+    return { ...subject, sid: sidOf(place, scripts.sid), audience, operations, exp, earliestIat };
+  }
 }
 
-function toItem(id: string, { name, operations, audience, issued, ends, used, exp }: KeyRecord): ApiKeyItem {
+function isLive({ ends, role, grantedRole }: StoredRecord, now: number): boolean {
+  return now < ends && role === grantedRole;
+}
+
+function toItem(id: string, record: StoredRecord): ApiKeyItem {
+  const { name = '', operations, audience, issued = 0, ends, used, exp } = record;
   return {
     id,
     name,

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { digest } from '../../base/text.js';
+import { digest, nonce } from '../../base/text.js';
+import type { StoredRecord } from '../sessions/stored-record.js';
 
 const HANDLE = 16;
 const ID = HANDLE + 9;
@@ -26,5 +27,24 @@ export class Credential {
   /** All that Redis holds of the secret. */
   get digest(): string {
     return digest(this.bytes);
+  }
+
+  /** Its record, with no seal yet. A released issuer lists it as a session, with `label` for the browser. */
+  record(fields: Partial<StoredRecord>, label: string, now: number, ends: number): StoredRecord {
+    return {
+      ...fields,
+      secret: this.digest,
+      generation: nonce(),
+      address: '',
+      agent: label,
+      // No refresh token matches this.
+      fixed: '',
+      // At its limit on sessions, a released issuer ends the record with the earliest `created`.
+      created: ends,
+      issued: now,
+      used: now,
+      ends,
+      exp: 0,
+    };
   }
 }

@@ -1,13 +1,16 @@
 import { Script } from '../../storage/script.js';
 import {
   CHANGES_LUA,
+  HAND_BACK_LUA,
   handingBack,
+  type Reply,
+  type Sealing,
   type SessionDetails,
-  type SessionRecord,
   SESSIONS_LUA,
   type SourceDefinition,
   type SourceTypes,
 } from '../sessions/sessions.scripts.js';
+import type { StoredRecord } from '../sessions/stored-record.js';
 import CANCEL_ONE_TIME_TOKENS from './lua/cancel-one-time-tokens.lua.js';
 import CREATE_KEY from './lua/create-key.lua.js';
 import CREDENTIALS from './lua/credentials.lua.js';
@@ -16,33 +19,12 @@ import ISSUE_ONE_TIME_TOKEN from './lua/issue-one-time-token.lua.js';
 import READ_ONE_TIME_TOKEN from './lua/read-one-time-token.lua.js';
 import REVOKE_KEY from './lua/revoke-key.lua.js';
 
-/** `address` and `agent` are for a released issuer, which lists the record as a session. */
-interface NewCredential extends Pick<SessionRecord, 'realm' | 'generation' | 'address' | 'agent'> {
-  readonly sub: string;
-  /** A digest. */
-  readonly secret: string;
-}
-
 /** What a source needs to judge a key as it would a session. `methods` never reaches a token. */
 export type KeyOwner = Pick<SessionDetails, 'realm' | 'role' | 'claims' | 'limits' | 'methods'>;
 
-interface NewKey extends NewCredential, KeyOwner {
-  readonly kind: 'key';
-  readonly name: string;
-  readonly operations?: readonly string[];
-  readonly audience?: string;
-}
-
-/** One value of a subject's session hash. `exp` is 0 until its first exchange. */
-export interface KeyRecord extends NewKey, Pick<SessionRecord, 'used' | 'ends' | 'exp'> {
-  readonly issued: number;
-  /** The role that it was made with. A released issuer's `update` changes only `role`. */
-  readonly grantedRole?: string;
-  readonly uid?: string;
-}
-
 /** What a key's next token says. */
-export interface KeyGrant extends Pick<KeyRecord, 'sub' | 'uid' | 'claims' | 'audience' | 'operations'> {
+export interface KeyGrant extends Pick<StoredRecord, 'uid' | 'claims' | 'audience' | 'operations'> {
+  readonly sub: string;
   readonly role: string;
   readonly sid: string;
   readonly exp: number;
@@ -59,31 +41,34 @@ interface Place {
 interface Presented extends Place {
   readonly secret: string;
   readonly realm?: string;
+  readonly sealing?: Sealing;
 }
 
 interface CreateArgs<SourceArgs> extends Place {
-  readonly key: NewKey;
-  readonly ttl?: number;
-  /** The `ends` of a key with no `ttl`. */
-  readonly neverMs: number;
+  readonly key: StoredRecord;
   readonly limit: number;
   /** Stored if Redis has none. */
   readonly tagSecret: string;
   readonly version?: number;
   readonly source: SourceArgs;
+  readonly sealing?: Sealing;
 }
+
+export type CreateResult<Types extends SourceTypes> =
+  { readonly tagSecret: string } | 'overtaken' | 'too_many' | Types['startRefusal'];
+export type ExchangeResult<Types extends SourceTypes> = KeyGrant | KeyRefusal | Types['refreshRefusal'];
 
 /** The scripts for the API keys of a source's subjects. A key is admitted by the rules of a session. */
 export class KeySource<Types extends SourceTypes> {
   readonly create: Script<
     Types['key'] | 'sessions' | 'credential_expiries' | 'changes' | 'tag_secret',
     CreateArgs<Types['startArgs']>,
-    { readonly key: KeyRecord; readonly tagSecret: string } | 'overtaken' | 'too_many' | Types['startRefusal']
+    Reply<CreateResult<Types>>
   >;
   readonly exchange: Script<
     Types['key'] | 'sessions',
     Presented & { readonly iat: number; readonly ttl: number; readonly source: Types['refreshArgs'] },
-    KeyGrant | KeyRefusal | Types['refreshRefusal']
+    Reply<ExchangeResult<Types>>
   >;
 
   constructor({ keys, lua }: SourceDefinition<Types['key']>) {
@@ -108,26 +93,27 @@ export const revokeKey = new Script<'sessions', Place, boolean>({
 });
 
 interface IssueArgs extends Place {
-  readonly token: NewCredential & { readonly kind: 'once'; readonly purpose: string; readonly data?: string };
-  readonly ttl: number;
+  readonly token: StoredRecord;
   readonly limit: number;
 }
 
 export const issueOneTimeToken = new Script<'sessions' | 'credential_expiries', IssueArgs, true>({
   keys: ['sessions', 'credential_expiries'],
   durable: true,
-  lua: [SESSIONS_LUA, CREDENTIALS, ISSUE_ONE_TIME_TOKEN],
+  lua: [SESSIONS_LUA, HAND_BACK_LUA, CREDENTIALS, ISSUE_ONE_TIME_TOKEN],
 });
+
+export type ReadResult = Pick<StoredRecord, 'sub' | 'data'> | 'unknown' | 'expired';
 
 export const readOneTimeToken = new Script<
   'sessions',
   Presented & { readonly purpose: string; readonly spend: boolean },
-  { readonly sub: string; readonly data?: string } | 'unknown' | 'expired'
+  Reply<ReadResult>
 >({
   keys: ['sessions'],
   allowOom: true,
   durable: true,
-  lua: [SESSIONS_LUA, CREDENTIALS, READ_ONE_TIME_TOKEN],
+  lua: handingBack([CREDENTIALS], READ_ONE_TIME_TOKEN),
 });
 
 export const cancelOneTimeTokens = new Script<'sessions', { readonly purpose?: string }, true>({

@@ -1,5 +1,6 @@
 import { createHmac, hash, randomBytes, timingSafeEqual } from 'node:crypto';
 import { digest } from '../../base/text.js';
+import type { Sealer } from '../../trust/sealer.js';
 
 const HANDLE = 16;
 const ID = HANDLE + 9;
@@ -25,6 +26,9 @@ function checksum(bytes: Buffer, label: string | undefined): Buffer {
  * would ignore, it starts with `<realm>.2.`, which they cannot parse either.
  */
 export class RefreshToken {
+  #fixedDigest: string | undefined;
+  #rotatingDigest: string | undefined;
+
   private constructor(
     private readonly bytes: Buffer,
     readonly realm: string | undefined,
@@ -56,18 +60,39 @@ export class RefreshToken {
   }
 
   get fixedDigest(): string {
+    if (this.#fixedDigest !== undefined) return this.#fixedDigest;
     const secret = this.bytes.subarray(ID, FIXED);
     // Anyone can work out a checksum, and so respell a token for an issuer that would ignore its rules.
-    return digest(this.hasNewRules ? Buffer.concat([secret, Buffer.from('2')]) : secret);
+    return (this.#fixedDigest = digest(
+      this.hasNewRules ? Buffer.concat([secret, Buffer.from('2')]) : secret,
+    ));
   }
 
   get rotatingDigest(): string {
-    return digest(this.bytes.subarray(FIXED));
+    return (this.#rotatingDigest ??= digest(this.bytes.subarray(FIXED)));
   }
 
-  /** Any issuer derives the same successor from this token and the salt, and nobody can from either alone. */
-  successor(salt: string): RefreshToken {
-    const rotating = createHmac('sha256', this.bytes.subarray(FIXED)).update(salt).digest();
+  /**
+   * A salt for `successor`. An issuer seals the successor before it knows whether this token is good, so where seals
+   * are enforced the salt names a seal key, without which the bearer cannot work the successor out.
+   */
+  newSalt(sealer: Sealer): string {
+    const salt = randomBytes(16).toString('base64url');
+    const keyId = sealer.isEnforcing ? sealer.sharedKeyId(this.realm) : undefined;
+    return keyId === undefined ? salt : `${keyId}.${salt}`;
+  }
+
+  /**
+   * Any issuer derives the same successor from this token and the salt, and nobody can from either alone. Undefined if
+   * the salt names a key that the issuer lacks.
+   */
+  successor(salt: string, sealer?: Sealer): RefreshToken | undefined {
+    const [secret, dot] = [this.bytes.subarray(FIXED), salt.indexOf('.')];
+    const rotating =
+      dot < 0
+        ? createHmac('sha256', secret).update(salt).digest()
+        : sealer?.derive(salt.slice(0, dot), Buffer.concat([secret, Buffer.from(salt)]), this.realm);
+    if (!rotating) return undefined;
     return new RefreshToken(
       Buffer.concat([this.bytes.subarray(0, FIXED), rotating]),
       this.realm,

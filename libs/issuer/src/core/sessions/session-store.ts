@@ -4,8 +4,10 @@ import type { AuditEntry, Origin } from '../../base/audit-entry.js';
 import { wellFormed } from '../../base/text.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
+import type { RecordSeals } from './record-seals.js';
 import { endSessions, type SessionChoice, type SessionRecord, sweepSessions } from './sessions.scripts.js';
 import { parseSid, realmOf } from './sid.js';
+import { fixedOf, salvageRecord } from './stored-record.js';
 
 const SWEEP_BATCH = 200;
 
@@ -13,14 +15,17 @@ const seconds = (ms: number): number => Math.floor(ms / 1000);
 
 /** Lists and ends the sessions of any subject, which is named by its `sub`. */
 export class SessionStore {
-  constructor(private readonly store: Store) {}
+  constructor(
+    private readonly store: Store,
+    private readonly seals: RecordSeals,
+  ) {}
 
   /** Newest first. A subject has at most 100. `currentSid` is that of the token that asks. */
   async list(sub: string, currentSid?: string): Promise<SessionItem[]> {
-    const key = this.store.names.sessions(handleOf(sub));
-    return Object.entries(await this.store.read((redis) => redis.hgetall(key)))
-      .map(([id, json]) => ({ id, ...(JSON.parse(json) as SessionRecord) }))
-      .filter(({ kind, ends, exp }) => !kind && Math.max(ends, exp * 1000) > this.store.clocks.now())
+    return (await this.seals.list(handleOf(sub), realmOf(sub)))
+      .map(({ record, ...found }) => ({ ...record, ...found }))
+      .filter(({ kind }) => !kind)
+      .filter(({ isBroken, ends, exp }) => isBroken || Math.max(ends, exp * 1000) > this.store.clocks.now())
       .sort((a, b) => b.created - a.created)
       .map((session) => ({
         id: session.id,
@@ -31,13 +36,18 @@ export class SessionStore {
         user_agent: session.agent,
         audience: session.audience,
         current: session.id === parseSid(currentSid)?.sessionId,
+        ...(session.isBroken && { seal_broken: true as const }),
       }));
   }
 
+  /** Checks no seal. It is for ending a session, or for choosing a token that a refresh then judges. */
   async find(handle: string, id: string): Promise<SessionRecord | undefined> {
     const json = await this.store.read((redis) => redis.hget(this.store.names.sessions(handle), id));
-    const record = json === null ? undefined : (JSON.parse(json) as SessionRecord);
-    return record && !record.kind ? { ...record, fixed: record.fixed.replace(/^2\./, '') } : undefined;
+    const record = json === null ? undefined : salvageRecord(json);
+    if (!record || record.kind) return undefined;
+    // A logout goes by the `sub`, and must not reach another subject's sessions.
+    const sub = record.sub !== undefined && handleOf(record.sub) === handle ? record.sub : undefined;
+    return { rotating: '', ...record, sub, fixed: fixedOf(record) };
   }
 
   /** A session that is started with this loses to every change to its subject that is made from now on. */

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { type ErrorCode, ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
 import { MAX_SESSIONS } from '@keymesh/token/sessions';
 import type { AuditEntry } from '../../base/audit-entry.js';
@@ -8,18 +7,28 @@ import { givenUp } from '../../storage/failures.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
 import type { SignedToken, TokenDraft, TokenSigner } from '../signing/token-signer.js';
+import type { CheckedScripts, Outcome } from './checked-scripts.js';
+import { timesIn } from './record-seals.js';
 import { RefreshToken } from './refresh-token.js';
+import { grantOf, judgeToken, lastMomentOf, placeOf, successorOf } from './session-verdict.js';
 import type {
+  Approval,
   Lifetimes,
   PeekedSession,
+  RaiseResult,
   RefreshRefusal,
+  RefreshResult,
   SessionDetails,
   SessionGrant,
   SessionRules,
   SourceTypes,
+  StartResult,
+  Subject,
   SubjectSource,
   Vouch,
 } from './sessions.scripts.js';
+import { sidOf } from './sid.js';
+import { fixedOf, type StoredRecord } from './stored-record.js';
 
 export interface IssuedTokens extends SignedToken {
   readonly refreshToken: string;
@@ -54,6 +63,8 @@ export interface SessionRefresh<Types extends SourceTypes> {
   readonly moreKeys?: readonly string[];
   readonly args: Types['refreshArgs'];
   readonly vouch?: Vouch<Types['refreshRefusal']>;
+  /** The changes that the source's Lua makes to sealed fields. */
+  readonly amend?: (session: StoredRecord) => StoredRecord;
   /** A `peek` for this same request has found the token good. */
   readonly wasInTime?: boolean;
   /** For a `peek`: stops a retry's grace until a call with `afterHook`. */
@@ -99,6 +110,35 @@ export function superseded(): KeymeshError {
   return new KeymeshError('conflict', 'The session was refreshed meanwhile. Use its newest refresh token.');
 }
 
+/** Throws the refusals that mean the same for every source. */
+function unlessRefused<Refusal extends string>(refusal: Refusal): Refusal {
+  if (refusal === 'overdue') throw givenUp();
+  if (refusal === 'spent') throw spent();
+  if (refusal === 'superseded') throw superseded();
+  if (refusal === 'broken') {
+    throw new RefreshRefused('unknown', 'The session, or its account, has no valid seal. Log in again.');
+  }
+  if (refusal in REFUSALS) throw new RefreshRefused(refusal as RefreshRefusal);
+  return refusal;
+}
+
+/** What Node has checked, where seals are enforced. */
+interface Verdict {
+  readonly session: StoredRecord;
+  readonly subject: Subject;
+  /** For a retry. */
+  readonly successor?: RefreshToken;
+}
+
+type Granted = Exclude<Outcome<SessionGrant, Verdict>, string>;
+
+interface Rotation {
+  readonly salt: string;
+  readonly successor: string;
+  readonly tokenSeal?: string;
+  readonly peek: boolean;
+}
+
 /** Issues a session's tokens: the first pair, and each next one. A string for a result is a refusal. */
 export class SessionTokens {
   readonly lifetimes: Lifetimes;
@@ -109,6 +149,7 @@ export class SessionTokens {
     private readonly options: EngineOptions,
     private readonly store: Store,
     private readonly signer: TokenSigner,
+    private readonly checked: CheckedScripts,
   ) {
     this.lifetimes = { ttl: options.tokenTtl, idle: options.sessionIdle, max: options.sessionMax };
     this.grace = options.refreshGrace;
@@ -116,39 +157,62 @@ export class SessionTokens {
 
   async start<Types extends SourceTypes>(
     source: SubjectSource<Types>,
-    { sub, details, version, limit = MAX_SESSIONS, keys, args, actor = sub }: SessionStart<Types>,
+    { sub, uid, details, version, limit = MAX_SESSIONS, keys, args, vouch, actor = sub }: SessionStart<Types>,
   ): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> {
-    const { names } = this.store;
+    const { names, clocks, sealer } = this.store;
     const { realm, address } = details;
     const handle = handleOf(sub);
     return this.signer.withDraft(async (draft) => {
       const token = RefreshToken.create(handle, realm, hasNewRules(details.rules));
+      const [place, now] = [placeOf(token), clocks.scriptNow()];
+      const session = {
+        ...details,
+        uid,
+        authTime: (realm ?? details.methods) && !details.rules?.actor ? draft.iat : undefined,
+        generation: nonce(),
+        fixed: token.fixedDigest,
+        rotating: token.rotatingDigest,
+        created: now,
+        seal: undefined as string | undefined,
+        tokenSeal: this.sealNew(token, now),
+      };
+      if (sealer.isSealing) session.seal = this.checked.seals.seal(place, session);
       const audit: AuditEntry = { event: 'login.succeeded', share: 'activity', realm, actor, target: sub };
-      const grant = await this.store.run(source.start, {
-        keys: {
-          ...keys,
-          sessions: names.sessions(handle),
-          expiries: names.sessionExpiries,
-          changes: names.changes(realm),
-        },
-        args: {
-          handle,
-          id: token.sessionId,
-          session: {
-            ...details,
-            authTime: (realm ?? details.methods) && !details.rules?.actor ? draft.iat : undefined,
-            generation: nonce(),
-            fixed: token.fixedDigest,
-            rotating: token.rotatingDigest,
+      const outcome = await this.checked.create<StartResult<Types>, Verdict>(
+        {
+          place,
+          kind: 'session',
+          now,
+          written: { rotating: session.rotating },
+          judge: async (record, held) => {
+            const subject = await this.checked.subjectOf(vouch, place, record, held);
+            return typeof subject === 'string' ? 'broken' : { session: record, subject };
           },
-          lifetimes: { ...this.lifetimes, iat: draft.iat },
-          version,
-          limit,
-          source: args,
+          run: (sealing) =>
+            this.store.run(source.start, {
+              keys: {
+                ...keys,
+                sessions: names.sessions(handle),
+                expiries: names.sessionExpiries,
+                changes: names.changes(realm),
+              },
+              args: {
+                handle,
+                id: place.id,
+                session,
+                lifetimes: { ...this.lifetimes, iat: draft.iat },
+                version,
+                limit,
+                source: args,
+                sealing,
+              },
+              audit: { ...audit, address: address || undefined },
+            }),
         },
-        audit: { ...audit, address: address || undefined },
-      });
-      return typeof grant === 'string' ? grant : issue(draft, grant, token);
+        session as typeof session & StoredRecord,
+      );
+      if (outcome === 'broken') return 'overtaken';
+      return typeof outcome === 'string' ? outcome : this.issue(draft, outcome as Granted, token, now);
     });
   }
 
@@ -158,15 +222,20 @@ export class SessionTokens {
     call: SessionRefresh<Types>,
   ): Promise<IssuedTokens | Types['refreshRefusal']> {
     const { token } = call;
+    const { sealer, clocks } = this.store;
     return this.signer.withDraft(async (draft) => {
-      const salt = randomBytes(16).toString('base64url');
-      const successor = token.successor(salt);
-      const rotation = { salt, successor: successor.rotatingDigest, peek: false };
-      const result = await this.present(source, call, draft, rotation);
-      if (typeof result === 'string') return result;
-      const grant = result as SessionGrant & { salt: string };
-      if (grant.salt === '') return issue(draft, grant, token);
-      return issue(draft, grant, grant.salt === salt ? successor : token.successor(grant.salt));
+      const [salt, now] = [token.newSalt(sealer), clocks.scriptNow()];
+      const successor = successorOf(token, salt, sealer);
+      const tokenSeal = this.sealNew(successor, now);
+      const rotation = { salt, successor: successor.rotatingDigest, tokenSeal, peek: false };
+      const outcome = await this.present(source, call, draft, now, rotation);
+      if (typeof outcome === 'string') return outcome;
+      const usedSalt = (outcome.result as { salt: string }).salt;
+      const next =
+        usedSalt === salt
+          ? successor
+          : (outcome.verdict?.successor ?? (usedSalt === '' ? token : successorOf(token, usedSalt, sealer)));
+      return this.issue(draft, outcome as Granted, next, now);
     });
   }
 
@@ -176,86 +245,188 @@ export class SessionTokens {
     call: SessionRefresh<Types>,
   ): Promise<PeekedSession | Types['refreshRefusal']> {
     const rotation = { salt: '', successor: '', peek: true };
-    const result = await this.signer.withDraft((draft) => this.present(source, call, draft, rotation));
-    return result as PeekedSession | Types['refreshRefusal'];
+    const outcome = await this.signer.withDraft((draft) =>
+      this.present(source, call, draft, this.store.clocks.scriptNow(), rotation),
+    );
+    if (typeof outcome === 'string') return outcome;
+    const peeked = outcome.result as PeekedSession;
+    if (!outcome.verdict) return peeked;
+    const { subject, session } = outcome.verdict;
+    const { generation, audience, methods, role, claims, confirmations } = session;
+    const known = { generation, audience, methods, role, claims, confirmations };
+    return {
+      ...known,
+      sub: subject.sub,
+      uid: subject.uid,
+      actor: session.rules?.actor,
+      hookRun: peeked.hookRun,
+    };
   }
 
   /** Gives the session new `methods` and a new `auth_time`. `peek` must have judged the token first. */
   async raise<Types extends SourceTypes>(
     source: SubjectSource<Types>,
-    { token, address, keys, args }: SessionRefresh<Types>,
+    { token, address, keys, args, vouch }: SessionRefresh<Types>,
     methods: readonly string[],
   ): Promise<IssuedTokens | Types['refreshRefusal']> {
-    const { names } = this.store;
-    const { handle, sessionId: id, realm } = token;
+    const { names, clocks } = this.store;
+    const place = placeOf(token);
+    const { handle, id, realm } = place;
     return this.signer.withDraft(async (draft) => {
-      const next = token.replacement();
-      const result = await this.store.run(source.raise, {
-        keys: { ...keys, sessions: names.sessions(handle), expiries: names.sessionExpiries },
-        args: {
-          handle,
-          id,
-          fixed: token.fixedDigest,
-          raised: { fixed: next.fixedDigest, rotating: next.rotatingDigest, methods, authTime: draft.iat },
-          lifetimes: { ...this.lifetimes, iat: draft.iat },
-          source: args,
+      const [next, now] = [token.replacement(), clocks.scriptNow()];
+      const raised = { fixed: next.fixedDigest, rotating: next.rotatingDigest, methods, authTime: draft.iat };
+      const outcome = await this.checked.present<RaiseResult<Types>, Verdict>({
+        place,
+        kind: 'session',
+        address,
+        now,
+        written: { rotating: raised.rotating },
+        judge: async (record, held) => {
+          if (record.kind || fixedOf(record) !== token.fixedDigest) return 'unknown';
+          if (now >= lastMomentOf(record, this.lifetimes)) return 'expired';
+          const session = { ...record, ...raised };
+          const subject = await this.checked.subjectOf(vouch, place, session, held);
+          return typeof subject === 'string' ? subject : { session, subject };
         },
-        audit: {
-          event: 'session.raised',
-          share: 'activity',
-          realm,
-          address,
-          detail: { session: id, methods },
-        },
+        approve: (record) => ({
+          seal: this.checked.seals.reseal(place, record, { ...record, ...raised }),
+          token: { digest: raised.rotating, seal: this.sealNew(next, now) },
+        }),
+        run: (sealing) =>
+          this.store.run(source.raise, {
+            keys: { ...keys, sessions: names.sessions(handle), expiries: names.sessionExpiries },
+            args: {
+              handle,
+              id,
+              fixed: token.fixedDigest,
+              raised,
+              lifetimes: { ...this.lifetimes, iat: draft.iat },
+              source: args,
+              sealing,
+            },
+            audit: {
+              event: 'session.raised',
+              share: 'activity',
+              realm,
+              address,
+              detail: { session: id, methods },
+            },
+          }),
       });
-      if (typeof result !== 'string') return issue(draft, result, next);
-      if (result in REFUSALS) throw new RefreshRefused(result as RefreshRefusal);
-      return result;
+      return typeof outcome === 'string'
+        ? unlessRefused(outcome)
+        : this.issue(draft, outcome as Granted, next, now);
     });
   }
 
   private async present<Types extends SourceTypes>(
     source: SubjectSource<Types>,
-    { token, address, keys, moreKeys, args, wasInTime, beforeHook, afterHook }: SessionRefresh<Types>,
+    call: SessionRefresh<Types>,
     { iat }: TokenDraft,
-    rotation: { salt: string; successor: string; peek: boolean },
-  ): Promise<SessionGrant | PeekedSession | Types['refreshRefusal']> {
-    const { names } = this.store;
-    const { handle, sessionId: id, realm } = token;
-    const result = await this.store.run(source.refresh, {
-      keys: {
-        ...keys,
-        sessions: names.sessions(handle),
-        expiries: names.sessionExpiries,
-        pulse: names.pulse(this.options.realm),
+    now: number,
+    rotation: Rotation,
+  ): Promise<{ readonly result: object; readonly verdict?: Verdict } | Types['refreshRefusal']> {
+    const { token, address, keys, moreKeys, args, vouch, amend, wasInTime, beforeHook, afterHook } = call;
+    const { names, sealer } = this.store;
+    const { lifetimes, checked } = this;
+    const place = placeOf(token);
+    const { handle, id, realm } = place;
+    const outcome = await checked.present<RefreshResult<Types>, Verdict>({
+      place,
+      kind: 'session',
+      address,
+      now,
+      written: rotation.peek ? undefined : { rotating: rotation.successor },
+      judge: async (record, held) => {
+        const session = amend?.(record) ?? record;
+        const onlyRestartsGrace = rotation.peek && afterHook !== undefined;
+        const judged = onlyRestartsGrace
+          ? {}
+          : judgeToken(checked.seals, sealer, { token, now, lifetimes }, record, session);
+        if (judged === 'forged') return judged;
+        // Also for a token that is no good: nothing may end for the sake of a source's record that is broken.
+        const subject = await checked.subjectOf(vouch, place, session, held);
+        if (subject !== 'broken' && typeof judged === 'string') return judged;
+        return typeof subject === 'string' ? subject : { session, subject, ...(judged as object) };
       },
-      moreKeys,
-      args: {
-        handle,
-        id,
-        realm,
-        fixed: token.fixedDigest,
-        rotating: token.rotatingDigest,
-        graceMs: this.grace * 1000,
-        wasInTime,
-        beforeHook,
-        afterHook,
-        waitedMs: this.store.pauses.callerWaitedMs(),
-        lifetimes: { ...this.lifetimes, iat },
-        source: args,
-        ...rotation,
-      },
-      audit: { event: 'refresh.reused', share: 'activity', realm, address, detail: { session: id } },
+      approve: (record) => (rotation.peek ? {} : this.sealsToGoOn(call, record, now)),
+      run: (sealing) =>
+        this.store.run(source.refresh, {
+          keys: {
+            ...keys,
+            sessions: names.sessions(handle),
+            expiries: names.sessionExpiries,
+            pulse: names.pulse(this.options.realm),
+          },
+          moreKeys,
+          args: {
+            handle,
+            id,
+            realm,
+            fixed: token.fixedDigest,
+            rotating: token.rotatingDigest,
+            graceMs: this.grace * 1000,
+            wasInTime,
+            beforeHook,
+            afterHook,
+            waitedMs: this.store.pauses.callerWaitedMs(),
+            lifetimes: { ...lifetimes, iat },
+            source: args,
+            sealing,
+            ...rotation,
+          },
+          audit: { event: 'refresh.reused', share: 'activity', realm, address, detail: { session: id } },
+        }),
     });
-    if (result === 'overdue') throw givenUp();
-    if (result === 'spent') throw spent();
-    if (result === 'superseded') throw superseded();
-    if (typeof result === 'string' && result in REFUSALS) throw new RefreshRefused(result as RefreshRefusal);
-    return result;
+    return typeof outcome === 'string' ? unlessRefused(outcome) : (outcome as Granted);
+  }
+
+  /** The seal of a refresh token that is issued now. */
+  private sealNew(token: RefreshToken, now: number): string | undefined {
+    if (!this.store.sealer.isSealing) return undefined;
+    const digests = { fixed: token.fixedDigest, rotating: token.rotatingDigest };
+    const { idle, max } = this.lifetimes;
+    return this.checked.seals.sealToken(placeOf(token), digests, { issued: now, used: now, idle, max });
+  }
+
+  /** For the session as the source amends it, and for its newest token if the caller is going to get that one. */
+  private sealsToGoOn<Types extends SourceTypes>(
+    { token, amend }: SessionRefresh<Types>,
+    session: StoredRecord,
+    now: number,
+  ): Omit<Approval, 'was'> {
+    const { seals } = this.checked;
+    const place = placeOf(token);
+    const seal = amend && seals.reseal(place, session, amend(session));
+    const retried = session.recent?.find(({ from }) => from === token.rotatingDigest);
+    const digest = (retried ? successorOf(token, retried.salt, this.store.sealer) : token).rotatingDigest;
+    if (digest !== session.rotating) return { seal };
+    const { idle, max } = this.lifetimes;
+    const times = { issued: timesIn(session.tokenSeal)?.issued ?? session.used, used: now, idle, max };
+    const digests = { fixed: token.fixedDigest, rotating: digest };
+    return { seal, token: { digest, seal: seals.sealToken(place, digests, times) } };
+  }
+
+  private issue(
+    draft: TokenDraft,
+    { result, verdict }: Granted,
+    next: RefreshToken,
+    now: number,
+  ): IssuedTokens {
+    if (!verdict) return signPair(draft, result, next);
+    const { session, subject } = verdict;
+    const sid = sidOf(placeOf(next), result.sid);
+    const earliestIat = this.checked.boundIat(result.earliestIat);
+    const { lifetimes } = this;
+    return signPair(
+      draft,
+      grantOf({ session, subject, sid, iat: draft.iat, now, lifetimes, earliestIat }),
+      next,
+    );
   }
 }
 
-function issue(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): IssuedTokens {
+function signPair(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): IssuedTokens {
   const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs, earliestIat } = grant;
   const act = grant.actor === undefined ? undefined : { sub: grant.actor };
   const own = { sub, role, sid, aud, uid, amr, auth_time: authTime, act };

@@ -4,7 +4,7 @@ import CHANGES_LUA from './lua/changes.lua.js';
 import CUT_OFFS_LUA from './lua/cut-offs.lua.js';
 import END_SESSIONS from './lua/end-sessions.lua.js';
 import GRANT from './lua/grant.lua.js';
-import HAND_BACK from './lua/hand-back.lua.js';
+import HAND_BACK_LUA from './lua/hand-back.lua.js';
 import RAISE_SESSION from './lua/raise-session.lua.js';
 import REFRESH_SESSION from './lua/refresh-session.lua.js';
 import RESTORE_REVOCATIONS from './lua/restore-revocations.lua.js';
@@ -13,14 +13,16 @@ import SESSION_LIMIT from './lua/session-limit.lua.js';
 import SESSIONS from './lua/sessions.lua.js';
 import START_SESSION from './lua/start-session.lua.js';
 import SWEEP_SESSIONS from './lua/sweep-sessions.lua.js';
+import UNDO_USE from './lua/undo-use.lua.js';
+import WRITE_SEALS from './lua/write-seals.lua.js';
 
-export { CHANGES_LUA, CUT_OFFS_LUA };
+export { CHANGES_LUA, CUT_OFFS_LUA, HAND_BACK_LUA };
 
 export const SESSIONS_LUA: string = CUT_OFFS_LUA + SESSIONS;
 
 /** The Lua of a script whose record Node checks: its files of functions, and its body. */
 export function handingBack(functions: readonly string[], body: string): string[] {
-  return [SESSIONS_LUA, HAND_BACK, ...functions, 'return handing_back(function()', body, 'end)'];
+  return [SESSIONS_LUA, HAND_BACK_LUA, ...functions, 'return handing_back(function()', body, 'end)'];
 }
 
 /** Seconds: a token's life, and how long a session lasts unused and at most. */
@@ -69,6 +71,11 @@ export interface SessionDetails {
 export interface SessionRecord extends SessionDetails {
   /** Present if the value is no session, but an API key or a one-time token. */
   readonly kind?: 'key' | 'once';
+  /** The id of the account that it belongs to. */
+  readonly uid?: string;
+  /** record-seals.ts says what these cover. */
+  readonly seal?: string;
+  readonly tokenSeal?: string;
   /** The part of the `sid` that a role change replaces. */
   readonly generation: string;
   readonly created: number;
@@ -87,6 +94,7 @@ export interface SessionRecord extends SessionDetails {
     readonly from: string;
     readonly salt: string;
     readonly at: number;
+    readonly tokenSeal?: string;
     /** How long hooks have stopped its grace, and since when one does now. */
     readonly hookMs?: number;
     readonly hookSince?: number;
@@ -122,7 +130,46 @@ export interface PeekedSession extends Pick<
 
 export type RefreshRefusal = 'unknown' | 'expired' | 'revoked' | 'reused';
 
+/** Node has checked the record that had the seal `was`. */
+export interface Approval {
+  readonly was?: string;
+  /** For the record as the script is going to change it. */
+  readonly seal?: string;
+  /** For the refresh token with this digest, as used now. */
+  readonly token?: { readonly digest: string; readonly seal?: string };
+}
+
+/** What an issuer with an identity adds to a script's arguments. */
+export interface Sealing {
+  readonly now: number;
+  readonly isEnforcing: boolean;
+  readonly approval?: Approval;
+}
+
+/** What a script that was given `sealing` returns. It has either a result or a failure. */
+export interface HandedBack<Result> {
+  readonly result?: Result | 'unchecked';
+  readonly failure?: string;
+  /** The presented record and the source's, as the script found them. */
+  readonly stored?: string;
+  readonly source?: string;
+}
+
+export type Reply<Result> = Result | HandedBack<Result>;
+
+export type StartResult<Types extends SourceTypes> = SessionGrant | 'overtaken' | Types['startRefusal'];
+export type RaiseResult<Types extends SourceTypes> = SessionGrant | RefreshRefusal | Types['refreshRefusal'];
+export type RefreshResult<Types extends SourceTypes> =
+  | (SessionGrant & { readonly salt: string })
+  | PeekedSession
+  | RefreshRefusal
+  | 'spent'
+  | 'overdue'
+  | 'superseded'
+  | Types['refreshRefusal'];
+
 interface GrantArgs<SourceArgs> {
+  readonly sealing?: Sealing;
   readonly handle: string;
   readonly id: string;
   readonly lifetimes: Lifetimes & { readonly iat: number };
@@ -143,6 +190,7 @@ interface RefreshArgs<SourceArgs> extends GrantArgs<SourceArgs> {
   /** A new salt, and the digest of the successor that it gives. */
   readonly salt: string;
   readonly successor: string;
+  readonly tokenSeal?: string;
   readonly graceMs: number;
   /** How long the request may have waited for an issuer that was paused. */
   readonly waitedMs: number;
@@ -193,28 +241,23 @@ export interface SourceDefinition<Key extends string> {
  * session's, and defines `subject_at_start(session)` and `subject_at_refresh(session)`. Each returns
  * `{ sub, role, uid?, claims? }`, or a string to refuse. At a refresh, 'revoked' also ends the session, any other string
  * spends and ends nothing, and a new `generation` in the result revokes the session's earlier tokens.
+ * `is_amended` there says that it has changed a sealed field, as the call's `amend` does.
  */
 export class SubjectSource<Types extends SourceTypes> {
   readonly start: Script<
     Types['key'] | 'sessions' | 'expiries' | 'changes',
     StartArgs<Types['startArgs']>,
-    SessionGrant | 'overtaken' | Types['startRefusal']
+    Reply<StartResult<Types>>
   >;
   readonly refresh: Script<
     Types['key'] | 'sessions' | 'expiries' | 'pulse',
     RefreshArgs<Types['refreshArgs']>,
-    | (SessionGrant & { readonly salt: string })
-    | PeekedSession
-    | RefreshRefusal
-    | 'spent'
-    | 'overdue'
-    | 'superseded'
-    | Types['refreshRefusal']
+    Reply<RefreshResult<Types>>
   >;
   readonly raise: Script<
     Types['key'] | 'sessions' | 'expiries',
     RaiseArgs<Types['refreshArgs']>,
-    SessionGrant | RefreshRefusal | Types['refreshRefusal']
+    Reply<RaiseResult<Types>>
   >;
 
   constructor({ keys, lua }: SourceDefinition<Types['key']>) {
@@ -273,6 +316,27 @@ export const sweepSessions = new Script<
   keys: ['expiries', 'credential_expiries'],
   allowOom: true,
   lua: [SESSIONS_LUA, SWEEP_SESSIONS],
+});
+
+export const undoUse = new Script<
+  'sessions',
+  { readonly id: string; readonly written: object; readonly stored?: string },
+  true
+>({ keys: ['sessions'], allowOom: true, lua: [SESSIONS_LUA, UNDO_USE] });
+
+export interface NewSeals {
+  readonly id: string;
+  readonly was?: string;
+  readonly seal: string;
+  readonly uid?: string;
+  /** By the digest of a refresh token. */
+  readonly tokens: Readonly<Record<string, { readonly was?: string; readonly seal: string }>>;
+}
+
+export const writeSeals = new Script<never, { readonly records: readonly NewSeals[] }, boolean[]>({
+  keys: [],
+  durable: true,
+  lua: [SESSIONS_LUA, WRITE_SEALS],
 });
 
 export interface HeldRevocation {

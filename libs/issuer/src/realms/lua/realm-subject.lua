@@ -1,5 +1,5 @@
 -- A realm as a source of subjects. The app keeps its users, so a session holds its own sub, role and claims.
--- uses: role-lists.lua
+-- uses: role-lists.lua, hand-back.lua
 -- keys: admin_roles, realm_roles; at a refresh, more_keys may hold the client that started the session
 -- args: source, with `realm`, and `roles` and `embedded` if the realm's own issuer or client asks;
 --       at a refresh also `hook`, `limits?`, `grace?`, and `fresh?`, which is what the hook gave for a `generation`
@@ -17,7 +17,9 @@ end
 
 -- What the client that started a session may issue now. One that was deleted and made again is another client.
 local function client_roles(session)
-  local client = get_json(more_keys[1])
+  local json = redis.call('GET', more_keys[1])
+  hand_back(json)
+  local client = json and cjson.decode(json)
   if not client or client.disabled or not client.realm or client.realm.name ~= session.realm then return '' end
   if session.clientUid and session.clientUid ~= client.uid then return '' end
   -- A released server records no uid.
@@ -46,9 +48,12 @@ local function subject_at_refresh(session)
   if session.startedBy and roles[1] == '' then return 'unlisted_role' end
   if session.startedBy and source.embedded then table.insert(roles, realm_roles()) end
 
+  local is_amended = false
   if source.embedded then
-    session.limits, session.rules = source.limits, session.rules or {}
-    session.rules.grace = source.grace
+    local old, new, rules = session.limits or {}, source.limits, session.rules or {}
+    is_amended = old.ttl ~= new.ttl or old.idle ~= new.idle or old.max ~= new.max or rules.grace ~= source.grace
+    session.limits, rules.grace = new, source.grace
+    if not session.kind then session.rules = rules end
   end
   if args.peek then return { sub = session.sub } end
 
@@ -59,9 +64,11 @@ local function subject_at_refresh(session)
     local is_change = (fresh.role or old_role) ~= old_role or (fresh.claims or session.claims) ~= session.claims
     if is_change and fresh.confirmations ~= session.confirmations then return 'stale' end
     session.role, session.claims = fresh.role or session.role, fresh.claims or session.claims
+    is_amended = is_amended or is_change
   end
   local subject = checked(session, roles)
   if subject == 'reserved_role' then return 'unlisted_role' end
-  if type(subject) == 'table' and session.role ~= old_role then subject.generation = fresh.nextGeneration end
+  if type(subject) == 'string' then return subject end
+  subject.is_amended, subject.generation = is_amended, session.role ~= old_role and fresh.nextGeneration or nil
   return subject
 end

@@ -1,12 +1,12 @@
 -- Functions on API keys and one-time tokens. They are kept among their subject's sessions, and have a session's
 -- fields, because that is where a released issuer looks when it ends or changes a subject.
--- uses: sessions.lua
+-- uses: sessions.lua, hand-back.lua
 -- keys: sessions; to store one, credential_expiries
 -- args: handle, id; to find one, secret and realm?
 
 -- The record that the presented id and secret belong to, or nil.
 local function find_credential(kind)
-  local record = get_session(keys.sessions, args.id)
+  local record = read_presented()
   if record and record.kind == kind and record.secret == args.secret and record.realm == args.realm then
     return record
   end
@@ -31,12 +31,7 @@ local function save_credential(record)
   redis.call('PERSIST', keys.sessions)
 end
 
-local function add_credential(record, now, ends)
-  record.issued, record.used, record.ends, record.exp = now, now, ends, 0
-  -- No refresh token matches this.
-  record.fixed = ''
-  -- At its limit on sessions, a released issuer ends the record with the earliest `created`.
-  record.created = ends
+local function add_credential(record)
   save_credential(record)
   redis.call('ZADD', keys.credential_expiries, 'LT', next_sweep(record), args.handle)
   forget_drop_queue(args.handle)

@@ -1,8 +1,8 @@
 -- Stores a one-time token. At the limit, the oldest of the purpose that has most makes room, so that a stranger who
 -- asks for one reset after another cannot push out an invitation.
--- uses:   sessions.lua, credentials.lua
+-- uses:   sessions.lua, hand-back.lua, credentials.lua
 -- keys:   sessions, credential_expiries
--- args:   handle, id, token, ttl, limit
+-- args:   handle, id, token, limit
 -- result: true
 
 local now, total, counts, oldest = now_ms(), 0, {}, {}
@@ -20,6 +20,6 @@ if total >= args.limit then
   redis.call('HDEL', keys.sessions, oldest[fullest])
 end
 
-add_credential(args.token, now, now + args.ttl * 1000)
+add_credential(args.token)
 audit()
 return true

@@ -12,5 +12,5 @@ end
 -- Also if it has no live token: should a failover bring the key back, this revocation ends it again.
 key.exp = math.max(key.exp, latest_known_exp)
 end_sessions(keys.sessions, args.handle, { [args.id] = key })
-audit({ detail = { key = args.id, name = key.name } })
+audit({ detail = { key = args.id, name = is_text(key.name) and key.name or nil } })
 return true

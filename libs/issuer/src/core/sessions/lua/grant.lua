@@ -1,5 +1,5 @@
 -- Functions for a script that issues a session's next token.
--- uses: sessions.lua, cut-offs.lua
+-- uses: sessions.lua, cut-offs.lua, hand-back.lua
 -- keys: sessions, expiries
 -- args: handle, id, lifetimes
 
@@ -18,20 +18,23 @@ local function next_ends(session, now)
   return exp, session.single and exp * 1000 or math.min(now + lifetimes.idle * 1000, last_moment)
 end
 
--- Stores the session as used now, and returns its SessionGrant.
-local function grant(session, subject, now)
-  local exp, ends = next_ends(session, now)
-  session.used, session.exp, session.ends = now, math.max(session.exp, exp), ends
+-- Stores the session as last used at `used`, and returns its SessionGrant.
+local function grant(session, subject, used)
+  local exp, ends = next_ends(session, used)
+  session.used, session.exp, session.ends = used, math.max(session.exp, exp), ends
   redis.call('HSET', keys.sessions, args.id, cjson.encode(session))
   -- Swept, and not left to expire: a Redis with a volatile-* policy evicts whatever has an expiry.
   redis.call('PERSIST', keys.sessions)
   redis.call('ZADD', keys.expiries, 'GT', needed_until(session), args.handle)
   note_token(args.handle, args.id, session)
+  local sid, earliest = sid_of(args.handle, args.id, session), earliest_iat(args.handle)
+  -- Node then takes the rest from the records that it has checked.
+  if sealing and sealing.isEnforcing then return { sid = sid, earliestIat = earliest } end
   return {
     sub = subject.sub, role = subject.role, uid = subject.uid,
-    sid = sid_of(args.handle, args.id, session), aud = session.audience, exp = exp,
+    sid = sid, aud = session.audience, exp = exp,
     claims = subject.claims or session.claims, methods = session.methods, authTime = session.authTime,
     actor = session.rules and session.rules.actor,
-    endsInMs = session.ends - now, earliestIat = earliest_iat(args.handle),
+    endsInMs = session.ends - stamp_ms(), earliestIat = earliest,
   }
 end

@@ -1,32 +1,47 @@
 -- Functions by which a script shows Node what it has read, since only Node can check a seal. The script ends nothing
 -- and changes no sealed field until Node has approved of the record: it returns 'unchecked', and is run again.
+-- uses: sessions.lua
 -- keys: sessions
 -- args: id, and `sealing` from an issuer that has an identity
 
-local sealing, source_record = args.sealing, nil
+local sealing, handed_back = args.sealing, {}
 local approval = sealing and sealing.approval
+
+-- The time that a record is given. One that a seal covers is Node's.
+local function stamp_ms()
+  return sealing and sealing.now or now_ms()
+end
+
+-- The time to judge an expiry by, so that the script refuses whatever Node would.
+local function expiry_ms()
+  return math.max(now_ms(), stamp_ms())
+end
+
+-- Nil if there is none, or it is malformed.
+local function read_presented()
+  handed_back.stored = session_json(keys.sessions, args.id)
+  local record = handed_back.stored and decode_session(handed_back.stored)
+  return record and not record.is_malformed and record or nil
+end
 
 -- For a source, with the JSON text of its own record, before it parses that.
 local function hand_back(json)
-  source_record = json or nil
+  if json and sealing and sealing.isEnforcing then handed_back.source = json end
 end
 
 -- Whatever changes a sealed field changes the seal too, so an approval holds through refreshes and no further.
 local function is_approved(record)
-  return not sealing or (approval ~= nil and approval.seal == record.seal)
+  return not sealing or (approval ~= nil and approval.was == record.seal)
 end
 
 -- Runs the script's body. With `sealing` it returns a HandedBack, also if the body fails on what a record holds.
 local function handing_back(decide)
   if not sealing then return decide() end
-  local stored = redis.pcall('HGET', keys.sessions, args.id)
-  local back = { stored = type(stored) == 'string' and stored or nil }
   if not sealing.isEnforcing then
-    back.result = decide()
-    return back
+    handed_back.result = decide()
+    return handed_back
   end
   local is_done, result = pcall(decide)
-  if is_done then back.result = result else back.failure = type(result) == 'table' and result.err or result end
-  back.source = source_record
-  return back
+  if is_done then handed_back.result = result else handed_back.failure = result.err or result end
+  return handed_back
 end

@@ -1,19 +1,23 @@
 -- Rotates a refresh token, or ends the session if the token was used before.
--- uses:   sessions.lua, grant.lua, outages.lua, and the source's subject_at_refresh
+-- uses:   sessions.lua, hand-back.lua, grant.lua, outages.lua, and the source's subject_at_refresh
 -- keys:   sessions, expiries, pulse, and the source's
 -- args:   handle, id, realm?, fixed, rotating, salt, successor, graceMs, waitedMs, lifetimes, peek, source,
---         wasInTime?, beforeHook?, afterHook?
+--         wasInTime?, beforeHook?, afterHook?, sealing?, and with that the successor's tokenSeal
 -- result: a SessionGrant with the `salt` that gives the successor, which on a retry is the first call's,
 --         and empty if the token stays;
 --         with `peek`, a PeekedSession;
---         'unknown', 'expired', 'revoked', 'reused', 'spent', 'overdue', 'superseded', or the source's refusal
+--         'unknown', 'expired', 'revoked', 'reused', 'spent', 'overdue', 'superseded', 'unchecked',
+--         or the source's refusal
 
 local MAX_RECENT_ROTATIONS = 16
 -- Or a thief's retries could keep the grace open for ever.
 local MAX_HOOK_MS = 30 * 1000
 
-local session, now = get_session(keys.sessions, args.id), now_ms()
+local session, now = read_presented(), now_ms()
 if not session or fixed_of(session) ~= args.fixed or session.realm ~= args.realm then return 'unknown' end
+-- Only the first use of a token that rotates goes ahead unchecked, since Node can undo that.
+local is_checked = is_approved(session)
+if not is_checked and args.rotating ~= session.rotating then return 'unchecked' end
 
 -- The last rotation's grace stands still while a hook runs for its token. An earlier one's answer was not lost.
 local last = session.recent and session.recent[1]
@@ -47,10 +51,10 @@ local subject = subject_at_refresh(session)
 if type(subject) == 'string' and subject ~= 'revoked' then return subject end
 
 local lifetimes = lifetimes_of(session)
-if now >= math.min(session.ends, session.used + lifetimes.idle * 1000, session.created + lifetimes.max * 1000) then
-  return 'expired'
-end
+local ends = math.min(session.ends, session.used + lifetimes.idle * 1000, session.created + lifetimes.max * 1000)
+if expiry_ms() >= ends then return 'expired' end
 if subject == 'revoked' or redis.call('ZSCORE', keys.revoked, sid_of(args.handle, args.id, session)) then
+  if not is_checked then return 'unchecked' end
   end_sessions(keys.sessions, args.handle, { [args.id] = session })
   return 'revoked'
 end
@@ -77,12 +81,12 @@ if args.rotating == session.rotating and rules.keepsToken then
   salt = ''
 elseif args.rotating == session.rotating then
   salt = args.salt
-  local recent = { { from = args.rotating, salt = salt, at = now } }
+  local recent = { { from = args.rotating, salt = salt, at = now, tokenSeal = session.tokenSeal } }
   for _, rotation in ipairs(session.recent or {}) do
     if #recent == MAX_RECENT_ROTATIONS or now - rotation.at >= grace_ms then break end
     table.insert(recent, rotation)
   end
-  session.rotating, session.recent = args.successor, recent
+  session.rotating, session.recent, session.tokenSeal = args.successor, recent, args.tokenSeal
 else
   for index, rotation in ipairs(session.recent or {}) do
     if rotation.from == args.rotating then
@@ -112,7 +116,18 @@ if args.peek then
   }
 end
 
+local used = stamp_ms()
+if sealing and subject.is_amended then
+  if not is_checked or not approval.seal then return 'unchecked' end
+  session.seal = approval.seal
+end
+if sealing and salt ~= args.salt then
+  -- The token stays, and its seal says how long.
+  if not is_checked then return 'unchecked' end
+  local token = approval.token
+  if token and token.digest == session.rotating then session.tokenSeal = token.seal else used = session.used end
+end
 if subject.generation then renew_sessions(keys.sessions, args.handle, { [args.id] = session }, subject.generation) end
-local result = grant(session, subject, now)
+local result = grant(session, subject, used)
 result.salt = salt
 return result

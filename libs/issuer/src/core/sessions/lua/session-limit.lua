@@ -16,7 +16,7 @@ local queue_name = 'drop-queue:' .. args.handle
 local function prune_sample()
   local fields = redis.call('HRANDFIELD', keys.sessions, 2, 'WITHVALUES')
   for i = 1, #fields, 2 do
-    if needed_until(cjson.decode(fields[i + 1])) < past_ms() then redis.call('HDEL', keys.sessions, fields[i]) end
+    if needed_until(decode_session(fields[i + 1])) < past_ms() then redis.call('HDEL', keys.sessions, fields[i]) end
   end
 end
 

@@ -15,15 +15,66 @@ local function keep_from_released(session, is_kept)
   if not session.kind then session.fixed = (is_kept and '2.' or '') .. fixed_of(session) end
 end
 
+local function is_time(value)
+  return type(value) == 'number' and value >= 0 and value < 1e15
+end
+
+local function is_text(value)
+  return value == nil or type(value) == 'string'
+end
+
+local function is_generation(value)
+  return type(value) == 'string' and string.find(value, '^[%w_-]+$') ~= nil
+end
+
+-- Whether it has what the scripts need that walk all of a subject's records.
+local function is_well_formed(record)
+  return is_generation(record.generation) and type(record.fixed) == 'string'
+    and is_time(record.created) and is_time(record.used) and is_time(record.ends) and is_time(record.exp)
+    and is_time(record.issued or (not record.kind and 0)) and is_time(record.confirmations or 0)
+    and is_text(record.kind) and is_text(record.sub) and is_text(record.role) and is_text(record.claims)
+    and is_text(record.seal) and (record.kind ~= 'once' or type(record.purpose) == 'string')
+end
+
+-- A malformed record must not keep the others from being ended. It gets a stand-in, which can be ended and revoked,
+-- does not expire, and is never stored.
+local function decode_session(json)
+  local is_json, record = pcall(cjson.decode, json)
+  if not is_json or type(record) ~= 'table' then record = {} end
+  if is_well_formed(record) then return record end
+  return {
+    is_malformed = true, kind = is_text(record.kind) and record.kind or nil, fixed = '',
+    generation = is_generation(record.generation) and record.generation or 'unknown0',
+    created = 0, used = 0, ends = LATEST, exp = latest_known_exp,
+  }
+end
+
+-- A key of another type holds no records.
+local function read_hash(...)
+  local reply = redis.pcall(...)
+  if type(reply) ~= 'table' or not reply.err then return reply end
+  if not string.find(reply.err, '^WRONGTYPE') then error(reply) end
+end
+
+local function session_json(key, id)
+  return read_hash('HGET', key, id) or nil
+end
+
 local function get_session(key, id)
-  local json = redis.call('HGET', key, id)
-  return json and cjson.decode(json) or nil
+  local json = session_json(key, id)
+  return json and decode_session(json)
 end
 
 local function all_sessions(key)
-  local sessions, fields = {}, redis.call('HGETALL', key)
-  for i = 1, #fields, 2 do sessions[fields[i]] = cjson.decode(fields[i + 1]) end
+  local sessions, fields = {}, read_hash('HGETALL', key) or {}
+  for i = 1, #fields, 2 do sessions[fields[i]] = decode_session(fields[i + 1]) end
   return sessions
+end
+
+-- For a record that nobody has checked. Lua's JSON reads numbers that it cannot write.
+local function put_session(key, id, session)
+  local is_json, json = pcall(cjson.encode, session)
+  if is_json and not session.is_malformed then redis.call('HSET', key, id, json) end
 end
 
 -- Returns how many of the records are sessions.
@@ -70,7 +121,7 @@ end
 -- A session that Redis has evicted is over, but for its tokens.
 local function revoke_evicted(key, handle)
   for id, token in pairs(live_tokens(handle)) do
-    if redis.call('HEXISTS', key, id) == 0 then revoke({ token.sid }, token.exp) end
+    if not session_json(key, id) then revoke({ token.sid }, token.exp) end
   end
 end
 
@@ -86,7 +137,7 @@ local function renew_sessions(key, handle, sessions, generation)
   revoke_sessions(handle, sessions)
   for id, session in pairs(sessions) do
     session.generation = generation
-    redis.call('HSET', key, id, cjson.encode(session))
+    put_session(key, id, session)
   end
 end
 
@@ -97,7 +148,7 @@ end
 
 -- For a key or a one-time token. A released issuer's `update` gives a key a new role, which ends it.
 local function is_live(record, now)
-  return now < record.ends and (record.kind ~= 'key' or record.role == record.grantedRole)
+  return not record.is_malformed and now < record.ends and (record.kind ~= 'key' or record.role == record.grantedRole)
 end
 
 -- When to look at a key or a one-time token again. Within a week, since no script that ends one tidies the index.

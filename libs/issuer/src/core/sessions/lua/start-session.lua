@@ -1,11 +1,11 @@
 -- Starts a session, if its source admits the subject and nothing has overtaken the login.
--- uses:   sessions.lua, grant.lua, session-limit.lua, changes.lua, and the source's subject_at_start
+-- uses:   sessions.lua, hand-back.lua, grant.lua, session-limit.lua, changes.lua, and the source's subject_at_start
 -- keys:   sessions, expiries, changes, and the source's
--- args:   handle, id, session, lifetimes, limit, version?, source
+-- args:   handle, id, session, lifetimes, limit, version?, source, sealing?
 -- result: a SessionGrant, 'overtaken', or the source's refusal
 
 if args.version and changed_since(args.version, args.handle) then return 'overtaken' end
-local session, now = args.session, now_ms()
+local session, now = args.session, stamp_ms()
 local subject = subject_at_start(session)
 if type(subject) == 'string' then return subject end
 
