@@ -14,7 +14,7 @@ import { AccessReview } from './features/reports/access-review.js';
 import { refusalQuery, routeQuery, whoCanQuery } from './features/reports/reports.schemas.js';
 import { ServiceDirectory } from './features/reports/service-directory.js';
 import { validate } from './http/validation.js';
-import { openOffline } from './offline-command.js';
+import { openOffline, requireIdentityIfEnforced } from './offline-command.js';
 
 // `keymesh --direct` loads this. It answers a few of the API's requests from Redis, where no server runs.
 
@@ -101,6 +101,8 @@ function answerReports(engine: Engine, config: Config, request: Request): Promis
 async function answer(engine: Engine, config: Config, request: Request): Promise<unknown> {
   const { method = 'GET', path } = request;
   const editor = new PolicyEditor(config, engine.store, engine.policies, new ServiceDirectory(engine));
+  if (path === '/policy/rollback' || (path === '/policy' && method === 'PUT'))
+    await requireIdentityIfEnforced(engine);
   const policy = answerPolicy(editor, request);
   if (policy) return policy;
   const reported = answerReports(engine, config, request);

@@ -4,6 +4,7 @@ import { COUNTS, Engine, type EngineOptions, type Store } from '@keymesh/issuer/
 import { checkIdentity, type IdentityUse, lapseOf } from '@keymesh/issuer/trust';
 import { Mirror } from '@keymesh/registry';
 import { SettingError, Settings } from '@keymesh/settings';
+import { KeymeshError } from '@keymesh/token';
 import { Config } from './base/config.js';
 import { engineOptions } from './base/engine.module.js';
 import { Log } from './base/log.js';
@@ -71,6 +72,17 @@ export async function openOffline(
   }
 }
 
+/** For a change that needs a signature or a seal. An issuer's word for its own settings is only advice, but here it can only refuse. */
+export async function requireIdentityIfEnforced({ store, options }: Engine): Promise<void> {
+  if (options.identity) return;
+  const presences = await store.read((redis) => redis.hvals(store.names.issuers));
+  if (!presences.some((json) => json.includes('"enforcing":true'))) return;
+  throw new KeymeshError(
+    'invalid_request',
+    'The issuers enforce trust, and would refuse this change. Set KEYMESH_IDENTITY and KEYMESH_TRUST.',
+  );
+}
+
 /** Runs such work, and prints its one line of result or failure. */
 export async function runOffline(
   work: (store: Store, config: Config, engine: Engine) => Promise<string>,
@@ -79,6 +91,7 @@ export async function runOffline(
   let offline: Offline | undefined;
   try {
     offline = await openOffline(undefined, use);
+    if (use === 'server') await requireIdentityIfEnforced(offline.engine);
     console.log(await work(offline.engine.store, offline.config, offline.engine));
   } catch (error) {
     console.error((error as Error).message);

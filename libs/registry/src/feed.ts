@@ -63,7 +63,14 @@ export class Feed {
       );
     this.time = new TimeWatch(clock, (gap) => this.onGap(gap));
     this.link = new RedisLink({ redis, prefix, logger, prepare: (client) => this.subscribeAndLoad(client) });
-    this.policy = new PolicyFeed(this.names.policy, this.link, logger);
+    const revocations = { isRevoked: (id: string) => holdings.revocations.has(id) };
+    this.policy = new PolicyFeed(
+      this.names.policy,
+      this.link,
+      logger,
+      trust && { trust, prefix, revocations, clock },
+    );
+    if (trust) holdings.onRevoked(() => this.policy.onRevoked());
     const takesWrites = (): boolean => this.freshness.ageMs < 1.5 * HEARTBEAT_MS;
     this.reports = new RedisReportChannel(this.names.reports, this.link, takesWrites);
     this.freshness = new Freshness({

@@ -7,6 +7,7 @@ import type { RegistryKey } from './key-entry.js';
 import type { RefusedKey } from './key-vetting.js';
 import type { RegistryLogger } from './logger.js';
 import { DEFAULT_PREFIX, registryNames } from './names.js';
+import type { PolicyFeed } from './policy-feed.js';
 import type { RedisConnection } from './redis-target.js';
 import type { ReportChannel } from './reports/channel.js';
 import { HoldingsBackup, type RevocationBackup } from './revocation-backup.js';
@@ -179,6 +180,11 @@ export class Mirror implements RegistrySource {
     return this.feed.policy.follow();
   }
 
+  /** With `trust`, what has become of the policy's signature. For `@keymesh/issuer`. Not a public API. */
+  get policyStanding(): Pick<PolicyFeed, 'signer' | 'refused' | 'refreshWhole'> {
+    return this.feed.policy;
+  }
+
   health(): RegistryHealth {
     this.feed.time.glance();
     const [reason, { ageMs }] = [this.feed.whyNotReady(), this.feed.freshness];
@@ -196,9 +202,14 @@ export class Mirror implements RegistrySource {
   }
 
   private trustHealth(): RegistryHealth['trust'] {
-    const identityExpiresAt = this.holdings.firstIdentityExpiry();
+    const { signer, refused } = this.feed.policy;
+    const identityExpiresAt = Math.min(
+      this.holdings.firstIdentityExpiry(),
+      signer?.certificate.expiresAt ?? Infinity,
+    );
     return {
       unendorsedKeys: this.refusedKeys().length,
+      ...(refused && { policyRefusal: refused.reason }),
       ...(identityExpiresAt < Infinity && { identityExpiresAt }),
     };
   }

@@ -1,9 +1,26 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Clock } from '@keymesh/token';
 import { CompiledPolicy, readPolicyInSteps } from '@keymesh/token/policy';
 import type { Redis } from 'ioredis';
 import type { RegistryLogger } from './logger.js';
 import type { RedisLink } from './redis-link.js';
 import type { HeldPolicy, PolicyView } from './source.js';
+import {
+  isSignerRevoked,
+  type PolicyContext,
+  type PolicySigner,
+  type SignedPolicy,
+  verifyPolicy,
+} from './trust/policy-signature.js';
+
+/** A policy in Redis that no trusted identity has signed. */
+export interface RefusedPolicy {
+  /** As it is stored, which need not be a number. */
+  readonly version: string;
+  readonly signature: string | undefined;
+  /** As in "its signature is missing". */
+  readonly reason: string;
+}
 
 /** Each step has a turn of the event loop to itself, so that a large policy holds up no request for long. */
 async function compile(json: string): Promise<CompiledPolicy> {
@@ -21,12 +38,15 @@ export class PolicyFeed implements PolicyView {
   current: HeldPolicy | undefined;
   /** Why the mirror is not ready, while Redis refuses to show the policy. */
   refusal: string | undefined;
+  /** Set while Redis has that in place of a signed one. */
+  refused: RefusedPolicy | undefined;
   private isFollowed = false;
-  /** The highest version that was ever read, understood or not. Only a higher one is taken. */
-  private highest = 0;
+  /** The highest version that was taken, understood or not. Only a higher one follows it. */
+  private taken: (SignedPolicy & { readonly signer?: PolicySigner }) | undefined;
   /** Redis may have a policy that has not been read. */
   private isBehind = true;
-  private isAnnounced = false;
+  /** The next read takes the document too, whatever the version says. */
+  private needsWhole = false;
   private last: Promise<void> = Promise.resolve();
   /** The read that waits for the one under way. All who ask meanwhile share it. */
   private waiting: { client: Redis; readonly done: Promise<void> } | undefined;
@@ -36,7 +56,13 @@ export class PolicyFeed implements PolicyView {
     private readonly name: string,
     private readonly link: RedisLink,
     private readonly logger: RegistryLogger,
+    private readonly context?: PolicyContext & { readonly clock: Clock },
   ) {}
+
+  /** Only with `trust`. */
+  get signer(): PolicySigner | undefined {
+    return this.taken?.signer;
+  }
 
   follow(): this {
     if (!this.isFollowed) {
@@ -56,10 +82,32 @@ export class PolicyFeed implements PolicyView {
     if (this.link.current) await this.read(this.link.current).catch(() => undefined);
   }
 
+  /** As `refresh`. It also finds a document that was edited under its version and signature. */
+  refreshWhole(): Promise<void> {
+    this.needsWhole = true;
+    return this.refresh();
+  }
+
+  /** The version that is held is announced again when it gets a new signature. */
   onAnnounced(client: Redis, version: number): void {
-    if (version <= this.highest) return;
-    this.isAnnounced = true;
+    if (version < this.highest) return;
+    if (version > this.highest || this.refused) this.needsWhole = true;
     this.read(client).catch(() => undefined);
+  }
+
+  /** What a thief has signed must not stand, nor its version keep out the next policy. */
+  onRevoked(): void {
+    if (!this.hasRevokedSigner()) return;
+    // Redis is asked first, since whoever revokes a signer has the policy signed afresh just before.
+    void this.refreshWhole().then(() => {
+      if (!this.hasRevokedSigner()) return;
+      this.logger.warn(
+        `Dropped version ${this.highest} of the policy, whose signer was revoked. Its rules answer 503 until another is applied.`,
+      );
+      this.current = this.taken = undefined;
+      this.notify();
+      return this.refreshWhole();
+    });
   }
 
   /** Resolves once every version that was announced so far is in force. */
@@ -78,6 +126,15 @@ export class PolicyFeed implements PolicyView {
     }
     this.waiting.client = client;
     return this.waiting.done;
+  }
+
+  private get highest(): number {
+    return this.taken?.version ?? 0;
+  }
+
+  private hasRevokedSigner(): boolean {
+    const { signer, context } = this;
+    return signer !== undefined && context !== undefined && isSignerRevoked(signer, context);
   }
 
   private async readInTurn(): Promise<void> {
@@ -99,27 +156,64 @@ export class PolicyFeed implements PolicyView {
   }
 
   private async fetch(client: Redis): Promise<void> {
-    const isNewer = (version: unknown): boolean =>
-      Number.isSafeInteger(Number(version)) && Number(version) > this.highest;
     // The document can be large, and is mostly the one that is held.
-    if (!this.isAnnounced && !isNewer((await client.hmget(this.name, 'version'))[0])) return;
-    this.isAnnounced = false;
-    const [version, json] = await client.hmget(this.name, 'version', 'document');
-    if (isNewer(version)) await this.take(Number(version), json ?? '');
+    if (!this.needsWhole) {
+      const [version, signature] = await client.hmget(this.name, 'version', 'signature');
+      const { refused, taken } = this;
+      if (refused && refused.version === version && refused.signature === (signature ?? undefined)) return;
+      const isHeld = Number(version) === this.highest && taken?.signature === (signature ?? undefined);
+      if (!refused && (isHeld || Number(version) < this.highest)) return;
+    }
+    this.needsWhole = false;
+    const [version, json, signature] = await client.hmget(this.name, 'version', 'document', 'signature');
+    const stored = { version: Number(version), json: json ?? '', signature: signature ?? undefined };
+    const reason = typeof version === 'string' ? await this.consider(stored) : undefined;
+    const refused =
+      reason === undefined ? undefined : { version: String(version), signature: stored.signature, reason };
+    if (refused && refused.reason !== this.refused?.reason) {
+      this.logger.warn(`Ignored the policy in the registry: ${refused.reason}.`);
+    }
+    this.refused = refused;
   }
 
-  private async take(version: number, json: string): Promise<void> {
+  /** Takes a newer policy, or a new signature for the one that is held. Gives the reason if `trust` refuses it. */
+  private async consider(stored: SignedPolicy): Promise<string | undefined> {
+    const { version, json, signature } = stored;
+    const { context, taken } = this;
+    const isSame = version === taken?.version && json === taken.json;
+    if (version < this.highest || (isSame && signature === taken.signature)) return undefined;
+    let signer: PolicySigner | undefined;
     try {
-      this.current = { version, json, rules: await compile(json) };
+      signer = context && (await verifyPolicy(stored, context, context.clock.now() / 1000));
+    } catch (error) {
+      return `its signature ${(error as Error).message}`;
+    }
+    if (isSame && this.taken) {
+      if (signature === undefined) return undefined;
+      this.taken = { ...stored, signer };
+      this.current &&= { ...this.current, signature };
+    } else if (Number.isSafeInteger(version) && version > this.highest) await this.take(stored, signer);
+    return undefined;
+  }
+
+  private async take(stored: SignedPolicy, signer: PolicySigner | undefined): Promise<void> {
+    try {
+      this.current = { ...stored, rules: await compile(stored.json) };
     } catch (error) {
       // The one before may grant what this one has withdrawn.
       this.current = undefined;
       const why = error instanceof SyntaxError ? 'It is not JSON.' : (error as Error).message;
       this.logger.warn(
-        `The policy's version ${version} cannot be used here, so its rules answer 503. ${why} Upgrade Keymesh here, or apply another.`,
+        `The policy's version ${stored.version} cannot be used here, so its rules answer 503. ${why} Upgrade Keymesh here, or apply another.`,
       );
     }
-    this.highest = version;
+    this.taken = { ...stored, signer };
+    this.notify();
+    // Its signer may have been revoked while it was compiled.
+    this.onRevoked();
+  }
+
+  private notify(): void {
     for (const listener of this.listeners) listener();
   }
 

@@ -20,6 +20,8 @@ export interface RegistryHealth {
   readonly trust?: {
     /** Live keys in Redis that no trusted identity vouches for. At most 100 are counted. */
     readonly unendorsedKeys: number;
+    /** Why the policy in Redis is ignored, while it is. */
+    readonly policyRefusal?: string;
     /** The Unix second at which the first identity that vouches for a key or the policy expires. */
     readonly identityExpiresAt?: number;
   };
@@ -30,10 +32,12 @@ export interface HeldPolicy {
   readonly version: number;
   /** The document, as Redis stores it. */
   readonly json: string;
+  /** An identity's. Verified only with `trust`. */
+  readonly signature?: string;
   readonly rules: CompiledPolicy;
 }
 
-/** The fleet's policy in memory. It never goes back to an earlier version. */
+/** The fleet's policy in memory. It never goes back to an earlier version, unless its signer is revoked. */
 export interface PolicyView {
   /** Undefined before the first is loaded, and while the newest cannot be understood. */
   readonly current: HeldPolicy | undefined;

@@ -8,6 +8,7 @@ import { ApiKeyStore } from '../core/credentials/api-key-store.js';
 import { LossWatch } from '../core/data-loss/loss-watch.js';
 import { EvictionWatch } from '../core/eviction/eviction-watch.js';
 import { PolicyStore } from '../core/policy/policy-store.js';
+import { PolicyWatch } from '../core/policy/policy-watch.js';
 import { RefusalRecord } from '../core/reports/refusal-record.js';
 import { ReportListener } from '../core/reports/report-listener.js';
 import { ServiceRecord } from '../core/reports/service-record.js';
@@ -44,6 +45,7 @@ export class Engine {
   readonly services: ServiceRecord;
   readonly refusals: RefusalRecord;
   private readonly certificates: RealmCertificates;
+  private readonly policyWatch: PolicyWatch;
   private readonly reports: ReportListener;
   private readonly signed: SignedTokens;
   private readonly stopHearingCutOffs: () => void;
@@ -63,7 +65,8 @@ export class Engine {
     this.audit = new AuditTrail(store, options);
     this.brokenSeals = new BrokenSeals(this.audit, options.clock);
     this.alarms = new TrustAlarms(store);
-    this.policies = new PolicyStore(store, mirror, options.log);
+    this.policies = new PolicyStore(options, store, mirror);
+    this.policyWatch = new PolicyWatch(options, mirror, this.policies, this.alarms);
     this.heartbeat = new Heartbeat(
       options,
       store,
@@ -113,6 +116,7 @@ export class Engine {
       this.isWatching = true;
       await this.lookForLoss();
       if (this.heartbeat.holds('fleet')) this.sweepSoon();
+      this.policyWatch.onBeat(this.heartbeat.holds('fleet') || this.heartbeat.holds('server'));
       this.reports.onBeat(this.heartbeat.holds('reports'));
     });
   }

@@ -15,6 +15,7 @@ export { AuditTrail } from '../core/audit/audit-trail.js';
 export { type BrokenRecord, BrokenSeals, SEALED_KINDS } from '../core/audit/broken-seals.js';
 export { ApiKeyStore, credentialIn } from '../core/credentials/api-key-store.js';
 export { KeySource } from '../core/credentials/credentials.scripts.js';
+export type { InspectedPolicy } from '../core/policy/policy-records.js';
 export { type PolicyChange, PolicyStore, type StoredPolicy } from '../core/policy/policy-store.js';
 export type { KnownService } from '../core/reports/service-record.js';
 export { RefreshToken } from '../core/sessions/refresh-token.js';

@@ -23,4 +23,5 @@ export {
   TrustError,
 } from './encoding.js';
 export { type PrivateJwk, readJws, signJws } from './jws.js';
+export { policyClaims, type PolicySigner, type SignedPolicy, verifyPolicy } from './policy-signature.js';
 export { formatTrust, type Statement, type StatementType, Trust, type TrustedRoot } from './trust.js';

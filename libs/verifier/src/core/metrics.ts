@@ -94,6 +94,11 @@ function defineMetrics(client: PrometheusClient): Set<App> {
     highest(({ trust }) => trust?.unendorsedKeys ?? 0),
   );
   gauge(
+    'keymesh_mirror_policy_refused',
+    '1 while the policy in Redis is ignored, because no trusted identity has signed it.',
+    highest(({ trust }) => Number(trust?.policyRefusal !== undefined)),
+  );
+  gauge(
     'keymesh_mirror_identity_seconds_left',
     'Time until the first identity that vouches for a key or the policy expires; +Inf with none.',
     (mirrors) =>

@@ -1,18 +1,19 @@
 import type { PolicyVersion } from '@keymesh/api';
 import type { Mirror, PolicyView } from '@keymesh/registry';
+import { KeymeshError } from '@keymesh/token';
 import type { CompiledPolicy, PolicyDocument } from '@keymesh/token/policy';
 import type { Origin } from '../../base/audit-entry.js';
-import type { EngineLog } from '../../base/options.js';
+import type { EngineOptions } from '../../base/options.js';
 import { unavailable } from '../../storage/failures.js';
 import { SharedRun } from '../../storage/shared-run.js';
 import type { Store } from '../../storage/store.js';
 import {
-  applyPolicy,
-  type ExpectedVersions,
-  type PolicyEntry,
-  type PolicyKey,
-  restorePolicy,
-} from './policy.scripts.js';
+  type InspectedPolicy,
+  PolicyRecords,
+  type SigningCounts,
+  type SigningRequest,
+} from './policy-records.js';
+import { applyPolicy, type ExpectedVersions, restorePolicy } from './policy.scripts.js';
 
 /** A document as Redis has it. */
 export interface StoredPolicy {
@@ -26,25 +27,23 @@ export interface PolicyChange {
   readonly rollbackOf?: number;
 }
 
-/** The fleet's policy with its earlier versions. It is restored from this issuer's mirror. */
+/** Each that fails means that another change was made. */
+const MAX_TRIES = 100;
+
+/** The fleet's policy with its earlier versions. It is restored from this issuer's mirror. With `trust`, only what is signed counts. */
 export class PolicyStore {
+  readonly records: PolicyRecords;
   private readonly view: PolicyView;
-  private readonly keys: Record<PolicyKey, string>;
   /** However many ask, one read is under way at a time. */
   private readonly catchingUp = new SharedRun(() => this.catchUp());
 
   constructor(
+    private readonly options: EngineOptions,
     private readonly store: Store,
     mirror: Mirror,
-    private readonly log: EngineLog,
   ) {
-    const { names } = store;
     this.view = mirror.followPolicy();
-    this.keys = {
-      policy: names.registry.policy,
-      history: names.of('policy-history'),
-      documents: names.of('policy-documents'),
-    };
+    this.records = new PolicyRecords(options, store, mirror);
   }
 
   /** That of the mirror, or 0. */
@@ -60,27 +59,35 @@ export class PolicyStore {
 
   /** Also one that this version cannot understand. The mirror's, if Redis has lost that. */
   async read(): Promise<StoredPolicy | undefined> {
-    const [version, json] = await this.store.read((redis) =>
-      redis.hmget(this.keys.policy, 'version', 'document'),
-    );
-    return json && Number(version) > this.heldVersion
-      ? { version: Number(version), json }
-      : this.view.current;
+    const stored = await this.records.inForce();
+    return stored?.json && !stored.fault && stored.version > this.heldVersion ? stored : this.view.current;
   }
 
-  /** Undefined for a version that is not kept. */
+  /** What Redis has, whoever wrote it. */
+  inspect(): Promise<InspectedPolicy | undefined> {
+    return this.records.inForce();
+  }
+
+  signStored(request: SigningRequest): Promise<SigningCounts> {
+    return this.records.signAll(request);
+  }
+
+  /** Undefined for a version that is not kept. A forged one is refused, or a rollback would sign it. */
   async readVersion(version: number): Promise<StoredPolicy | undefined> {
-    const json = await this.store.read((redis) => redis.hget(this.keys.documents, String(version)));
-    return json === null ? undefined : { version, json };
+    const kept = await this.records.kept(String(version));
+    if (!kept?.fault) return kept;
+    throw new KeymeshError('conflict', `Version ${version} of the policy cannot be used: ${kept.fault}.`);
   }
 
   /** Newest first. */
   async history(): Promise<PolicyVersion[]> {
-    const entries = await this.store.read((redis) => redis.lrange(this.keys.history, 0, -1));
-    return entries.map((json) => {
-      const { version, appliedAt, actor, rollbackOf, restored } = JSON.parse(json) as PolicyEntry;
-      return { version: Number(version), applied_at: appliedAt, actor, rollback_of: rollbackOf, restored };
-    });
+    return (await this.records.history()).map(({ version, appliedAt, actor, rollbackOf, restored }) => ({
+      version: Number(version),
+      applied_at: appliedAt,
+      actor: typeof actor === 'string' ? actor : undefined,
+      rollback_of: typeof rollbackOf === 'number' ? rollbackOf : undefined,
+      restored: restored === true || undefined,
+    }));
   }
 
   /** Takes a checked document. Gives its version, or undefined if the policy is not the expected one. */
@@ -88,38 +95,65 @@ export class PolicyStore {
     document: PolicyDocument,
     { origin, expected, rollbackOf }: PolicyChange,
   ): Promise<number | undefined> {
-    const version = await this.store.run(applyPolicy, {
-      keys: this.keys,
-      args: {
-        document: JSON.stringify(document),
-        heldVersion: this.heldVersion,
-        expected,
-        entry: { actor: origin.actor, rollbackOf },
-      },
-      audit: { ...origin, event: rollbackOf ? 'policy.rolled_back' : 'policy.applied', share: 'change' },
-    });
-    if (version === false) return undefined;
-    // Only what the mirror holds can be restored.
-    await this.view.refresh();
-    return Number(version);
+    const json = JSON.stringify(document);
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const stored = await this.records.inForce();
+      const version = this.versionAfter(stored);
+      const outcome = await this.store.run(applyPolicy, {
+        keys: this.records.keys,
+        args: {
+          version,
+          document: json,
+          signature: await this.records.signatureFor({ version, json }),
+          refused: stored?.fault && stored.versionText,
+          heldVersion: this.heldVersion,
+          expected,
+          entry: { actor: origin.actor, rollbackOf },
+        },
+        audit: { ...origin, event: rollbackOf ? 'policy.rolled_back' : 'policy.applied', share: 'change' },
+      });
+      if (outcome === 'unexpected') return undefined;
+      if (outcome === 'overtaken') continue;
+      // Only what the mirror holds can be restored.
+      await this.view.refresh();
+      return version;
+    }
+    throw unavailable('The policy kept changing meanwhile, so nothing was changed.');
   }
 
-  /** Offers Redis the mirror's policy. */
-  async restore(): Promise<void> {
+  /** Offers Redis the mirror's policy, with its signature. It may replace a stored version with the text `refused`. */
+  async restore(refused?: string): Promise<void> {
     if (!this.view.current) return;
-    const { version, json } = this.view.current;
+    const { version, json, signature } = this.view.current;
     const wasLost = await this.store.run(restorePolicy, {
-      keys: this.keys,
-      args: { version, document: json },
-      audit: { event: 'policy.restored', share: 'change', detail: { version } },
+      keys: this.records.keys,
+      args: { version, document: json, signature, refused },
+      audit: {
+        event: 'policy.restored',
+        share: refused === undefined ? 'change' : 'trust',
+        detail: { version },
+      },
       harmlessIfLate: true,
+      isChore: true,
     });
-    if (wasLost) this.log.warn(`Restored version ${version} of the policy, which Redis had lost.`);
+    if (wasLost) this.options.log.warn(`Restored version ${version} of the policy, which Redis had lost.`);
+  }
+
+  /** The time makes it newer than a version that Redis and this issuer have both lost. */
+  private versionAfter(stored: InspectedPolicy | undefined): number {
+    const { clocks } = this.store;
+    const last =
+      stored && !stored.fault && stored.version < Number.MAX_SAFE_INTEGER ? Math.floor(stored.version) : 0;
+    return Math.max(last + 1, this.heldVersion + 1, Math.floor(clocks.trustedNow() ?? clocks.redisNow()));
   }
 
   private async catchUp(): Promise<void> {
-    const stored = Number(await this.store.read((redis) => redis.hget(this.keys.policy, 'version')));
-    if (this.heldVersion < stored) await this.view.refresh();
-    if (this.heldVersion < stored) throw unavailable('The newest policy cannot be read here.');
+    const stored = Number(await this.store.read((redis) => redis.hget(this.records.keys.policy, 'version')));
+    if (!(this.heldVersion < stored)) return;
+    await this.view.refresh();
+    if (!(this.heldVersion < stored)) return;
+    const newest = await this.records.inForce();
+    if (newest && !newest.fault && this.heldVersion < newest.version)
+      throw unavailable('The newest policy cannot be read here.');
   }
 }

@@ -1,19 +1,17 @@
--- Makes a checked document the policy, under a version that is newer than any that a mirror can hold.
+-- Makes a checked document the policy. The caller has chosen the version, since the signature covers it.
 -- uses:   policy.lua
--- keys:   policy, history, documents
--- args:   document, heldVersion, expected?, entry
--- result: the new version, or false if the policy is not one that `expected` allows
+-- keys:   policy, history, documents, signatures
+-- args:   version, document, signature?, heldVersion, refused?, expected?, entry
+-- result: 'applied'; 'unexpected' if the policy is not one that `expected` allows; 'overtaken' if the version is not new
 
-local last = math.max(stored_version(), args.heldVersion)
+local last = math.max(stored_version(args.refused), args.heldVersion)
 local is_expected = not args.expected or (args.expected == 'any' and last > 0)
 for _, version in ipairs(type(args.expected) == 'table' and args.expected or {}) do
   is_expected = is_expected or version == last
 end
-if not is_expected then return false end
+if not is_expected then return 'unexpected' end
+if args.version <= last then return 'overtaken' end
 
--- The time makes it newer than a version that Redis and this issuer have both lost.
-local version = publish_policy(math.max(last + 1, now_ms()), args.document, args.entry)
-audit({
-  detail = { version = tonumber(version), previous = last > 0 and last or nil, rollback_of = args.entry.rollbackOf },
-})
-return version
+publish_policy(args.version, args.document, args.signature, args.entry)
+audit({ detail = { version = args.version, previous = last > 0 and last or nil, rollback_of = args.entry.rollbackOf } })
+return 'applied'
