@@ -36,13 +36,13 @@ async function listed(path: string, field: string) {
 
 describe('what keeps a user out', () => {
   test("wrong codes count as throttled, and the help desk's unlock says that it left them", async () => {
+    const desk = await Operator.loggedIn(cluster.issuer.url, await cluster.createUser({ role: 'desk' }));
     const user = await userWithTotp(cluster);
     await Promise.all(times(10, () => logInWith(cluster.issuer, user, { otp: user.app.wrong })));
     const otp = user.app.next();
     expect(await listed('/users?state=throttled', 'username')).toEqual([user.username]);
     expect(await get('/user-summary')).toMatchObject({ throttled: 1 });
 
-    const desk = await Operator.loggedIn(cluster.issuer.url, await cluster.createUser({ role: 'desk' }));
     expect(await desk.run(['users', 'unlock', user.username])).toMatchObject({
       stdout: expect.stringContaining('still locked by wrong codes'),
       stderr: expect.stringMatching(

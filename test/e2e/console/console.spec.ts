@@ -203,7 +203,7 @@ describeInBrowser('the console', (openTab) => {
       const page = await openAsAdmin();
       let token = await login();
       await go(page, `users/${user.username}`);
-      await act(page, 'End the session from 127.0.0.1', 'End session');
+      await act(page, /^End the session \S{8} from 127\.0\.0\.1$/, 'End session');
       await see(page, 'No sessions');
       await revoked(token);
 

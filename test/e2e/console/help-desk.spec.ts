@@ -141,7 +141,7 @@ describeInBrowser("the console's help desk", (openTab) => {
     await expectAccessible(page, 'audit');
     await fill(page, { Event: 'login.failed' });
     await seeRows(page, 'login.failed', 'login.failed');
-    await fill(page, { Until: '2020-01-01T00:00' });
+    await fill(page, { Until: '2020-01-01' });
     await seeRows(page);
   });
 

@@ -159,7 +159,7 @@ describeInBrowser("the console's policy", (openTab) => {
     await see(page.getByRole('row', { name: /<b>sam<\/b>/ }), 'PUT /stock/:warehouse');
     await expectAccessible(page, 'refusals');
     await expectFitsPhone(page, 'refusals');
-    await fill(page, { Until: '2020-01-01T00:00' });
+    await fill(page, { Until: '2020-01-01' });
     await see(page, 'No refusal matches');
     await button(page, 'Last 7 days').click();
     await see(page, 'PUT /stock/:warehouse');

@@ -1,7 +1,7 @@
 import type { Locator, Page } from 'playwright-core';
 import { ADMIN } from '../../support/issuer-api.js';
 
-export const button = (within: Page | Locator, name: string) =>
+export const button = (within: Page | Locator, name: string | RegExp) =>
   within.getByRole('button', { name, exact: true });
 export const heading = (page: Page, name: string) =>
   page.getByRole('heading', { name, exact: true, level: 1 });
@@ -33,7 +33,12 @@ export async function go(page: Page, route: string) {
 }
 
 /** Opens a dialog, fills it in and confirms it. */
-export async function act(page: Page, opener: string, confirm: string, fields: Record<string, string> = {}) {
+export async function act(
+  page: Page,
+  opener: string | RegExp,
+  confirm: string,
+  fields: Record<string, string> = {},
+) {
   await button(page, opener).click();
   const dialog = page.getByRole('dialog').filter({ has: button(page, 'Cancel') });
   await fill(dialog, fields);

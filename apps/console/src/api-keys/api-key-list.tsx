@@ -26,8 +26,11 @@ function Terms({ item }: { item: ApiKeyItem }): VNode {
   );
 }
 
+const shortId = ({ id }: ApiKeyItem): string => id.slice(0, 8);
+
 const COLUMNS: readonly Column<ApiKeyItem>[] = [
   { label: 'Name', kind: 'lead', cell: (item) => <Terms item={item} /> },
+  { label: 'Id', kind: 'tight', cell: (item) => <code title={item.id}>{shortId(item)}</code> },
   { label: 'Created', kind: 'tight', cell: (item) => <Time at={item.created_at} /> },
   { label: 'Last used', kind: 'tight', cell: (item) => timeOrNever(item.last_used_at) },
   { label: 'Expires', kind: 'tight', cell: (item) => timeOrNever(item.expires_at) },
@@ -45,11 +48,15 @@ export function ApiKeyList({ username, mayRevoke = true }: Props): VNode {
   const resource = useResource<Page<ApiKeyItem>>(base);
   const [isCreating, setCreating] = useState(false);
   const [revoking, setRevoking] = useState<ApiKeyItem | undefined>(undefined);
+  const nameOf = (item: ApiKeyItem): string =>
+    resource.data?.items.some(({ id, name }) => name === item.name && id !== item.id)
+      ? `${item.name} (${shortId(item)})`
+      : item.name;
   const action: Column<ApiKeyItem> = {
     label: 'Action',
     kind: 'action',
     cell: (item) => (
-      <button class="small danger" aria-label={`Revoke ${item.name}`} onClick={() => setRevoking(item)}>
+      <button class="small danger" aria-label={`Revoke ${nameOf(item)}`} onClick={() => setRevoking(item)}>
         Revoke
       </button>
     ),
@@ -84,7 +91,7 @@ export function ApiKeyList({ username, mayRevoke = true }: Props): VNode {
       {isCreating && <CreateApiKey onClose={() => setCreating(false)} />}
       {revoking && (
         <ActionDialog
-          title={`Revoke ${revoking.name}?`}
+          title={`Revoke ${nameOf(revoking)}?`}
           description="Whatever uses this key is refused at once. This cannot be undone."
           confirm="Revoke key"
           danger

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
-import { Filters, SelectFilter, TextFilter, TimeFilter } from '../ui/filters.js';
+import { Filters, SelectFilter, TextFilter } from '../ui/filters.js';
 import type { Query } from '../ui/route.js';
+import { TimeFilter } from '../ui/time-filter.js';
 
 const EVENTS = {
   login: 'succeeded failed throttled',
@@ -15,12 +16,16 @@ const EVENTS = {
   user: 'created updated renamed unlocked repaired deleted',
   users: 'imported exported',
   client: 'created updated secret_rotated refused deleted',
-  token: 'revoked',
+  token: 'exchanged revoked',
+  api_key: 'created refused revoked',
+  one_time_token: 'issued consumed cancelled',
+  policy: 'applied rolled_back restored unsigned',
   subject: 'updated',
   sessions: 'listed',
   realm: 'refused',
   seal: 'broken',
-  key: 'revoked',
+  key: 'revoked unendorsed',
+  identity: 'revoked',
   admin: 'recovered',
   backup: 'restored',
   data_loss: 'noticed acknowledged',
@@ -34,7 +39,7 @@ const EVENT_OPTIONS = Object.fromEntries(
 export function AuditFilters({ query }: { query: Query }): VNode {
   return (
     <Filters screen="audit" query={query}>
-      <TextFilter label="User" name="user" query={query} />
+      <TextFilter label="User" name="user" query={query} placeholder="Whole name or client id" />
       <SelectFilter label="Event" name="event" query={query} options={EVENT_OPTIONS} />
       <TimeFilter label="Since" name="since" query={query} />
       <TimeFilter label="Until" name="until" query={query} />

@@ -11,7 +11,7 @@ import { Time } from '../ui/time.js';
 import { AuditFilters } from './audit-filters.js';
 
 const POLL_MS = 2000;
-const SUSPICIOUS = /\.(failed|throttled|reused|refused|noticed)$/;
+const SUSPICIOUS = /\.(failed|throttled|reused|refused|noticed|broken|unendorsed|unsigned)$/;
 
 function EventName({ event, detail = {} }: AuditItem): VNode {
   const facts = Object.entries(detail).map(
@@ -79,7 +79,9 @@ export function AuditScreen({ query }: { query: Query }): VNode {
         columns={COLUMNS}
         empty={
           Object.values(filter).some(Boolean) ? (
-            <Empty title="No event matches">Only the latest events of each class are kept.</Empty>
+            <Empty title="No event matches">
+              A name must be whole, and only the latest events of each class are kept.
+            </Empty>
           ) : (
             <Empty title="Nothing has happened yet">Logins and changes appear here as they happen.</Empty>
           )

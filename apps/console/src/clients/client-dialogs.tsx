@@ -28,6 +28,29 @@ async function open(created: ClientWithSecret): Promise<void> {
   location.hash = linkTo('clients', created.client_id);
 }
 
+/** A realm's users hold tokens of their own, which outlast their client's. */
+function Revocation({
+  client: { realm, may_exchange },
+  children,
+}: {
+  client: Client;
+  children: string;
+}): VNode {
+  return (
+    <>
+      <p>
+        Its tokens are refused at once{may_exchange && ', with those that it holds for users'}. {children}
+      </p>
+      {realm && (
+        <strong>
+          The users of {realm.name} keep their tokens until those expire, and cannot refresh the sessions that
+          it started. To revoke a user's tokens now, end their sessions under Realms.
+        </strong>
+      )}
+    </>
+  );
+}
+
 export function CreateClient({ onClose }: { onClose: () => void }): VNode {
   return (
     <ActionDialog
@@ -56,7 +79,19 @@ export function EditClient(props: Props): VNode {
   return (
     <ActionDialog
       title={`Edit ${client.client_id}`}
-      description="Changing the role, the audiences or the realm, or no longer letting it act for users, revokes its current tokens. It then asks for new ones."
+      description={
+        <>
+          <p>
+            Changing the role, the audiences or the realm, or no longer letting it act for users, revokes its
+            current tokens. It then asks for new ones.
+          </p>
+          {client.realm && (
+            <p>
+              Users whose realm or role it loses keep their tokens until those expire, and cannot refresh.
+            </p>
+          )}
+        </>
+      }
       confirm="Save changes"
       onClose={props.onClose}
       action={async (values) => {
@@ -77,7 +112,7 @@ export function RotateSecret({ client, onClose }: Props): VNode {
   return (
     <ActionDialog
       title={`Rotate the secret of ${client.client_id}?`}
-      description="You get a new secret, shown once. Deploy it before the old one stops working. If the old one has leaked, stop it now."
+      description={`You get a new secret, shown once. Deploy it before the old one stops working. If the old one has leaked, stop it now.${client.jwks ? ' Its public keys go on working.' : ''}`}
       confirm="Rotate secret"
       ifLost="The old secret may stop working as you chose, and the new one was lost with the answer: rotate it again."
       danger
@@ -106,7 +141,7 @@ export function DisableClient(props: Props): VNode {
   return (
     <ActionDialog
       title={`Disable ${props.client.client_id}?`}
-      description="Its tokens are refused at once, with those that it holds for users. It gets no new ones until an admin enables it."
+      description={<Revocation client={props.client}>It gets no new ones until it is enabled.</Revocation>}
       confirm="Disable client"
       danger
       onClose={props.onClose}
@@ -119,7 +154,17 @@ export function EnableClient(props: Props): VNode {
   return (
     <ActionDialog
       title={`Enable ${props.client.client_id}?`}
-      description="It can get tokens again with its current credentials."
+      description={
+        <>
+          <p>It can get tokens again with its current credentials.</p>
+          {props.client.realm && (
+            <strong>
+              The sessions that it started can refresh again, a thief's too. If it was stolen, delete it and
+              create it anew.
+            </strong>
+          )}
+        </>
+      }
       confirm="Enable client"
       onClose={props.onClose}
       action={() => change(props, { disabled: false }, 'The client is enabled.')}
@@ -131,7 +176,9 @@ export function DeleteClient({ client, onClose }: Props): VNode {
   return (
     <ActionDialog
       title={`Delete ${client.client_id}?`}
-      description="Its credentials stop working, and its tokens are refused at once, with those that it holds for users. This cannot be undone."
+      description={
+        <Revocation client={client}>Its credentials stop working. This cannot be undone.</Revocation>
+      }
       confirm="Delete client"
       danger
       onClose={onClose}

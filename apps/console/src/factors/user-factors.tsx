@@ -3,7 +3,6 @@ import type { ComponentChildren, VNode } from 'preact';
 import { path } from '../api/admin.js';
 import { useResource } from '../api/use-resource.js';
 import { Setting } from '../ui/setting.js';
-import { Time } from '../ui/time.js';
 
 const KINDS: Record<FactorKind, string> = { totp: 'App', passkey: 'Passkey' };
 
@@ -18,36 +17,25 @@ export function FactorKinds({ user }: { user: User }): VNode {
 interface Props {
   readonly user: User;
   readonly reset: ComponentChildren;
-  readonly unlock: ComponentChildren;
 }
 
-/** An enrolled user's rows, as an admin sees them. The help desk may not ask for these details. */
-export function UserFactors({ user, reset, unlock }: Props): VNode {
+/** An enrolled user's row, as an admin sees them. The help desk may not ask for these details. */
+export function UserFactors({ user, reset }: Props): VNode {
   const { data } = useResource<FactorList>(path`/users/${user.username}/factors`);
   const names = data?.passkeys.map(({ name }) => `“${name}”`).join(', ');
   return (
-    <>
-      <Setting label="Second factor" action={reset}>
-        <FactorKinds user={user} />
-        {data && (
-          <small class="below">
-            {names && (
-              <>
-                Passkeys: <bdi>{names}</bdi>.{' '}
-              </>
-            )}
-            Recovery codes left: {data.recovery_codes_left}.
-          </small>
-        )}
-      </Setting>
-      {data?.locked_until && (
-        <Setting label="Codes refused until" action={unlock}>
-          <Time at={data.locked_until} />
-          <small class="below">
-            After too many wrong codes. Whoever sent them had the password or a session.
-          </small>
-        </Setting>
+    <Setting label="Second factor" action={reset}>
+      <FactorKinds user={user} />
+      {data && (
+        <small class="below">
+          {names && (
+            <>
+              Passkeys: <bdi>{names}</bdi>.{' '}
+            </>
+          )}
+          Recovery codes left: {data.recovery_codes_left}.
+        </small>
       )}
-    </>
+    </Setting>
   );
 }

@@ -1,5 +1,5 @@
-import type { PolicyGrant } from '@keymesh/api';
-import { readPolicy } from '@keymesh/token/policy';
+import type { PolicyDocument, PolicyGrant } from '@keymesh/api';
+import { PolicyError, readPolicy } from '@keymesh/token/policy';
 import type { VNode } from 'preact';
 import { ActionDialog } from '../ui/dialog.js';
 import { Checkbox, TextArea, TextField } from '../ui/fields.js';
@@ -22,6 +22,26 @@ export interface EditProps {
   readonly onClose: () => void;
 }
 
+/** The form's field for a place in the document: roles, a role's name, its list, a position, and what lies deeper. */
+function fieldAt([, role, list, , deeper]: readonly (string | number)[]): string | number | undefined {
+  if (list === 'allow') return deeper === 'where' ? 'where' : 'operation';
+  return role === undefined ? undefined : (list ?? 'name');
+}
+
+/** A mistake starts with its place in the document, and a form has only its fields to show. */
+function assertValid(document: PolicyDocument, adminRole: string): void {
+  try {
+    readPolicy(document, { adminRole });
+  } catch (error) {
+    const [mistake] = error instanceof PolicyError ? error.mistakes : [];
+    const field = mistake && fieldAt(mistake.path);
+    if (!mistake || field === undefined) throw error;
+    throw new Error(mistake.message.replace(/^(?:\["(?:\\.|[^"\\])*"\]|\S)+/, String(field)), {
+      cause: error,
+    });
+  }
+}
+
 /** A dialog's action. It refuses an edit that the issuer would, while the form is still there to mend it. */
 function editing(
   { draft, adminRole }: EditProps,
@@ -31,7 +51,7 @@ function editing(
   return (values: FormValues): Promise<void> =>
     Promise.resolve().then(() => {
       const edit = read(values);
-      readPolicy(edit(draft.document), { adminRole });
+      assertValid(edit(draft.document), adminRole);
       draft.edit(edit);
       then?.(values);
     });

@@ -47,6 +47,9 @@ function matching(names: readonly string[], typed = ''): readonly string[] {
   return names.filter((name) => words.some((word) => name.toLowerCase().includes(word)));
 }
 
+const whyNone = (what: string, typed: string): string =>
+  typed === '' ? `There is no ${what} yet.` : `No ${what} contains “${typed}”.`;
+
 function Behind({ operation, item }: { operation: string; item?: OperationItem }): VNode | null {
   if (operation.endsWith('*') || isServers(operation)) return null;
   if (!item) return <small class="below">No route asks for it</small>;
@@ -150,7 +153,9 @@ export function Matrix(props: Props): VNode {
       <Legend />
       {columns.pager}
       {rows.items.length === 0 || columns.items.length === 0 ? (
-        <Empty title="Nothing matches">Try a shorter part of a name.</Empty>
+        <Empty title="Nothing matches">
+          {rows.items.length === 0 ? whyNone('operation', q) : whyNone('role', roleFilter)}
+        </Empty>
       ) : (
         <div class="card matrix" role="region" aria-label="Roles by operations" tabIndex={0}>
           <table>

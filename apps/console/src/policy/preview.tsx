@@ -86,7 +86,7 @@ export function PreviewDialog({ title, load, action, onClose }: Props): VNode {
     return (
       <ActionDialog
         title={title}
-        description="It takes effect at once in every service, for tokens that are out too."
+        description="It takes effect at once in every service that follows the fleet's policy, for tokens that are out too."
         confirm={action.confirm}
         removesOpener
         onClose={onClose}

@@ -2,12 +2,13 @@ import type { RefusalItem } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { usePages } from '../api/use-pages.js';
 import { Badge, Live } from '../ui/badge.js';
-import { Filters, TextFilter, TimeFilter } from '../ui/filters.js';
+import { Filters, TextFilter } from '../ui/filters.js';
 import { Empty } from '../ui/loaded.js';
 import { type Column, PagedTable } from '../ui/paged-table.js';
 import { filterBy, linkTo, type Query } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Time } from '../ui/time.js';
+import { TimeFilter } from '../ui/time-filter.js';
 
 const POLL_MS = 5000;
 const WEEK_MS = 7 * 86_400_000;
@@ -113,7 +114,9 @@ export function RefusalsScreen({ query }: { query: Query }): VNode {
         columns={COLUMNS}
         empty={
           Object.values(filter).some(Boolean) ? (
-            <Empty title="No refusal matches">Names must match in full.</Empty>
+            <Empty title="No refusal matches">
+              Names must match in full. A caller with no valid token is not on record.
+            </Empty>
           ) : (
             <Empty title="No refusal is on record">A service reports one within seconds.</Empty>
           )

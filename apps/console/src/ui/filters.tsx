@@ -49,37 +49,6 @@ export function TextFilter(props: FilterProps & { placeholder?: string }): VNode
   );
 }
 
-/** An ISO time as a `datetime-local` control holds it: in the browser's zone, to the minute. */
-function toLocal(iso = ''): string {
-  const date = new Date(iso);
-  if (Number.isNaN(date.getTime())) return '';
-  return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
-}
-
-export function TimeFilter({ label, name, query }: FilterProps & { name: 'since' | 'until' }): VNode {
-  const input = useShown(toLocal(query[name]), query);
-  function choose(local: string): void {
-    const ms = new Date(local).getTime();
-    // While a year is typed, it passes through the first centuries.
-    if (ms < 0) return;
-    const endOfMinute = name === 'until' ? 59_999 : 0;
-    filterBy({ [name]: Number.isNaN(ms) ? '' : new Date(ms + endOfMinute).toISOString() });
-  }
-  return (
-    <Field label={label} name={name}>
-      {(control) => (
-        <input
-          ref={input}
-          type="datetime-local"
-          {...control}
-          max="9999-12-31T23:59"
-          onChange={(event) => choose(event.currentTarget.value)}
-        />
-      )}
-    </Field>
-  );
-}
-
 interface SelectProps extends FilterProps {
   /** Each value, with its label. */
   readonly options: Readonly<Record<string, string>>;

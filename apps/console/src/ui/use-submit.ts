@@ -1,5 +1,6 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { hasStatus, LostAnswer, messageOf, requestNote } from '../api/request.js';
+import { withLabels } from './field-errors.js';
 import { toast } from './toast.js';
 
 const LOOK_FIRST = 'The page is reloaded: look there before you try again.';
@@ -27,9 +28,13 @@ export function useUnloadWarning(isActive: boolean): void {
   }, [isActive]);
 }
 
-function explain(error: unknown, ifLost = LOOK_FIRST): string {
+function labelIn(form: HTMLFormElement, name: string): string | undefined {
+  return (form.elements.namedItem(name) as HTMLInputElement | null)?.labels?.[0]?.textContent ?? undefined;
+}
+
+function explain(error: unknown, form: HTMLFormElement, ifLost = LOOK_FIRST): string {
   if (error instanceof LostAnswer) return `${error.message} ${ifLost}`;
-  return hasStatus(error, 412) ? OVERTAKEN : messageOf(error);
+  return hasStatus(error, 412) ? OVERTAKEN : withLabels(messageOf(error), (name) => labelIn(form, name));
 }
 
 /**
@@ -52,7 +57,7 @@ export function useSubmit(action: (values: FormValues) => Promise<void>, ifLost?
       .then(
         () => setState({ busy: false }),
         (failure: unknown) => {
-          const error = explain(failure, ifLost) + requestNote(failure);
+          const error = explain(failure, form, ifLost) + requestNote(failure);
           // Back may have taken the form away meanwhile.
           if (form.isConnected) setState({ busy: false, error });
           else toast(error, 'bad');

@@ -1,5 +1,5 @@
 import type { SessionItem } from '@keymesh/api';
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';
 import { usePages } from '../api/use-pages.js';
@@ -10,10 +10,17 @@ import { PagedTable } from '../ui/paged-table.js';
 import { Time } from '../ui/time.js';
 import { toast } from '../ui/toast.js';
 
+/** Enough to tell a user's sessions apart. `keymesh sessions list` has the whole id. */
+const shortId = ({ id }: SessionItem): string => id.slice(0, 8);
+
+const nameOf = (item: SessionItem): string =>
+  `the session ${shortId(item)}${item.address && ` from ${item.address}`}`;
+
 function Origin({ item }: { item: SessionItem }): VNode {
   return (
     <>
-      <code>{item.address}</code> {item.current && <Badge tone="info">This browser</Badge>}{' '}
+      {item.address ? <code>{item.address}</code> : <span class="muted">No address</span>}{' '}
+      {item.current && <Badge tone="info">This browser</Badge>}{' '}
       {item.audience && <Badge tone="plain">For {item.audience}</Badge>}{' '}
       {item.seal_broken && <Badge tone="bad">Broken seal</Badge>}
       <small class="below">{item.user_agent || 'No user agent'}</small>
@@ -27,6 +34,7 @@ interface Props {
   readonly mayEnd: boolean;
   /** Where the API has the sessions, if they are not an account's. */
   readonly base?: string;
+  readonly empty?: ComponentChildren;
 }
 
 export function SessionList({
@@ -34,6 +42,7 @@ export function SessionList({
   own,
   mayEnd,
   base = path`/users/${username}/sessions`,
+  empty = <Empty title="No sessions">This user is not logged in anywhere.</Empty>,
 }: Props): VNode {
   const pages = usePages<SessionItem>(base);
   const [ending, setEnding] = useState<SessionItem | 'all' | undefined>(undefined);
@@ -55,7 +64,8 @@ export function SessionList({
         keyOf={(item) => item.id}
         columns={[
           { label: 'From', kind: 'lead', cell: (item) => <Origin item={item} /> },
-          { label: 'Started', kind: 'tight', cell: (item) => <Time at={item.created_at} /> },
+          { label: 'Id', kind: 'tight', cell: (item) => <code title={item.id}>{shortId(item)}</code> },
+          { label: 'Started', kind: 'tight', cell: (item) => <Time at={item.created_at} precise /> },
           { label: 'Last used', kind: 'tight', cell: (item) => <Time at={item.last_used_at} /> },
           { label: 'Expires', kind: 'tight', cell: (item) => <Time at={item.expires_at} /> },
           {
@@ -63,28 +73,36 @@ export function SessionList({
             kind: 'action',
             cell: (item) =>
               mayEnd && (
-                <button
-                  class="small"
-                  aria-label={`End the session from ${item.address}`}
-                  onClick={() => setEnding(item)}
-                >
+                <button class="small" aria-label={`End ${nameOf(item)}`} onClick={() => setEnding(item)}>
                   End
                 </button>
               ),
           },
         ]}
-        empty={<Empty title="No sessions">This user is not logged in anywhere.</Empty>}
+        empty={empty}
       />
       {ending && (
         <ActionDialog
-          title={all ? `End all sessions of ${username}?` : `End the session from ${ending.address}?`}
+          title={all ? `End all sessions of ${username}?` : `End ${nameOf(ending)}?`}
           description={
             <>
               <p>
-                {all ? 'Their' : 'Its'} tokens are refused at once and cannot be refreshed. The password still
-                works, so reset it too if someone else may know it.
+                {all ? 'Their' : 'Its'} tokens are refused at once and cannot be refreshed. Whoever has the
+                user's credentials can log in again, so change those too if they have leaked.
               </p>
-              {all && <p>Their API keys end too.</p>}
+              {all ? (
+                <p>Their API keys end too.</p>
+              ) : (
+                <p>
+                  It started <Time at={ending.created_at} precise />
+                  {ending.user_agent && (
+                    <>
+                      , in <bdi>{ending.user_agent}</bdi>
+                    </>
+                  )}
+                  .
+                </p>
+              )}
               {(all ? own : ending.current) && <strong>You will be signed out of the console.</strong>}
             </>
           }

@@ -1,4 +1,4 @@
-import type { User } from '@keymesh/api';
+import type { AccountClaims, User, UserChange } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';
@@ -9,15 +9,19 @@ import { RoleField } from '../ui/role-field.js';
 import { linkTo, returnToList } from '../ui/route.js';
 import { toast } from '../ui/toast.js';
 import type { FormValues } from '../ui/use-submit.js';
+import { hasObstacle, toastWhatIsLeft } from './login-obstacles.js';
+import type { Viewer } from './viewer.js';
 
 export interface UserDialogProps {
   /** As they were when the dialog opened. */
   readonly user: User;
   /** The admin is changing their own account. */
   readonly own: boolean;
+  readonly viewer: Viewer;
   readonly onClose: () => void;
 }
 
+const IS_OWNER = "Make sure that the person who asks is the account's owner.";
 const NEW_PASSWORD = { type: 'password', autocomplete: 'new-password', required: true } as const;
 
 function PasswordFields(): VNode {
@@ -34,9 +38,11 @@ function readPassword(values: FormValues): string {
   return values.text('password');
 }
 
-async function change({ user }: UserDialogProps, changes: object, outcome: string): Promise<void> {
-  await session.call('PATCH', path`/users/${user.username}`, changes);
-  toast(outcome);
+async function change({ user }: UserDialogProps, changes: UserChange, outcome: string): Promise<void> {
+  const changed = await session.call<User>('PATCH', path`/users/${user.username}`, changes);
+  const isToLetIn = changes.disabled === false || typeof changes.password === 'string';
+  if (isToLetIn) toastWhatIsLeft(outcome, changed);
+  else toast(outcome);
 }
 
 function Effects({ own, children }: { own: boolean; children: string }): VNode {
@@ -75,11 +81,7 @@ export function CreateUser({
       <RoleField />
       {!without && <PasswordFields />}
       <div onChange={(event) => setWithout((event.target as HTMLInputElement).checked)}>
-        <Checkbox
-          label="No password"
-          name="without"
-          hint="They cannot log in with one until an admin sets it."
-        />
+        <Checkbox label="No password" name="without" hint="They cannot log in with one until it is set." />
       </div>
     </ActionDialog>
   );
@@ -91,8 +93,9 @@ export function RenameUser({ user, own, onClose }: UserDialogProps): VNode {
       title={`Rename ${user.username}?`}
       description={
         <Effects own={own}>
-          All their sessions end. They keep their id and password. A service that stores their data by name,
-          and not by id, will no longer find it, and will give it to whoever gets the old name next.
+          All their sessions and API keys end. They keep their id and password. A service that stores their
+          data by name, and not by id, will no longer find it, and will give it to whoever gets the old name
+          next.
         </Effects>
       }
       confirm="Rename user"
@@ -110,17 +113,28 @@ export function RenameUser({ user, own, onClose }: UserDialogProps): VNode {
   );
 }
 
-export function UnlockUser({ user, onClose }: UserDialogProps): VNode {
+export function UnlockUser({ user, viewer, onClose }: UserDialogProps): VNode {
+  const forgotten = viewer.isAdmin && factorKindsOf(user).length > 0 ? 'passwords and codes' : 'passwords';
   return (
     <ActionDialog
       title={`Unlock ${user.username}?`}
-      description="The wrong passwords are forgotten, and for an admin's unlock the wrong codes, so whoever sent them can try again too. Make sure that the person who asks is the account's owner."
+      description={
+        <>
+          <p>
+            The wrong {forgotten} are forgotten, so whoever sent them can try again too. {IS_OWNER}
+          </p>
+          <p>The limit on an address, which all users behind it share, stays.</p>
+          {!viewer.isAdmin && hasObstacle(user, 'wrong_codes') && (
+            <strong>They stay locked by wrong codes: only an admin can lift that.</strong>
+          )}
+        </>
+      }
       confirm="Unlock user"
       removesOpener
       onClose={onClose}
       action={async () => {
-        await session.call('POST', path`/users/${user.username}/unlock`);
-        toast('The user is unlocked.');
+        const unlocked = await session.call<User>('POST', path`/users/${user.username}/unlock`);
+        toastWhatIsLeft(`The wrong ${forgotten} are forgotten.`, unlocked);
       }}
     />
   );
@@ -130,7 +144,19 @@ export function ResetFactors({ user, onClose }: UserDialogProps): VNode {
   return (
     <ActionDialog
       title={`Reset the second factors of ${user.username}?`}
-      description="Their app, passkeys and recovery codes are removed, and all their sessions end. Whoever has their password can then log in, or enrol in their place. Make sure that the person who asks is the account's owner."
+      description={
+        <>
+          <p>
+            Their app, passkeys and recovery codes are removed, and all their sessions and API keys end.{' '}
+            {IS_OWNER}
+          </p>
+          {user.hash_kind === null ? (
+            <strong>They have no password, so they cannot log in until one is set.</strong>
+          ) : (
+            <p>Whoever has their password can then log in, or enrol in their place.</p>
+          )}
+        </>
+      }
       confirm="Reset factors"
       danger
       removesOpener
@@ -145,7 +171,7 @@ export function ResetFactors({ user, onClose }: UserDialogProps): VNode {
 
 function PasskeysStay({ user }: { user: User }): VNode | null {
   if (!factorKindsOf(user).includes('passkey')) return null;
-  return <p>Their passkeys still log them in. If someone else had the account, reset its factors too.</p>;
+  return <p>Their passkeys stay. If someone else had the account, reset its factors too.</p>;
 }
 
 export function RemovePassword(props: UserDialogProps): VNode {
@@ -155,9 +181,13 @@ export function RemovePassword(props: UserDialogProps): VNode {
       description={
         <>
           <Effects own={props.own}>
-            All their sessions end, and no password logs them in until an admin sets one.
+            All their sessions and API keys end, and no password logs them in until one is set.
           </Effects>
-          <PasskeysStay user={props.user} />
+          {factorKindsOf(props.user).includes('passkey') ? (
+            <PasskeysStay user={props.user} />
+          ) : (
+            <strong>They have no passkey, so they cannot log in at all.</strong>
+          )}
         </>
       }
       confirm="Remove password"
@@ -169,15 +199,30 @@ export function RemovePassword(props: UserDialogProps): VNode {
   );
 }
 
+function effectOf({ disabled }: User, what: 'role' | 'claims'): string {
+  if (disabled)
+    return `They are disabled, and have no tokens. Once enabled, they log in with the new ${what}.`;
+  return `Their current tokens are refused at once. They stay logged in, and their next token has the new ${what}.`;
+}
+
+function effectOfRole({ user, viewer }: UserDialogProps, role: string): string {
+  if (role === user.role || !viewer.roles.second_factor_roles?.includes(role)) return effectOf(user, 'role');
+  const lead = `Their current tokens are refused at once. The role ${role} needs a second factor`;
+  return factorKindsOf(user).length === 0
+    ? `${lead}, and they have none: they must log in again and add one. Their API keys stop working.`
+    : `${lead}: a session that has not used theirs must do so before it gets a token with the new role.`;
+}
+
 export function ChangeRole(props: UserDialogProps): VNode {
+  const [chosen, setChosen] = useState(props.user.role);
   return (
     <ActionDialog
       title={`Change the role of ${props.user.username}?`}
       description={
-        <Effects own={props.own}>
-          Their current tokens are refused at once. They stay logged in, and their next token has the new
-          role.
-        </Effects>
+        <>
+          <p aria-live="polite">{effectOfRole(props, chosen)}</p>
+          {props.own && <strong>This is your own account: you keep only the rights of the new role.</strong>}
+        </>
       }
       confirm="Change role"
       onClose={props.onClose}
@@ -187,14 +232,16 @@ export function ChangeRole(props: UserDialogProps): VNode {
         await change(props, { role }, `The role is now ${role}.`);
       }}
     >
-      <RoleField current={props.user.role} />
+      <div onChange={(event) => setChosen((event.target as HTMLSelectElement).value)}>
+        <RoleField current={props.user.role} />
+      </div>
     </ActionDialog>
   );
 }
 
-function readClaims(values: FormValues): unknown {
+function readClaims(values: FormValues): AccountClaims {
   try {
-    return JSON.parse(values.text('claims').trim() || '{}');
+    return JSON.parse(values.text('claims').trim() || '{}') as AccountClaims;
   } catch {
     throw new Error('The claims must be a JSON object, with names and text in straight double quotes.');
   }
@@ -205,7 +252,7 @@ export function ChangeClaims(props: UserDialogProps): VNode {
   return (
     <ActionDialog
       title={`Change the claims of ${username}?`}
-      description="Their current tokens are refused at once. They stay logged in, and their next token has the new claims."
+      description={effectOf(props.user, 'claims')}
       confirm="Change claims"
       onClose={props.onClose}
       action={async (values) => change(props, { claims: readClaims(values) }, 'The claims are changed.')}
@@ -221,22 +268,25 @@ export function ChangeClaims(props: UserDialogProps): VNode {
 }
 
 export function ResetPassword(props: UserDialogProps): VNode {
+  const isSet = props.user.hash_kind !== null;
   return (
     <ActionDialog
-      title={`Reset the password of ${props.user.username}?`}
+      title={`${isSet ? 'Reset' : 'Set'} the password of ${props.user.username}?`}
       description={
         <>
           <Effects own={props.own}>
-            All their sessions end, and their tokens are refused at once. Keymesh does not send them the new
-            password.
+            All their sessions and API keys end, and their tokens are refused at once. Keymesh does not send
+            them the new password.
           </Effects>
           <PasskeysStay user={props.user} />
         </>
       }
-      confirm="Reset password"
+      confirm={isSet ? 'Reset password' : 'Set password'}
       danger
       onClose={props.onClose}
-      action={async (values) => change(props, { password: readPassword(values) }, 'The password is reset.')}
+      action={async (values) =>
+        change(props, { password: readPassword(values) }, `The password is ${isSet ? 'reset' : 'set'}.`)
+      }
     >
       <PasswordFields />
     </ActionDialog>
@@ -249,8 +299,8 @@ export function DisableUser(props: UserDialogProps): VNode {
       title={`Disable ${props.user.username}?`}
       description={
         <Effects own={props.own}>
-          All their sessions end, and their tokens are refused at once. They cannot log in until an admin
-          enables them.
+          All their sessions and API keys end, and their tokens are refused at once. They cannot log in until
+          they are enabled.
         </Effects>
       }
       confirm="Disable user"
@@ -265,7 +315,7 @@ export function EnableUser(props: UserDialogProps): VNode {
   return (
     <ActionDialog
       title={`Enable ${props.user.username}?`}
-      description="They can log in again with their current password. Sessions that were ended stay ended."
+      description="Their logins are no longer refused for being disabled. Sessions and API keys that were ended stay ended."
       confirm="Enable user"
       onClose={props.onClose}
       action={() => change(props, { disabled: false }, 'The user is enabled.')}
@@ -279,8 +329,8 @@ export function DeleteUser({ user, own, onClose }: UserDialogProps): VNode {
       title={`Delete ${user.username}?`}
       description={
         <Effects own={own}>
-          The account is removed, all its sessions end, and its tokens are refused at once. This cannot be
-          undone.
+          The account is removed, all its sessions and API keys end, and its tokens are refused at once. This
+          cannot be undone.
         </Effects>
       }
       confirm="Delete user"

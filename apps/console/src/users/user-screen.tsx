@@ -10,6 +10,7 @@ import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
+import { ObstacleRows, UserStatus } from './login-obstacles.js';
 import { SessionList } from './session-list.js';
 import {
   ChangeClaims,
@@ -23,7 +24,7 @@ import {
   ResetPassword,
   UnlockUser,
 } from './user-dialogs.js';
-import { LastLogin, PasswordKind, UserStatus } from './user-status.js';
+import { LastLogin, PasswordKind } from './user-status.js';
 import type { Viewer } from './viewer.js';
 
 const DIALOGS = {
@@ -112,12 +113,11 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
               >
                 <UserStatus user={user} />
               </Setting>
-              {user.throttled_until && (
-                <Setting label="Throttled until" action={opener('UnlockUser', 'Unlock', canUnlock)}>
-                  <Time at={user.throttled_until} />
-                  <small class="below">After too many wrong passwords, from one address or more.</small>
-                </Setting>
-              )}
+              <ObstacleRows
+                user={user}
+                isAdmin={viewer.isAdmin}
+                unlock={opener('UnlockUser', 'Unlock', canUnlock)}
+              />
               <Setting
                 label="Password"
                 action={
@@ -144,7 +144,6 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                       opener('ResetFactors', 'Reset factors', canReset)
                     )
                   }
-                  unlock={opener('UnlockUser', 'Unlock', viewer.isAdmin)}
                 />
               ) : (
                 <Setting
@@ -182,6 +181,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
       {OpenDialog && (
         <OpenDialog
           user={open.user}
+          viewer={viewer}
           own={open.user.username === viewer.username}
           onClose={() => setOpen(undefined)}
         />

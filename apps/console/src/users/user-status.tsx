@@ -1,18 +1,7 @@
 import type { User, UserSummary } from '@keymesh/api';
 import type { VNode } from 'preact';
-import { AccountStatus, Badge } from '../ui/badge.js';
 import { linkTo } from '../ui/route.js';
 import { Time } from '../ui/time.js';
-
-export function UserStatus({ user }: { user: User }): VNode {
-  if (user.disabled || !user.throttled_until)
-    return <AccountStatus disabled={user.disabled} seal_broken={user.seal_broken} />;
-  return (
-    <Badge tone="warn" icon="alert">
-      Throttled
-    </Badge>
-  );
-}
 
 export function LastLogin({ user }: { user: User }): VNode {
   return user.last_login_at ? <Time at={user.last_login_at} /> : <span class="muted">None recorded</span>;

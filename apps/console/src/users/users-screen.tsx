@@ -11,8 +11,9 @@ import { PagedTable } from '../ui/paged-table.js';
 import { linkTo, type Query } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Search } from '../ui/search.js';
+import { UserStatus } from './login-obstacles.js';
 import { CreateUser } from './user-dialogs.js';
-import { LastLogin, PasswordKind, UserCounts, UserStatus } from './user-status.js';
+import { LastLogin, PasswordKind, UserCounts } from './user-status.js';
 import type { Viewer } from './viewer.js';
 
 const STATES = { enabled: 'Enabled', disabled: 'Disabled', throttled: 'Throttled' };
@@ -94,7 +95,7 @@ export function UsersScreen({ query, viewer }: { query: Query; viewer: Viewer })
         empty={
           <Empty title="No user matches">
             {(role ?? state ?? hash) === undefined
-              ? `No username starts with “${search}”.`
+              ? `No username starts with “${search}”.${search.includes(':') ? ' A name with a colon is a realm’s user or a client.' : ''}`
               : pages.next
                 ? 'None so far. The next page looks further.'
                 : 'None passes all of these filters.'}

@@ -36,7 +36,7 @@ function audiencesOf({ aud, scope }: Partial<Claims>): string[] {
 
 function acceptance(audiences: readonly string[]): Verdict {
   let where = `It is good only at ${audiences.join(', ')}.`;
-  if (audiences.length === 0) where = 'It is good at every service.';
+  if (audiences.length === 0) where = 'It names no audience, so any service may take it.';
   if (audiences.includes(ISSUER_AUDIENCE))
     where = "It is good only at the issuer's own API, and at no service.";
   return {

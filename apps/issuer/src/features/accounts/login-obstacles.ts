@@ -100,10 +100,11 @@ const unusableFactor: Check = (account, rules) => {
 const wrongPasswords: Check = (account, rules) => {
   const until = throttledUntil(account, rules);
   if (until === undefined) return undefined;
+  const otherWay = usableFactors(account, rules).passkey ? ' They can still use a passkey alone.' : '';
   return {
     reason: 'wrong_passwords',
-    message: 'After too many wrong passwords, the right one is refused too, from one address or more.',
-    remedy: `${lifters(account, rules, 'a role with the right to unlock them')} can lift this.`,
+    message: `After too many wrong passwords, the right one is refused too, from one address or more.${otherWay}`,
+    remedy: `${lifters(account, rules, 'a help desk or other role that may unlock them')} can lift this.`,
     until,
   };
 };
@@ -125,7 +126,7 @@ const mustEnrol: Check = ({ role, factors }, { factorRoles }) =>
     ? {
         reason: 'must_enrol',
         message: `The role ${role} needs a second factor, and they have none.`,
-        remedy: 'They add one themselves as they log in, in the console or with keymesh login.',
+        remedy: 'They add one themselves at their next login.',
       }
     : undefined;
 
