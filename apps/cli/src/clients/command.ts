@@ -31,7 +31,7 @@ const COLUMNS: Columns<Client> = {
   JWKS: (client) => (client.jwks ? 'yes' : 'no'),
   REALM: ({ realm }) => realm && `${realm.name} (${realm.roles.join(',')})`,
   STATUS: (client) => (client.seal_broken ? 'broken seal' : client.disabled ? 'disabled' : 'enabled'),
-  CREATED: (client) => formatTime(client.created_at),
+  CREATED: (client) => (client.seal_broken ? undefined : formatTime(client.created_at)),
 };
 
 async function printClient(command: Command, client: Client & Partial<ClientWithSecret>): Promise<void> {

@@ -20,13 +20,14 @@ const COLUMNS: Columns<User> = {
   USERNAME: (user) => user.username,
   ROLE: (user) => user.role,
   STATUS: statusOf,
-  CREATED: (user) => formatTime(user.created_at),
+  // With a broken seal, the other fields are placeholders.
+  CREATED: (user) => (user.seal_broken ? undefined : formatTime(user.created_at)),
 };
 
 const WIDE_COLUMNS: Columns<User> = {
   ...COLUMNS,
   'LAST LOGIN': (user) => formatTime(user.last_login_at ?? undefined),
-  PASSWORD: (user) => (user.hash_kind === null ? 'none' : user.hash_kind),
+  PASSWORD: (user) => (user.seal_broken ? undefined : user.hash_kind === null ? 'none' : user.hash_kind),
   // An older issuer's answer lacks it.
   'SECOND FACTOR': (user: Partial<User>) => user.second_factors?.join(', ') ?? '',
   'THROTTLED UNTIL': (user) => formatTime(user.throttled_until ?? undefined),

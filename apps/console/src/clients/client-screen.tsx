@@ -4,7 +4,7 @@ import { useState } from 'preact/hooks';
 import { path } from '../api/admin.js';
 import { useResource } from '../api/use-resource.js';
 import { AccountStatus } from '../ui/badge.js';
-import { Loaded } from '../ui/loaded.js';
+import { Empty, Loaded } from '../ui/loaded.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
@@ -54,7 +54,7 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
       actions={
         canChange && (
           <div class="buttons">
-            <button onClick={() => show('EditClient')}>Edit</button>
+            {!resource.data?.seal_broken && <button onClick={() => show('EditClient')}>Edit</button>}
             <button class="danger" onClick={() => show('DeleteClient')}>
               Delete client
             </button>
@@ -63,33 +63,44 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
       }
     >
       <Loaded resource={resource} what="the client">
-        {(client) => (
-          <dl class="card settings">
-            <Setting label="Role">
-              <code>{client.role}</code>
-            </Setting>
-            <Setting label="Audiences">{client.audiences.join(', ')}</Setting>
-            <Setting label="Acts for users">{client.may_exchange ? 'Yes, by token exchange' : 'No'}</Setting>
-            <Setting label="Realm">
-              {client.realm
-                ? `${client.realm.name}, with the roles ${client.realm.roles.join(', ')}`
-                : 'None'}
-            </Setting>
-            <Setting label="Public keys">{client.jwks?.keys.length ?? 'None'}</Setting>
-            <Setting label="Secret" action={opener('RotateSecret', 'Rotate secret')}>
-              <Secret client={client} />
-            </Setting>
-            <Setting
-              label="Status"
-              action={client.disabled ? opener('EnableClient', 'Enable') : opener('DisableClient', 'Disable')}
-            >
-              <AccountStatus disabled={client.disabled} seal_broken={client.seal_broken} />
-            </Setting>
-            <Setting label="Created">
-              <Time at={client.created_at} />
-            </Setting>
-          </dl>
-        )}
+        {(client) =>
+          client.seal_broken ? (
+            <Empty title="Broken seal">
+              Its record has no valid seal, so it may have been changed in Redis. It gets no tokens. An admin
+              can delete it, and then create it again.
+            </Empty>
+          ) : (
+            <dl class="card settings">
+              <Setting label="Role">
+                <code>{client.role}</code>
+              </Setting>
+              <Setting label="Audiences">{client.audiences.join(', ')}</Setting>
+              <Setting label="Acts for users">
+                {client.may_exchange ? 'Yes, by token exchange' : 'No'}
+              </Setting>
+              <Setting label="Realm">
+                {client.realm
+                  ? `${client.realm.name}, with the roles ${client.realm.roles.join(', ')}`
+                  : 'None'}
+              </Setting>
+              <Setting label="Public keys">{client.jwks?.keys.length ?? 'None'}</Setting>
+              <Setting label="Secret" action={opener('RotateSecret', 'Rotate secret')}>
+                <Secret client={client} />
+              </Setting>
+              <Setting
+                label="Status"
+                action={
+                  client.disabled ? opener('EnableClient', 'Enable') : opener('DisableClient', 'Disable')
+                }
+              >
+                <AccountStatus disabled={client.disabled} />
+              </Setting>
+              <Setting label="Created">
+                <Time at={client.created_at} />
+              </Setting>
+            </dl>
+          )
+        }
       </Loaded>
       {OpenDialog && <OpenDialog client={open.client} onClose={() => setOpen(undefined)} />}
     </Screen>

@@ -15,7 +15,7 @@ const COLUMNS: Column<Client>[] = [
   { label: 'Client', kind: 'lead', cell: ({ client_id: id }) => <a href={linkTo('clients', id)}>{id}</a> },
   { label: 'Role', kind: 'tight', cell: (client) => <code>{client.role}</code> },
   { label: 'Audiences', cell: (client) => client.audiences.join(', ') },
-  { label: 'Acts for users', cell: (client) => (client.may_exchange ? 'Yes' : 'No') },
+  { label: 'Acts for users', cell: (client) => !client.seal_broken && (client.may_exchange ? 'Yes' : 'No') },
   {
     label: 'Status',
     cell: (client) => <AccountStatus disabled={client.disabled} seal_broken={client.seal_broken} />,

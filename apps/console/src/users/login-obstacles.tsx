@@ -8,7 +8,7 @@ import { toast } from '../ui/toast.js';
 type Reason = LoginObstacle['reason'];
 
 /** Each reason's badge, and the label of its row if that differs. */
-const NAMES: Partial<Record<string, readonly [badge: string, row?: string]>> = {
+const NAMES: Record<Reason, readonly [badge: string, row?: string]> = {
   broken_seal: ['Broken seal'],
   disabled: ['Disabled'],
   no_credential: ['No way in'],
@@ -20,7 +20,8 @@ const NAMES: Partial<Record<string, readonly [badge: string, row?: string]>> = {
 };
 
 /** A newer issuer may know more reasons. */
-const namesOf = (reason: Reason): readonly [string, string?] => NAMES[reason] ?? [reason];
+const namesOf = (reason: Reason): readonly [string, string?] =>
+  Object.hasOwn(NAMES, reason) ? NAMES[reason] : [reason];
 
 /** A released issuer, as in a rolling upgrade, tells only of these two. */
 function obstaclesOf({ login_obstacles, disabled, throttled_until: until }: User): readonly LoginObstacle[] {
@@ -38,7 +39,8 @@ export const hasObstacle = (user: User, wanted: Reason): boolean =>
 
 export function UserStatus({ user }: { user: User }): VNode {
   const obstacles = obstaclesOf(user);
-  if (obstacles.length === 0) return <AccountStatus disabled={false} />;
+  if (obstacles.length === 0 || user.seal_broken)
+    return <AccountStatus disabled={false} seal_broken={user.seal_broken} />;
   return (
     <div class="badges">
       {obstacles.map(({ reason }) => (
@@ -71,6 +73,18 @@ export function ObstacleRows(props: { user: User; isAdmin: boolean; unlock: Comp
         );
       })}
     </>
+  );
+}
+
+/** All that is known of an account whose seal is broken. Its other fields are placeholders. */
+export function BrokenAccount({ user }: { user: User }): VNode {
+  return (
+    <dl class="card settings">
+      <Setting label="Status">
+        <UserStatus user={user} />
+      </Setting>
+      <ObstacleRows user={user} isAdmin={false} unlock={null} />
+    </dl>
   );
 }
 

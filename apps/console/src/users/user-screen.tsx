@@ -10,7 +10,7 @@ import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
-import { ObstacleRows, UserStatus } from './login-obstacles.js';
+import { BrokenAccount, ObstacleRows, UserStatus } from './login-obstacles.js';
 import { SessionList } from './session-list.js';
 import {
   ChangeClaims,
@@ -42,9 +42,13 @@ const DIALOGS = {
 
 const HELP_DESK_CHANGES: readonly ServerOperation[] = ['keymesh:users:unlock', 'keymesh:sessions:end'];
 
-function mayChange(viewer: Viewer, { username, role }: User, operation: ServerOperation): boolean {
+function mayChange(
+  viewer: Viewer,
+  { username, role, seal_broken }: User,
+  operation: ServerOperation,
+): boolean {
   if (viewer.isAdmin) return true;
-  if (!viewer.may(operation) || role === viewer.roles.admin_role) return false;
+  if (seal_broken || !viewer.may(operation) || role === viewer.roles.admin_role) return false;
   if (username === viewer.username && role !== viewer.roles.help_desk_role) return false;
   return viewer.manages(role) || (viewer.isHelpDesk && HELP_DESK_CHANGES.includes(operation));
 }
@@ -89,94 +93,102 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
       }
     >
       <Loaded resource={resource} what="the user">
-        {(user) => (
-          <>
-            <dl class="card settings">
-              <Setting label="Username" action={opener('RenameUser', 'Rename')}>
-                <bdi>{user.username}</bdi>
-              </Setting>
-              <Setting label="Id">
-                <code>{user.id}</code>
-              </Setting>
-              <Setting label="Role" action={opener('ChangeRole', 'Change role')}>
-                <code>{user.role}</code>
-              </Setting>
-              <Setting
-                label="Claims"
-                action={opener('ChangeClaims', 'Change claims', canChange && can('keymesh:users:claims'))}
-              >
-                {user.claims ? <code>{JSON.stringify(user.claims)}</code> : <span class="muted">None</span>}
-              </Setting>
-              <Setting
-                label="Status"
-                action={user.disabled ? opener('EnableUser', 'Enable') : opener('DisableUser', 'Disable')}
-              >
-                <UserStatus user={user} />
-              </Setting>
-              <ObstacleRows
-                user={user}
-                isAdmin={viewer.isAdmin}
-                unlock={opener('UnlockUser', 'Unlock', canUnlock)}
-              />
-              <Setting
-                label="Password"
-                action={
-                  canChange && (
-                    <div class="buttons">
-                      {user.hash_kind && opener('RemovePassword', 'Remove')}
-                      {opener('ResetPassword', user.hash_kind ? 'Reset password' : 'Set password')}
-                    </div>
-                  )
-                }
-              >
-                <PasswordKind user={user} />
-                {user.hash_kind && user.hash_kind !== 'argon2id' && (
-                  <small class="below">Imported. Their next login replaces it with argon2id.</small>
-                )}
-              </Setting>
-              {viewer.may('keymesh:factors:read') && factorKindsOf(user).length > 0 ? (
-                <UserFactors
+        {(user) =>
+          user.seal_broken ? (
+            <BrokenAccount user={user} />
+          ) : (
+            <>
+              <dl class="card settings">
+                <Setting label="Username" action={opener('RenameUser', 'Rename')}>
+                  <bdi>{user.username}</bdi>
+                </Setting>
+                <Setting label="Id">
+                  <code>{user.id}</code>
+                </Setting>
+                <Setting label="Role" action={opener('ChangeRole', 'Change role')}>
+                  <code>{user.role}</code>
+                </Setting>
+                <Setting
+                  label="Claims"
+                  action={opener('ChangeClaims', 'Change claims', canChange && can('keymesh:users:claims'))}
+                >
+                  {user.claims ? <code>{JSON.stringify(user.claims)}</code> : <span class="muted">None</span>}
+                </Setting>
+                <Setting
+                  label="Status"
+                  action={user.disabled ? opener('EnableUser', 'Enable') : opener('DisableUser', 'Disable')}
+                >
+                  <UserStatus user={user} />
+                </Setting>
+                <ObstacleRows
                   user={user}
-                  reset={
-                    user.username === viewer.username ? (
-                      <a href={linkTo('security')}>Change</a>
-                    ) : (
-                      opener('ResetFactors', 'Reset factors', canReset)
+                  isAdmin={viewer.isAdmin}
+                  unlock={opener('UnlockUser', 'Unlock', canUnlock)}
+                />
+                <Setting
+                  label="Password"
+                  action={
+                    canChange && (
+                      <div class="buttons">
+                        {user.hash_kind && opener('RemovePassword', 'Remove')}
+                        {opener('ResetPassword', user.hash_kind ? 'Reset password' : 'Set password')}
+                      </div>
                     )
                   }
-                />
-              ) : (
-                <Setting
-                  label="Second factor"
-                  action={opener('ResetFactors', 'Reset factors', canReset && factorKindsOf(user).length > 0)}
                 >
-                  <FactorKinds user={user} />
+                  <PasswordKind user={user} />
+                  {user.hash_kind && user.hash_kind !== 'argon2id' && (
+                    <small class="below">Imported. Their next login replaces it with argon2id.</small>
+                  )}
                 </Setting>
+                {viewer.may('keymesh:factors:read') && factorKindsOf(user).length > 0 ? (
+                  <UserFactors
+                    user={user}
+                    reset={
+                      user.username === viewer.username ? (
+                        <a href={linkTo('security')}>Change</a>
+                      ) : (
+                        opener('ResetFactors', 'Reset factors', canReset)
+                      )
+                    }
+                  />
+                ) : (
+                  <Setting
+                    label="Second factor"
+                    action={opener(
+                      'ResetFactors',
+                      'Reset factors',
+                      canReset && factorKindsOf(user).length > 0,
+                    )}
+                  >
+                    <FactorKinds user={user} />
+                  </Setting>
+                )}
+                <Setting label="Last login">
+                  <LastLogin user={user} />
+                </Setting>
+                <Setting label="Created">
+                  <Time at={user.created_at} />
+                </Setting>
+              </dl>
+              {isInReach && viewer.may('keymesh:sessions:read') && (
+                <SessionList
+                  username={user.username}
+                  own={user.username === viewer.username}
+                  mayEnd={can('keymesh:sessions:end')}
+                />
               )}
-              <Setting label="Last login">
-                <LastLogin user={user} />
-              </Setting>
-              <Setting label="Created">
-                <Time at={user.created_at} />
-              </Setting>
-            </dl>
-            {isInReach && viewer.may('keymesh:sessions:read') && (
-              <SessionList
-                username={user.username}
-                own={user.username === viewer.username}
-                mayEnd={can('keymesh:sessions:end')}
-              />
-            )}
-            {!isInReach && (
-              <Empty title="This user is an admin">
-                Only another admin can change or unlock them, or see their sessions.
-              </Empty>
-            )}
-            {isInReach && viewer.may('keymesh:api-keys:read') && (
-              <ApiKeyList username={user.username} mayRevoke={can('keymesh:api-keys:revoke')} />
-            )}
-          </>
-        )}
+              {!isInReach && (
+                <Empty title="This user is an admin">
+                  Only another admin can change or unlock them, or see their sessions.
+                </Empty>
+              )}
+              {isInReach && viewer.may('keymesh:api-keys:read') && (
+                <ApiKeyList username={user.username} mayRevoke={can('keymesh:api-keys:revoke')} />
+              )}
+            </>
+          )
+        }
       </Loaded>
       {OpenDialog && (
         <OpenDialog

@@ -88,9 +88,21 @@ export function UsersScreen({ query, viewer }: { query: Query; viewer: Viewer })
           },
           { label: 'Role', kind: 'tight', cell: (user) => <code>{user.role}</code> },
           { label: 'Status', cell: (user) => <UserStatus user={user} /> },
-          { label: 'Password', kind: 'tight', cell: (user) => <PasswordKind user={user} /> },
-          { label: 'Second factor', kind: 'tight', cell: (user) => <FactorKinds user={user} /> },
-          { label: 'Last login', kind: 'tight', cell: (user) => <LastLogin user={user} /> },
+          {
+            label: 'Password',
+            kind: 'tight',
+            cell: (user) => !user.seal_broken && <PasswordKind user={user} />,
+          },
+          {
+            label: 'Second factor',
+            kind: 'tight',
+            cell: (user) => !user.seal_broken && <FactorKinds user={user} />,
+          },
+          {
+            label: 'Last login',
+            kind: 'tight',
+            cell: (user) => !user.seal_broken && <LastLogin user={user} />,
+          },
         ]}
         empty={
           <Empty title="No user matches">
