@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { RemoteSessions } from '@keymesh/client';
 import type { Page } from 'playwright-core';
-import { bodyOf, type Cluster, eventually, ROOT, startCluster } from '../../support/index.js';
+import { bodyOf, type Cluster, eventually, ROOT, startCluster, TestRoot } from '../../support/index.js';
+import { editRecord } from '../accounts/records.js';
 import { logInWith, userWithPasskey, userWithTotp, WITH_FACTORS } from '../factors/steps.js';
 import { logIn, outcome, refresh, times, userPath } from '../issuer/scene.js';
 import { expectAccessible } from './accessibility.js';
@@ -22,6 +23,7 @@ describeInBrowser("the console's messages and searches", (openTab) => {
 
   beforeAll(async () => {
     cluster = await startCluster({
+      root: new TestRoot(),
       env: {
         ...WITH_FACTORS,
         KEYMESH_ROLES: 'local_client,auditor,desk,service,global_admin',
@@ -105,6 +107,18 @@ describeInBrowser("the console's messages and searches", (openTab) => {
     await expectAccessible(page, 'obstacles');
     await act(page, 'Enable', 'Enable user');
     await see(toast(page), 'The user is enabled. That does not lift “No way in”');
+  });
+
+  test('shows of an account with a broken seal only that, and offers only to delete it', async () => {
+    const user = await cluster.createUser();
+    await editRecord(cluster, user, { role: 'global_admin' });
+    const page = await open(`users/${user.username}`);
+    await see(page, 'An admin can delete it');
+    expect(await page.getByRole('main').innerText()).not.toMatch(/No password|1970|global_admin/);
+    expect(await page.getByRole('main').getByRole('button').allInnerTexts()).toEqual(['Delete user']);
+    await expectAccessible(page, 'broken-seal');
+    await act(page, 'Delete user', 'Delete user');
+    expect(outcome(await cluster.asAdmin(userPath(user)))).toBe('404 not_found');
   });
 
   test("says what disabling and enabling a realm's client does to its users", async () => {

@@ -113,6 +113,7 @@ test('a known caller is recorded once for each refusal, with no token, query or 
     { ...facts, service: 'depot', user: 'ann', error: 'forbidden', count: 2 },
   ]);
   expect(total(await refusals('service=depot'))).toBe(3);
+  expect(total(await refusals('user=orders&service=Depot&operation=STOCK:write'))).toBe(2);
   expect(await refusals(`user=ann&until=${nowSeconds() - 600}`)).toEqual([]);
   expect(await refusals(`user=ann&since=${nowSeconds() + 600}`)).toEqual([]);
   expect(await refusals(`user=service:orders&since=${nowSeconds() - 7 * 86_400}`)).toHaveLength(2);
