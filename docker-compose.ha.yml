@@ -87,6 +87,9 @@ services:
   secrets:
     command: [node, apps/demo/dist/compose/write-secrets.js, sentinel-1, sentinel-2, sentinel-3]
     volumes: ['sentinel-secrets:/run/keymesh/sentinel']
+  trust:
+    <<: *client
+    environment: { KEYMESH_WAIT_REPLICAS: 1 }
   issuer:
     <<: *client
     environment: { KEYMESH_WAIT_REPLICAS: 1 }

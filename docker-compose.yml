@@ -20,12 +20,15 @@ x-job: &job
 
 # A name with no value is passed on from your shell or .env file, if it is set there.
 x-guard-settings: &guard-settings
+  KEYMESH_TRUST_FILE: /run/keymesh/public/trust
   KEYMESH_CLOCK_SKEW:
   KEYMESH_MAX_STALENESS:
   KEYMESH_CORS_ORIGINS:
 
 x-account-settings: &account-settings
   KEYMESH_REDIS_URL_FILE: /run/keymesh/issuer/redis-url
+  KEYMESH_TRUST_FILE: /run/keymesh/public/trust
+  KEYMESH_IDENTITY_FILE: /run/keymesh/issuer/identity
   KEYMESH_ADMIN_PASSWORD_FILE: /run/keymesh/issuer/admin-password
   KEYMESH_PUBLIC_URL: ${KEYMESH_PUBLIC_URL:-http://127.0.0.1:${KEYMESH_GATEWAY_PORT:-8080}}
   KEYMESH_ADMIN_USERNAME:
@@ -86,9 +89,10 @@ services:
       KEYMESH_THROTTLE_ACCOUNT:
       KEYMESH_AUDIT_LIMIT:
       KEYMESH_LOG_LEVEL:
-    volumes: ['issuer-secrets:/run/keymesh/issuer:ro']
+    volumes: ['issuer-secrets:/run/keymesh/issuer:ro', 'public:/run/keymesh/public:ro']
     depends_on:
       redis: { condition: service_healthy }
+      trust: { condition: service_completed_successfully }
 
   # Each app has a port of its own: an address that the gateway still remembers may have passed to another.
   inventory:
@@ -99,9 +103,10 @@ services:
       KEYMESH_PORT: 3010
       KEYMESH_POLICY: fleet
       KEYMESH_REDIS_URL_FILE: /run/keymesh/inventory/redis-url
-    volumes: ['inventory-secrets:/run/keymesh/inventory:ro']
+    volumes: ['inventory-secrets:/run/keymesh/inventory:ro', 'public:/run/keymesh/public:ro']
     depends_on:
       redis: { condition: service_healthy }
+      trust: { condition: service_completed_successfully }
 
   orders:
     <<: *app
@@ -115,7 +120,7 @@ services:
       KEYMESH_INVENTORY_URL: http://inventory:3010
       KEYMESH_CLIENT_ID: orders
       KEYMESH_CLIENT_SECRET_FILE: /run/keymesh/orders/client-secret
-    volumes: ['orders-secrets:/run/keymesh/orders:ro']
+    volumes: ['orders-secrets:/run/keymesh/orders:ro', 'public:/run/keymesh/public:ro']
     depends_on:
       accounts: { condition: service_completed_successfully }
 
@@ -155,6 +160,22 @@ services:
       - inventory-secrets:/run/keymesh/inventory
       - orders-secrets:/run/keymesh/orders
 
+  # Makes the root, seals an earlier release's data once, and issues and renews the issuers' identity.
+  trust:
+    <<: *job
+    command: [node, apps/demo/dist/compose/set-up-trust.js]
+    networks: [data]
+    environment:
+      KEYMESH_REDIS_URL_FILE: /run/keymesh/issuer/redis-url
+      KEYMESH_ADMIN_ROLE:
+      KEYMESH_ROLES:
+    volumes:
+      - root:/run/keymesh/root
+      - public:/run/keymesh/public
+      - issuer-secrets:/run/keymesh/issuer
+    depends_on:
+      redis: { condition: service_healthy }
+
   # Applies apps/demo/policy.yaml if there is no policy, creates the demo users and the client for orders, and logs how to log in.
   accounts:
     <<: *job
@@ -163,6 +184,7 @@ services:
     environment: *account-settings
     volumes:
       - passwords:/run/keymesh/passwords
+      - public:/run/keymesh/public:ro
       - issuer-secrets:/run/keymesh/issuer:ro
       - orders-secrets:/run/keymesh/orders
     depends_on:
@@ -188,6 +210,8 @@ networks:
 volumes:
   redis-data:
   passwords:
+  root:
+  public:
   generated-secrets:
   redis-secrets:
   issuer-secrets:

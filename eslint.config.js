@@ -25,7 +25,15 @@ const MAY_IMPORT = {
 /** What each app may run or read outside its own folder, by the names under `imports` in package.json. */
 const MAY_REACH = {
   cli: ['#demo/', '#issuer/', '#manifest'],
-  demo: ['#issuer/main', '#issuer/direct', '#issuer/recover-admin', '#inventory/main', '#orders/main'],
+  demo: [
+    '#issuer/main',
+    '#issuer/direct',
+    '#issuer/recover-admin',
+    '#issuer/root-access',
+    '#issuer/root-file',
+    '#inventory/main',
+    '#orders/main',
+  ],
   issuer: ['#console/'],
 };
 

@@ -42,6 +42,9 @@ spec:
             # Longer than your verifiers cache the JWKS, if any use it: see docs/other-languages.md.
             # - { name: KEYMESH_KEY_LEAD, value: 21m }
             - { name: KEYMESH_REDIS_URL_FILE, value: /etc/keymesh/redis-url }
+            # See docs/trust.md. Where Redis already holds data, add KEYMESH_TRUST_FILE only once that is sealed.
+            - { name: KEYMESH_IDENTITY_FILE, value: /etc/keymesh/identity }
+            - { name: KEYMESH_TRUST_FILE, value: /etc/keymesh/trust }
             - { name: KEYMESH_ADMIN_PASSWORD_FILE, value: /etc/keymesh/admin-password }
             - name: KEYMESH_INSTANCE
               valueFrom:

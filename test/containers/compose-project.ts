@@ -85,7 +85,7 @@ export async function startCompose(files: string[], env: Record<string, string> 
   await new DockerComposeEnvironment(ROOT, files)
     .withProjectName(project.env.COMPOSE_PROJECT_NAME!)
     .withEnvironment(project.env)
-    // Compose itself waits for the health checks. The two set-up jobs have ended by then, as they should.
+    // Compose itself waits for the health checks. The set-up jobs have ended by then, as they should.
     .withClientOptions({ commandOptions: ['--wait'] })
     .withDefaultWaitStrategy(Wait.forAll([]))
     .up();

@@ -154,7 +154,7 @@ describeWith('docker', 'docker compose up', () => {
 
   test('every container is confined, and only the gateway has a port', async () => {
     const containers = await Promise.all((await project.containers()).map(inspect));
-    expect(containers).toHaveLength(9);
+    expect(containers).toHaveLength(10);
     for (const { Config, HostConfig } of containers) {
       expect(['1000:1000', 'redis', 'nginx']).toContain(Config.User);
       expect(HostConfig).toMatchObject({ ReadonlyRootfs: true, CapDrop: ['ALL'] });
@@ -166,9 +166,12 @@ describeWith('docker', 'docker compose up', () => {
   });
 
   test.each([
-    ['inventory', ['inventory/redis-url']],
-    ['orders', ['orders/client-secret', 'orders/redis-url']],
-    ['issuer', ['issuer/admin-password', 'issuer/data-keys', 'issuer/redis-url']],
+    ['inventory', ['inventory/redis-url', 'public/trust']],
+    ['orders', ['orders/client-secret', 'orders/redis-url', 'public/trust']],
+    [
+      'issuer',
+      ['issuer/admin-password', 'issuer/data-keys', 'issuer/identity', 'issuer/redis-url', 'public/trust'],
+    ],
     ['redis', ['redis/users.acl']],
   ])('%s can read only its own secrets', async (service, files) => {
     const found = await project.compose(
@@ -191,6 +194,7 @@ describeWith('docker', 'docker compose up', () => {
       files.map((file) => project.compose('exec', '-T', 'orders', 'cat', file)),
     );
     const log = await project.compose('logs');
+    expect(log).not.toContain('kmi_');
     expect(log).toContain('To read the password of admin');
     for (const value of [api.admin.password, user.password, secret!, new URL(url!).password]) {
       expect(log).not.toContain(value);
@@ -205,6 +209,35 @@ describeWith('docker', 'docker compose up', () => {
     ]);
     expect(format).toBe('"1"');
     expect(refused).toEqual([expect.stringMatching(/^NOPERM/), expect.stringMatching(/^NOPERM/)]);
+  });
+
+  test('trust is enforced, and the command works beside the root and beside an issuer', async () => {
+    expect((await api.asAdmin('/api/v1/issuers')).body.trust).toBe('enforcing');
+    const keymesh = ['node', 'apps/cli/dist/main.js'];
+    const root = ['--root', '/run/keymesh/root/root.json'];
+    const sealed = await project.compose(
+      'run',
+      '--rm',
+      '-T',
+      '--no-deps',
+      'trust',
+      ...keymesh,
+      'trust',
+      'seal',
+      ...root,
+    );
+    expect(sealed).toMatch(/^accounts +0 sealed, 3 sealed already, 0 refused/m);
+    const keys = await project.compose(
+      'exec',
+      '-T',
+      'issuer',
+      ...keymesh,
+      '--direct',
+      '--json',
+      'issuers',
+      'list',
+    );
+    expect(JSON.parse(keys)[0].identity.name).toBe('issuer');
   });
 
   test('Redis is durable, evicts nothing and wants a password', async () => {

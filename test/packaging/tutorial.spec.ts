@@ -15,9 +15,9 @@ import {
 import { SLOW } from './commands.js';
 
 const STARTS_A_SERVER = /npm start\n$/;
-const LOCAL_GENERATOR = `npx() { [ "$1 $2" = '--yes @nestjs/cli@12' ] && shift 2 && node "$NEST" "$@"; }\n`;
+const LOCAL_GENERATOR = `npx() { if [ "$1 $2" = '--yes @nestjs/cli@12' ]; then node "$NEST" "\${@:3}"; else command npx "$@"; fi; }\n`;
 
-/** A folder with the checkout's two scripts, so that the demo's data and the new apps stay out of the real one. */
+/** A folder with the checkout's command and two scripts, so that the demo's data and the new apps stay out of the real one. */
 function standInCheckout(basePort: number) {
   const folder = join(tempFolder(), 'keymesh');
   const scripts = {
@@ -25,7 +25,10 @@ function standInCheckout(basePort: number) {
     'pack:libs': `node "${join(ROOT, 'scripts/pack-libs.js')}"`,
   };
   mkdirSync(folder);
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ scripts }));
+  const command = `#!/bin/sh\nexec node "${mainOf('cli')}" "$@"\n`;
+  writeFileSync(join(folder, 'keymesh.sh'), command, { mode: 0o755 });
+  const manifest = { name: 'keymesh', version: '0.0.0', bin: { keymesh: 'keymesh.sh' }, scripts };
+  writeFileSync(join(folder, 'package.json'), JSON.stringify(manifest));
   return folder;
 }
 
@@ -51,24 +54,30 @@ function openTerminal(cwd: string) {
 
 describeWith('curl', 'the tutorial', () => {
   it(
-    'leads from nest new to a 403 and a logout that both services see',
+    'leads from nest new to a 403, a logout that both services see, and an embedded issuer with trust',
     async () => {
-      const [basePort, appPort] = [await freePort(80), await freePort(2)];
+      const [basePort, appPort] = [await freePort(80), await freePort(3)];
       const checkout = standInCheckout(basePort);
       const type = openTerminal(checkout);
+      // Settings are for the terminal in which the next server starts.
+      let settings = '';
 
       for (const { file, line, code: written } of codeBlocks('docs/tutorial.md', 'sh', 'ts')) {
         const code = moveDemoPorts(
-          written.replace(/\b400([12])\b/g, (_, nth) => `${appPort + Number(nth) - 1}`),
+          written.replace(/\b400([123])\b/g, (_, nth) => `${appPort + Number(nth) - 1}`),
           basePort,
         );
         if (file) writeFileSync(join(checkout, '../keymesh-tutorial', file), code);
+        else if (code.includes('export KEYMESH_')) settings = code;
         else if (STARTS_A_SERVER.test(code))
-          await openTerminal(checkout)(code, /Keymesh is ready|Nest application successfully started/);
+          await openTerminal(checkout)(
+            settings + code,
+            /Keymesh is ready|Nest application successfully started/,
+          );
         else
           await type(`${recordPromises({ code, line })}\necho done ${line}.`, new RegExp(`done ${line}\\.`));
       }
-      expect(expectPromisesKept(checkout)).toBe(10);
+      expect(expectPromisesKept(checkout)).toBe(12);
     },
     SLOW,
   );

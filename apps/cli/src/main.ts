@@ -9,6 +9,7 @@ import { registerAudit } from './audit/command.js';
 import { registerClients } from './clients/command.js';
 import { registerDataLoss } from './data-loss/command.js';
 import { registerDemo } from './demo/command.js';
+import { borrowDemoIdentity } from './demo/demo-identity.js';
 import { registerDoctor } from './doctor/command.js';
 import { registerFactors } from './factors/command.js';
 import { registerIssuers } from './issuers/command.js';
@@ -21,12 +22,15 @@ import { registerSessions } from './sessions/command.js';
 import { note, OutputClosed } from './terminal/output.js';
 import { printable } from './terminal/printable.js';
 import { registerToken } from './token/command.js';
+import { registerTrust } from './trust/command.js';
 import { registerUsers } from './users/command.js';
 import { registerRoles } from './users/lookup.js';
 
 const { version } = JSON.parse(readFileSync(new URL(import.meta.resolve('#manifest')), 'utf8')) as {
   version: string;
 };
+
+const WORK_ON_REDIS = ['issuer', 'doctor', 'recover-admin', 'after-restore'];
 
 // Each write to standard output meets its own failure, and a closed standard error has nobody left to tell.
 process.stdout.on('error', () => undefined);
@@ -40,8 +44,10 @@ const program = new Command('keymesh')
     '--direct',
     'work on KEYMESH_REDIS_URL, with no server: policy, services, refusals, issuers, sessions, audit and data-loss',
   )
-  .hook('preAction', (command) => {
-    if (command.opts<{ direct?: true }>().direct) connectDirectly();
+  .hook('preAction', (command, action) => {
+    const { direct } = command.opts<{ direct?: true }>();
+    if (direct ?? WORK_ON_REDIS.includes(action.name())) borrowDemoIdentity();
+    if (direct) connectDirectly();
   })
   .configureHelp({ showGlobalOptions: true })
   .showHelpAfterError('Add --help for usage.')
@@ -81,6 +87,7 @@ registerSessions(program);
 registerFactors(program);
 registerApiKeys(program);
 registerIssuers(program);
+registerTrust(program);
 program.commandsGroup('Look and repair:');
 registerAudit(program);
 registerServices(program);

@@ -5,9 +5,10 @@ import { chooseAdmin, DemoAccounts } from './accounts/demo-accounts.js';
 import { randomDataKey, SecretFolder } from './accounts/secret-folder.js';
 import { type Address, planAddresses, requireFreePorts } from './processes/addresses.js';
 import type { Program, Supervisor } from './processes/supervisor.js';
-import { requireRedis } from './redis/given-redis.js';
+import { holdsData } from './redis/given-redis.js';
 import { startLocalRedis } from './redis/local-redis.js';
 import type { StateFolder } from './state-folder.js';
+import { chooseTrust } from './trust/demo-trust.js';
 import { welcome } from './welcome.js';
 
 export interface DemoContext {
@@ -18,22 +19,32 @@ export interface DemoContext {
   readonly report: (line: string) => void;
 }
 
-function app(url: string, address: Address, settings: Record<string, string>): Program {
+type AppSettings = Record<string, string | undefined>;
+
+/** Our own, less the secrets that are for issuers alone, with these settings over it. */
+function environment(settings: AppSettings): NodeJS.ProcessEnv {
   const env: NodeJS.ProcessEnv = {
     ...process.env,
     KEYMESH_ADMIN_PASSWORD: undefined,
     KEYMESH_DATA_KEYS: undefined,
+    KEYMESH_IDENTITY: undefined,
+    KEYMESH_IDENTITY_FILE: undefined,
   };
-  for (const [setting, value] of Object.entries({ ...settings, PORT: String(address.port) })) {
+  for (const [setting, value] of Object.entries(settings)) {
+    if (value === undefined) continue;
     env[`KEYMESH_${setting}`] = value;
     // The app reads the same .env file. A blank hides a _FILE form there, which would clash with our value.
     env[`KEYMESH_${setting}_FILE`] = ' ';
   }
+  return env;
+}
+
+function app(url: string, address: Address, settings: AppSettings): Program {
   return {
     name: address.name,
     command: process.execPath,
     args: [fileURLToPath(url)],
-    env,
+    env: environment({ ...settings, PORT: String(address.port) }),
     isReady: () =>
       fetch(`${address.url}/readyz`, { signal: AbortSignal.timeout(2000) }).then(
         (response) => response.text().then(() => response.ok),
@@ -62,18 +73,28 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   const admin = chooseAdmin(settings, passwords);
   if (!isOwn) {
     report('Using the Redis that KEYMESH_REDIS_URL names…');
-    await requireRedis(givenRedis, prefix, context.signal);
+    await holdsData(givenRedis, prefix, context.signal);
   }
   const issuerRedis =
     givenRedis ??
     (await startLocalRedis({ ...context, stateFolder: state.path, address: addresses.redis, prefix }));
   const serviceRedis = givenRedis ?? addresses.redis.url;
+  // The last start's secret nearly always still works, so orders need not wait for the set-up.
+  const earlierSecret = ordersSecrets.read('client-secret');
+  const { trust, identity } = await chooseTrust({
+    ...{ settings, prefix, isOwn, report },
+    stateFolder: state.path,
+    redis: issuerRedis,
+    hasRun: earlierSecret !== undefined,
+    signal: context.signal,
+  });
 
   report('Starting three issuers and the example services…');
   const dataKeys =
     settings.secret('DATA_KEYS') ?? new SecretFolder(state.path).readOrGenerate('data-key', randomDataKey);
-  const issuerSettings = { REDIS_URL: issuerRedis, ADMIN_PASSWORD: admin.password, DATA_KEYS: dataKeys };
-  const serviceSettings = { REDIS_URL: serviceRedis, POLICY: 'fleet' };
+  const writerSettings = { REDIS_URL: issuerRedis, TRUST: trust, IDENTITY: identity };
+  const issuerSettings = { ...writerSettings, ADMIN_PASSWORD: admin.password, DATA_KEYS: dataKeys };
+  const serviceSettings = { REDIS_URL: serviceRedis, TRUST: trust, POLICY: 'fleet' };
   const ordersWith = (secret = ''): Program =>
     app(import.meta.resolve('#orders/main'), orders, {
       ...serviceSettings,
@@ -82,8 +103,6 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
       CLIENT_ID: 'orders',
       CLIENT_SECRET: secret,
     });
-  // The last start's secret nearly always still works, so orders need not wait for the set-up.
-  const earlierSecret = ordersSecrets.read('client-secret');
   await Promise.all([
     ...issuers.map((at) =>
       supervisor.start(
@@ -98,7 +117,7 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   const accounts = await new DemoAccounts({
     issuerUrl: issuers[0].url,
     signal: context.signal,
-    redis: { url: issuerRedis, isOwn },
+    redis: { env: environment(writerSettings), isOwn },
     ...{ settings, admin, passwords, ordersSecrets, report },
   }).seed();
   const secret = ordersSecrets.read('client-secret');

@@ -1,5 +1,4 @@
-import { userInfo } from 'node:os';
-import { type Engine, type Origin, realmOf } from '@keymesh/issuer/engine';
+import { type Engine, realmOf } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { checkSubject } from '@keymesh/token/sessions';
 import type { z } from 'zod';
@@ -14,7 +13,7 @@ import { AccessReview } from './features/reports/access-review.js';
 import { refusalQuery, routeQuery, whoCanQuery } from './features/reports/reports.schemas.js';
 import { ServiceDirectory } from './features/reports/service-directory.js';
 import { validate } from './http/validation.js';
-import { openOffline, requireIdentityIfEnforced } from './offline-command.js';
+import { MIRROR_PATIENCE, openOffline, operator, requireIdentityIfEnforced } from './offline-command.js';
 
 // `keymesh --direct` loads this. It answers a few of the API's requests from Redis, where no server runs.
 
@@ -29,16 +28,6 @@ interface Request {
 }
 
 const SESSIONS = /^\/(?:users|realms\/([^/]+)\/subjects)\/([^/]+)\/sessions(?:\/([^/]+))?$/;
-const MIRROR_PATIENCE = 30;
-
-function operator(): Origin {
-  try {
-    return { actor: `keymesh:${userInfo().username}` };
-  } catch {
-    // A container's user may have no name.
-    return { actor: 'keymesh:unknown' };
-  }
-}
 
 async function answerSessions(
   engine: Engine,

@@ -1,6 +1,7 @@
 import 'reflect-metadata';
+import { userInfo } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { COUNTS, Engine, type EngineOptions, type Store } from '@keymesh/issuer/engine';
+import { COUNTS, Engine, type EngineOptions, type Origin, type Store } from '@keymesh/issuer/engine';
 import { checkIdentity, type IdentityUse, lapseOf } from '@keymesh/issuer/trust';
 import { Mirror } from '@keymesh/registry';
 import { SettingError, Settings } from '@keymesh/settings';
@@ -10,6 +11,7 @@ import { engineOptions } from './base/engine.module.js';
 import { Log } from './base/log.js';
 
 const CONNECT_MS = 4000;
+export const MIRROR_PATIENCE = 30;
 /** These play no part here, so a stale value or a missing file must not get in the way. */
 const UNUSED = [
   'KEYMESH_ADMIN_PASSWORD',
@@ -18,20 +20,30 @@ const UNUSED = [
   'KEYMESH_PASSKEY_DOMAIN',
 ];
 
-interface Offline {
+export interface Offline {
   /** Connected, but not started: it publishes no key and sends no heartbeat. */
   readonly engine: Engine;
   readonly config: Config;
   readonly close: () => Promise<void>;
 }
 
+/** Who the audit trail says that it was. */
+export function operator(): Origin {
+  try {
+    return { actor: `keymesh:${userInfo().username}` };
+  } catch {
+    // A container's user may have no name.
+    return { actor: 'keymesh:unknown' };
+  }
+}
+
 function refuseIdentity(problem: string): never {
   throw new SettingError(`KEYMESH_IDENTITY ${problem}.`);
 }
 
-/** For work that goes straight to Redis, with no issuer. `given` takes the place of both of those settings. */
+/** For work that goes straight to Redis, with no issuer. `given` takes the place of those settings. */
 export async function openOffline(
-  given?: Pick<EngineOptions, 'trust' | 'identity'>,
+  given?: Pick<EngineOptions, 'trust' | 'identity'> & { readonly redis?: string },
   use: IdentityUse = 'command',
 ): Promise<Offline> {
   const unset = Object.fromEntries(
@@ -40,10 +52,11 @@ export async function openOffline(
       [`${name}_FILE`, undefined],
     ]),
   );
-  const config = new Config(new Settings({ ...Settings.load().environment, ...unset }));
+  const redis = given?.redis && { KEYMESH_REDIS_URL: given.redis, KEYMESH_REDIS_URL_FILE: undefined };
+  const config = new Config(new Settings({ ...Settings.load().environment, ...unset, ...redis }));
   await checkIdentity(config, use).catch((error: unknown) => refuseIdentity((error as Error).message));
   const log = new Log('silent', config.instance);
-  const options = { ...engineOptions(config, log), ...given };
+  const options = { ...engineOptions(config, log), ...given, redis: config.registry.redis };
   const mirror = new Mirror({ ...config.registry, trust: options.trust, logger: log });
   // The issuers may keep a longer trail than these settings say, and it is theirs to trim.
   const engine = new Engine({ ...options, auditLimit: COUNTS.auditLimit.max }, mirror);

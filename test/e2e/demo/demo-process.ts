@@ -6,6 +6,7 @@ import {
   mainOf,
   onCleanup,
   redisBinary,
+  type Release,
   request,
   tempFolder,
   TestProcess,
@@ -28,8 +29,8 @@ export class Demo {
     return `http://127.0.0.1:${this.basePort + offset}`;
   }
 
-  spawn(env: Env = {}, basePort = this.basePort) {
-    const args = [mainOf('cli'), 'demo', '--base-port', String(basePort)];
+  spawn(env: Env = {}, basePort = this.basePort, released?: Release) {
+    const args = [mainOf('cli', { released }), 'demo', '--base-port', String(basePort)];
     const started = new TestProcess(process.execPath, args, {
       cwd: this.folder,
       env: { ...this.env, ...env },
@@ -39,8 +40,8 @@ export class Demo {
     return started;
   }
 
-  async start(env: Env = {}) {
-    this.process = this.spawn(env);
+  async start(env: Env = {}, released?: Release) {
+    this.process = this.spawn(env, this.basePort, released);
     await this.process.waitForOutput(/^Keymesh is ready/m, 150_000);
     return this;
   }

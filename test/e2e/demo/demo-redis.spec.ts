@@ -3,6 +3,7 @@ import { existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import {
+  describeWithEachRelease,
   eventually,
   freePort,
   onCleanup,
@@ -74,7 +75,8 @@ test("in a Redis that is not its own, it leaves another's admin alone until give
 
   await demo.start({ ...env, KEYMESH_ADMIN_PASSWORD: cluster.admin.password });
   expect((await cluster.login(demo.account('demo_local_client'))).token).toBeDefined();
-  expect(existsSync(join(demo.folder, '.keymesh/redis'))).toBe(false);
+  for (const name of ['redis', 'root.json'])
+    expect(existsSync(join(demo.folder, '.keymesh', name))).toBe(false);
   await demo.pressCtrlC();
 });
 
@@ -90,6 +92,22 @@ test('a set-up that cannot log in as the admin still applies the policy, where t
   const login = await request(`${demo.url(1)}/api/v1/login`, { json: demo.account('demo_local_client') });
   expect((await request(`${demo.url(10)}/api/v1/stock`, { token: login.body.token })).status).toBe(200);
   await demo.pressCtrlC();
+});
+
+describeWithEachRelease('in the folder of an earlier demo', (release) => {
+  test('it seals the data, so that users, sessions and the client carry on under trust', async () => {
+    const demo = await (await newDemo()).start({}, release);
+    const json = demo.account('demo_local_client');
+    const { refresh_token } = (await request(`${demo.url(1)}/api/v1/login`, { json })).body;
+    await demo.pressCtrlC();
+
+    await demo.start();
+    expect(demo.process.stdout).toContain('Sealing the data in Redis, once. Admins: admin. Clients: orders.');
+    expect(demo.process.stdout).not.toMatch(/Giving|changed or disabled/);
+    const { token } = (await request(`${demo.url(2)}/api/v1/refresh`, { json: { refresh_token } })).body;
+    expect((await request(`${demo.url(20)}/api/v1/catalog`, { token })).status).toBe(200);
+    await demo.pressCtrlC();
+  });
 });
 
 // It needs Debian or Ubuntu and their package servers, which only CI promises.

@@ -1,5 +1,6 @@
-import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { handleOf } from '@keymesh/issuer/engine';
 import { Redis } from 'ioredis';
 import {
   claimsOf,
@@ -7,10 +8,12 @@ import {
   describeWith,
   eventually,
   IssuerApi,
+  mainOf,
   onCleanup,
   pasteTour,
   request,
   type RequestOptions,
+  runProcess,
   startApp,
 } from '../../support/index.js';
 import { addTotp, begin, logInWith } from '../factors/steps.js';
@@ -28,6 +31,24 @@ let api: IssuerApi;
 const issuerOf = (running: Demo, offset: number) => ({
   request: (path: string, options?: RequestOptions) => request(running.url(offset) + path, options),
 });
+
+const stateFile = (name: string) => join(demo.folder, '.keymesh', name);
+
+/** The command, as the manual runs it on the demo's Redis. */
+const keymesh = (args: string[], input?: string) =>
+  runProcess(process.execPath, [mainOf('cli'), ...args], {
+    cwd: demo.folder,
+    env: { KEYMESH_REDIS_URL_FILE: '.keymesh/redis-url', HOME: demo.folder, XDG_CONFIG_HOME: undefined },
+    input,
+  });
+
+async function promoteInRedis(username: string) {
+  const redis = new Redis(readFileSync(stateFile('redis-url'), 'utf8'), { disableClientInfo: true });
+  onCleanup(() => redis.disconnect());
+  const key = `{keymesh}:user:${handleOf(username)}`;
+  await redis.set(key, JSON.stringify({ ...JSON.parse((await redis.get(key))!), role: 'global_admin' }));
+  redis.disconnect();
+}
 
 const statusAt = async (offset: number, path: string, token: string) =>
   (await request(`${demo.url(offset)}/api/v1/${path}`, { token })).status;
@@ -85,6 +106,17 @@ describe('at the first start', () => {
     await expect(redis.hscan('{keymesh}:users', 0)).rejects.toThrow(/^NOPERM/);
   });
 
+  test('it runs with trust, and the commands on its Redis need no more settings', async () => {
+    const password = 'granite meadow compass 93';
+    expect(await keymesh(['recover-admin', 'second'], password)).toMatchObject({ code: 0 });
+    expect(await demo.loginStatus({ username: 'second', password })).toBe(200);
+    const { stdout } = await keymesh(['doctor']);
+    for (const check of ['trust', 'identities', 'seals', 'signature']) {
+      expect(stdout).toMatch(new RegExp(`^ok +${check} `, 'm'));
+    }
+    expect(demo.process.output).not.toContain('kmi_');
+  });
+
   test('nobody else can read its folder', () => {
     const state = join(demo.folder, '.keymesh');
     const paths = ['.', ...readdirSync(state, { recursive: true, encoding: 'utf8' })];
@@ -108,6 +140,7 @@ describe('at the first start', () => {
 
 describe('across restarts', () => {
   let created: Credentials;
+  let promoted: Credentials;
   let enrolled: Credentials & Awaited<ReturnType<typeof addTotp>>;
 
   test('a user can add an authenticator app with no set-up', async () => {
@@ -148,6 +181,11 @@ describe('across restarts', () => {
 
   test('Ctrl-C leaves no process behind', async () => {
     created = await api.createUser();
+    promoted = await api.createUser();
+    await promoteInRedis(promoted.username);
+    // With this one the next start must see to a renewal.
+    const issue = ['trust', 'issue', 'issuer', '--ttl', '30d', '--root', stateFile('root.json')];
+    writeFileSync(stateFile('identity'), (await keymesh(issue)).stdout);
     await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: true } });
     const children = demo.children().map(({ pid }) => pid);
     expect(children.length).toBeGreaterThanOrEqual(6);
@@ -163,6 +201,16 @@ describe('across restarts', () => {
     expect(await statusAt(10, 'stock', (await api.login(api.admin)).token)).toBe(403);
     expect(demo.process.stdout).toMatch(/demo_local_admin .*changed or disabled/);
     await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: false } });
+  });
+
+  test("the restart has sealed nothing, and has renewed the issuers' identity", async () => {
+    expect(await demo.loginStatus(promoted)).toBe(401);
+    const { items, now } = (await api.asAdmin('/api/v1/issuers')).body;
+    const signing = items.filter(({ alive }: any) => alive);
+    expect(Math.min(...signing.map(({ identity }: any) => identity.expires_at))).toBeGreaterThan(
+      now + 365 * 86_400,
+    );
+    expect(signing.length).toBeGreaterThan(2);
   });
 
   test('even kill -9 leaves no process behind', async () => {

@@ -1,5 +1,5 @@
 import { parseRedisTarget, registryNames } from '@keymesh/registry';
-import { type GuardSettings, guardSettings, Settings } from '@keymesh/settings';
+import { type GuardSettings, guardSettings, Settings, trustSettings } from '@keymesh/settings';
 import type { IssuerKey } from '@keymesh/api';
 import { connect } from '../api/connect.js';
 import { ApiError } from '../api/http.js';
@@ -13,6 +13,7 @@ import { listUsers } from './redis-users.js';
 import { checkFormat, checkHeartbeat } from './registry-checks.js';
 import { checkReplicas, checkScripts, checkServer } from './server-checks.js';
 import { checkDataLoss, checkEviction, checkPersistence, checkReplay } from './storage-checks.js';
+import { examineTrust } from './trust-checks.js';
 
 const REDIS_CHECKS = [
   'server',
@@ -125,5 +126,9 @@ export async function examine(): Promise<Finding[]> {
     examineIssuers(settings),
     checkPolicy(),
   ]);
-  return [...redis, ...issuers, ...(policy ? [{ check: 'policy', ...policy }] : [])];
+  const hasRedis = redis[0]?.status === 'ok';
+  const trust = hasRedis
+    ? await examineTrust(trustSettings(given))
+    : [{ check: 'trust', ...skipped('Needs Redis.') }];
+  return [...redis, ...issuers, ...(policy ? [{ check: 'policy', ...policy }] : []), ...trust];
 }

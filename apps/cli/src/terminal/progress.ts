@@ -17,8 +17,10 @@ export class Progress {
     this.done += steps;
     if (!process.stderr.isTTY || performance.now() - this.drawnAt < REDRAW_MS) return;
     this.drawnAt = performance.now();
-    const bar = '#'.repeat(Math.floor((BAR_WIDTH * this.done) / this.total)).padEnd(BAR_WIDTH, '-');
-    process.stderr.write(`\r\x1b[K${this.label} [${bar}] ${this.done}/${this.total}`);
+    // The total may be an estimate.
+    const total = Math.max(this.total, this.done);
+    const bar = '#'.repeat(Math.floor((BAR_WIDTH * this.done) / (total || 1))).padEnd(BAR_WIDTH, '-');
+    process.stderr.write(`\r\x1b[K${this.label} [${bar}] ${this.done}/${total}`);
   }
 
   erase(): void {

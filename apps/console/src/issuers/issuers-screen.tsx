@@ -8,6 +8,7 @@ import { Screen } from '../ui/screen.js';
 import { Legend } from './key-status.js';
 import { RevokeDialog } from './revoke-dialog.js';
 import { Timeline } from './timeline.js';
+import { TrustNotice } from './trust.js';
 
 const POLL_MS = 2000;
 
@@ -24,11 +25,12 @@ export function IssuersScreen({ mayRevoke }: { mayRevoke: boolean }): VNode {
       actions={issuers.data && <Live state={issuers.error === undefined ? 'live' : 'failing'} />}
     >
       <Loaded resource={issuers} what="the issuers">
-        {({ items, now }) =>
+        {({ items, now, trust }) =>
           items.length === 0 ? (
             <Empty title="No keys are published">A running issuer publishes its key within seconds.</Empty>
           ) : (
             <>
+              <TrustNotice trust={trust} />
               <Legend statuses={items.map((key) => key.status)} />
               <Timeline keys={items} now={now} onRevoke={mayRevoke ? setRevoking : undefined} />
               <small>

@@ -5,6 +5,7 @@ import { formatDuration, fromNow } from '../ui/time.js';
 import { StatusBadge } from './key-status.js';
 import { byInstance, shortId } from './key.js';
 import { type Scale, scaleFor, tickLabel } from './scale.js';
+import { Voucher } from './trust.js';
 
 const NOTABLE_OFFSET_MS = 2000;
 
@@ -64,6 +65,7 @@ interface Props {
 
 export function Timeline({ keys, now, onRevoke }: Props): VNode {
   const scale = scaleFor(keys, now);
+  const hasVouchers = keys.some((key) => key.identity ?? key.refusal);
   return (
     <div class="card timeline">
       <div class="key axis" aria-hidden="true">
@@ -95,6 +97,7 @@ export function Timeline({ keys, now, onRevoke }: Props): VNode {
                 </span>
                 <Track of={key} scale={scale} now={now} />
                 <span class="key-next">{nextEvent(key, now)}</span>
+                {hasVouchers && <Voucher of={key} now={now} />}
                 {onRevoke && key.status !== 'revoked' && (
                   <button
                     class="small"

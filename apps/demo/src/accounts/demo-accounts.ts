@@ -27,8 +27,11 @@ export interface SeedOptions {
   readonly passwords: SecretFolder;
   /** Holds `client-secret`, with which orders logs in. */
   readonly ordersSecrets: SecretFolder;
-  /** The issuers' Redis. In one that is not the demo's own, an admin whom we do not know is left alone. */
-  readonly redis: { readonly url: string; readonly isOwn: boolean };
+  /**
+   * `env` lets a program write to the issuers' Redis. In one that is not the demo's own, an admin whom we do not know
+   * is left alone.
+   */
+  readonly redis: { readonly env: NodeJS.ProcessEnv; readonly isOwn: boolean };
   readonly signal?: AbortSignal;
   readonly report: (line: string) => void;
 }
@@ -153,8 +156,7 @@ export class DemoAccounts {
 
   /** Runs a Node program that writes to the issuers' Redis. */
   private runOnRedis(args: string[]): PromiseWithChild<unknown> {
-    const env = { ...process.env, KEYMESH_REDIS_URL: this.options.redis.url, KEYMESH_REDIS_URL_FILE: ' ' };
-    return run(process.execPath, args, { env });
+    return run(process.execPath, args, { env: this.options.redis.env });
   }
 
   private async ensureUser(role: string): Promise<SeededAccount> {

@@ -1,5 +1,5 @@
 // The job that runs once the issuers are ready. Its log says how to log in, and holds no password.
-import { guardSettings, Settings } from '@keymesh/settings';
+import { Settings } from '@keymesh/settings';
 import { curlTour, shellWord } from '../accounts/curl-tour.js';
 import { chooseAdmin, DemoAccounts, type SeededAccount } from '../accounts/demo-accounts.js';
 import { volume } from './volumes.js';
@@ -18,7 +18,7 @@ try {
     issuerUrl: 'http://issuer:3000',
     admin: chooseAdmin(settings, passwords),
     ordersSecrets: volume('orders'),
-    redis: { url: guardSettings(settings).redis, isOwn: true },
+    redis: { env: process.env, isOwn: true },
     report: console.log,
   }).seed();
 

@@ -1,7 +1,9 @@
 import { SecretFolder } from '../accounts/secret-folder.js';
 
-/** As docker-compose.yml mounts them in the two set-up jobs. Every other container gets only its own. */
-export function volume(name: 'passwords' | 'generated' | 'issuer' | 'inventory' | 'orders'): SecretFolder {
+/** As docker-compose.yml mounts them in the set-up jobs. Every other container gets only its own. */
+export function volume(
+  name: 'passwords' | 'generated' | 'root' | 'public' | 'issuer' | 'inventory' | 'orders',
+): SecretFolder {
   return new SecretFolder(`/run/keymesh/${name}`);
 }
 

@@ -3,13 +3,19 @@ import { RedisLink } from '@keymesh/registry';
 
 const PATIENCE_MS = 5000;
 
-/** The issuers would wait for a Redis that does not answer for ever, and say why only in their logs. */
-export async function requireRedis(redis: string, prefix: string, signal: AbortSignal): Promise<void> {
+/**
+ * Whether an issuer has ever used this Redis. Throws if it does not answer: the issuers would wait for it for ever,
+ * and say why only in their logs.
+ */
+export async function holdsData(redis: string, prefix: string, signal?: AbortSignal): Promise<boolean> {
+  let found = 0;
   const link = new RedisLink({
     redis,
     prefix,
     logger: { log: () => undefined, warn: () => undefined },
-    prepare: (client) => client.ping().then(() => undefined),
+    prepare: async (client) => {
+      found = await client.exists(`${prefix}data-version`);
+    },
   });
   link.open();
   try {
@@ -17,8 +23,9 @@ export async function requireRedis(redis: string, prefix: string, signal: AbortS
     while (!link.current) {
       if (Date.now() > deadline)
         throw new Error(`The Redis in KEYMESH_REDIS_URL cannot be used: ${link.problem}`);
-      await sleep(50, undefined, { signal });
+      await sleep(20, undefined, { signal });
     }
+    return found > 0;
   } finally {
     await link.close();
   }

@@ -1,6 +1,5 @@
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import {
-  type Certificate,
   formatTrust,
   type IdentityScope,
   type PrivateJwk,
@@ -8,38 +7,24 @@ import {
   thumbprintOf,
   type TrustedRoot,
 } from '@keymesh/registry/trust';
-import { formatIdentity } from './identity.js';
-import { epochKey, newPrivateJwk, realmKey, SEAL_KEY_BYTES, type SealKey } from './keys.js';
+import { formatIdentity, Identity } from './identity.js';
+import { epochKey, newPrivateJwk, realmKey, type SealKey } from './keys.js';
+import {
+  type Generation,
+  type IssuedIdentity,
+  newGeneration,
+  parseRootState,
+  type RootState,
+  type SealKeyId,
+} from './root-state.js';
 
-/** What a root remembers of an identity: nothing secret. Times are Unix seconds. */
-export interface IssuedIdentity extends Pick<Certificate, 'id' | 'name' | 'scope' | 'epoch' | 'expiresAt'> {
-  readonly issuedAt: number;
-  revokedAt?: number;
-}
+/** `outdated`: it lacks the newest seal key, and works only until the earlier ones are retired. */
+export type IdentityStatus = 'valid' | 'outdated' | 'expired' | 'revoked';
 
-/** One root's keys, and what it has issued. */
-export interface Generation {
-  readonly key: PrivateJwk;
-  readonly sealSecret: string;
-  epoch: number;
-  leastEpoch: number;
-  readonly identities: IssuedIdentity[];
-}
-
-/** The root's file. */
-export interface RootState {
-  readonly format: 1;
-  current: Generation;
-  /** Roots that are being rotated out, oldest first. */
-  previous: Generation[];
-}
+/** What the root's own identity signs must not lapse, since an app that could sign it again may never run. */
+const OWN_LIFETIME = 100 * 365 * 86_400;
 
 const publicHalf = ({ kty, crv, x, y }: PrivateJwk): TrustedRoot['jwk'] => ({ kty, crv, x, y });
-
-function newGeneration(): Generation {
-  const sealSecret = randomBytes(SEAL_KEY_BYTES).toString('base64url');
-  return { key: newPrivateJwk(), sealSecret, epoch: 1, leastEpoch: 1, identities: [] };
-}
 
 function sealKeysOf({ key, sealSecret, epoch, leastEpoch }: Generation, scope: IdentityScope): SealKey[] {
   const keys: SealKey[] = [];
@@ -55,8 +40,13 @@ function sealKeysOf({ key, sealSecret, epoch, leastEpoch }: Generation, scope: I
 export class Root {
   readonly #state: RootState;
 
-  constructor(state: RootState = { format: 1, current: newGeneration(), previous: [] }) {
+  constructor(state: RootState = { format: 1, current: newGeneration(), previous: [], seals: [] }) {
     this.#state = state;
+  }
+
+  /** From the text of its file. Throws a `TrustError`. */
+  static parse(text: string): Root {
+    return new Root(parseRootState(text));
   }
 
   /** For the root's file. It is secret. */
@@ -75,8 +65,29 @@ export class Root {
     );
   }
 
+  /** Oldest first. */
   identities(): readonly IssuedIdentity[] {
     return this.generations().flatMap(({ identities }) => identities);
+  }
+
+  latest(name: string): IssuedIdentity | undefined {
+    return this.identities().findLast((identity) => identity.name === name);
+  }
+
+  statusOf(identity: IssuedIdentity, now = Date.now() / 1000): IdentityStatus {
+    if (identity.revokedAt !== undefined) return 'revoked';
+    if (identity.expiresAt <= now) return 'expired';
+    const { identities, epoch } = this.#state.current;
+    const hasNewestKey = identity.epoch === epoch || identity.scope.kind === 'policy';
+    return hasNewestKey && identities.includes(identity) ? 'valid' : 'outdated';
+  }
+
+  /** Those that have an outdated identity, and no valid one. */
+  namesToRenew(): string[] {
+    const namesOf = (status: IdentityStatus): string[] =>
+      this.identities().flatMap((each) => (this.statusOf(each) === status ? [each.name] : []));
+    const renewed = namesOf('valid');
+    return [...new Set(namesOf('outdated'))].filter((name) => !renewed.includes(name));
   }
 
   /** Gives a value for `KEYMESH_IDENTITY`. It has the seal keys of every epoch and root that is still accepted. */
@@ -86,14 +97,15 @@ export class Root {
     lifetime: number,
     now = Date.now() / 1000,
   ): Promise<string> {
-    const { current } = this.#state;
-    const key = newPrivateJwk();
-    const issuedAt = Math.floor(now);
-    const issued = { id: randomUUID(), name, scope, epoch: current.epoch, expiresAt: issuedAt + lifetime };
-    const certificate = await signCertificate(current.key, { ...issued, jwk: publicHalf(key) });
-    current.identities.push({ ...issued, issuedAt });
-    const sealKeys = this.generations().flatMap((generation) => sealKeysOf(generation, scope));
-    return formatIdentity(certificate, key, sealKeys);
+    const { issued, value } = await this.certify(name, scope, lifetime, now);
+    this.#state.current.identities.push(issued);
+    return value;
+  }
+
+  /** For work that the root does itself. It is not recorded, since it never leaves this process. */
+  async ownIdentity(): Promise<Identity> {
+    const { value } = await this.certify('root', { kind: 'server' }, OWN_LIFETIME, Date.now() / 1000);
+    return Identity.parse(value);
   }
 
   /** Starts a new epoch, since their holder knows the present one's seal key. */
@@ -111,10 +123,58 @@ export class Root {
     this.#state.current = newGeneration();
   }
 
+  newestKey(): SealKeyId {
+    const { key, epoch } = this.#state.current;
+    return { root: thumbprintOf(key), epoch };
+  }
+
+  /** Whether a revocation or a rotation still waits for its seal. */
+  hasEarlierKeys(): boolean {
+    const { previous, current } = this.#state;
+    return previous.length > 0 || current.leastEpoch < current.epoch;
+  }
+
+  /**
+   * Whether a seal of this prefix is to take unsealed records. A fleet that began with trust has never needed a
+   * seal, and the one after its first revocation must not vouch for what the thief left.
+   */
+  isFirstSeal(prefix: string): boolean {
+    return !this.hasEarlierKeys() && !this.#state.seals.some((seal) => seal.prefix === prefix);
+  }
+
+  /** The prefixes whose last seal was under an earlier key. */
+  prefixesToSeal(): string[] {
+    const newest = this.newestKey();
+    return this.#state.seals
+      .filter(({ root, epoch }) => root !== newest.root || epoch !== newest.epoch)
+      .map(({ prefix }) => prefix);
+  }
+
+  /** `key` was the newest when the seal began. Retires the earlier keys once no prefix needs them. */
+  recordSeal(prefix: string, key: SealKeyId): void {
+    this.#state.seals = [...this.#state.seals.filter((seal) => seal.prefix !== prefix), { prefix, ...key }];
+    if (this.prefixesToSeal().length === 0) this.retireEarlierKeys();
+  }
+
   /** For when every record has the newest seal. */
   retireEarlierKeys(): void {
     this.#state.previous = [];
     this.#state.current.leastEpoch = this.#state.current.epoch;
+  }
+
+  private async certify(
+    name: string,
+    scope: IdentityScope,
+    lifetime: number,
+    now: number,
+  ): Promise<{ issued: IssuedIdentity; value: string }> {
+    const { current } = this.#state;
+    const key = newPrivateJwk();
+    const issuedAt = Math.floor(now);
+    const claims = { id: randomUUID(), name, scope, epoch: current.epoch, expiresAt: issuedAt + lifetime };
+    const certificate = await signCertificate(current.key, { ...claims, jwk: publicHalf(key) });
+    const sealKeys = this.generations().flatMap((generation) => sealKeysOf(generation, scope));
+    return { issued: { ...claims, issuedAt }, value: formatIdentity(certificate, key, sealKeys) };
   }
 
   private generations(): Generation[] {
