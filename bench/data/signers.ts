@@ -1,5 +1,15 @@
-import { generateKeyPairSync, type KeyObject, randomBytes, randomUUID, sign } from 'node:crypto';
-import { type PublicJwk, publishKey } from '@keymesh/registry';
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyObject,
+  randomBytes,
+  randomUUID,
+  sign,
+} from 'node:crypto';
+import type { Identity } from '@keymesh/issuer/trust';
+import { DEFAULT_PREFIX, type PublicJwk, publishKey } from '@keymesh/registry';
+import { endorsementClaims } from '@keymesh/registry/trust';
 import type { DurableRedis } from '../lab/redis.js';
 import { usernameOf } from './users.js';
 
@@ -27,14 +37,22 @@ export class Signers {
     private readonly exp: number,
   ) {}
 
-  static async publish(redis: DurableRedis, count: number): Promise<Signers> {
+  static async publish(redis: DurableRedis, count: number, identity?: Identity): Promise<Signers> {
     const exp = Math.floor(Date.now() / 1000) + LIFE_SECONDS;
     const keys: Key[] = [];
     while (keys.length < count) {
-      const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-      const jwk = publicKey.export({ format: 'jwk' }) as unknown as PublicJwk;
+      // By way of PEM: on Node 20, exporting a freshly generated KeyObject as a JWK can deadlock with the collector.
+      const pair = generateKeyPairSync('ec', {
+        namedCurve: 'P-256',
+        publicKeyEncoding: { type: 'spki', format: 'pem' },
+        privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
+      });
+      const privateKey = createPrivateKey(pair.privateKey);
+      const jwk = createPublicKey(pair.publicKey).export({ format: 'jwk' }) as unknown as PublicJwk;
       const iss = randomUUID();
-      await publishKey(redis.client, iss, { jwk, expiresAt: exp, instance: 'bench' });
+      const claims = endorsementClaims(DEFAULT_PREFIX, { iss, jwk, expiresAt: exp }, true);
+      const endorsement = await identity?.sign('keymesh-key+jwt', claims);
+      await publishKey(redis.client, iss, { jwk, expiresAt: exp, instance: 'bench', endorsement });
       keys.push({ iss, privateKey });
     }
     return new Signers(keys, exp);

@@ -18,6 +18,7 @@ import { million, revocations } from './revocations.js';
 import { sizing } from './sizing.js';
 import { soak } from './soak.js';
 import { npmStart } from './start.js';
+import { trustSeen, trustStart } from './trust.js';
 
 export type Scenario = (lab: Lab, figures: Figures) => Promise<void>;
 
@@ -50,6 +51,8 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['start', (lab, figures) => npmStart(lab, figures, 20)],
   ['start-24', (lab, figures) => npmStart(lab, figures, 24)],
   ['keys', keys],
+  ['trust-seen', trustSeen],
+  ['trust-start', trustStart],
   ['revocations', revocations],
   ['import', (lab, figures) => importUsers(lab, figures, 20)],
   ['import-24', (lab, figures) => importUsers(lab, figures, 24)],

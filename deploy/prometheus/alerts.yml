@@ -75,3 +75,21 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A refresh token was used twice, so it may have been stolen. That session has been ended.
+
+      - alert: KeymeshUnendorsedKey
+        expr: max(keymesh_mirror_unendorsed_keys) > 0 or sum(increase(keymesh_trust_alarms_total{event="key.unendorsed"}[15m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Someone wrote a key to Redis that no trusted identity vouches for. It is refused. See "keymesh issuers list".
+
+      - alert: KeymeshUnsignedPolicy
+        expr: max(keymesh_mirror_policy_refused) > 0 or sum(increase(keymesh_trust_alarms_total{event="policy.unsigned"}[15m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A policy in Redis lacked a good signature, and was ignored. "keymesh audit" says why.
+
+      - alert: KeymeshIdentityExpiring
+        expr: min(keymesh_issuer_identity_seconds_left) < 30 * 86400 or min(keymesh_mirror_identity_seconds_left) < 30 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: An identity expires within 30 days, and its issuers then stop signing. Renew it with "keymesh trust issue".

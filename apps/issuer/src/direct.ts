@@ -90,8 +90,9 @@ function answerReports(engine: Engine, config: Config, request: Request): Promis
 async function answer(engine: Engine, config: Config, request: Request): Promise<unknown> {
   const { method = 'GET', path } = request;
   const editor = new PolicyEditor(config, engine.store, engine.policies, new ServiceDirectory(engine));
-  if (path === '/policy/rollback' || (path === '/policy' && method === 'PUT'))
-    await requireIdentityIfEnforced(engine);
+  if (path === '/policy' && method === 'PUT') await requireIdentityIfEnforced(engine);
+  // An identity alone would sign whatever the history holds.
+  if (path === '/policy/rollback') await requireIdentityIfEnforced(engine, 'trust');
   const policy = answerPolicy(editor, request);
   if (policy) return policy;
   const reported = answerReports(engine, config, request);

@@ -86,13 +86,16 @@ export async function openOffline(
 }
 
 /** For a change that needs a signature or a seal. An issuer's word for its own settings is only advice, but here it can only refuse. */
-export async function requireIdentityIfEnforced({ store, options }: Engine): Promise<void> {
-  if (options.identity) return;
+export async function requireIdentityIfEnforced(
+  { store, options }: Engine,
+  needs: 'identity' | 'trust' = 'identity',
+): Promise<void> {
+  if (options[needs]) return;
   const presences = await store.read((redis) => redis.hvals(store.names.issuers));
   if (!presences.some((json) => json.includes('"enforcing":true'))) return;
   throw new KeymeshError(
     'invalid_request',
-    'The issuers enforce trust, and would refuse this change. Set KEYMESH_IDENTITY and KEYMESH_TRUST.',
+    'The issuers enforce trust, so this change needs it too. Set KEYMESH_IDENTITY and KEYMESH_TRUST.',
   );
 }
 

@@ -1,4 +1,6 @@
-import { guardSettings, listenSettings } from './service-settings.js';
+import { generateKeyPairSync } from 'node:crypto';
+import { formatTrust } from '@keymesh/registry/trust';
+import { guardSettings, listenSettings, trustSettings } from './service-settings.js';
 import { Settings } from './settings.js';
 
 test('has the documented defaults', () => {
@@ -23,4 +25,32 @@ test.each([
   const read = () => guardSettings(new Settings(environment));
   expect(read).toThrow(new RegExp(`^${name} `));
   expect(read).not.toThrow(/hunter2/);
+});
+
+describe('trust', () => {
+  const jwk = generateKeyPairSync('ec', { namedCurve: 'P-256' }).publicKey.export({ format: 'jwk' });
+  const trust = formatTrust([{ jwk: jwk as never, leastEpoch: 1, revoked: [] }]);
+  const identity = `kmi_${'secret'.repeat(20)}`;
+  afterEach(() => jest.restoreAllMocks());
+
+  test('reaches the guard, and the identity does not', () => {
+    const settings = new Settings({ KEYMESH_TRUST: trust, KEYMESH_IDENTITY: identity });
+    expect(trustSettings(settings)).toEqual({ trust, identity });
+    expect(guardSettings(settings)).toEqual({ ...guardSettings(new Settings({})), trust });
+  });
+
+  test.each([
+    ['KEYMESH_TRUST', '', 'is set, but empty'],
+    ['KEYMESH_TRUST', ' "" ', 'is empty'],
+    ['KEYMESH_TRUST_FILE', '', 'is set, but empty'],
+    ['KEYMESH_IDENTITY', '', 'is set, but empty'],
+    ['KEYMESH_TRUST', trust.slice(0, -5), 'is cut off'],
+    ['KEYMESH_TRUST', identity, 'holds an identity'],
+    ['KEYMESH_IDENTITY_FILE', identity, 'holds an identity'],
+  ])('names a bad %s (%#), and quotes no identity', (name, value, problem) => {
+    jest.replaceProperty(process, 'env', { [name]: value });
+    const read = () => trustSettings(Settings.load('no such file'));
+    expect(read).toThrow(`${name} ${problem}`);
+    expect(read).not.toThrow(/secretsecret/);
+  });
 });

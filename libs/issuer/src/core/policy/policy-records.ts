@@ -10,7 +10,9 @@ import {
 } from '@keymesh/registry/trust';
 import { KeymeshError } from '@keymesh/token';
 import type { EngineOptions } from '../../base/options.js';
+import { unavailable } from '../../storage/failures.js';
 import type { Store } from '../../storage/store.js';
+import { lapseOf } from '../../trust/identity-check.js';
 import { type PolicyEntry, type PolicyKey, signPolicy } from './policy.scripts.js';
 
 /** A version as Redis has it. With `trust`, it has either a signer or a fault. */
@@ -106,6 +108,12 @@ export class PolicyRecords {
         `The identity ${identity.certificate.name} may not sign the policy. Use a server's, or one issued with --policy.`,
       );
     }
+    const { certificate } = this;
+    // The change would be acknowledged, and every service would ignore it.
+    const lapse =
+      certificate &&
+      lapseOf(certificate, this.store.clocks.now() / 1000, this.mirror.isRevoked(certificate.id));
+    if (lapse) throw unavailable(`The issuer's identity ${lapse}.`);
     return identity?.sign('keymesh-policy+jwt', policyClaims(prefix, policy, author));
   }
 

@@ -52,15 +52,10 @@ export class PolicyWatch {
         return;
       await this.policies.restore(version);
       this.replaced = { version, signature, at: now };
-    } else if (this.mayRenew() && view.current?.signature !== this.renewedUnder) {
+    } else if (this.policies.records.certificate && view.current?.signature !== this.renewedUnder) {
       const signature = view.current?.signature;
       await this.policies.records.renewAll();
       this.renewedUnder = signature;
     }
-  }
-
-  private mayRenew(): boolean {
-    const { certificate } = this.policies.records;
-    return certificate !== undefined && !this.mirror.isRevoked(certificate.id);
   }
 }
