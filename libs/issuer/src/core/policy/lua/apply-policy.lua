@@ -2,7 +2,7 @@
 -- uses:   policy.lua
 -- keys:   policy, history, documents, signatures
 -- args:   version, document, signature?, heldVersion, refused?, expected?, entry
--- result: 'applied'; 'unexpected' if the policy is not one that `expected` allows; 'overtaken' if the version is not new
+-- result: 'applied'; 'unexpected' if `expected` does not allow the policy; 'overtaken' if the version is not new
 
 local last = math.max(stored_version(args.refused), args.heldVersion)
 local is_expected = not args.expected or (args.expected == 'any' and last > 0)
