@@ -40,7 +40,7 @@ test('every alert reads a Keymesh metric', () => {
 
 // A series that appears only with its first event would hide that event from increase().
 test.each(selectors)('a new issuer exports %s', (selector) => {
-  const [, name, label, values] = /^(\w+)(?:\{(\w+)=~?"([\w|]+)"\})?$/.exec(selector)!;
+  const [, name, label, values] = /^(\w+)(?:\{(\w+)=~?"([\w.|]+)"\})?$/.exec(selector)!;
   expect(metrics).toMatch(new RegExp(`^${name!}[ {]`, 'm'));
   for (const value of values?.split('|') ?? [])
     expect(metrics).toContain(`\n${name!}{${label!}="${value}"} `);
