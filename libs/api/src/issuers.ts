@@ -35,6 +35,8 @@ export interface IssuerKey {
   readonly clock_offset_ms?: number;
   /** Published by a program other than a Keymesh issuer, so only its expiry is known. */
   readonly external: boolean;
+  /** Redis no longer has it. Only the processes that had read it still accept its tokens. */
+  readonly lost?: true;
   /** Verified only where the list's `trust` is `enforcing`. Elsewhere it is the entry's own word. */
   readonly identity?: KeyIdentity;
   /** Why the answering server's `trust` keeps the key out, as in "its endorsement is missing". */

@@ -59,6 +59,55 @@ test('every admin route refuses all but an admin token', async () => {
   expect(ordinary.body.message).toContain('"audience":"keymesh"');
 });
 
+describe.each([
+  ['user', async () => userPath(await cluster.createUser()), (i: number) => ({ claims: { site: i } })],
+  [
+    'client',
+    async () => `/api/v1/clients/${(await cluster.createClient()).client_id}`,
+    (i: number) => ({ audiences: [`site${i}`] }),
+  ],
+])('If-Match on a %s', (_kind, create, edit) => {
+  const tagOf = async (path: string) => (await cluster.asAdmin(path)).headers.get('etag')!;
+  const send = (method: string, path: string, tag: string, json?: object) =>
+    cluster.asAdmin(path, { method, json, headers: { 'if-match': tag } });
+
+  test('lets one of the edits through that race at three issuers', async () => {
+    const path = await create();
+    const [token, headers] = [await cluster.adminToken(), { 'if-match': await tagOf(path) }];
+    const answers = await Promise.all(
+      times(9, (i) =>
+        cluster.issuers[i % 3]!.request(path, { method: 'PATCH', token, headers, json: edit(i) }),
+      ),
+    );
+    expect(tally(answers)).toEqual({ 200: 1, '412 conflict': 8 });
+    const winner = answers.findIndex(({ status }) => status === 200);
+    expect((await cluster.asAdmin(path)).body).toMatchObject(edit(winner));
+    expect(answers[winner]!.headers.get('etag')).toBe(await tagOf(path));
+  });
+
+  test('is optional, may be weak, a list or *, and guards a deletion', async () => {
+    const path = await create();
+    const first = await tagOf(path);
+    expect(outcome(await send('PATCH', path, `"other", W/${first}`, edit(1)))).toBe('200');
+    expect(outcome(await send('PATCH', path, '*', edit(2)))).toBe('200');
+    expect(outcome(await send('PATCH', path, 'no quotes', edit(3)))).toBe('400 invalid_request');
+    const disabled = await cluster.asAdmin(path, { method: 'PATCH', json: { disabled: true } });
+    expect(outcome(await send('DELETE', path, first))).toBe('412 conflict');
+    expect(outcome(await send('DELETE', path, disabled.headers.get('etag')!))).toBe('204');
+    expect(outcome(await send('PATCH', path, first, edit(4)))).toBe('404 not_found');
+  });
+});
+
+test("a user's ETag changes with their password, and not with a login", async () => {
+  const user = await cluster.createUser();
+  const tag = async () => (await cluster.asAdmin(userPath(user))).headers.get('etag');
+  const first = await tag();
+  await cluster.login(user);
+  expect(await tag()).toBe(first);
+  await bodyOf(cluster.asAdmin(userPath(user), { method: 'PATCH', json: { password_hash } }), 200);
+  expect(await tag()).not.toBe(first);
+});
+
 test.each(['a/b?c#d%e', '<img src=x>', '{tag}*[x]\\', 'sam@example.com', '名前 😀', '__proto__'])(
   'the name %s stays text from creation to deletion',
   async (username) => {

@@ -28,7 +28,7 @@ const TRUST_NOTES = {
 const COLUMNS: Columns<IssuerKey> = {
   ISS: (key) => key.iss,
   INSTANCE: (key) => key.instance,
-  STATUS: (key) => key.status + (key.external ? ' (external)' : ''),
+  STATUS: (key) => key.status + (key.external ? ' (external)' : key.lost ? ' (lost)' : ''),
   'SIGNS UNTIL': (key) => (key.status === 'revoked' ? undefined : formatTime(key.signs_until)),
   EXPIRES: (key) => (key.status === 'revoked' ? undefined : formatTime(key.expires_at)),
   IDENTITY: describeIdentity,

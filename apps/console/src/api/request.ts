@@ -37,6 +37,9 @@ export interface RequestOptions {
   readonly ifMatch?: number | string;
 }
 
+/** The answer of a route that sends an ETag. `etag` is what a change gives as `ifMatch`. */
+export type Tagged<Answer> = Answer & { readonly etag?: string };
+
 export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
 export type Send = (method: Method, path: string, options?: RequestOptions) => Promise<unknown>;
 
@@ -87,7 +90,11 @@ export const send: Send = async (method, path, { token, body, ifMatch } = {}) =>
   }
 
   const answer = parseJson(text);
-  if (response.ok && (answer !== undefined || text === '')) return answer;
+  if (response.ok && (answer !== undefined || text === '')) {
+    // The digits alone: a gateway that compresses may add a prefix or a suffix.
+    const etag = /"([\da-f]+)/.exec(response.headers.get('etag') ?? '')?.[1];
+    return etag === undefined ? answer : { ...(answer as object), etag };
+  }
   const { error, message } = (answer ?? {}) as Partial<ErrorAnswer>;
   if (typeof error === 'string' && typeof message === 'string') {
     throw new ApiError(

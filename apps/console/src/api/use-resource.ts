@@ -13,6 +13,8 @@ export interface Resource<Data> {
   readonly error?: unknown;
   /** The address has changed, and `data` still belongs to the one before. */
   readonly outdated: boolean;
+  /** A change has been asked for, and `data` is from before it. */
+  readonly reloading: boolean;
   readonly reload: () => void;
 }
 
@@ -20,6 +22,7 @@ interface Loaded<Data> {
   readonly url?: string;
   readonly data?: Data;
   readonly error?: unknown;
+  readonly reloading?: true;
 }
 
 /** Keeps the old object for an equal answer, so that nothing is worked out from it again. */
@@ -65,7 +68,10 @@ export function useResource<Data>(url: string, pollMs: number | 'paused' = POLL_
     }
 
     reload.current = () => void load();
-    const stopWatching = session.watch(reload.current);
+    const stopWatching = session.watch(() => {
+      setLoaded((last) => ({ ...last, reloading: true }));
+      void load();
+    });
     document.addEventListener('visibilitychange', loadIfDue);
     void load();
     return () => {
@@ -82,6 +88,7 @@ export function useResource<Data>(url: string, pollMs: number | 'paused' = POLL_
     data: loaded.data,
     error: outdated ? undefined : loaded.error,
     outdated,
+    reloading: loaded.reloading ?? false,
     reload: () => reload.current(),
   };
 }

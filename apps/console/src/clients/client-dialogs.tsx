@@ -1,6 +1,7 @@
 import type { Client, ClientChange, ClientWithSecret } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { path, session } from '../api/admin.js';
+import type { Tagged } from '../api/request.js';
 import { ActionDialog } from '../ui/dialog.js';
 import { Field, TextField } from '../ui/fields.js';
 import { linkTo, returnToList } from '../ui/route.js';
@@ -10,12 +11,14 @@ import { ClientFields, readClientFields } from './client-fields.js';
 
 interface Props {
   /** As it was when the dialog opened. */
-  readonly client: Client;
+  readonly client: Tagged<Client>;
   readonly onClose: () => void;
 }
 
 async function change({ client }: Props, changes: ClientChange, outcome: string): Promise<void> {
-  await session.call('PATCH', path`/clients/${client.client_id}`, changes);
+  // Disabling is urgent and grants nothing, so no other change may stand in its way.
+  const ifMatch = changes.disabled ? undefined : client.etag;
+  await session.call('PATCH', path`/clients/${client.client_id}`, changes, ifMatch);
   toast(outcome);
 }
 
@@ -183,7 +186,7 @@ export function DeleteClient({ client, onClose }: Props): VNode {
       danger
       onClose={onClose}
       action={async () => {
-        await session.call('DELETE', path`/clients/${client.client_id}`);
+        await session.call('DELETE', path`/clients/${client.client_id}`, undefined, client.etag);
         toast('The client is deleted.');
         returnToList('clients', { isGone: true });
       }}

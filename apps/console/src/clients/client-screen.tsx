@@ -1,13 +1,14 @@
 import type { Client } from '@keymesh/api';
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import { path } from '../api/admin.js';
+import type { Tagged } from '../api/request.js';
 import { useResource } from '../api/use-resource.js';
 import { AccountStatus } from '../ui/badge.js';
 import { Empty, Loaded } from '../ui/loaded.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
+import { useDialog } from '../ui/use-dialog.js';
 import type { Viewer } from '../users/viewer.js';
 import { DeleteClient, DisableClient, EditClient, EnableClient, RotateSecret } from './client-dialogs.js';
 
@@ -33,11 +34,9 @@ function mayChange(viewer: Viewer, { role, realm, may_exchange, audiences }: Cli
 }
 
 export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VNode {
-  const resource = useResource<Client>(path`/clients/${id}`);
-  const [open, setOpen] = useState<{ dialog: keyof typeof DIALOGS; client: Client } | undefined>(undefined);
-  const show = (dialog: keyof typeof DIALOGS): void =>
-    setOpen(resource.data && { dialog, client: resource.data });
-  const OpenDialog = open && DIALOGS[open.dialog];
+  const resource = useResource<Tagged<Client>>(path`/clients/${id}`);
+  const { open, show, close } = useDialog<keyof typeof DIALOGS, Tagged<Client>>(resource);
+  const OpenDialog = open && DIALOGS[open.name];
   const canChange = resource.data !== undefined && mayChange(viewer, resource.data);
 
   const opener = (dialog: keyof typeof DIALOGS, label: string): VNode | false =>
@@ -102,7 +101,7 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
           )
         }
       </Loaded>
-      {OpenDialog && <OpenDialog client={open.client} onClose={() => setOpen(undefined)} />}
+      {OpenDialog && <OpenDialog client={open.seen} onClose={close} />}
     </Screen>
   );
 }

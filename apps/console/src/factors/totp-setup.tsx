@@ -37,7 +37,7 @@ interface Props {
 /** Hands a new secret to an authenticator app, and takes the app's first code. */
 export function TotpSetup({ totp, confirm, ifLost, onCancel }: Props): VNode {
   const form = useRef<HTMLFormElement>(null);
-  const { busy, error, onSubmit } = useSubmit((values) => confirm(values.text('otp')), ifLost);
+  const { busy, error, isLost, onSubmit } = useSubmit((values) => confirm(values.text('otp')), ifLost);
 
   useEffect(() => {
     const input = form.current?.querySelector('input');
@@ -57,7 +57,7 @@ export function TotpSetup({ totp, confirm, ifLost, onCancel }: Props): VNode {
       <LeaveWarning>Finish or cancel before you leave: this key cannot be shown again.</LeaveWarning>
       <div class="buttons">
         <button type="button" disabled={busy} onClick={onCancel}>
-          Cancel
+          {isLost ? 'Close' : 'Cancel'}
         </button>
         <button class="primary" aria-disabled={busy}>
           {busy ? 'Checking…' : 'Add app'}

@@ -5,8 +5,9 @@ import { ActionDialog } from '../ui/dialog.js';
 import { toast } from '../ui/toast.js';
 import { shortId } from './key.js';
 
-function effectOnIssuer({ external, alive, status, instance }: IssuerKey): string {
+function effectOnIssuer({ external, lost, alive, status, instance }: IssuerKey): string {
   if (external) return 'The program that published it must publish a new key before its tokens work again.';
+  if (lost) return 'Redis has lost it, but services that had read it still accept it.';
   if (alive && status === 'signing')
     return `${instance} switches to a new key at once, and revokes its upcoming key if it has one.`;
   if (alive && status === 'upcoming') return `${instance} publishes another key in its place.`;

@@ -12,6 +12,7 @@ const NOTABLE_OFFSET_MS = 2000;
 function nextEvent(key: IssuerKey, now: number): string {
   const { status, signs_from: from, signs_until: until, expires_at: expiry } = key;
   if (status === 'revoked') return 'Its tokens are refused';
+  if (key.lost) return `Lost by Redis. Expires ${fromNow(expiry, now)}`;
   if (status === 'upcoming' && from !== undefined) return `Signs ${fromNow(Math.max(from, now), now)}`;
   if (status === 'signing' && until !== undefined) return `Retires ${fromNow(Math.max(until, now), now)}`;
   return `${expiry < now ? 'Expired' : 'Expires'} ${fromNow(expiry, now)}`;
@@ -23,7 +24,7 @@ function Track({ of: key, scale, now }: { of: IssuerKey; scale: Scale; now: numb
     right: `${100 - scale.percent(to)}%`,
   });
   const from = key.signs_from ?? -Infinity;
-  const until = key.signs_until ?? key.expires_at;
+  const until = key.signs_until ?? (key.lost ? from : key.expires_at);
   return (
     <div class="track" aria-hidden="true">
       {scale.ticks.map((tick) => (
@@ -34,13 +35,14 @@ function Track({ of: key, scale, now }: { of: IssuerKey; scale: Scale; now: numb
         />
       ))}
       <i class={`tail ${key.status}`} style={span(until, key.expires_at)} />
-      <i class={`bar ${key.status}`} style={span(from, until)} />
+      {!key.lost && <i class={`bar ${key.status}`} style={span(from, until)} />}
     </div>
   );
 }
 
 function Health({ keys }: { keys: readonly IssuerKey[] }): VNode {
   if (keys.every((key) => key.external)) return <Badge tone="plain">Outside program</Badge>;
+  if (keys.every((key) => key.lost)) return <Badge tone="plain">Not heard from</Badge>;
   const running = keys.findLast((key) => key.alive);
   if (running === undefined) return <Badge tone="plain">Stopped</Badge>;
   const offset = running.clock_offset_ms ?? 0;

@@ -67,7 +67,7 @@ export function SecondStep({ demand, onCancel }: Props): VNode {
 }
 
 const IF_ADDED =
-  'Go back to the start, and sign in. If you are then asked for this factor, your recovery codes were lost with the answer: choose New codes under Security.';
+  'Sign in from the start. If you are then asked for this factor, your recovery codes were lost with the answer: choose New codes under Security.';
 
 /** The codes come first, because `admit` turns away a user who may not use the console. */
 async function finish(lastStep: Promise<EnrolledLogin>): Promise<void> {

@@ -65,7 +65,7 @@ interface ActionProps extends Omit<DialogProps, 'held'> {
 /** Asks before it acts. With no fields, the focus starts on Cancel, so a stray Enter changes nothing. */
 export function ActionDialog(props: ActionProps): VNode {
   const { confirm, danger, removesOpener, ifLost, action, children, ...dialog } = props;
-  const { busy, error, onSubmit } = useSubmit(async (values) => {
+  const { busy, error, isLost, onSubmit } = useSubmit(async (values) => {
     await action(values);
     dialog.onClose();
     if (removesOpener) setTimeout(focusHeading);
@@ -78,7 +78,7 @@ export function ActionDialog(props: ActionProps): VNode {
         {error !== undefined && <Notice tone="bad">{error}</Notice>}
         <div class="buttons">
           <button type="button" disabled={busy} onClick={dialog.onClose}>
-            Cancel
+            {isLost ? 'Close' : 'Cancel'}
           </button>
           <button class={danger ? 'primary danger' : 'primary'} aria-disabled={busy}>
             {busy ? 'Working…' : confirm}

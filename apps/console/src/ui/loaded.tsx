@@ -15,7 +15,7 @@ export function Empty({ title, children }: { title: string; children: ComponentC
 export function Refusal({ what, children }: { what: string; children: ComponentChildren }): VNode {
   return (
     <div class="card empty" role="alert">
-      <strong>You may not see {what}</strong>
+      <strong>You have no access to {what}</strong>
       <p class="muted">{children}</p>
     </div>
   );

@@ -2,11 +2,17 @@ import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import { Icon } from './icon.js';
 
-export function Notice({ tone, children }: { tone: 'warn' | 'bad'; children: ComponentChildren }): VNode {
+interface Props {
+  readonly tone: 'warn' | 'bad';
+  /** It must be seen, wherever its form is scrolled to. */
+  readonly reveal?: boolean;
+  readonly children: ComponentChildren;
+}
+
+export function Notice({ tone, reveal = tone === 'bad', children }: Props): VNode {
   const notice = useRef<HTMLDivElement>(null);
-  // A form's error must be seen, wherever the form is scrolled to.
   useEffect(() => {
-    if (tone === 'bad') notice.current?.scrollIntoView({ block: 'nearest' });
+    if (reveal) notice.current?.scrollIntoView({ block: 'nearest' });
   }, []);
 
   return (

@@ -49,5 +49,9 @@ export function LeaveWarning({ children }: { children: string }): VNode | null {
     return () => removeEventListener('popstate', stay);
   }, []);
 
-  return hasTried ? <Notice tone="warn">{children}</Notice> : null;
+  return hasTried ? (
+    <Notice tone="warn" reveal>
+      {children}
+    </Notice>
+  ) : null;
 }

@@ -3,7 +3,7 @@ import { hasStatus, LostAnswer, messageOf, requestNote } from '../api/request.js
 import { withLabels } from './field-errors.js';
 import { toast } from './toast.js';
 
-const LOOK_FIRST = 'The page is reloaded: look there before you try again.';
+const LOOK_FIRST = 'Look at the reloaded page before you try again.';
 const OVERTAKEN =
   'This has changed since you opened the dialog, so nothing was saved. Cancel, and start again from what the page now shows.';
 
@@ -15,6 +15,8 @@ export interface FormValues {
 export interface Submission {
   readonly busy: boolean;
   readonly error?: string;
+  /** The change may have been made, so it is too late to cancel. */
+  readonly isLost?: boolean;
   readonly onSubmit: (event: Event) => void;
 }
 
@@ -42,9 +44,19 @@ function explain(error: unknown, form: HTMLFormElement, ifLost = LOOK_FIRST): st
  * has a secret that is shown once: what to do if that answer does not arrive.
  */
 export function useSubmit(action: (values: FormValues) => Promise<void>, ifLost?: string): Submission {
-  const [state, setState] = useState<{ busy: boolean; error?: string }>({ busy: false });
+  const [state, setState] = useState<Omit<Submission, 'onSubmit'>>({ busy: false });
   const running = useRef(false);
   useUnloadWarning(state.busy && ifLost !== undefined);
+
+  // The advice is about the page behind the form, so it outlasts the form.
+  const advice = useRef<string | undefined>(undefined);
+  advice.current = state.isLost ? state.error : undefined;
+  useLayoutEffect(
+    () => () => {
+      if (advice.current !== undefined) toast(advice.current, 'bad');
+    },
+    [],
+  );
 
   function onSubmit(event: Event): void {
     event.preventDefault();
@@ -59,7 +71,7 @@ export function useSubmit(action: (values: FormValues) => Promise<void>, ifLost?
         (failure: unknown) => {
           const error = explain(failure, form, ifLost) + requestNote(failure);
           // Back may have taken the form away meanwhile.
-          if (form.isConnected) setState({ busy: false, error });
+          if (form.isConnected) setState({ busy: false, error, isLost: failure instanceof LostAnswer });
           else toast(error, 'bad');
         },
       )

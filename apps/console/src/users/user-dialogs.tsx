@@ -2,6 +2,7 @@ import type { AccountClaims, User, UserChange } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';
+import type { Tagged } from '../api/request.js';
 import { factorKindsOf } from '../factors/user-factors.js';
 import { ActionDialog } from '../ui/dialog.js';
 import { Checkbox, TextArea, TextField } from '../ui/fields.js';
@@ -14,7 +15,7 @@ import type { Viewer } from './viewer.js';
 
 export interface UserDialogProps {
   /** As they were when the dialog opened. */
-  readonly user: User;
+  readonly user: Tagged<User>;
   /** The admin is changing their own account. */
   readonly own: boolean;
   readonly viewer: Viewer;
@@ -39,7 +40,9 @@ function readPassword(values: FormValues): string {
 }
 
 async function change({ user }: UserDialogProps, changes: UserChange, outcome: string): Promise<void> {
-  const changed = await session.call<User>('PATCH', path`/users/${user.username}`, changes);
+  // Disabling is urgent and grants nothing, so no other change may stand in its way.
+  const ifMatch = changes.disabled ? undefined : user.etag;
+  const changed = await session.call<User>('PATCH', path`/users/${user.username}`, changes, ifMatch);
   const isToLetIn = changes.disabled === false || typeof changes.password === 'string';
   if (isToLetIn) toastWhatIsLeft(outcome, changed);
   else toast(outcome);
@@ -102,7 +105,12 @@ export function RenameUser({ user, own, onClose }: UserDialogProps): VNode {
       onClose={onClose}
       action={async (values) => {
         const body = { username: values.text('username') };
-        const { username } = await session.call<User>('PATCH', path`/users/${user.username}`, body);
+        const { username } = await session.call<User>(
+          'PATCH',
+          path`/users/${user.username}`,
+          body,
+          user.etag,
+        );
         if (username === user.username) throw new Error('That is their name already. Choose another.');
         toast('The user is renamed.');
         location.replace(linkTo('users', username));
@@ -337,7 +345,7 @@ export function DeleteUser({ user, own, onClose }: UserDialogProps): VNode {
       danger
       onClose={onClose}
       action={async () => {
-        await session.call('DELETE', path`/users/${user.username}`);
+        await session.call('DELETE', path`/users/${user.username}`, undefined, user.etag);
         toast('The user is deleted.');
         returnToList('users', { isGone: true });
       }}

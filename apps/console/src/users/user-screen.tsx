@@ -1,7 +1,7 @@
 import type { ServerOperation, User } from '@keymesh/api';
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import { path } from '../api/admin.js';
+import type { Tagged } from '../api/request.js';
 import { useResource } from '../api/use-resource.js';
 import { ApiKeyList } from '../api-keys/api-key-list.js';
 import { FactorKinds, factorKindsOf, UserFactors } from '../factors/user-factors.js';
@@ -10,6 +10,7 @@ import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
+import { useDialog } from '../ui/use-dialog.js';
 import { BrokenAccount, ObstacleRows, UserStatus } from './login-obstacles.js';
 import { SessionList } from './session-list.js';
 import {
@@ -54,11 +55,9 @@ function mayChange(
 }
 
 export function UserScreen({ username, viewer }: { username: string; viewer: Viewer }): VNode {
-  const resource = useResource<User>(path`/users/${username}`);
-  const [open, setOpen] = useState<{ dialog: keyof typeof DIALOGS; user: User } | undefined>(undefined);
-  const show = (dialog: keyof typeof DIALOGS): void =>
-    setOpen(resource.data && { dialog, user: resource.data });
-  const OpenDialog = open && DIALOGS[open.dialog];
+  const resource = useResource<Tagged<User>>(path`/users/${username}`);
+  const { open, show, close } = useDialog<keyof typeof DIALOGS, Tagged<User>>(resource);
+  const OpenDialog = open && DIALOGS[open.name];
   const can = (operation: ServerOperation): boolean =>
     resource.data !== undefined && mayChange(viewer, resource.data, operation);
   const canChange = can('keymesh:users:write');
@@ -192,10 +191,10 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
       </Loaded>
       {OpenDialog && (
         <OpenDialog
-          user={open.user}
+          user={open.seen}
           viewer={viewer}
-          own={open.user.username === viewer.username}
-          onClose={() => setOpen(undefined)}
+          own={open.seen.username === viewer.username}
+          onClose={close}
         />
       )}
     </Screen>

@@ -2,16 +2,26 @@ import { CurrentUser, type Principal } from '@keymesh/guard';
 import type { Origin } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import type { Rights, RoleList, User, UserSummary } from '@keymesh/api';
-import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
+import { Body, Controller, Delete, Get, Patch, Post, Query, Res } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
 import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
 import { CallerReach, CallerRights, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
+import {
+  assertExpected,
+  type Expected,
+  IfMatch,
+  setETag,
+  TakesIfMatch,
+  versionOf,
+} from '../../http/precondition.js';
 import type { Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { Reauthentication } from './reauthentication.js';
 import { UserDirectory } from './user-directory.js';
+import type { Account } from './user-record.js';
 import { Users } from './users.js';
 import {
   type NewUser,
@@ -32,6 +42,15 @@ function assertMaySet({ claims }: UserChange, { operations }: Rights): void {
   if (claims === undefined || operations.includes('keymesh:users:claims')) return;
   throw new KeymeshError('forbidden', 'To set claims, your role needs keymesh:users:claims as well.');
 }
+
+/** The `stamp` stands for the password and the factors. A login is no change. */
+const versionOfUser = ({ id, username, role, disabled, claims, stamp }: Account): string =>
+  versionOf([id, username, role, disabled, claims, stamp]);
+
+const expecting =
+  (expected: Expected) =>
+  (current: Account): void =>
+    assertExpected(expected, versionOfUser(current), 'user');
 
 @Controller('api/v1')
 export class UsersController {
@@ -73,12 +92,18 @@ export class UsersController {
   @Get('users/:username')
   @Needs('keymesh:users:read')
   @Answers(200, 'Read a user', user)
-  async get(@UsernameParam() username: string): Promise<User> {
-    return this.directory.describe(await this.users.getEvenIfBroken(username));
+  async get(
+    @UsernameParam() username: string,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<User> {
+    const account = await this.users.getEvenIfBroken(username);
+    setETag(reply, versionOfUser(account));
+    return this.directory.describe(account);
   }
 
   @Patch('users/:username')
   @Needs('keymesh:users:write')
+  @TakesIfMatch('user')
   @Answers(200, 'Change or rename a user, which revokes their tokens', user)
   async update(
     @UsernameParam() username: string,
@@ -87,24 +112,33 @@ export class UsersController {
     @RequestOrigin() origin: Origin,
     @CallerRights() rights: Rights,
     @CallerReach() reach: Reach | undefined,
+    @IfMatch() expected: Expected,
+    @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<User> {
     assertMaySet(change, rights);
     const setsPassword = change.password !== undefined || change.password_hash !== undefined;
     if (!reach && setsPassword && username === caller.sub && (await this.users.get(username)).factors) {
       this.reauthentication.assertRecentFactor(caller);
     }
-    return this.directory.describe(await this.users.update(username, change, origin, { reach }));
+    const account = await this.users.update(username, change, origin, {
+      reach,
+      precondition: expecting(expected),
+    });
+    setETag(reply, versionOfUser(account));
+    return this.directory.describe(account);
   }
 
   @Delete('users/:username')
   @Needs('keymesh:users:delete')
+  @TakesIfMatch('user')
   @Answers(204, 'Delete a user, which ends their sessions')
   delete(
     @UsernameParam() username: string,
     @RequestOrigin() origin: Origin,
     @CallerReach() reach: Reach | undefined,
+    @IfMatch() expected: Expected,
   ): Promise<void> {
-    return this.users.delete(username, origin, reach);
+    return this.users.delete(username, origin, reach, expecting(expected));
   }
 
   @Post('users/:username/unlock')

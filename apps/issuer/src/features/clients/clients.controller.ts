@@ -1,9 +1,18 @@
 import type { Origin } from '@keymesh/issuer/engine';
-import { Body, Controller, Delete, Get, Patch, Post, Query } from '@nestjs/common';
+import { Body, Controller, Delete, Get, Patch, Post, Query, Res } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
 import type { ClientRecord } from '../../base/client-record.js';
 import { CallerReach, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../../http/paging.js';
+import {
+  assertExpected,
+  type Expected,
+  IfMatch,
+  setETag,
+  TakesIfMatch,
+  versionOf,
+} from '../../http/precondition.js';
 import type { Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
 import { Clients } from './clients.js';
@@ -21,6 +30,17 @@ import {
   type SecretRotation,
   secretRotation,
 } from './clients.schemas.js';
+
+/** A new secret is no change: it overtakes no edit. */
+function versionOfClient(client: ClientRecord): string {
+  const { uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm } = client;
+  return versionOf([uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm?.name, realm?.roles]);
+}
+
+const expecting =
+  (expected: Expected) =>
+  (current: ClientRecord): void =>
+    assertExpected(expected, versionOfClient(current), 'client');
 
 @Controller('api/v1/clients')
 export class ClientsController {
@@ -48,20 +68,26 @@ export class ClientsController {
   @Get(':id')
   @Needs('keymesh:clients:read')
   @Answers(200, 'Read a client', client)
-  async get(@ClientIdParam() id: string): Promise<Client> {
-    return this.describe(await this.clients.get(id));
+  async get(@ClientIdParam() id: string, @Res({ passthrough: true }) reply: FastifyReply): Promise<Client> {
+    return this.describeTagged(reply, await this.clients.get(id));
   }
 
   @Patch(':id')
   @Needs('keymesh:clients:write')
+  @TakesIfMatch('client')
   @Answers(200, 'Change a client, which revokes the tokens that no longer fit', client)
   async update(
     @ClientIdParam() id: string,
     @Body({ schema: clientChange }) change: ClientChange,
     @RequestOrigin() origin: Origin,
     @CallerReach() reach: Reach | undefined,
+    @IfMatch() expected: Expected,
+    @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<Client> {
-    return this.describe(await this.clients.update(id, change, origin, reach));
+    return this.describeTagged(
+      reply,
+      await this.clients.update(id, change, origin, reach, expecting(expected)),
+    );
   }
 
   @Post(':id/secret')
@@ -78,13 +104,15 @@ export class ClientsController {
 
   @Delete(':id')
   @Needs('keymesh:clients:write')
+  @TakesIfMatch('client')
   @Answers(204, 'Delete a client, which revokes its tokens')
   delete(
     @ClientIdParam() id: string,
     @RequestOrigin() origin: Origin,
     @CallerReach() reach: Reach | undefined,
+    @IfMatch() expected: Expected,
   ): Promise<void> {
-    return this.clients.delete(id, origin, reach);
+    return this.clients.delete(id, origin, reach, expecting(expected));
   }
 
   private describe(record: ClientRecord): Client {
@@ -101,6 +129,11 @@ export class ClientsController {
       previous_secret_expires_at: this.clients.overlapsOf(record).at(-1)?.until,
       seal_broken: record.isBroken,
     };
+  }
+
+  private describeTagged(reply: FastifyReply, record: ClientRecord): Client {
+    setETag(reply, versionOfClient(record));
+    return this.describe(record);
   }
 
   private describeWithSecret([record, secret]: [ClientRecord, string]): ClientWithSecret {

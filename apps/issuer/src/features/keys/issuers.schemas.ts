@@ -26,6 +26,10 @@ const issuerKey = z.object({
   alive: z.boolean().describe('Whether the process that made the key still sends heartbeats'),
   clock_offset_ms: z.number().optional().describe("The issuer's clock minus Redis's"),
   external: z.boolean().describe('Published by another program, so only its expiry is known'),
+  lost: z
+    .literal(true)
+    .optional()
+    .describe('Redis no longer has it, and only those that had read it accept it'),
   identity: keyIdentity.optional().describe('Who endorsed the key. Verified only where trust is enforcing'),
   refusal: z.string().optional().describe("Why this server's trust keeps the key out"),
 });

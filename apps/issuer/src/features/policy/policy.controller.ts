@@ -2,12 +2,13 @@ import type { Page, PolicyPreview, PolicyVersion, VersionedPolicy } from '@keyme
 import type { PolicyChange } from '@keymesh/issuer/engine';
 import { MAX_POLICY_BYTES } from '@keymesh/token/policy';
 import { applyDecorators, Body, Controller, Get, Param, Post, Put, Req, Res } from '@nestjs/common';
-import { ApiBody, ApiHeader } from '@nestjs/swagger';
+import { ApiBody } from '@nestjs/swagger';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { AdminOnly, Needs } from '../../http/access.js';
 import { TakesLargeBody } from '../../http/large-bodies.js';
 import { Answers } from '../../http/openapi.js';
+import { readIfMatch, setETag, TakesIfMatch } from '../../http/precondition.js';
 import { originOf, type Request } from '../../http/request-origin.js';
 import { PolicyEditor } from './policy-editor.js';
 import * as schemas from './policy.schemas.js';
@@ -23,19 +24,13 @@ const TakesPolicy = (): MethodDecorator =>
     ApiBody({ schema: z.toJSONSchema(schemas.policyDocument, { target: 'openapi-3.0' }) as object }),
   );
 
-const TakesIfMatch = (): MethodDecorator =>
-  ApiHeader({
-    name: 'If-Match',
-    required: false,
-    description: 'The ETag of the policy that this may replace',
-  });
-
 function changeOf(request: Request): PolicyChange {
-  return { origin: originOf(request), expected: schemas.readIfMatch(request.headers['if-match']) };
+  const expected = schemas.expectedVersions(readIfMatch(request.headers['if-match']));
+  return { origin: originOf(request), expected };
 }
 
 function tagged(reply: FastifyReply, policy: VersionedPolicy): VersionedPolicy {
-  reply.header('etag', `"${policy.version}"`);
+  setETag(reply, policy.version);
   return policy;
 }
 
@@ -53,7 +48,7 @@ export class PolicyController {
   @Put()
   @AdminOnly()
   @TakesPolicy()
-  @TakesIfMatch()
+  @TakesIfMatch('policy')
   @Answers(200, "Replace the fleet's policy", schemas.versionedPolicy)
   async apply(
     @Req() request: Request,
@@ -86,7 +81,7 @@ export class PolicyController {
 
   @Post('rollback')
   @AdminOnly()
-  @TakesIfMatch()
+  @TakesIfMatch('policy')
   @Answers(200, 'Apply an earlier policy, as a new version', schemas.versionedPolicy)
   async rollBack(
     @Body({ schema: schemas.policyRollback }) { version }: z.infer<typeof schemas.policyRollback>,

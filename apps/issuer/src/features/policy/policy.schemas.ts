@@ -1,7 +1,7 @@
 import type { PolicyChange } from '@keymesh/issuer/engine';
-import { KeymeshError } from '@keymesh/token';
 import { z } from 'zod';
 import { pageOf } from '../../http/paging.js';
+import type { Expected } from '../../http/precondition.js';
 
 const names = z.array(z.string()).optional();
 const grant = z.union([
@@ -53,15 +53,7 @@ export const policyVersion = z
 
 export const policyRollback = z.strictObject({ version: policyVersion });
 
-/** RFC 9110 §13.1.1. A weak tag counts too, since a proxy that compresses makes ours weak, and so does a bare number. */
-export function readIfMatch(header: string | undefined): PolicyChange['expected'] {
-  if (header === undefined) return undefined;
-  if (header.trim() === '*') return 'any';
-  const tags = header.split(',').map((tag) => /^\s*(?:(?:W\/)?"([^"]*)"|(\d+))\s*$/.exec(tag));
-  if (tags.includes(null))
-    throw new KeymeshError('invalid_request', "If-Match must be the policy's ETag: its version, in quotes.");
-  return tags
-    .map((tag) => tag?.[1] ?? tag?.[2] ?? '')
-    .filter((tag) => /^\d{1,16}$/.test(tag))
-    .map(Number);
+/** A tag that is no number matches no version. */
+export function expectedVersions(tags: Expected): PolicyChange['expected'] {
+  return typeof tags === 'object' ? tags.filter((tag) => /^\d{1,16}$/.test(tag)).map(Number) : tags;
 }

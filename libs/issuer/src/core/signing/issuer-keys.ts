@@ -26,6 +26,12 @@ function readSigner(json: string | undefined): SignerRecord | undefined {
   }
 }
 
+/** A running issuer puts its keys back with its next heartbeat, so none signs with one that stays out of Redis. */
+function describeUnlisted({ iss, instance, expiresAt }: RegistryKey, now: number): IssuerKey {
+  const lost = expiresAt > now || undefined;
+  return { iss, instance, expires_at: expiresAt, status: 'retired', alive: false, external: false, lost };
+}
+
 /** The keys of every issuer, as an admin sees them. */
 export class IssuerKeys {
   constructor(
@@ -35,6 +41,8 @@ export class IssuerKeys {
 
   async list(): Promise<IssuerList> {
     const { registry, signers } = this.store.names;
+    // A key that comes after the read is missing from it too, and is not lost.
+    const known = new Set(this.mirror.keys.keys());
     const [ids, records, [now]] = await this.store.read((redis) =>
       Promise.all([redis.hkeys(registry.keys), redis.hgetall(signers), redis.time()]),
     );
@@ -42,9 +50,11 @@ export class IssuerKeys {
     // From the mirror, which also has the keys that Redis lost and services still accept. Not those withdrawn.
     const listed = new Set(ids);
     const describe = (key: RegistryKey): IssuerKey =>
-      this.describe(key, readSigner(records[key.iss]), Number(now));
+      listed.has(key.iss)
+        ? this.describe(key, readSigner(records[key.iss]), Number(now))
+        : describeUnlisted(key, Number(now));
     const taken = [...this.mirror.keys.values()]
-      .filter(({ iss }) => listed.has(iss) || !this.mirror.isRevoked(iss))
+      .filter(({ iss }) => listed.has(iss) || (known.has(iss) && !this.mirror.isRevoked(iss)))
       .map((key) => ({ ...describe(key), identity: identityOf(key) }));
     const refused = this.mirror
       .refusedKeys()
