@@ -41,6 +41,19 @@ const isGivenUp = ({ headersSent, writableEnded, req }: ServerResponse): boolean
  * is still in the socket, and it may have tried elsewhere and gone on.
  */
 export class Pauses {
+  /** A process may hold many engines. They share one listener on each response, since Node warns of more than ten. */
+  private static readonly started = new Set<Pauses>();
+
+  private static readonly onRequest = (message: unknown): void => {
+    const { request, response } = message as { request: IncomingMessage; response: ServerResponse };
+    if (READS.has(request.method ?? '')) return;
+    const releases: (() => void)[] = [];
+    for (const pauses of Pauses.started) releases.push(pauses.hold(response));
+    response.once('close', () => {
+      for (const release of releases) release();
+    });
+  };
+
   private recent: Pause[] = [];
   /**
    * Requests that may change something, until they close. Not a Set: the tables that one outgrows would keep closed
@@ -57,11 +70,13 @@ export class Pauses {
 
   start(): void {
     this.stop();
-    subscribe(REQUESTS, this.onRequest);
+    if (Pauses.started.size === 0) subscribe(REQUESTS, Pauses.onRequest);
+    Pauses.started.add(this);
   }
 
   stop(): void {
-    unsubscribe(REQUESTS, this.onRequest);
+    Pauses.started.delete(this);
+    if (Pauses.started.size === 0) unsubscribe(REQUESTS, Pauses.onRequest);
     this.tracing.disable();
   }
 
@@ -106,19 +121,18 @@ export class Pauses {
     return own && !own.writableEnded ? [own] : [...this.suspects.keys()];
   }
 
-  private readonly onRequest = (message: unknown): void => {
-    const { request, response } = message as { request: IncomingMessage; response: ServerResponse };
-    if (READS.has(request.method ?? '')) return;
+  /** Returns what to call once the response has closed. */
+  private hold(response: ServerResponse): () => void {
     if (this.inDoubt()) this.tracing.enterWith(response);
     if (this.recent[0]) this.suspect(response, this.recent[0]);
     const place = this.freePlaces.pop() ?? this.open.length;
     this.open[place] = response;
-    response.once('close', () => {
+    return () => {
       this.time.glance();
       this.open[place] = undefined;
       this.freePlaces.push(place);
-    });
-  };
+    };
+  }
 
   private suspect(response: ServerResponse, pause: Pause): void {
     const first = this.suspects.get(response)?.pause ?? pause;
