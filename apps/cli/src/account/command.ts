@@ -49,7 +49,7 @@ Examples:
     .action(async (_options: unknown, command: Command) => {
       const api = await connect();
       const { sub: username, role } = await api.call<Identity>({ path: '/me' });
-      const credentials = tokenFromEnvironment()?.variable ?? credentialsPath();
+      const credentials = (await tokenFromEnvironment())?.variable ?? credentialsPath();
       const identity = { username, role, url: api.url, credentials };
       await printResult(command, identity, ...fields(identity));
     });

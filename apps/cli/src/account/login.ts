@@ -132,7 +132,7 @@ export async function logIn(
     recovery_codes,
   } = await startSession(url, name ?? (await askUsername()), await readPassword('Password'), options.otp);
 
-  const given = tokenFromEnvironment();
+  const given = await tokenFromEnvironment();
   if (given) note(`Warning: ${given.variable} is set, and overrides this session.`);
   if ((urlFromEnvironment() ?? url) !== url)
     note('Warning: KEYMESH_URL names another issuer, and overrides this one.');

@@ -27,7 +27,7 @@ export async function endSession(url: string, { issuer, ordinary }: SavedSession
 
 export async function logOut({ all = false }: { all?: boolean }, command: Command): Promise<void> {
   const url = await requireIssuerUrl();
-  const usesEnvironment = tokenFromEnvironment() !== undefined;
+  const usesEnvironment = (await tokenFromEnvironment()) !== undefined;
   if (all || usesEnvironment) {
     const api = await connect();
     if (all) await confirm(command, `End all of your sessions and API keys at ${url}, on every device?`);

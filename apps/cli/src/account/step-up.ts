@@ -28,7 +28,7 @@ function withSavedSession<Result>(
 
 /** Proves again who the user is, for the saved session of this kind. */
 async function raiseSession(url: string, kind: TokenKind, otp: string | undefined): Promise<Grant> {
-  if (tokenFromEnvironment()) {
+  if (await tokenFromEnvironment()) {
     throw new CommandError(
       'This needs a recent second factor, and KEYMESH_TOKEN cannot step up. Use keymesh login.',
     );

@@ -1,4 +1,3 @@
-import { Settings } from '@keymesh/settings';
 import { unwrapToken } from '@keymesh/token/inspect';
 import { CommandError } from '../errors/command-error.js';
 import { Api } from './api.js';
@@ -27,19 +26,25 @@ export async function requireIssuerUrl(): Promise<string> {
   throw new CommandError('No issuer is known. Run keymesh login --url <url>, or set KEYMESH_URL.');
 }
 
-let givenToken: GivenToken | undefined;
+let givenToken: Promise<GivenToken | undefined> | undefined;
 
 /** From KEYMESH_TOKEN, or else KEYMESH_TOKEN_FILE. That is read once, because it may be a pipe. */
-export function tokenFromEnvironment(): GivenToken | undefined {
+export function tokenFromEnvironment(): Promise<GivenToken | undefined> {
   return (givenToken ??= readGivenToken());
 }
 
-function readGivenToken(): GivenToken | undefined {
+async function readTokenFile(path: string | undefined): Promise<string> {
+  // On demand: the settings bring the Redis client, which takes longer to load than most commands take to run.
+  const { Settings } = await import('@keymesh/settings');
+  return new Settings({ KEYMESH_TOKEN_FILE: path }).secret('TOKEN') ?? '';
+}
+
+async function readGivenToken(): Promise<GivenToken | undefined> {
   const inline = unwrapToken(process.env.KEYMESH_TOKEN ?? '');
   const path = process.env.KEYMESH_TOKEN_FILE?.trim();
   if (!inline && !path) return undefined;
   const variable = inline ? 'KEYMESH_TOKEN' : 'KEYMESH_TOKEN_FILE';
-  const token = inline || unwrapToken(new Settings({ KEYMESH_TOKEN_FILE: path }).secret('TOKEN') ?? '');
+  const token = inline || unwrapToken(await readTokenFile(path));
   if (token === '') throw new CommandError(`${variable} holds no token.`);
   if (!/^[!-~]+$/.test(token)) throw new CommandError(`${variable} holds characters that no token has.`);
   return { token, variable };
@@ -49,7 +54,7 @@ function readGivenToken(): GivenToken | undefined {
 export async function connect(kind: TokenKind = 'issuer'): Promise<Api> {
   if (direct) return direct;
   const url = await requireIssuerUrl();
-  const token = tokenFromEnvironment();
+  const token = await tokenFromEnvironment();
   if (token !== undefined) return new Api(url, environmentToken(token));
 
   const session = (await readCredentials()).logins[url];

@@ -26,7 +26,7 @@ async function printChange(command: Command, done: string, { recovery_codes }: E
   ];
   await printResult(command, { changed: true, recovery_codes }, ...lines);
   // One of those was the saved session's ordinary half.
-  if (!tokenFromEnvironment()) note('Log in again before you use keymesh token.');
+  if (!(await tokenFromEnvironment())) note('Log in again before you use keymesh token.');
 }
 
 async function list(username: string | undefined, _options: unknown, command: Command): Promise<void> {

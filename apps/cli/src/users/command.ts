@@ -88,7 +88,7 @@ async function changeOwnPassword(otp: string | undefined, command: Command): Pro
   );
   const body: PasswordChange = { current_password: current, new_password: next };
   await callSteppingUp(api, { method: 'POST', path: '/me/password', body }, otp);
-  if (!tokenFromEnvironment()) {
+  if (!(await tokenFromEnvironment())) {
     await logInAgain(username, next).catch(() => note('Warning: run keymesh login to go on.'));
   }
   await printResult(
