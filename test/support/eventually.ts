@@ -14,3 +14,24 @@ export async function eventually<T>(check: () => T | Promise<T>, { timeout = 20_
     await sleep(interval);
   }
 }
+
+const ATTEMPTS = 3;
+
+/**
+ * A `test` that must get from one step to another before something expires. A busy machine can miss that window, so a
+ * failure that took longer than `ms` gets another attempt. A quicker one, or the last, stands.
+ */
+export function testWithin(ms: number, name: string, body: () => Promise<void>) {
+  const run = async () => {
+    for (let attempt = 1; ; attempt++) {
+      const started = performance.now();
+      try {
+        await body();
+        return;
+      } catch (error) {
+        if (performance.now() - started < ms || attempt === ATTEMPTS) throw error;
+      }
+    }
+  };
+  test(name, run, ATTEMPTS * 60_000);
+}

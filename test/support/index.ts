@@ -1,7 +1,7 @@
 export { App, mainOf, startApp } from './app.js';
 export { cleanUp, onCleanup, tempFolder } from './cleanup.js';
 export { Cluster, type ClusterOptions, startCluster } from './cluster.js';
-export { eventually } from './eventually.js';
+export { eventually, testWithin } from './eventually.js';
 export { foreignIssuer, nowSeconds, publishForeignKey, startHeartbeat } from './foreign-issuer.js';
 export { type Answer, bodyOf, claimsOf, request, type RequestOptions } from './http.js';
 export { ADMIN, type Credentials, IssuerApi } from './issuer-api.js';

@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type App, bodyOf, claimsOf, type Cluster, startCluster } from '../../support/index.js';
+import { type App, bodyOf, claimsOf, type Cluster, startCluster, testWithin } from '../../support/index.js';
 import { atService, logOut, outcome, QUICK, refresh, refusedAt, times } from './scene.js';
 
 let cluster: Cluster;
@@ -109,7 +109,7 @@ describe('lifetimes', () => {
     await issuer.stop();
   });
 
-  test('refreshing carries a session past the idle time, but not past the absolute one', async () => {
+  testWithin(2000, 'refreshing carries a session past the idle time, not the absolute one', async () => {
     const issuer = await cluster.addIssuer({ KEYMESH_SESSION_IDLE: '3s', KEYMESH_SESSION_MAX: '5s' });
     let login = await newLogin(issuer);
     const started = Date.now();

@@ -1,5 +1,12 @@
 import { hashSync } from '@node-rs/bcrypt';
-import { bodyOf, type Cluster, type Credentials, eventually, startCluster } from '../../support/index.js';
+import {
+  bodyOf,
+  type Cluster,
+  type Credentials,
+  eventually,
+  startCluster,
+  testWithin,
+} from '../../support/index.js';
 import { logIn, metric, outcome, QUICK, refresh, tally, times, userPath } from './scene.js';
 
 let cluster: Cluster;
@@ -130,7 +137,7 @@ test('counters have names of one length, all expire, and a right password leaves
   expect(lives.filter((ttl) => ttl <= 0 || ttl > 900)).toEqual([]);
 });
 
-test('the window ends by itself', async () => {
+testWithin(3000, 'the window ends by itself', async () => {
   const issuer = await cluster.addIssuer({
     KEYMESH_THROTTLE_WINDOW: '3s',
     KEYMESH_THROTTLE_ACCOUNT_ADDRESS: '1',

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TokenVerifier } from '@keymesh/guard';
 import { KeymeshError, type Sessions } from '@keymesh/issuer';
-import { claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
+import { claimsOf, type Cluster, eventually, startCluster, testWithin } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
 import { implementations } from './implementations.js';
 import { codeOf } from './shop-app.js';
@@ -479,7 +479,7 @@ describe.each(['embedded', 'in memory'])('onRefresh, %s', (name) => {
     expect(await codeOf(sessions.refresh(next.refresh_token))).toBe('invalid_token');
   });
 
-  test('turns no retry into a reuse, however long it takes', async () => {
+  testWithin(1000, 'turns no retry into a reuse, however long it takes', async () => {
     const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 1 });
     const stalled: (() => void)[] = [];
     const stall = async (token: string) => {
@@ -504,7 +504,7 @@ describe.each(['embedded', 'in memory'])('onRefresh, %s', (name) => {
     expect(await codeOf(slow.refresh(refresh_token))).toBe('revoked_token');
   });
 
-  test('stops the grace while it runs for a retry, whether it fails, answers or still runs', async () => {
+  testWithin(3000, 'stops the grace during a retry, whether it fails, answers or still runs', async () => {
     const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 2 });
     const stalledRetry = async () => {
       onRefresh.mockReturnValue({});

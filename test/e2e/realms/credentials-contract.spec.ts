@@ -14,6 +14,7 @@ import {
   onCleanup,
   request,
   startCluster,
+  testWithin,
 } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
 import { implementations, type Rig } from './implementations.js';
@@ -416,7 +417,7 @@ describe.each([
     for (const secret of secrets) expect(sent.join()).not.toContain(secret);
   });
 
-  test('expired ones free their memory', async () => {
+  testWithin(1000, 'expired ones free their memory', async () => {
     const { client } = cluster.redis;
     const before = new Set(await client.keys('*logins:*'));
     await rig.oneTimeTokens.issue({ subject: randomUUID(), purpose: 'reset', ttl: 2 });

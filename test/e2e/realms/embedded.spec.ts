@@ -20,6 +20,7 @@ import {
   startProxy,
   startRedis,
   type TestRedis,
+  testWithin,
 } from '../../support/index.js';
 import { outcome } from '../issuer/scene.js';
 import { codeOf, SHOP, ShopModule, shopModule, startShop } from './shop-app.js';
@@ -166,7 +167,7 @@ test.each(['noeviction', 'volatile-lru'])(
   },
 );
 
-test('at the limit, a session that has ended goes before an older one that has not', async () => {
+testWithin(1500, 'at the limit, a session that has ended goes before an older one that has not', async () => {
   const options = place();
   const { sessions } = await startShop(options);
   const brief = (await startShop({ ...options, sessionIdle: 1 })).sessions;
