@@ -45,23 +45,40 @@ const SAME_ON_EVERY_SERVER = [
   'verifier/',
   'orders/',
   'realms/(wiring|remote|browser-login)',
+  // Cookies and an example app, over sessions that have tests of their own.
+  'accounts/cookies',
+  'realms/shop',
   // The demo finds a Redis of its own, and the scripts need none.
   'demo/',
   'scripts/',
 ];
 
+/** What under test/e2e is left to `npm run test:slow`. Each feature keeps a file in `npm test`. */
+const SLOW = [
+  '(?!cluster/stored-).*beside-released',
+  'cli/(import-export|import-systems|login|manage\\.)',
+  'console/(?!console\\.)',
+  'demo/demo-redis',
+  'issuer/(generated-input|limits|model)',
+  'proxies/(jwks-recipes|not-run|path-prefix)',
+  'realms/shop',
+  'scripts/import-rules',
+];
+
+const inE2e = (paths) => paths.map((path) => `/test/e2e/${path}`);
 const e2e = ['<rootDir>/test/e2e/**/*.spec.ts'];
 
 export default {
   testTimeout: 60_000,
-  // On two cores Jest would use one worker, though tests spend much of their time waiting.
-  maxWorkers: Math.max(2, availableParallelism() - 1),
+  // On two cores Jest would use one worker, though tests spend half of their time waiting.
+  maxWorkers: Math.max(4, availableParallelism() - 1),
   projects: [
     project('unit', ['<rootDir>/{apps,libs}/*/src/**/*.spec.ts']),
-    project('e2e', e2e),
+    { ...project('e2e', e2e), testPathIgnorePatterns: inE2e(SLOW) },
+    { ...project('slow', e2e), testPathIgnorePatterns: inE2e([`(?!${SLOW.join('|')})`]) },
     {
       ...project('servers', e2e),
-      testPathIgnorePatterns: SAME_ON_EVERY_SERVER.map((path) => `/test/e2e/${path}`),
+      testPathIgnorePatterns: inE2e(SAME_ON_EVERY_SERVER),
     },
     {
       ...project('faults', ['<rootDir>/test/faults/*.spec.ts']),

@@ -1,4 +1,5 @@
-// Adds up the steps that .ci/run recorded: name, exit status, seconds and Jest's report if any, with tabs between.
+// Adds up the steps that .ci/run recorded: name, exit status, seconds, Jest's report if any, and why the step could
+// not run if it could not, with tabs between.
 import { readFileSync } from 'node:fs';
 
 function readReport(path) {
@@ -26,12 +27,13 @@ function count(succeeded, reportPath) {
 const total = { passed: 0, failed: 0 };
 console.log();
 for (const line of readFileSync(process.argv[2], 'utf8').split('\n').filter(Boolean)) {
-  const [name, status, seconds, reportPath] = line.split('\t');
+  const [name, status, seconds, reportPath, obstacle] = line.split('\t');
   const { passed, failed, skipped } = count(status === '0', reportPath);
   total.passed += passed;
   total.failed += failed;
   const counts = `passed ${passed}, failed ${failed}, skipped ${skipped}`;
-  console.log(`${failed > 0 ? 'FAIL' : 'ok  '}  ${name}: ${counts}, in ${seconds} s`);
+  const outcome = obstacle ? `not run, since ${obstacle}` : `${counts}, in ${seconds} s`;
+  console.log(`${failed > 0 ? 'FAIL' : 'ok  '}  ${name}: ${outcome}`);
 }
 console.log(`${total.passed} passed, ${total.failed} failed`);
 process.exitCode = total.failed > 0 ? 1 : 0;

@@ -23,5 +23,8 @@ if (projects !== 'unit' && projects !== 'containers') {
 if (projects !== 'packaging') delete process.env.NODE_EXTRA_CA_CERTS;
 
 process.env.NODE_ENV = 'test';
+const chosen = projects.split(',');
+// Whoever names a file or a test wants it, slow or not.
+if (chosen.includes('e2e') && rest.some((argument) => !argument.startsWith('-'))) chosen.push('slow');
 const { run } = await import('jest');
-await run([...rest, '--selectProjects', ...projects.split(',')], ROOT);
+await run([...rest, '--selectProjects', ...chosen], ROOT);

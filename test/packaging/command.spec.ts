@@ -12,7 +12,7 @@ import {
   TestProcess,
   type Env,
 } from '../support/index.js';
-import { copyWorkTree, install, installNode, newProject, NODE_VERSIONS, run, SLOW } from './commands.js';
+import { copyWorkTree, describeWithNode, install, newProject, NODE_VERSIONS, run, SLOW } from './commands.js';
 
 jest.setTimeout(SLOW);
 
@@ -42,12 +42,6 @@ function npxKeymesh(cwd: string, args: string[], env: Env) {
   return { command, interrupt };
 }
 
-const nodes = new Map<string, Env>();
-
-beforeAll(async () => {
-  for (const version of NODE_VERSIONS) nodes.set(version, (await installNode(version)).env);
-});
-
 describe.each([
   ['a tarball', packTarball],
   ['a git URL', commitWorkTree],
@@ -76,10 +70,12 @@ describe.each([
     await run(folder, 'npm', ['ls', '--all']);
   });
 
-  describe.each(NODE_VERSIONS)('on Node %s', (version) => {
+  for (const version of NODE_VERSIONS) describeWithNode(version, `on Node ${version}`, testCommands);
+
+  function testCommands({ env }: { env: Env }) {
     it('runs the demo, which takes an order', async () => {
       const base = await freePort(80);
-      const demo = npxKeymesh(folder, ['demo', '--base-port', String(base)], nodes.get(version)!);
+      const demo = npxKeymesh(folder, ['demo', '--base-port', String(base)], env);
       await demo.command.waitForOutput(/Keymesh is ready/, 300_000);
 
       const username = 'demo_local_client';
@@ -98,7 +94,7 @@ describe.each([
     it('runs one issuer, with its console and API docs', async () => {
       const port = await freePort();
       const issuer = npxKeymesh(folder, ['issuer'], {
-        ...nodes.get(version),
+        ...env,
         KEYMESH_PORT: String(port),
         KEYMESH_REDIS_URL: (await startRedis()).url,
         KEYMESH_ADMIN_PASSWORD: ADMIN.password,
@@ -112,5 +108,5 @@ describe.each([
       }
       await issuer.interrupt();
     });
-  });
+  }
 });

@@ -1,12 +1,12 @@
-import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
-import { type Env, ROOT, runProcess, tempFolder } from '../support/index.js';
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { delimiter, join, resolve } from 'node:path';
+import { describeIf, type Env, ROOT, runProcess, tempFolder } from '../support/index.js';
 
 /** Installs take minutes on a busy machine. */
 export const SLOW = 900_000;
 
 /** The oldest Node that we support, and the newest long-term release. */
-export const NODE_VERSIONS = ['20.19.0', '24'];
+export const NODE_VERSIONS = ['20.19', '24'];
 
 export const PACKED_LIBS = readdirSync(join(ROOT, 'libs')).filter(
   (lib) => !JSON.parse(readFileSync(join(ROOT, 'libs', lib, 'package.json'), 'utf8')).private,
@@ -38,12 +38,23 @@ export function newProject(manifest: object = {}) {
 export const install = (cwd: string, ...packages: string[]) =>
   run(cwd, 'npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...packages]);
 
-/** That version of Node, from npm's `node` package, and an environment in which `node` means it. */
-export async function installNode(version: string) {
-  const folder = newProject();
-  await install(folder, `node@${version}`);
-  const path = join(folder, 'node_modules/node/bin/node');
-  const env = { PATH: `${dirname(path)}${delimiter}${process.env.PATH}` };
-  expect(await run(folder, 'node', ['--version'], env)).toContain(`v${version}`);
-  return { path, env };
+/** A `describe` whose body gets the program of that Node, and an environment in which `node` means it. */
+export function describeWithNode(
+  version: string,
+  name: string,
+  body: (node: { path: string; env: Env }) => void,
+) {
+  const variable = `TEST_NODE_${parseInt(version, 10)}`;
+  const path = process.env[variable] ?? (process.version.startsWith(`v${version}.`) ? process.execPath : '');
+  describeIf(path !== '', `${variable} does not name the program of Node ${version}`, name, () => {
+    const env: Env = {};
+    beforeAll(async () => {
+      // Only `node`, so that npm stays the one whose settings work here.
+      const folder = tempFolder();
+      symlinkSync(resolve(path), join(folder, 'node'));
+      env.PATH = `${folder}${delimiter}${process.env.PATH}`;
+      expect(await run(folder, 'node', ['--version'], env)).toContain(`v${version}.`);
+    });
+    body({ path: resolve(path), env });
+  });
 }

@@ -16,7 +16,7 @@ import {
   TestProcess,
 } from '../support/index.js';
 import { testBesideNeighbours } from './beside-neighbours.js';
-import { install, installNode, newProject, NODE_VERSIONS, PACKED_LIBS, run, SLOW } from './commands.js';
+import { describeWithNode, install, newProject, PACKED_LIBS, run, SLOW } from './commands.js';
 import { installNeighbours, writeNeighbours } from './neighbour-apps.js';
 import { NEST_APPS, writeNestApp } from './nest-apps.js';
 
@@ -39,7 +39,6 @@ const ONE_COPY = `
   }
 `;
 
-const nodes = new Map<string, Awaited<ReturnType<typeof installNode>>>();
 let tarballs: string[];
 let cluster: Cluster;
 let clientSecret: string;
@@ -70,7 +69,6 @@ beforeAll(async () => {
   await run(ROOT, 'npm', ['run', 'pack:libs', '--', vendor]);
   tarballs = readdirSync(vendor).map((name) => join(vendor, name));
 
-  for (const version of NODE_VERSIONS) nodes.set(version, await installNode(version));
   cluster = await startCluster({ services: ['inventory'] });
   clientSecret = (await cluster.createClient({ client_id: 'reports' })).client_secret;
 });
@@ -99,9 +97,13 @@ describe('each tarball', () => {
   });
 });
 
-describe.each(NEST_APPS)('in a new Nest $nest app ($type, own passport $passport, Node $node)', (app) => {
+for (const app of NEST_APPS) {
+  const name = `in a new Nest ${app.nest} app (${app.type}, own passport ${app.passport}, Node ${app.node})`;
+  describeWithNode(app.node, name, ({ path }) => testInApp(app, path));
+}
+
+function testInApp(app: (typeof NEST_APPS)[number], node: string) {
   let folder: string;
-  const node = () => nodes.get(app.node)!.path;
   const tsc = (...args: string[]) =>
     run(folder, process.execPath, ['node_modules/typescript/bin/tsc', ...args]);
 
@@ -142,20 +144,20 @@ describe.each(NEST_APPS)('in a new Nest $nest app ($type, own passport $passport
   }
 
   it('is one copy, by import and by require', async () => {
-    expect(await run(folder, node(), ['--input-type=module', '-e', ONE_COPY])).toBe(
+    expect(await run(folder, node, ['--input-type=module', '-e', ONE_COPY])).toBe(
       'true\n'.repeat(ENTRY_POINTS.length),
     );
   });
 
   it('passes Jest tests that need no Redis', async () => {
     const jest = [...app.jestFlags, 'node_modules/jest/bin/jest.js', '-i', '--json'];
-    expect(JSON.parse(await run(folder, node(), jest))).toMatchObject({
+    expect(JSON.parse(await run(folder, node, jest))).toMatchObject({
       numPassedTests: 2 * app.platforms.length,
     });
   });
 
   it('runs a script that starts a session, and ends by itself', async () => {
-    const printed = await run(folder, node(), ['dist/seed.js'], { KEYMESH_REDIS_URL: cluster.redis.url });
+    const printed = await run(folder, node, ['dist/seed.js'], { KEYMESH_REDIS_URL: cluster.redis.url });
     expect(printed).toBe('1 session\n');
   });
 
@@ -176,7 +178,7 @@ describe.each(NEST_APPS)('in a new Nest $nest app ($type, own passport $passport
         CLIENT_SECRET: clientSecret,
       };
       url = `http://127.0.0.1:${port}`;
-      service = new TestProcess(node(), ['dist/main.js'], { cwd: folder, env });
+      service = new TestProcess(node, ['dist/main.js'], { cwd: folder, env });
       const token = await cluster.tokenFor('local_admin');
       await service.waitUntil(async () => (await get('/reports', token)).status === 200);
     });
@@ -215,7 +217,7 @@ describe.each(NEST_APPS)('in a new Nest $nest app ($type, own passport $passport
         await installNeighbours(folder, app.nest);
         writeNeighbours(folder, app.type);
       });
-      testBesideNeighbours(app.nest, () => ({ folder, node: node() }));
+      testBesideNeighbours(app.nest, () => ({ folder, node }));
     });
   }
-});
+}

@@ -27,3 +27,12 @@ test.each([
   });
   expect([stdout.trimEnd().split('\n').at(-1), code]).toEqual([line, exitCode]);
 });
+
+test('a step that could not run says why, and counts as failed', async () => {
+  const cwd = tempFolder();
+  writeFileSync(join(cwd, 'steps'), 'containers\t1\t0\t\tno Docker engine answers\n');
+  expect(await runProcess(process.execPath, [join(ROOT, '.ci/totals.js'), 'steps'], { cwd })).toMatchObject({
+    code: 1,
+    stdout: '\nFAIL  containers: not run, since no Docker engine answers\n0 passed, 1 failed\n',
+  });
+});
