@@ -2,6 +2,8 @@ import type { AccountClaims } from './users.js';
 
 /** One row of an import. */
 export interface ImportedUser {
+  /** A UUID for a new account, as an export gave it. A user who exists keeps theirs. */
+  readonly id?: string;
   readonly username: string;
   readonly role: string;
   readonly password?: string;
@@ -36,6 +38,8 @@ export interface ImportReport {
 
 /** One row of `GET /api/v1/user-exports`. */
 export interface ExportedUser {
+  /** Absent from the exports of earlier versions. */
+  readonly id?: string;
   readonly username: string;
   readonly role: string;
   /** For a user with no password, one that none matches. */

@@ -10,6 +10,9 @@ export function canonicalUsername(username: string): string {
   return username.trim().normalize('NFC').toLowerCase().normalize('NFC');
 }
 
+/** Keeps ids apart from usernames, none of which has a line end. */
+const idKey = (id: string): string => `\n${id}`;
+
 const isDeleted = ({ remarks }: Account): boolean => remarks.includes('deleted');
 
 /** Whether two rows are one account's, as a join with its roles or its ways to log in gives them. */
@@ -40,7 +43,7 @@ const shadowed = (entry: PlacedAccount): PlacedAccount => ({
 });
 
 /**
- * A file's accounts with each name once. In Keymesh's own columns a repeated name is a mistake. Memory grows only
+ * A file's accounts with each name once. In Keymesh's own columns a repeated name or id is a mistake. Memory grows only
  * with the names that repeat and are not on neighbouring rows.
  */
 export class MergedAccounts {
@@ -61,6 +64,7 @@ export class MergedAccounts {
       onProgress();
       if ('problem' in entry || entry.account.leftOut) continue;
       duplicates.survey(canonicalUsername(entry.account.username));
+      if (entry.account.keymeshId) duplicates.survey(idKey(entry.account.keymeshId));
       look(entry);
     }
     if (duplicates.hasSuspects) await this.settle(duplicates);
@@ -96,11 +100,23 @@ export class MergedAccounts {
 
   private async settle(duplicates: DuplicateFinder): Promise<void> {
     const holders = new Map<string, { number: number; entry: PlacedAccount }>();
+    const idPlaces = new Map<string, string>();
     let number = 0;
     for await (const entry of this.withNeighboursJoined()) {
       number++;
       if ('problem' in entry || entry.account.leftOut) continue;
+      const { keymeshId: id } = entry.account;
       const name = canonicalUsername(entry.account.username);
+      // A row that is there twice is better known by its name.
+      if (id && duplicates.isSuspect(idKey(id)) && !holders.has(name)) {
+        const place = idPlaces.get(id);
+        if (place !== undefined) {
+          const problem = `the id is also on ${place}. For a new account, leave it empty.`;
+          this.changes.set(number, { line: entry.line, item: entry.item, problem, isOfOneUser: true });
+          continue;
+        }
+        idPlaces.set(id, describePlace(entry));
+      }
       if (!duplicates.isSuspect(name)) continue;
       const holder = holders.get(name);
       if (!holder) {

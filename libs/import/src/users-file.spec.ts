@@ -176,3 +176,26 @@ test.each([
 ])('says what the file %j is instead', async (content, expected) => {
   await expect(read(Buffer.from(content, 'latin1'))).rejects.toThrow(expected);
 });
+
+test.each([
+  ['an export', 'password_hash,disabled', '0e984725-c51c-4bf4-9960-e1c80e27aba0', {}, true],
+  [
+    'an export whose roles are mapped',
+    'password_hash,disabled',
+    '0e984725-c51c-4bf4-9960-e1c80e27aba0',
+    { keepRoles: true },
+    true,
+  ],
+  [
+    'an export, if told to ignore it',
+    'password_hash,disabled',
+    '0e984725-c51c-4bf4-9960-e1c80e27aba0',
+    { column: [['ignored', 'id']] },
+    false,
+  ],
+  ["a table with an export's columns and numbers", 'password_hash,disabled', '17', {}, false],
+  ['a list with UUIDs of its own', 'password,note', '0e984725-c51c-4bf4-9960-e1c80e27aba0', {}, false],
+])('the id of %s', async (_, columns, id, options: any, isKept) => {
+  const { users, problems } = await read(`id,username,role,${columns}\n${id},ann,local_client,,\n`, options);
+  expect([problems, users.map((user) => user.id)]).toEqual([[], [isKept ? id : undefined]]);
+});

@@ -19,6 +19,7 @@ import { SYSTEMS } from './systems/index.js';
 
 /** How many users are looked at to recognise a file. */
 const SAMPLE_SIZE = 1000;
+const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i;
 const MAX_NAMES = 500;
 const OWN_COLUMNS = ['username', 'role', 'password', 'passwordhash', 'disabled', 'factors', 'claims', ''];
 
@@ -90,6 +91,8 @@ interface Sample {
   readonly names: string[];
   readonly part: string | undefined;
   readonly hashesAsPasswords: boolean;
+  /** Some user has a UUID in the column `id`. */
+  readonly hasUuids: boolean;
   /** The columns of confirmations in which some user with a password has one, by simple name. */
   readonly confirmedIn: ReadonlySet<string>;
 }
@@ -99,6 +102,7 @@ async function takeSample(container: Container, options: FileOptions): Promise<S
   const names = new Set(container.header?.names);
   const tally = { users: 0, passwords: 0, doubtful: 0, hashes: 0 };
   let part: string | undefined;
+  let hasUuids = false;
   const confirmedIn = new Set<string>();
   let meanings = meaningsOf([...names], options.choices);
   const namedAs = (test: (meaning?: Meaning) => boolean): string[] =>
@@ -112,6 +116,8 @@ async function takeSample(container: Container, options: FileOptions): Promise<S
     }
     const cellOf = (name = '\0'): unknown => record.cells[record.names.indexOf(name)];
     const password = cellOf(namedAs((meaning) => meaning === 'password')[0]);
+    const id = cellOf(record.names.find((name) => simplify(name) === 'id'));
+    hasUuids ||= typeof id === 'string' && UUID.test(id);
     const unseen = namedAs((meaning) => meaning === 'confirmed').filter(
       (name) => !confirmedIn.has(simplify(name)),
     );
@@ -131,6 +137,7 @@ async function takeSample(container: Container, options: FileOptions): Promise<S
     names: [...names],
     part,
     confirmedIn,
+    hasUuids,
     hashesAsPasswords: tally.hashes > 0 || 2 * tally.doubtful >= Math.max(1, tally.passwords),
   };
 }
@@ -169,22 +176,26 @@ export async function openUsersFile(
 ): Promise<UsersFile> {
   const container = await openContainer(name, bytes, options);
   const { format, encoding, header } = container;
-  const { names, part, hashesAsPasswords, confirmedIn } = await takeSample(container, options);
+  const { names, part, hashesAsPasswords, confirmedIn, hasUuids } = await takeSample(container, options);
   checkChoices(names, options);
   const simples = new Set(names.map(simplify));
   const has = (column: string): boolean => simples.has(column);
 
+  // A table of someone's own may have our columns too, and its keys are not meant as our ids.
+  const isExport = hasUuids && has('passwordhash') && has('disabled');
   const isOwn =
     hasOwnColumns(names) &&
     !options.system &&
     ![...options.choices.values()].some((meaning) => meaning === 'role' || isName(meaning)) &&
-    (!options.mapsRoles || [...simples].every((column) => OWN_COLUMNS.includes(column)));
+    (!options.mapsRoles ||
+      [...simples].every((column) => OWN_COLUMNS.includes(column) || (column === 'id' && isExport)));
+  const hasIds = isOwn && isExport;
   const recognised = isOwn
     ? undefined
     : (options.system ?? SYSTEMS.find((system) => system.recognises(has, container)));
   const system = (await recognised?.prepare?.(container, part)) ?? recognised;
 
-  const whole = mapColumns(header?.names ?? names, { system, isOwn }, options);
+  const whole = mapColumns(header?.names ?? names, { system, isOwn, hasIds }, options);
   const hasSecrets = whole.used.some(({ meaning }) => isSecret(meaning as Meaning));
   const needsSecret = !options.withoutPasswords && !system?.passwordsOptional;
   const fault =
@@ -196,6 +207,7 @@ export async function openUsersFile(
   const source: Source = {
     system,
     isOwn,
+    hasIds,
     hashesAsPasswords,
     withoutPasswords: options.withoutPasswords === true || !hasSecrets,
     // If nobody has confirmed, the app did not ask for it.

@@ -1,8 +1,9 @@
+import { randomUUID } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashSync } from '@node-rs/argon2';
 import iconv from 'iconv-lite';
-import { claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
+import { bodyOf, claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
 import { type Call, startFront } from './front.js';
 import { describeOnTerminal, failure, Operator } from './operator.js';
 
@@ -164,6 +165,7 @@ describe('export', () => {
       role: 'local_client',
       password_hash: HASH,
       disabled: i % 2 === 0,
+      claims: username === '+1' ? { site: 'north' } : undefined,
     }));
     await admin.json(['users', 'import', '-'], { input: JSON.stringify(users) });
     await admin.json(['users', 'import', '-'], { input: HEADER + rows('paged', 1100) });
@@ -184,11 +186,79 @@ describe('export', () => {
       });
       const other = await Operator.loggedIn(elsewhere.issuer.url);
       await other.json(['users', 'import', '-', '--overwrite'], { input: exported });
-      expect(await other.json(['users', 'export'])).toEqual(await admin.json(['users', 'export']));
-      await elsewhere.login({ username: '+1', password: PASSWORD });
+      const [moved, original] = await Promise.all([other, admin].map((one) => one.json(['users', 'export'])));
+      // The admin who imports was there before, and keeps the id that they had.
+      const expected = original.map((user: any) =>
+        user.username === 'admin' ? { ...user, id: expect.any(String) } : user,
+      );
+      expect(moved).toEqual(expected);
+      const user = { username: '+1', password: PASSWORD };
+      const [there, here] = await Promise.all(
+        [elsewhere, cluster].map(async (at) => claimsOf((await at.login(user)).token)),
+      );
+      expect(there).toMatchObject({ uid: here.uid, site: 'north' });
       await elsewhere.stop();
     },
   );
+
+  test('whose ids repeat, clash or are damaged is refused by line, and one with no ids gets new ones', async () => {
+    const [renamed, replaced, deleted] = await Promise.all(
+      ['ids-renamed', 'ids-replaced', 'ids-deleted'].map(async (username) => {
+        await cluster.createUser({ username });
+        return (await admin.json(['users', 'show', username])).id;
+      }),
+    );
+    await cluster.asAdmin('/api/v1/users/ids-renamed', { method: 'PATCH', json: { username: 'ids-now' } });
+    await cluster.asAdmin('/api/v1/users/ids-deleted', { method: 'DELETE' });
+    const [fresh, stranger] = [randomUUID(), randomUUID()];
+    const row = ([name, id]: string[]) => `ids-${name!},local_client,"${HASH}",false,${id!}\r\n`;
+    const input = [
+      'username,role,password_hash,disabled,id\r\n',
+      ...[
+        ['first', ` ${fresh.toUpperCase()} `],
+        ['copy', fresh],
+        ['renamed', renamed],
+        ['replaced', stranger],
+        ['damaged', fresh.slice(1)],
+        ['deleted', deleted],
+        ['new', ''],
+      ].map(row),
+    ].join('');
+
+    const refused = await admin.run(['users', 'import', '-', '--overwrite', '--yes'], { input });
+    expect(refused.code).toBe(1);
+    expect((refused.stdout + refused.stderr).match(/line \d+: .*/g)).toEqual([
+      expect.stringMatching(/^line 3: the id is also on line 2/),
+      expect.stringMatching(/^line 4: id belongs to another account/),
+      expect.stringMatching(/^line 5: username belongs to an account with another id/),
+      expect.stringMatching(/^line 6: id must be a UUID/),
+    ]);
+    await admin.run(['users', 'import', '-', '--overwrite', '--yes', '--skip-bad-rows'], { input });
+    const { items } = await bodyOf(cluster.asAdmin('/api/v1/users?prefix=ids-'), 200);
+    expect(Object.fromEntries(items.map(({ username, id }: any) => [username, id]))).toEqual({
+      'ids-deleted': deleted,
+      'ids-first': fresh,
+      'ids-new': expect.stringMatching(/^[\da-f-]{36}$/),
+      'ids-now': renamed,
+      'ids-replaced': replaced,
+    });
+  });
+
+  test('gives an id to one account alone, even in one batch or in imports that race', async () => {
+    const rowsWith = (id: string, ...names: string[]) => ({
+      json: { users: names.map((username) => ({ id, username, role: 'local_client', password_hash: HASH })) },
+    });
+    const send = (batch: object) => cluster.asAdmin('/api/v1/user-imports', batch);
+    expect((await send(rowsWith(randomUUID(), 'twin-a', 'twin-b'))).body.problems).toMatchObject([
+      { index: 1 },
+    ]);
+    const id = randomUUID();
+    const answers = await Promise.all(
+      ['a', 'b', 'c', 'd'].map((name) => send(rowsWith(id, `racer-${name}`))),
+    );
+    expect(answers.filter(({ status }) => status === 200)).toHaveLength(1);
+    expect(answers.filter(({ status }) => status >= 500)).toEqual([]);
+  });
 
   test('that fails or is interrupted leaves the earlier file, and no other', async () => {
     const front = await startFront(cluster.issuer.url);
@@ -210,7 +280,10 @@ describe('export', () => {
   test('into a pipe that closes is no error', async () => {
     const shell = admin.shell('(keymesh users export; echo "status $?" >&2) | head -n 1');
     await shell.exited;
-    expect([shell.stdout, shell.stderr]).toEqual(['username,role,password_hash,disabled\n', 'status 0\n']);
+    expect([shell.stdout, shell.stderr]).toEqual([
+      'username,role,password_hash,disabled,id,claims\n',
+      'status 0\n',
+    ]);
   });
 });
 

@@ -8,6 +8,7 @@ test.each(['csv', 'json', 'jsonl'] as const)('reads a %s export back exactly', a
   const unit = fc.constantFrom(...Array.from('=+-@＝\'",;|#\\{}[] aé😀\u202e'));
   const username = fc.string({ unit, minLength: 1, maxLength: 5 }).filter((name) => name === name.trim());
   const user = fc.record({
+    id: fc.uuid(),
     username,
     role: fc.constant('r'),
     password_hash: fc.constant(ARGON2),

@@ -8,8 +8,9 @@ function cell(text: string): string {
   return `"${escapeFormula(text).replaceAll('"', '""')}"`;
 }
 
-/** The columns that only some users need. */
+/** The columns that only some users need. An older server gives no ids. */
 const OPTIONAL_CELLS = {
+  id: ({ id }: ExportedUser) => id,
   factors: ({ factors }: ExportedUser) => factors,
   claims: ({ claims }: ExportedUser) => claims && printableJson(claims),
 };

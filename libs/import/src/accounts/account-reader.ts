@@ -42,6 +42,8 @@ export interface Source {
   readonly system: System | undefined;
   /** It is in Keymesh's own columns: every row has a username, and `role` is one of our roles. */
   readonly isOwn: boolean;
+  /** It is an export of ours whose `id` column holds the accounts' ids, which they are to keep. */
+  readonly hasIds: boolean;
   /** Its `password` column holds hashes. */
   readonly hashesAsPasswords: boolean;
   /** It says nothing of passwords. */
@@ -190,6 +192,7 @@ export class AccountReader {
         index >= cutFrom &&
         (isLock(meaning) ||
           ['role', 'factors', 'claims', 'second_factor'].includes(meaning) ||
+          (meaning === 'id' && this.source.hasIds) ||
           (!hasSecret && isSecret(meaning as Meaning))),
     );
     if (doubtful.length === 0) return;
@@ -277,6 +280,9 @@ export class AccountReader {
         if (this.source.isOwn && !this.options.dropFactors && typeof cell === 'string')
           account.factors = textOf(cell);
         else if (isPresent(cell)) account.remarks.push('second_factor');
+        return;
+      case 'id':
+        if (this.source.hasIds) account.keymeshId = trimmedText('id', cell).toLowerCase() || undefined;
         return;
       case 'claims':
         account.claims = readClaims(cell);

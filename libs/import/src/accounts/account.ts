@@ -38,6 +38,7 @@ export interface Account {
   remarks: Remark[];
   /** From an export of our own, for the issuer to read. */
   factors?: string;
+  keymeshId?: string;
   claims?: AccountClaims;
   /** Why this is no user to import. */
   leftOut?: string;

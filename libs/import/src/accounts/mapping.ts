@@ -67,15 +67,20 @@ function readingsOf(
 }
 
 /** In Keymesh's own columns, no other gives a name or a role. */
-function mattersToOwnFile({ simple, meaning }: Column, { recipe, preparation }: ReadingOptions): boolean {
+function mattersToOwnFile(
+  { simple, meaning }: Column,
+  { recipe, preparation }: ReadingOptions,
+  hasIds: boolean,
+): boolean {
+  if (meaning === 'id') return hasIds && simple === 'id';
   if (meaning === 'role' || meaning === 'salt')
     return meaning === 'role' ? simple === 'role' : (recipe ?? preparation) !== undefined;
-  return !['email', 'phone', 'id', 'role_flag', 'metadata', 'verified'].includes(meaning);
+  return !['email', 'phone', 'role_flag', 'metadata', 'verified'].includes(meaning);
 }
 
 export function mapColumns(
   names: readonly string[],
-  { system, isOwn }: { system?: System; isOwn: boolean },
+  { system, isOwn, hasIds = false }: { system?: System; isOwn: boolean; hasIds?: boolean },
   options: ReadingOptions,
 ): Mapping {
   const readings = readingsOf(names, system, options);
@@ -93,6 +98,7 @@ export function mapColumns(
     const isOutranked =
       meaning &&
       SINGLE.includes(meaning) &&
+      !(hasIds && simple === 'id') &&
       readings.some((other) => other?.meaning === meaning && (other.rank ?? 0) < rank);
     const isRepeat = simples.indexOf(simple) < index;
     // A join repeats its key, but two of anything else leave a choice to make.
@@ -120,7 +126,7 @@ export function mapColumns(
   // Claims can grant rights, so another system's are never ours just because the column has that name.
   const read = columns.filter((column) =>
     isOwn
-      ? mattersToOwnFile(column, options)
+      ? mattersToOwnFile(column, options, hasIds)
       : column.meaning !== 'claims' || options.choices.has(column.simple),
   );
   ignored.push(...columns.filter((column) => !read.includes(column)).map(({ name }) => name));

@@ -93,6 +93,11 @@ export class AccountStore extends SealedRecords<UserRecord> {
       audit,
     });
     if (result === 'last_admin') throw lastAdmin();
+    if (result === 'id_taken')
+      throw new KeymeshError(
+        'conflict',
+        'Another account has just taken an id of this batch, so nothing was changed.',
+      );
     return result === 'saved' ? writes.map(({ after }) => after) : result;
   }
 }

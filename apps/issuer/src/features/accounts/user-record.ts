@@ -95,11 +95,14 @@ export function userKey(names: Names, handle: string): string {
   return names.of('user', handle);
 }
 
-export function indexKeys(names: Names): Record<'usernames' | 'role_holders' | 'passkey_users', string> {
+export function indexKeys(
+  names: Names,
+): Record<'usernames' | 'role_holders' | 'passkey_users' | 'account_ids', string> {
   return {
     usernames: names.of('usernames'),
     role_holders: names.of('role-holders'),
     passkey_users: names.of('passkey-users'),
+    account_ids: names.of('account-ids'),
   };
 }
 

@@ -40,6 +40,8 @@ export interface SaveConditions {
   /** For the first admin, whom several issuers may race to create. */
   readonly onlyIfNoAdmin?: boolean;
   readonly isImport?: boolean;
+  /** For an import: ids that a new account may take, though the index leads from them to this handle. */
+  readonly staleIds?: Readonly<Record<string, string>>;
   /** From `SessionStore.version`, when the login that makes the change was checked. */
   readonly version?: number;
   /** Deletes the challenges. */
@@ -54,7 +56,7 @@ interface SaveArgs extends SaveConditions {
 }
 
 const SAVE = {
-  keys: ['usernames', 'role_holders', 'passkey_users', 'changes'],
+  keys: ['usernames', 'role_holders', 'passkey_users', 'account_ids', 'changes'],
   lua: [SESSIONS_LUA, CHANGES_LUA, ACCOUNT_RECORD_LUA, SAVE_USERS],
 } as const;
 
@@ -62,7 +64,7 @@ const SAVE = {
 export const saveUsers = new Script<
   (typeof SAVE.keys)[number],
   SaveArgs,
-  'saved' | 'raced' | 'has_admin' | 'last_admin' | 'void'
+  'saved' | 'raced' | 'has_admin' | 'last_admin' | 'id_taken' | 'void'
 >({ ...SAVE, durable: true });
 
 /** For a change that may take access away. */

@@ -10,6 +10,7 @@ import { RequestOrigin } from '../../http/request-origin.js';
 import { claimsOf, passwordHashOf, UNMATCHABLE_HASH } from '../accounts/user-record.js';
 import { Users } from '../accounts/users.js';
 import { exportFactors } from '../factors/factor-transfer.js';
+import { AccountIds } from './account-ids.js';
 import {
   type ExportedUser,
   exportPage,
@@ -29,6 +30,7 @@ export class TransferController {
     private readonly config: Config,
     private readonly userImport: UserImport,
     private readonly users: Users,
+    private readonly ids: AccountIds,
     private readonly trail: AuditTrail,
   ) {}
 
@@ -51,6 +53,7 @@ export class TransferController {
   ): Promise<Page<ExportedUser>> {
     const { items, next_cursor } = await this.users.list(query);
     for (const user of items) assertIntact(user, `the account ${user.username}`);
+    await this.ids.index(items);
     // No hash leaves unless that is on record.
     const detail = { count: items.length, first: items[0]?.username, last: items.at(-1)?.username };
     await this.trail.record({ ...origin, event: 'users.exported', share: 'bulk', detail });
@@ -62,6 +65,7 @@ export class TransferController {
         disabled: user.disabled,
         factors: exportFactors(user, this.config.factors),
         claims: claimsOf(user),
+        id: user.id,
       })),
       next_cursor,
     };

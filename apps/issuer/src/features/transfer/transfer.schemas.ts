@@ -4,6 +4,7 @@ import { pageOf } from '../../http/paging.js';
 import { heldClaims, newUser } from '../accounts/users.schemas.js';
 
 export const importedUser = newUser.safeExtend({
+  id: z.string().trim().toLowerCase().pipe(z.guid('must be a UUID')).optional(),
   keep_password: flag.optional(),
   factors: z.string().trim().optional(),
 });
@@ -31,6 +32,7 @@ export const importReport = z.object({
 });
 
 const exportedUser = z.object({
+  id: z.string().optional().describe('An import keeps it. Earlier versions give none'),
   username: z.string(),
   role: z.string(),
   password_hash: z.string().describe('For a user with no password, one that none matches'),

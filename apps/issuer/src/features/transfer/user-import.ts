@@ -29,6 +29,7 @@ import { FactorStore } from '../factors/factor-store.js';
 import { importFactors, passkeysTaken } from '../factors/factor-transfer.js';
 import { hashKind, hashProblemWith } from '../passwords/hash-formats.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
+import { AccountIds, type IdReview } from './account-ids.js';
 import { type ImportBatch, type ImportedUser, importedUser, type ImportReport } from './transfer.schemas.js';
 
 /** Keeps one request to about a second of hashing. */
@@ -40,9 +41,17 @@ const NOT_HASHED = '';
 type RowOutcome = 'created' | 'updated' | 'skipped';
 
 interface Row {
+  /** For a new account alone. */
+  readonly id?: string;
   readonly fields: UserFields;
   readonly keepPassword?: boolean;
   readonly factors?: StoredFactors;
+}
+
+interface WriteOptions extends Pick<IdReview, 'staleIds'> {
+  readonly overwrite: boolean;
+  readonly dryRun: boolean;
+  readonly keptSession?: string;
 }
 
 /** Imports one batch of users. */
@@ -52,6 +61,7 @@ export class UserImport {
     private readonly config: Config,
     private readonly store: Store,
     private readonly accounts: AccountStore,
+    private readonly ids: AccountIds,
     private readonly hasher: PasswordHasher,
     private readonly factors: FactorStore,
     private readonly roles: Roles,
@@ -63,11 +73,11 @@ export class UserImport {
     origin: Origin,
     withHashKinds: boolean,
   ): Promise<ImportReport> {
-    const { users, problems } = await this.checkRows(batch, admin);
+    const { users, problems, staleIds } = await this.checkRows(batch, admin);
     const write = (dryRun: boolean): Promise<RowOutcome[]> =>
       this.write(
         users,
-        { overwrite: batch.overwrite, dryRun, keptSession: parseSid(admin.sid)?.sessionId },
+        { overwrite: batch.overwrite, dryRun, staleIds, keptSession: parseSid(admin.sid)?.sessionId },
         origin,
       );
     if (batch.dry_run) {
@@ -101,8 +111,8 @@ export class UserImport {
   private async checkRows(
     batch: ImportBatch,
     admin: Principal,
-  ): Promise<{ users: ImportedUser[]; problems: ImportReport['problems'] }> {
-    const users = new Map<string, ImportedUser>();
+  ): Promise<{ users: ImportedUser[]; problems: ImportReport['problems']; staleIds: IdReview['staleIds'] }> {
+    const users = new Map<string, { index: number; user: ImportedUser }>();
     const problems: ImportReport['problems'] = [];
     const passkeyOwners = new Map<string, string>();
     const roles = await this.roles.list();
@@ -117,13 +127,21 @@ export class UserImport {
         if (users.has(user.username))
           throw new KeymeshError('conflict', 'username is in an earlier row too.');
         if (batch.overwrite && user.username === admin.sub) assertKeepsAccess(user, admin);
-        users.set(user.username, user);
+        users.set(user.username, { index, user });
       } catch (error) {
         if (!(error instanceof KeymeshError) || error.code === 'unavailable') throw error;
         problems.push({ index, message: error.message });
       }
     }
-    return { users: [...users.values()], problems };
+    const good = (): ImportedUser[] => [...users.values()].map(({ user }) => user);
+    const { problems: clashes, staleIds } = await this.ids.review(good(), batch.overwrite, admin.sub);
+    for (const [username, { index }] of users) {
+      const message = clashes.get(username);
+      if (message === undefined) continue;
+      problems.push({ index, message });
+      users.delete(username);
+    }
+    return { users: good(), problems: problems.sort((a, b) => a.index - b.index), staleIds };
   }
 
   /** A passkey names one account. With a copy, as of a user who was renamed since, it would log in to either. */
@@ -138,7 +156,7 @@ export class UserImport {
   /** Whole or not at all. */
   private write(
     users: ImportedUser[],
-    { overwrite, dryRun, keptSession }: { overwrite: boolean; dryRun: boolean; keptSession?: string },
+    { overwrite, dryRun, keptSession, staleIds }: WriteOptions,
     origin: Origin,
   ): Promise<RowOutcome[]> {
     const rows = users.map((user) => this.rowOf(user));
@@ -152,7 +170,7 @@ export class UserImport {
         const before = held[index] as Account | undefined;
         const after = before
           ? overwrite && overwritten(before, row)
-          : { ...newAccount(row.fields, now), factors: row.factors };
+          : { ...newAccount({ ...row.fields, id: row.id }, now), factors: row.factors };
         return after ? { before, after, keptSession } : undefined;
       });
       const outcomes = planned.map((change) =>
@@ -171,6 +189,7 @@ export class UserImport {
       const detail = { created: namesOf('created'), updated: namesOf('updated') };
       const saved = await this.accounts.save(saveUsers, changes, {
         isImport: true,
+        staleIds,
         audit: { ...origin, event: 'users.imported', share: 'bulk', detail },
       });
       return typeof saved === 'string' ? 'raced' : outcomes;
@@ -178,6 +197,7 @@ export class UserImport {
   }
 
   private rowOf({
+    id,
     username,
     role,
     disabled,
@@ -189,6 +209,7 @@ export class UserImport {
   }: ImportedUser): Row {
     const isPlain = typeof password === 'string' && !password_hash;
     return {
+      id,
       keepPassword: keep_password,
       factors: factors ? importFactors(factors, this.config.factors) : undefined,
       fields: {

@@ -1,10 +1,11 @@
 -- Stores changes to accounts with all that follows from them, whole or not at all, if each account is still what
 -- the caller read. A broken one is replaced or deleted whatever it holds.
 -- uses:   sealed-records.lua, account-record.lua, sessions.lua, cut-offs.lua, changes.lua
--- keys:   usernames, role_holders, passkey_users, changes; more_keys holds each write's account and session hash in
---         turn, and then the challenges that must be unspent
--- args:   writes, adminRole, adminsLost, nonce, audited, onlyIfNoAdmin?, isImport?, version?, spend?
--- result: 'saved', 'raced', 'has_admin', 'last_admin', or 'void' if a challenge is spent or the login was overtaken
+-- keys:   usernames, role_holders, passkey_users, account_ids, changes; more_keys holds each write's account and
+--         session hash in turn, and then the challenges that must be unspent
+-- args:   writes, adminRole, adminsLost, nonce, audited, onlyIfNoAdmin?, isImport?, staleIds?, version?, spend?
+-- result: 'saved', 'raced', 'has_admin', 'last_admin', 'id_taken', or 'void' if a challenge is spent or the login was
+--         overtaken
 
 -- What logins write. It has no seal, and makes no change lose its race.
 local BOOKKEEPING = { lastLoginAt = true, networks = true, throttle = true }
@@ -48,11 +49,15 @@ local function save(write, user_key, sessions_key)
   if not after then
     redis.call('DEL', user_key)
     redis.call('ZREM', keys.usernames, before.username)
+    redis.call('HDEL', keys.account_ids, before.id)
     return
   end
   for name in pairs(stored and BOOKKEEPING or {}) do after[name] = stored[name] end
   write_user(user_key, after)
-  if not stored then redis.call('ZADD', keys.usernames, 0, after.username) end
+  if not stored then
+    redis.call('ZADD', keys.usernames, 0, after.username)
+    redis.call('HSET', keys.account_ids, after.id, write.handle)
+  end
   if not after.disabled then redis.call('ZADD', keys.role_holders, 0, after.role .. ':' .. after.username) end
 end
 
@@ -66,6 +71,10 @@ for index, write in ipairs(args.writes) do
     if not is_unchanged then return 'raced' end
     write.stored = stored
   end
+end
+for _, write in ipairs(args.staleIds and args.writes or {}) do
+  local holder = not write.before and redis.call('HGET', keys.account_ids, write.after.id)
+  if holder and holder ~= write.handle and holder ~= args.staleIds[write.after.id] then return 'id_taken' end
 end
 if args.adminsLost > 0 and count_admins() <= args.adminsLost then return 'last_admin' end
 
