@@ -176,7 +176,8 @@ test('new kinds of hash, and no password, survive an export and an import', asyn
     .filter((line) => /^(username|"trip-)/.test(line))
     .join('\n')
     .replaceAll('trip-', 'back-');
-  await admin.json(['users', 'import', '-'], { input });
+  // They are copies, so they cannot have the same ids.
+  await admin.json(['users', 'import', '-', '--column', 'ignored=id'], { input });
   expect([await statusOf('back-a'), (await userNamed('back-b')).hash_kind]).toEqual([200, null]);
 });
 

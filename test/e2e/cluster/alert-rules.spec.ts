@@ -50,7 +50,9 @@ describeWith('prometheus', 'in Prometheus', (program) => {
   let url: string;
   const ask = async (path: string) => (await bodyOf(request(`${url}/api/v1/${path}`), 200)).data;
   const valuesOf = async (query: string): Promise<number[]> =>
-    (await ask(`query?query=${encodeURIComponent(query)}`)).result.map(({ value }: any) => Number(value[1]));
+    (await ask(`query?query=${encodeURIComponent(query)}`)).result.map(({ value }: any) =>
+      Number(value[1].replace('Inf', 'Infinity')),
+    );
   const loadedRules = async (): Promise<any[]> => (await ask('rules')).groups[0].rules;
   const raised = async () =>
     (await loadedRules()).filter(({ state }) => state !== 'inactive').map(({ name }) => name);
