@@ -11,6 +11,7 @@ import {
   startRedis,
   startRedisProcess,
   type TestRedis,
+  TestRoot,
 } from '../../support/index.js';
 import { Operator } from './operator.js';
 
@@ -35,6 +36,7 @@ describe('a well-kept cluster', () => {
   let cluster: Cluster;
   let admin: Operator;
   let root: TestRedis['client'];
+  const trustRoot = new TestRoot();
   const as = (user: string) => `redis://${user}:hunter2-${user}@${redis.host}:${redis.port}`;
 
   beforeAll(async () => {
@@ -53,11 +55,12 @@ describe('a well-kept cluster', () => {
     cluster = await startCluster({
       issuers: 2,
       redis,
+      root: trustRoot,
       services: ['inventory'],
       env: { KEYMESH_REDIS_URL: as('issuer') },
       serviceEnv: { KEYMESH_REDIS_URL: as('service') },
     });
-    admin = await Operator.loggedIn(cluster.issuer.url);
+    admin = await Operator.loggedIn(cluster.issuer.url, cluster.admin, await trustRoot.serverEnv());
   });
 
   test('passes every check', async () => {
@@ -78,7 +81,7 @@ describe('a well-kept cluster', () => {
   });
 
   test("says what a service's Redis user may not check, with no login", async () => {
-    expect(await doctor(new Operator(), as('service'))).toMatchObject({
+    expect(await doctor(new Operator({ KEYMESH_TRUST: trustRoot.trust }), as('service'))).toMatchObject({
       code: 0,
       failed: [],
       skipped: [
@@ -93,6 +96,7 @@ describe('a well-kept cluster', () => {
         'clock',
         'issuers',
         'issuer-clocks',
+        'trust',
       ],
     });
   });
@@ -177,7 +181,7 @@ test('a cache that is open to all fails, with a fix for each fault, and is not c
   expect(result).toMatchObject({
     code: 1,
     failed: ['persistence', 'eviction', ...(onLoopback ? [] : ['password']), 'registry', 'heartbeat'],
-    warning: onLoopback ? ['password', 'acl', 'writers'] : ['acl', 'writers'],
+    warning: onLoopback ? ['password', 'acl', 'writers', 'trust'] : ['acl', 'writers', 'trust'],
   });
   expect(result.findings.filter(({ status, fix }) => ['failed', 'warning'].includes(status) && !fix)).toEqual(
     [],

@@ -149,6 +149,7 @@ describe('on a Redis with data', () => {
   });
 
   test('seal refuses while an issuer has no identity, and a dry run shows whom it would vouch for', async () => {
+    expect((await operator.run(['doctor'])).stdout).toMatch(/^warning +trust +Trust is off/m);
     expect(await trust('seal')).toEqual(failure(/has no identity/));
     await cluster.issuer.stop();
     const before = [await accounts(), operator.read('root.json')];

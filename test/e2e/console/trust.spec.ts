@@ -36,6 +36,7 @@ describeInBrowser("the console's view of trust", (openTab) => {
     await see(await rowAt(lapsing), /Identity expires in 9\sd/);
     await see(rowOf(forged.iss), 'Not trusted');
     expect(await page.getByRole('note').count()).toBe(0);
+    expect((await good.locator('.track').boundingBox())!.width).toBeGreaterThan(300);
     await expectAccessible(page, 'trust-on');
     await page.setViewportSize({ width: 380, height: 800 });
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(380);

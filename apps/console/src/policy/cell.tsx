@@ -16,7 +16,7 @@ function Kind({ name }: { name: keyof typeof KINDS }): VNode {
 
 export function Legend(): VNode {
   return (
-    <ul class="key" aria-label="Kinds of grant">
+    <ul class="grant-kinds" aria-label="Kinds of grant">
       {Object.entries(KINDS).map(([name, [, meaning]]) => (
         <li key={name}>
           <Kind name={name as keyof typeof KINDS} /> <small>{meaning}</small>
