@@ -9,7 +9,6 @@ import { registerAudit } from './audit/command.js';
 import { registerClients } from './clients/command.js';
 import { registerDataLoss } from './data-loss/command.js';
 import { registerDemo } from './demo/command.js';
-import { borrowDemoIdentity } from './demo/demo-identity.js';
 import { registerDoctor } from './doctor/command.js';
 import { registerFactors } from './factors/command.js';
 import { registerIssuers } from './issuers/command.js';
@@ -44,9 +43,11 @@ const program = new Command('keymesh')
     '--direct',
     'work on KEYMESH_REDIS_URL, with no server: policy, services, refusals, issuers, sessions, audit and data-loss',
   )
-  .hook('preAction', (command, action) => {
+  .hook('preAction', async (command, action) => {
     const { direct } = command.opts<{ direct?: true }>();
-    if (direct ?? WORK_ON_REDIS.includes(action.name())) borrowDemoIdentity();
+    if (direct ?? WORK_ON_REDIS.includes(action.name())) {
+      (await import('./demo/demo-identity.js')).borrowDemoIdentity();
+    }
     if (direct) connectDirectly();
   })
   .configureHelp({ showGlobalOptions: true })
