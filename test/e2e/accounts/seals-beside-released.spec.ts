@@ -16,7 +16,7 @@ import {
   testRoot,
   type TestRoot,
 } from '../../support/index.js';
-import { begin, logInWithPasskeyAlone, post, userWithPasskey, WITH_FACTORS } from '../factors/steps.js';
+import { addPasskey, begin, logInWithPasskeyAlone, post, WITH_FACTORS } from '../factors/steps.js';
 import { logIn, outcome, refresh, userPath } from '../issuer/scene.js';
 import { editRecord, userKeyOf } from './records.js';
 
@@ -40,7 +40,9 @@ describeWithEachRelease('sealing the accounts and clients of a release', (releas
   }, 120_000);
 
   async function withSealing<Result>(work: (sealing: RecordSealing) => Promise<Result>) {
-    const config = new Config(new Settings({ KEYMESH_REDIS_URL: cluster.redis.url, ...(await root.serverEnv()) }));
+    const config = new Config(
+      new Settings({ KEYMESH_REDIS_URL: cluster.redis.url, ...(await root.serverEnv()) }),
+    );
     const log = new Log('silent', 'sealing');
     const mirror = new Mirror({ ...config.registry, logger: log });
     const engine = new Engine(engineOptions(config, log), mirror);
@@ -75,7 +77,10 @@ describeWithEachRelease('sealing the accounts and clients of a release', (releas
     expect(await redis.get(userKeyOf(user.username))).toBe(before);
 
     expect((await seal(true)).counts).toEqual(dry.counts);
-    expect((await seal(false)).counts).toMatchObject({ accounts: { sealed: 0, already: 3 }, clients: { already: 1 } });
+    expect((await seal(false)).counts).toMatchObject({
+      accounts: { sealed: 0, already: 3 },
+      clients: { already: 1 },
+    });
     const { id } = await editRecord(cluster, user);
     expect(claimsOf((await bodyOf(refresh(enforcing, refresh_token), 200)).token).uid).toBe(id);
     for (const issuer of [released, endorsing, enforcing]) {
@@ -110,7 +115,8 @@ describeWithEachRelease('sealing the accounts and clients of a release', (releas
 
   test('what an issuer with an identity alone writes passes at one that enforces', async () => {
     const api = apiOf(endorsing);
-    const user = await userWithPasskey(Object.assign(api, { issuer: endorsing }) as unknown as Cluster);
+    const created = await api.createUser();
+    const user = { ...created, ...(await addPasskey(endorsing, created, (await api.login(created)).token)) };
     await bodyOf(api.asAdmin(userPath(user), { method: 'PATCH', json: { role: 'local_admin' } }), 200);
     const { challenge } = await begin(endorsing, user);
     await bodyOf(post(enforcing, '/login/second-factor', { challenge, recovery_code: user.codes[0] }), 200);
@@ -124,7 +130,7 @@ describeWithEachRelease('sealing the accounts and clients of a release', (releas
   test('issuers of two epochs serve each other, until a seal lets the old one go', async () => {
     const [before, client] = [await apiOf(enforcing).createUser(), await apiOf(enforcing).createClient()];
     await root.realm('thief', ['customer']);
-    root.root.revoke('thief');
+    root.root.revoke(root.root.identities().flatMap(({ id, name }) => (name === 'thief' ? [id] : [])));
     const next = await cluster.addIssuer(await root.serverEnv());
     const during = await apiOf(next).createUser();
     await apiOf(next).login(before);

@@ -36,7 +36,11 @@ let redis: Cluster['redis']['client'];
 
 beforeAll(async () => {
   root = await testRoot();
-  const env = { ...WITH_FACTORS, KEYMESH_HELP_DESK_ROLE: 'local_admin', KEYMESH_THROTTLE_ACCOUNT_ADDRESS: '3' };
+  const env = {
+    ...WITH_FACTORS,
+    KEYMESH_HELP_DESK_ROLE: 'local_admin',
+    KEYMESH_THROTTLE_ACCOUNT_ADDRESS: '3',
+  };
   cluster = await startCluster({ issuers: 2, root, env });
   [one, two] = cluster.issuers as [App, App];
   redis = cluster.redis.client;
@@ -66,14 +70,19 @@ describe('an account', () => {
   ])('with a new %s gives no token by any way, and stays as it is', async (_, fields) => {
     const user = await cluster.createUser();
     const { token, refresh_token } = await cluster.login(user);
-    const { key } = await bodyOf(post(one, '/me/api-keys', { name: 'CI', password: user.password }, token), 201);
+    const { key } = await bodyOf(
+      post(one, '/me/api-keys', { name: 'CI', password: user.password }, token),
+      201,
+    );
     const honest = await textOf(user);
     await editRecord(cluster, user, fields);
     const forged = await textOf(user);
 
     expect(outcome(await logIn(one, user))).toBe(WRONG);
     expect((await refresh(two, refresh_token)).status).toBe(401);
-    expect((await post(one, '/refresh/step-up', { refresh_token, password: user.password })).status).toBe(401);
+    expect((await post(one, '/refresh/step-up', { refresh_token, password: user.password })).status).toBe(
+      401,
+    );
     expect((await post(two, '/api-keys/exchange', { key })).status).toBe(401);
     expect(await textOf(user)).toBe(forged);
     expect(await reportsOf(user.username)).toContainEqual(
@@ -130,7 +139,9 @@ describe('an account', () => {
   test('that is broken gets no new seal from any change, is shown as such, and only an admin deletes it', async () => {
     const user = await cluster.createUser({ role: 'global_admin' });
     const { token } = await cluster.login(user);
-    const desk = (await cluster.login(await cluster.createUser({ role: 'local_admin' }), { audience: 'keymesh' })).token;
+    const desk = (
+      await cluster.login(await cluster.createUser({ role: 'local_admin' }), { audience: 'keymesh' })
+    ).token;
     await editRecord(cluster, user, { role: 'local_client' });
     const [path, forged] = [userPath(user), await textOf(user)];
     const row = { username: user.username, role: 'local_client', password: NEW_PASSWORD };
@@ -149,12 +160,22 @@ describe('an account', () => {
     expect(answers.map(outcome)).toEqual(answers.map(() => BROKEN));
     const own = { current_password: user.password, new_password: NEW_PASSWORD };
     expect(outcome(await post(one, '/me/password', own, token))).toBe(WRONG);
-    await bodyOf(cluster.asAdmin(`/api/v1/factor-reencryptions?prefix=${user.username}`, { method: 'POST' }), 200);
+    await bodyOf(
+      cluster.asAdmin(`/api/v1/factor-reencryptions?prefix=${user.username}`, { method: 'POST' }),
+      200,
+    );
     expect(await textOf(user)).toBe(forged);
 
-    const shown = { username: user.username, role: '', seal_broken: true, login_obstacles: [{ reason: 'broken_seal' }] };
+    const shown = {
+      username: user.username,
+      role: '',
+      seal_broken: true,
+      login_obstacles: [{ reason: 'broken_seal' }],
+    };
     expect(await bodyOf(cluster.asAdmin(path), 200)).toMatchObject(shown);
-    expect((await bodyOf(cluster.asAdmin(`/api/v1/users?prefix=${user.username}`), 200)).items).toMatchObject([shown]);
+    expect((await bodyOf(cluster.asAdmin(`/api/v1/users?prefix=${user.username}`), 200)).items).toMatchObject(
+      [shown],
+    );
     await bodyOf(remove(`${path}/sessions`), 204);
     await bodyOf(remove(path), 204);
     expect(await redis.zscore('{keymesh}:role-holders', `global_admin:${user.username}`)).toBeNull();
@@ -180,7 +201,10 @@ describe('an account', () => {
   test('does not inherit the sessions or keys of an earlier one with its name', async () => {
     const earlier = await cluster.createUser();
     const { token, refresh_token } = await cluster.login(earlier);
-    const { key } = await bodyOf(post(one, '/me/api-keys', { name: 'CI', password: earlier.password }, token), 201);
+    const { key } = await bodyOf(
+      post(one, '/me/api-keys', { name: 'CI', password: earlier.password }, token),
+      201,
+    );
     const sessionsKey = `{keymesh}:logins:${digestOf(earlier.username)}`;
     const sessions = await redis.hgetall(sessionsKey);
     await redis.del(userKeyOf(earlier.username), sessionsKey);
@@ -219,13 +243,20 @@ describe('a challenge', () => {
     const { id: uid, stamp } = await recordOf(victim);
     const user = { ...held.data.user, username: victim.username, uid, stamp };
 
-    await redis.hset(keyOf('enrolment', challenge), { ...honest, data: JSON.stringify({ ...held, data: { ...held.data, user } }) });
+    await redis.hset(keyOf('enrolment', challenge), {
+      ...honest,
+      data: JSON.stringify({ ...held, data: { ...held.data, user } }),
+    });
     expect(outcome(await post(two, '/login/enrolment/totp', { challenge }))).toBe(WRONG);
     await redis.hset(keyOf('enrolment', challenge), honest);
     expect(outcome(await post(two, '/login/enrolment/totp', { challenge }))).toBe(WRONG);
 
     const finish = () => post(two, '/login/second-factor', { challenge, recovery_code: writer.codes[0] });
-    await redis.hset(keyOf('login', challenge), 'data', JSON.stringify({ ...held, expiresMs: held.expiresMs + 1 }));
+    await redis.hset(
+      keyOf('login', challenge),
+      'data',
+      JSON.stringify({ ...held, expiresMs: held.expiresMs + 1 }),
+    );
     expect(outcome(await finish())).toBe(WRONG);
     await redis.set(keyOf('login', challenge), 'junk');
     expect(outcome(await finish())).toBe(WRONG);
@@ -236,7 +267,8 @@ describe('a challenge', () => {
   test("of an enrolment cannot be moved to another's session", async () => {
     const [writer, victim] = [await cluster.createUser(), await cluster.createUser()];
     const [own, theirs] = [await cluster.login(writer), await cluster.login(victim)];
-    const pendingOf = ({ token }: { token: string }) => keyOf('new totp', claimsOf(token).sid.replace(/\.[^.]+$/, ''));
+    const pendingOf = ({ token }: { token: string }) =>
+      keyOf('new totp', claimsOf(token).sid.replace(/\.[^.]+$/, ''));
     await bodyOf(post(one, '/me/totp', { password: writer.password }, own.token), 201);
     await redis.copy(pendingOf(own), pendingOf(theirs));
     const answer = await post(one, '/me/totp/confirm', { otp: '000000' }, theirs.token);
@@ -295,9 +327,14 @@ describe('a client', () => {
   test("cannot take another's place, or keep a replaced secret for longer", async () => {
     const [writer, victim] = [await cluster.createClient(), await cluster.createClient()];
     await redis.copy(keyOf(writer), keyOf(victim), 'REPLACE');
-    expect(outcome(await grant({ ...victim, client_secret: writer.client_secret }))).toBe('401 invalid_client');
+    expect(outcome(await grant({ ...victim, client_secret: writer.client_secret }))).toBe(
+      '401 invalid_client',
+    );
 
-    await bodyOf(cluster.asAdmin(`/api/v1/clients/${writer.client_id}/secret`, { json: { overlap: 60 } }), 200);
+    await bodyOf(
+      cluster.asAdmin(`/api/v1/clients/${writer.client_id}/secret`, { json: { overlap: 60 } }),
+      200,
+    );
     expect(outcome(await grant(writer))).toBe('200');
     await edit(writer, { previous: { secret: digestOf(writer.client_secret), until: 9e12 } });
     expect(outcome(await grant(writer))).toBe('401 invalid_client');
@@ -326,7 +363,10 @@ describe('the way back in', () => {
   test('recover-admin replaces a broken account, and keeps nothing of it', async () => {
     const user = await userWithTotp(cluster);
     const { id } = await editRecord(cluster, user, { claims: '{"planted":true}' });
-    const operator = new Operator({ KEYMESH_REDIS_URL: cluster.redis.url, KEYMESH_IDENTITY: await root.server() });
+    const operator = new Operator({
+      KEYMESH_REDIS_URL: cluster.redis.url,
+      KEYMESH_IDENTITY: await root.server(),
+    });
     const args = ['recover-admin', user.username, '--keep-factors'];
     expect(await operator.run(args, { input: NEW_PASSWORD })).toEqual(failure(/KEYMESH_TRUST/));
 
@@ -340,7 +380,8 @@ describe('the way back in', () => {
   test("deleting every admin does not bring the first one's password back", async () => {
     expect(one.process.output).toContain('KEYMESH_ADMIN_PASSWORD is set');
     await redis.del('{keymesh}:role-holders', userKeyOf(ADMIN.username));
-    for (const { process } of [one, two]) await eventually(() => expect(process.output).toContain('makes none'));
+    for (const { process } of [one, two])
+      await eventually(() => expect(process.output).toContain('makes none'));
     expect(outcome(await logIn(one, ADMIN))).toBe(WRONG);
   });
 });
