@@ -5,6 +5,7 @@ import {
   type Cluster,
   type Credentials,
   startCluster,
+  TestRoot,
 } from '../../support/index.js';
 import { addTotp, eventsOf, logInWith, post, userWithTotp, WITH_FACTORS } from '../factors/steps.js';
 import { atService, logOut, outcome, refusedAt, userPath } from '../issuer/scene.js';
@@ -14,10 +15,11 @@ const OWN = '/api/v1/me/api-keys';
 
 let cluster: Cluster;
 let issuer: App;
+const root = new TestRoot();
 
 beforeAll(async () => {
   const env = { ...WITH_FACTORS, KEYMESH_SECOND_FACTOR_ROLES: 'local_admin' };
-  cluster = await startCluster({ services: ['inventory'], env });
+  cluster = await startCluster({ root, services: ['inventory'], env });
   issuer = cluster.issuer;
 });
 
@@ -126,7 +128,8 @@ test("a key's token manages no credential or session, even an admin's, even with
 });
 
 test("a realm's user has no keys here", async () => {
-  const shop = await startShop({ redis: cluster.redis.url });
+  const identity = await root.realm('shop', ['customer', 'staff']);
+  const shop = await startShop({ redis: cluster.redis.url, trust: root.trust, identity });
   const { token } = await shop.sessions.start({ subject: 1, role: 'staff' });
   expect(outcome(await issuer.request(OWN, { token }))).toBe('403 forbidden');
   await shop.close();

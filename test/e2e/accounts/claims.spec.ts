@@ -1,4 +1,12 @@
-import { type App, bodyOf, claimsOf, type Cluster, request, startCluster } from '../../support/index.js';
+import {
+  type App,
+  bodyOf,
+  claimsOf,
+  type Cluster,
+  request,
+  startCluster,
+  testRoot,
+} from '../../support/index.js';
 import { failure, Operator } from '../cli/operator.js';
 import { logInWith, post, userWithTotp, WITH_FACTORS } from '../factors/steps.js';
 import { atService, logIn, logOut, outcome, refresh, refusedAt, userPath } from '../issuer/scene.js';
@@ -9,7 +17,7 @@ let cluster: Cluster;
 let issuer: App;
 
 beforeAll(async () => {
-  cluster = await startCluster({ env: WITH_FACTORS, services: ['inventory'] });
+  cluster = await startCluster({ root: await testRoot(), env: WITH_FACTORS, services: ['inventory'] });
   issuer = cluster.issuer;
 });
 

@@ -3,7 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashSync } from '@node-rs/argon2';
 import iconv from 'iconv-lite';
-import { bodyOf, claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
+import { bodyOf, claimsOf, type Cluster, eventually, startCluster, testRoot } from '../../support/index.js';
 import { type Call, startFront } from './front.js';
 import { describeOnTerminal, failure, Operator } from './operator.js';
 
@@ -15,7 +15,7 @@ let cluster: Cluster;
 let admin: Operator;
 
 beforeAll(async () => {
-  cluster = await startCluster();
+  cluster = await startCluster({ root: await testRoot() });
   admin = await Operator.loggedIn(cluster.issuer.url);
 });
 

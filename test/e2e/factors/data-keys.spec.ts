@@ -1,4 +1,4 @@
-import { type App, bodyOf, type Cluster, startCluster } from '../../support/index.js';
+import { type App, bodyOf, type Cluster, startCluster, testRoot } from '../../support/index.js';
 import { Operator } from '../cli/operator.js';
 import { logIn, outcome } from '../issuer/scene.js';
 import { OtpApp } from './authenticators.js';
@@ -22,7 +22,7 @@ let onlyNew: App;
 let bare: App;
 
 beforeAll(async () => {
-  cluster = await startCluster({ env: WITH_FACTORS });
+  cluster = await startCluster({ root: await testRoot(), env: WITH_FACTORS });
   [both, onlyNew, bare] = await Promise.all([
     cluster.addIssuer({ KEYMESH_DATA_KEYS: `${NEW},${OLD}` }),
     cluster.addIssuer({ KEYMESH_DATA_KEYS: NEW }),

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { type App, bodyOf, claimsOf, type Cluster, startCluster } from '../../support/index.js';
+import { type App, bodyOf, claimsOf, type Cluster, startCluster, testRoot } from '../../support/index.js';
 import { logIn, outcome, refresh, tally, userPath } from '../issuer/scene.js';
 import { type Quirks, SoftPasskey } from './authenticators.js';
 import {
@@ -29,7 +29,7 @@ beforeAll(async () => {
     KEYMESH_CORS_ORIGINS: WEB_APP,
     KEYMESH_PASSKEY_ORIGINS: `${ANDROID_APP},${RELATED}`,
   };
-  cluster = await startCluster({ issuers: 2, env });
+  cluster = await startCluster({ root: await testRoot(), issuers: 2, env });
   [one, two] = cluster.issuers as [App, App];
 }, 120_000);
 

@@ -1,4 +1,12 @@
-import { type App, bodyOf, claimsOf, type Cluster, IssuerApi, startCluster } from '../../support/index.js';
+import {
+  type App,
+  bodyOf,
+  claimsOf,
+  type Cluster,
+  IssuerApi,
+  startCluster,
+  testRoot,
+} from '../../support/index.js';
 import { logIn, outcome, refresh, tally, userPath } from '../issuer/scene.js';
 import { OtpApp, SoftPasskey } from './authenticators.js';
 import { addTotp, begin, eventsOf, logInWith, ORIGIN, post, userWithTotp, WITH_FACTORS } from './steps.js';
@@ -11,7 +19,7 @@ let strict: App;
 let lenient: App;
 
 beforeAll(async () => {
-  cluster = await startCluster({ env: WITH_FACTORS });
+  cluster = await startCluster({ root: await testRoot(), env: WITH_FACTORS });
   lenient = cluster.issuer;
   strict = await cluster.addIssuer({ KEYMESH_SECOND_FACTOR_ROLES: ROLE });
 }, 120_000);

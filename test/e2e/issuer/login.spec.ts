@@ -1,11 +1,11 @@
 import { hashSync } from '@node-rs/bcrypt';
-import { bodyOf, claimsOf, type Cluster, eventually, startCluster } from '../../support/index.js';
+import { bodyOf, claimsOf, type Cluster, eventually, startCluster, testRoot } from '../../support/index.js';
 import { DECOMPOSED_HASH, FOREIGN_HASHES, FOREIGN_PASSWORD } from './foreign-hashes.js';
 import { logIn, metric, outcome, QUICK, userPath } from './scene.js';
 
 let cluster: Cluster;
 beforeAll(async () => {
-  cluster = await startCluster({ issuers: 2, env: QUICK });
+  cluster = await startCluster({ root: await testRoot(), issuers: 2, env: QUICK });
 });
 
 const importUser = (username: string, password_hash: string) =>

@@ -10,6 +10,7 @@ import {
   eventually,
   nowSeconds,
   startCluster,
+  testRoot,
 } from '../../support/index.js';
 import { atService, logOut, outcome, QUICK, refusedAt, tally, times, userPath } from './scene.js';
 
@@ -25,7 +26,11 @@ interface Client {
 let cluster: Cluster;
 let second: App;
 beforeAll(async () => {
-  cluster = await startCluster({ services: ['inventory'], env: { ...QUICK, KEYMESH_TOKEN_KID: 'true' } });
+  cluster = await startCluster({
+    root: await testRoot(),
+    services: ['inventory'],
+    env: { ...QUICK, KEYMESH_TOKEN_KID: 'true' },
+  });
   second = await cluster.addIssuer({ KEYMESH_PUBLIC_URL: cluster.issuer.url });
 });
 

@@ -5,7 +5,7 @@ import type { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
 import type { Sealed, SealedRecords } from '../../base/sealed-records.js';
 import { AccountStore } from '../accounts/account-store.js';
-import { idOf, type UserRecord } from '../accounts/user-record.js';
+import { idOf, userKey, type UserRecord } from '../accounts/user-record.js';
 import { readChallenge } from '../factors/challenges.js';
 import { rolesWithRights } from './roles-with-rights.js';
 import { sealChallenge, sealRecords } from './sealing.scripts.js';
@@ -17,7 +17,7 @@ const MAX_ROUNDS = 8;
 /** Those that logins write, and a client's `sid`. */
 const UNSEALED = { lastLoginAt: true, networks: true, throttle: true, sid: true } as const;
 
-type Part = 'accounts' | 'clients' | 'challenges';
+type Part = 'accounts' | 'clients' | 'challenges' | 'sessions';
 
 interface Options {
   /** Vouches for every record, and not only for those that have a seal under a key that is held. */
@@ -106,12 +106,19 @@ export class RecordSealing {
 
   /** After `review`. It can be run again. */
   async seal(options: SealOptions): Promise<Record<Part, SealCounts>> {
+    const { takeUnsealed, dryRun, onProgress } = options;
     const walks = await (this.walks ??= this.planWalks());
     this.examined = 0;
     const accounts = await this.sealKind(walks.accounts, options);
     const clients = await this.sealKind(walks.clients, options);
     const challenges = await this.sealChallenges(options);
-    return { accounts, clients, challenges };
+    const sessions = await this.engine.sessionSeals.sealAll({
+      takeUnsealed,
+      dryRun,
+      onProgress: (done) => onProgress?.(this.examined + done, 'sessions'),
+      uidOf: (handle) => this.uidOf(handle, takeUnsealed && dryRun),
+    });
+    return { accounts, clients, challenges, sessions };
   }
 
   private async planWalks(): NonNullable<RecordSealing['walks']> {
@@ -213,6 +220,15 @@ export class RecordSealing {
     for await (const keys of this.scan('challenge', 'challenges', options))
       await Promise.all(keys.map(sealOne));
     return tally;
+  }
+
+  /** The id of the account that has been vouched for. A dry run has stored neither seals nor ids. */
+  private async uidOf(handle: string, takesAny: boolean): Promise<string | undefined> {
+    const key = userKey(this.engine.store.names, handle);
+    const account = this.accounts.parse(key, (await this.accounts.readText(key)) ?? '');
+    if (!account) return undefined;
+    if (takesAny) return idOf(account);
+    return this.accounts.hasGoodSeal(account) ? account.id : undefined;
   }
 
   private async *scan(keyName: string, part: Part, { onProgress }: Options): AsyncGenerator<string[]> {
