@@ -19,7 +19,7 @@ const EVENTS = {
   token: 'exchanged revoked',
   api_key: 'created refused revoked',
   one_time_token: 'issued consumed cancelled',
-  policy: 'applied rolled_back restored unsigned',
+  policy: 'applied rolled_back restored signed unsigned',
   subject: 'updated',
   sessions: 'listed',
   realm: 'refused',
