@@ -128,12 +128,12 @@ describeInBrowser("the console's messages and searches", (openTab) => {
     await see(dialog(page), 'The users of blog keep their tokens until those expire');
     await button(page, 'Disable client').click();
     await button(page, 'Enable').click();
-    expect(outcome(await refresh(cluster.issuer, started.refresh_token!))).toBe('403 forbidden');
+    expect(outcome(await refresh(cluster.issuer, started.refresh_token))).toBe('403 forbidden');
     expect((await cluster.issuer.request('/api/v1/verify', { token: started.token })).status).toBe(200);
     await see(dialog(page), 'can refresh again');
     await button(page, 'Enable client').click();
     await button(page, 'Disable').waitFor();
-    expect(outcome(await refresh(cluster.issuer, started.refresh_token!))).toBe('200');
+    expect(outcome(await refresh(cluster.issuer, started.refresh_token))).toBe('200');
   });
 
   test('lists the realms, tells an unknown one from no session, and two sessions apart', async () => {

@@ -53,7 +53,7 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
       actions={
         canChange && (
           <div class="buttons">
-            {!resource.data?.seal_broken && <button onClick={() => show('EditClient')}>Edit</button>}
+            {!resource.data.seal_broken && <button onClick={() => show('EditClient')}>Edit</button>}
             <button class="danger" onClick={() => show('DeleteClient')}>
               Delete client
             </button>
