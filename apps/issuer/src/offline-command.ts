@@ -3,7 +3,7 @@ import { userInfo } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { COUNTS, Engine, type EngineOptions, type Origin, type Store } from '@keymesh/issuer/engine';
 import { checkIdentity, type IdentityUse, lapseOf } from '@keymesh/issuer/trust';
-import { Mirror } from '@keymesh/registry';
+import { HEARTBEAT_MS, Mirror } from '@keymesh/registry';
 import { SettingError, Settings } from '@keymesh/settings';
 import { KeymeshError } from '@keymesh/token';
 import { Config } from './base/config.js';
@@ -73,6 +73,7 @@ export async function openOffline(
     if (!(await store.read((redis) => redis.exists(store.names.dataVersion)))) {
       throw new Error('This Redis holds no Keymesh data. Check KEYMESH_REDIS_URL and KEYMESH_REDIS_PREFIX.');
     }
+    if (!given && !config.identity) await refuseBesideIdentities(store);
     // A cut-off must outlast the tokens of every key.
     await mirror.open();
     const own = config.identity?.certificate;
@@ -85,14 +86,34 @@ export async function openOffline(
   }
 }
 
-/** For a change that needs a signature or a seal. An issuer's word for its own settings is only advice, but here it can only refuse. */
+/** What each issuer says of its own identity. That is only advice, but here it can only refuse. */
+async function identitiesInUse(store: Store): Promise<{ enforcing: boolean; isLive: boolean }[]> {
+  const presences = await store.read((redis) => redis.hvals(store.names.issuers));
+  return presences.flatMap((json) => {
+    try {
+      const { identity, seenMs } = JSON.parse(json) as { identity?: { enforcing?: unknown }; seenMs: number };
+      const isLive = store.clocks.redisNow() - seenMs <= 3 * HEARTBEAT_MS;
+      return identity ? [{ enforcing: identity.enforcing === true, isLive }] : [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+/** What it wrote would have no seal, and be refused now or as soon as the issuers get `trust`. */
+async function refuseBesideIdentities(store: Store): Promise<void> {
+  if (!(await identitiesInUse(store)).some(({ isLive }) => isLive)) return;
+  throw new SettingError(
+    'The issuers have an identity, so this command needs one too. Set KEYMESH_IDENTITY, and KEYMESH_TRUST if they have it.',
+  );
+}
+
+/** For a change that needs a signature or a seal, also while the issuers are down. */
 export async function requireIdentityIfEnforced(
   { store, options }: Engine,
   needs: 'identity' | 'trust' = 'identity',
 ): Promise<void> {
-  if (options[needs]) return;
-  const presences = await store.read((redis) => redis.hvals(store.names.issuers));
-  if (!presences.some((json) => json.includes('"enforcing":true'))) return;
+  if (options[needs] || !(await identitiesInUse(store)).some(({ enforcing }) => enforcing)) return;
   throw new KeymeshError(
     'invalid_request',
     'The issuers enforce trust, so this change needs it too. Set KEYMESH_IDENTITY and KEYMESH_TRUST.',

@@ -355,8 +355,13 @@ describe('the way back in', () => {
   test('an offline command needs an identity', async () => {
     const operator = new Operator({ KEYMESH_REDIS_URL: cluster.redis.url });
     const run = (env = {}) => operator.run(['recover-admin', 'mallory'], { input: NEW_PASSWORD, env });
-    const [bare, trusting] = await Promise.all([run(), run({ KEYMESH_TRUST: root.trust })]);
-    expect([bare, trusting]).toEqual([failure(/KEYMESH_IDENTITY/), failure(/KEYMESH_IDENTITY/)]);
+    const results = await Promise.all([
+      run(),
+      run({ KEYMESH_TRUST: root.trust }),
+      operator.run(['after-restore', '--yes']),
+      operator.run(['--direct', 'audit']),
+    ]);
+    expect(results).toEqual(results.map(() => failure(/KEYMESH_IDENTITY/)));
     expect(await redis.exists(userKeyOf('mallory'))).toBe(0);
   });
 
