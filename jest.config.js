@@ -36,7 +36,7 @@ const SAME_ON_EVERY_SERVER = [
   'accounts/(api-keys|claims|rights|narrow-requests)',
   'issuer/narrow-tokens',
   'trust/(keys|start-up|pyjwt)',
-  'cli/(login|manage|messages|import|export|policy)',
+  'cli/(login|manage|messages|import|export|policy|trust)',
   'factors/(command|data-keys|passkeys|required)',
   // Two versions of Keymesh agree or not whatever stores their data.
   '.*beside-released',
