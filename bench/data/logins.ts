@@ -22,7 +22,8 @@ end`;
 export async function addLogins(issuer: Issuer, redis: DurableRedis, users: number): Promise<string[]> {
   await issuer.logIn(usernameOf(0));
   const [json = ''] = await redis.client.hvals(NAMES.sessions(handleOf(usernameOf(0))));
-  const model = JSON.parse(json) as SessionRecord;
+  // The uid is the first user's.
+  const { uid, ...model } = JSON.parse(json) as SessionRecord;
   const keepEvery = Math.ceil(users / MOST_TOKENS_KEPT);
   const kept: string[] = [];
 

@@ -23,7 +23,7 @@ async function makeCalls({ url }: Server, calls: Calls): Promise<CallsMade> {
   return (await response.json()) as CallsMade;
 }
 
-function calling(app: Server, call: Calls['call'], redis: DurableRedis): Contender {
+export function calling(app: Server, call: Calls['call'], redis: DurableRedis): Contender {
   return async (seconds) => {
     const before = redis.program.cpuSeconds();
     const { count, ...round } = await makeCalls(app, { call, atOnce: AT_ONCE, seconds });
@@ -32,7 +32,7 @@ function calling(app: Server, call: Calls['call'], redis: DurableRedis): Contend
 }
 
 /** Commands that clients sent for each call, to one decimal, which leaves out the heartbeats. */
-async function roundTrips(app: Server, call: Calls['call'], redis: DurableRedis): Promise<number> {
+export async function commandsPerCall(redis: DurableRedis, calls: () => Promise<number>): Promise<number> {
   const monitor = await redis.client.monitor();
   let sent = 0;
   const allSeen = new Promise<void>((resolve) =>
@@ -41,11 +41,15 @@ async function roundTrips(app: Server, call: Calls['call'], redis: DurableRedis)
       else if (source !== 'lua') sent++;
     }),
   );
-  const { count } = await makeCalls(app, { call, atOnce: 8, seconds: 0.5 });
+  const count = await calls();
   await redis.client.echo('done');
   await allSeen;
   monitor.disconnect();
   return Math.round((10 * sent) / count) / 10;
+}
+
+export function roundTrips(app: Server, call: Calls['call'], redis: DurableRedis): Promise<number> {
+  return commandsPerCall(redis, async () => (await makeCalls(app, { call, atOnce: 8, seconds: 0.5 })).count);
 }
 
 function signing(lab: Lab, node: Runtime, algorithm: string): Contender {

@@ -15,6 +15,7 @@ import { logout } from './logout.js';
 import { mirrors } from './mirrors.js';
 import { policy } from './policy.js';
 import { million, revocations } from './revocations.js';
+import { sealedEmbedded, sealedServer } from './seals.js';
 import { sizing } from './sizing.js';
 import { soak } from './soak.js';
 import { npmStart } from './start.js';
@@ -48,6 +49,8 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['issuer-24', (lab, figures) => issuer(lab, figures, 24)],
   ['embedded', (lab, figures) => embedded(lab, figures, 20)],
   ['embedded-24', (lab, figures) => embedded(lab, figures, 24)],
+  ['sealed-embedded', (lab, figures) => sealedEmbedded(lab, figures, 20)],
+  ['sealed-server', (lab, figures) => sealedServer(lab, figures, 20)],
   ['start', (lab, figures) => npmStart(lab, figures, 20)],
   ['start-24', (lab, figures) => npmStart(lab, figures, 24)],
   ['keys', keys],

@@ -15,7 +15,13 @@ export interface CallsMade extends Round {
   readonly count: number;
 }
 
-const { KEYMESH_REDIS_URL: redis = '', EMBED, ON_REFRESH } = process.env;
+const {
+  KEYMESH_REDIS_URL: redis = '',
+  KEYMESH_TRUST: trust,
+  KEYMESH_IDENTITY: identity,
+  EMBED,
+  ON_REFRESH,
+} = process.env;
 const CLAIMS = { email: 'user00000001@example.com' };
 const MOST_TOKENS_KEPT = 50_000;
 
@@ -65,9 +71,14 @@ async function withIssuer(): Promise<Required<Pick<ModuleMetadata, 'imports' | '
     realm: 'shop',
     roles: ['customer'],
     onRefresh,
+    trust,
+    identity,
   });
   return { imports: [issuer], controllers: [ProbeController] };
 }
 
 const { imports, controllers } = EMBED ? await withIssuer() : { imports: [], controllers: [] };
-await serve({ imports: [KeymeshModule.forRoot({ redis, audience: 'shop' }), ...imports], controllers });
+await serve({
+  imports: [KeymeshModule.forRoot({ redis, audience: 'shop', trust }), ...imports],
+  controllers,
+});

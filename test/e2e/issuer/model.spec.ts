@@ -9,6 +9,7 @@ import {
   startCluster,
   startProxy,
   type TcpProxy,
+  TestRoot,
 } from '../../support/index.js';
 import { freeze, ProcessTime } from '../../support/time.js';
 import { atService, logIn, logOut, outcome, QUICK, refresh, userPath } from './scene.js';
@@ -230,6 +231,7 @@ async function expectAgreement({ logins }: Model) {
 test("after any run of logins, refreshes, changes, pauses and clock steps, two services' answers match the model", async () => {
   cluster = await startCluster({
     issuers: 0,
+    root: new TestRoot(),
     env: { ...QUICK, KEYMESH_REFRESH_GRACE: '0' },
   });
   link = await startProxy(cluster.redis);

@@ -1,6 +1,14 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type App, bodyOf, claimsOf, type Cluster, startCluster, testWithin } from '../../support/index.js';
+import {
+  type App,
+  bodyOf,
+  claimsOf,
+  type Cluster,
+  startCluster,
+  TestRoot,
+  testWithin,
+} from '../../support/index.js';
 import { atService, logOut, outcome, QUICK, refresh, refusedAt, times } from './scene.js';
 
 let cluster: Cluster;
@@ -8,8 +16,9 @@ let other: App;
 let graceless: App;
 beforeAll(async () => {
   const env = { ...QUICK, KEYMESH_CORS_ORIGINS: 'https://app.example.com' };
-  cluster = await startCluster({ issuers: 2, services: ['inventory'], env });
-  other = cluster.issuers[1]!;
+  cluster = await startCluster({ services: ['inventory'], env, root: new TestRoot() });
+  // It checks no seals, and so goes by its scripts as an issuer with no identity does.
+  other = await cluster.addIssuer({ KEYMESH_TRUST: undefined });
   graceless = await cluster.addIssuer({ KEYMESH_REFRESH_GRACE: '0' });
 });
 

@@ -2,16 +2,24 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TokenVerifier } from '@keymesh/guard';
 import { KeymeshError, type Sessions } from '@keymesh/issuer';
-import { claimsOf, type Cluster, eventually, startCluster, testWithin } from '../../support/index.js';
+import {
+  claimsOf,
+  type Cluster,
+  eventually,
+  startCluster,
+  TestRoot,
+  testWithin,
+} from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
 import { implementations } from './implementations.js';
 import { codeOf } from './shop-app.js';
 
+const root = new TestRoot();
 let cluster: Cluster;
 beforeAll(async () => {
-  cluster = await startCluster({ env: QUICK });
+  cluster = await startCluster({ env: QUICK, root });
 });
-const IMPLEMENTATIONS = implementations(() => cluster);
+const IMPLEMENTATIONS = implementations(() => cluster, root);
 
 const RESERVED =
   'sub role exp iss iat nbf jti sid aud act via uid amr acr auth_time cnf scope client_id azp may_act authorization_details active token_type __proto__';

@@ -14,6 +14,7 @@ import {
   onCleanup,
   request,
   startCluster,
+  TestRoot,
   testWithin,
 } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
@@ -23,13 +24,14 @@ import { codeOf, SHOP, ShopController } from './shop-app.js';
 const LIMIT = 50;
 const BAD_LIFETIMES = [0, -1, 1.5, NaN, '', 'soon', '500ms', '11y', null, true];
 
+const root = new TestRoot();
 let cluster: Cluster;
 beforeAll(async () => {
   // Each mistake of an app's is logged.
   Logger.overrideLogger(false);
-  cluster = await startCluster({ env: QUICK });
+  cluster = await startCluster({ env: QUICK, root });
 });
-const IMPLEMENTATIONS = implementations(() => cluster);
+const IMPLEMENTATIONS = implementations(() => cluster, root);
 
 const cases = (field: string, values: unknown[]) =>
   values.map((value): [string, object] => [field, { [field]: value }]);

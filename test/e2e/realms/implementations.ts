@@ -3,7 +3,7 @@ import { TokenVerifier } from '@keymesh/guard';
 import { TestIssuer } from '@keymesh/guard/testing';
 import { ApiKeys, type KeymeshIssuerOptions, OneTimeTokens, type Sessions } from '@keymesh/issuer';
 import { TestSessions } from '@keymesh/issuer/testing';
-import type { Cluster } from '../../support/index.js';
+import type { Cluster, TestRoot } from '../../support/index.js';
 import { SHOP, startShop } from './shop-app.js';
 
 export interface Rig {
@@ -32,13 +32,16 @@ export async function remoteOptions(
   };
 }
 
-/** The three implementations that the contract suites hold to the same behaviour. */
+/** The three implementations that the contract suites hold to the same behaviour. With `root`, they enforce seals. */
 export function implementations(
   cluster: () => Cluster,
+  root?: TestRoot,
 ): Record<string, (options: Options) => Rig | Promise<Rig>> {
   let graceless: Cluster['issuer'] | undefined;
   async function embedded(options: Options) {
-    const shop = await startShop({ redis: cluster().redis.url, ...options });
+    const { realm, roles = ['user'] } = { ...SHOP, ...options };
+    const trust = root && { trust: root.trust, identity: await root.realm(realm, [...(roles as string[])]) };
+    const shop = await startShop({ redis: cluster().redis.url, ...trust, ...options });
     return { ...shop, oneTimeTokens: shop.app.get(OneTimeTokens), apiKeys: shop.app.get(ApiKeys) };
   }
   return {

@@ -87,11 +87,16 @@ export class CheckedScripts {
       if (!record) return this.settle(use, back, 'forged');
       const verdict = isEnforcing ? await use.judge(record, back.source) : undefined;
       const isRefused = typeof verdict === 'string';
-      if (result !== 'unchecked' || verdict === 'forged' || verdict === 'broken' || (isRefused && approval)) {
+      if (
+        result !== 'unchecked' ||
+        verdict === 'forged' ||
+        verdict === 'broken' ||
+        (isRefused && approval?.isRefused)
+      ) {
         return this.settle(use, back, verdict);
       }
       // Whoever watches Redis sees the new seals, so a refusal gets none. It may still end the record.
-      approval = { was: record.seal, ...(!isRefused && use.approve?.(record)) };
+      approval = isRefused ? { isRefused } : { was: record.seal, ...use.approve?.(record) };
       if (tries > 1) await backOff(tries);
     }
     throw unavailable('The record kept changing meanwhile, so nothing was done.');
@@ -153,11 +158,12 @@ export class CheckedScripts {
       const keys = { sessions: this.store.names.sessions(place.handle) };
       await this.store.run(undoUse, { keys, args: { id: place.id, written, stored } });
     }
-    const isForged = verdict === 'forged' || (isGranted && SIGNS_OF_TAMPERING.has(verdict as string));
+    const wouldGrant = isGranted || result === 'unchecked';
+    const isForged = verdict === 'forged' || (wouldGrant && SIGNS_OF_TAMPERING.has(verdict as string));
     if (isForged) await this.report(place, kind, address);
     if (isForged || verdict === 'broken') return 'broken';
     if (failure !== undefined) throw unreadableData(failure, this.options.log);
-    return (isGranted || result === 'unchecked' ? verdict : result) as Extract<Result, string>;
+    return (wouldGrant ? verdict : result) as Extract<Result, string>;
   }
 }
 

@@ -133,6 +133,8 @@ export type RefreshRefusal = 'unknown' | 'expired' | 'revoked' | 'reused';
 /** Node has checked the record that had the seal `was`. */
 export interface Approval {
   readonly was?: string;
+  /** The script may end the record, and do nothing else. */
+  readonly isRefused?: true;
   /** For the record as the script is going to change it. */
   readonly seal?: string;
   /** For the refresh token with this digest, as used now. */

@@ -17,15 +17,12 @@ local sid = sid_of(args.handle, args.id, key)
 local subject = is_live(key, now) and subject_at_refresh(key) or 'revoked'
 if subject == 'revoked' or redis.call('ZSCORE', keys.revoked, sid)
     or (type(subject) == 'table' and subject.uid ~= key.uid) then
-  if not is_approved(key) then return 'unchecked' end
+  if not may_end() then return 'unchecked' end
   end_sessions(keys.sessions, args.handle, { [args.id] = key })
   return refused('revoked')
 end
 if type(subject) == 'string' then return string.find(subject, '^started_by ') and subject or refused(subject) end
-if sealing and subject.is_amended then
-  if not is_approved(key) or not approval.seal then return 'unchecked' end
-  key.seal = approval.seal
-end
+if subject.is_amended and not reseal(key) then return 'unchecked' end
 
 -- The realm's own limit holds at whichever issuer serves its key.
 local exp = math.min(args.iat + math.min(args.ttl, key.limits and key.limits.ttl or args.ttl), key.ends / 1000)

@@ -13,7 +13,7 @@ local sid = sid_of(args.handle, args.id, token)
 if redis.call('ZSCORE', keys.revoked, sid) then return 'unknown' end
 
 if args.spend then
-  if not is_approved(token) then return 'unchecked' end
+  if not may_grant() then return 'unchecked' end
   redis.call('HDEL', keys.sessions, args.id)
   -- Issuers restore a revocation that a failover loses, and so spend the token again.
   revoke({ sid }, math.min(token.ends / 1000, now / 1000 + FAILOVER_SECONDS))

@@ -29,9 +29,22 @@ local function hand_back(json)
   if json and sealing and sealing.isEnforcing then handed_back.source = json end
 end
 
--- Whatever changes a sealed field changes the seal too, so an approval holds through refreshes and no further.
-local function is_approved(record)
-  return not sealing or (approval ~= nil and approval.was == record.seal)
+-- Node has found the record's seal good. It checks again what this run hands back.
+local function may_end()
+  return not sealing or approval ~= nil
+end
+
+-- And it has found no other reason to refuse.
+local function may_grant()
+  return not sealing or (approval ~= nil and not approval.isRefused)
+end
+
+-- Gives a record whose sealed fields the script has changed its new seal. False if Node has made none for this record.
+local function reseal(record)
+  if not sealing then return true end
+  if not (approval and approval.seal and approval.was == record.seal) then return false end
+  record.seal = approval.seal
+  return true
 end
 
 -- Runs the script's body. With `sealing` it returns a HandedBack, also if the body fails on what a record holds.

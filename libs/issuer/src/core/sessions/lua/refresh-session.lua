@@ -16,8 +16,7 @@ local MAX_HOOK_MS = 30 * 1000
 local session, now = read_presented(), now_ms()
 if not session or fixed_of(session) ~= args.fixed or session.realm ~= args.realm then return 'unknown' end
 -- Only the first use of a token that rotates goes ahead unchecked, since Node can undo that.
-local is_checked = is_approved(session)
-if not is_checked and args.rotating ~= session.rotating then return 'unchecked' end
+if not may_end() and args.rotating ~= session.rotating then return 'unchecked' end
 
 -- The last rotation's grace stands still while a hook runs for its token. An earlier one's answer was not lost.
 local last = session.recent and session.recent[1]
@@ -54,7 +53,7 @@ local lifetimes = lifetimes_of(session)
 local ends = math.min(session.ends, session.used + lifetimes.idle * 1000, session.created + lifetimes.max * 1000)
 if expiry_ms() >= ends then return 'expired' end
 if subject == 'revoked' or redis.call('ZSCORE', keys.revoked, sid_of(args.handle, args.id, session)) then
-  if not is_checked then return 'unchecked' end
+  if not may_end() then return 'unchecked' end
   end_sessions(keys.sessions, args.handle, { [args.id] = session })
   return 'revoked'
 end
@@ -117,13 +116,10 @@ if args.peek then
 end
 
 local used = stamp_ms()
-if sealing and subject.is_amended then
-  if not is_checked or not approval.seal then return 'unchecked' end
-  session.seal = approval.seal
-end
+if subject.is_amended and not reseal(session) then return 'unchecked' end
 if sealing and salt ~= args.salt then
   -- The token stays, and its seal says how long.
-  if not is_checked then return 'unchecked' end
+  if not may_grant() then return 'unchecked' end
   local token = approval.token
   if token and token.digest == session.rotating then session.tokenSeal = token.seal else used = session.used end
 end
