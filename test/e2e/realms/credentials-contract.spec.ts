@@ -396,14 +396,15 @@ describe.each([
     return seen.slice(before + 1, after);
   }
 
-  test('issuing or consuming a one-time token is one script', async () => {
+  test('issuing a one-time token is one script, and with trust consuming it is two', async () => {
     const issue = () => rig.oneTimeTokens.issue({ subject: randomUUID(), purpose: 'reset' });
     const namesIn = (sent: string[][]) => sent.map(([command]) => command!.toLowerCase());
     // A heartbeat, or the loading of a script, may fall into one try.
     await eventually(async () => expect(namesIn(await sentDuring(issue))).toEqual(commands));
     await eventually(async () => {
       const token = await issue();
-      expect(namesIn(await sentDuring(() => rig.oneTimeTokens.consume('reset', token)))).toEqual(commands);
+      const sent = await sentDuring(() => rig.oneTimeTokens.consume('reset', token));
+      expect(namesIn(sent)).toEqual([...commands, 'evalsha']);
     });
   });
 

@@ -270,6 +270,19 @@ describe('honest use', () => {
       expect(await codeOf(app.shop().refresh(token))).toBe('ok');
   });
 
+  test('takes one script for a start or a refresh, and with no trust for consuming a one-time token', async () => {
+    const plain = await engine({ realm: 'shop', prefix: 'plain:' });
+    const [sealed, unsealed] = [app, plain].map(({ engine }) => jest.spyOn(engine.store, 'run'));
+    const callsFor = (run: typeof sealed, handle: string) =>
+      run!.mock.calls.filter(([, { args }]) => (args as any).handle === handle).length;
+    await app.shop().refresh((await start()).refresh_token);
+    const { oneTimeTokens } = plain.shop();
+    await oneTimeTokens.consume('reset', await oneTimeTokens.issue({ subject, purpose: 'reset' }));
+    const { handle } = (await stored()).place;
+    expect([callsFor(sealed, handle), callsFor(unsealed, handle)]).toEqual([2, 2]);
+    sealed!.mockRestore();
+  });
+
   test("follows a realm's new limits", async () => {
     const { refresh_token } = await start();
     const { key } = await app.shop().apiKeys.create({ subject, role: 'customer', name: 'CI' });

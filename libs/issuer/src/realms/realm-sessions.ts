@@ -44,6 +44,7 @@ import { updateRecords } from './subject-update.js';
 
 /** How often the hook is asked again, when an `update` overtakes it. */
 const HOOK_TRIES = 3;
+const LIMITS = ['ttl', 'idle', 'max'] as const;
 
 function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens): SessionPair {
   return {
@@ -57,7 +58,9 @@ function answerWith({ token, expiresIn, refreshToken, sessionId }: IssuedTokens)
 
 /** What lua/realm-subject.lua changes in a session at a refresh, for its new seal. */
 function amended(session: StoredRecord, { embedded, limits, grace, fresh }: RealmRefreshArgs): StoredRecord {
-  if (!embedded && !fresh) return session;
+  const isCurrent =
+    session.rules?.grace === grace && LIMITS.every((name) => session.limits?.[name] === limits?.[name]);
+  if (!fresh && (!embedded || isCurrent)) return session;
   const { role = session.role, claims = session.claims } = fresh ?? {};
   return { ...session, role, claims, ...(embedded && { limits, rules: { ...session.rules, grace } }) };
 }

@@ -15,14 +15,19 @@ interface UsableKey {
   readonly isAccepted: boolean;
 }
 
-const MAC_BYTES = 16;
+/** 132 bits. */
+const MAC_CHARACTERS = 22;
 /** A stranger can name any realm in a refresh token. */
 const MAX_REALMS_KEPT = 1000;
 
 /** The same text before and after a trip through Lua's JSON, which reorders keys and writes `[]` as `{}`. */
 function canonical(value: unknown): string {
   if (typeof value !== 'object' || value === null) return JSON.stringify(value ?? null);
-  if (Array.isArray(value) && value.length > 0) return `[${value.map(canonical).join(',')}]`;
+  if (Array.isArray(value) && value.length > 0) {
+    let list = '[';
+    for (const item of value) list += `${canonical(item)},`;
+    return `${list}]`;
+  }
   let text = '{';
   for (const name of Object.keys(value).sort()) {
     const field = (value as Record<string, unknown>)[name];
@@ -35,7 +40,7 @@ const messageOf = (name: string, fields: object): string =>
   `seal ${JSON.stringify(name)}${canonical(fields)}`;
 
 function sealUnder({ id, secret }: UsableKey, message: string): string {
-  return `${id}.${createHmac('sha256', secret).update(message).digest().toString('base64url', 0, MAC_BYTES)}`;
+  return `${id}.${createHmac('sha256', secret).update(message).digest('base64url').slice(0, MAC_CHARACTERS)}`;
 }
 
 function isSame(one: string, other: string): boolean {

@@ -26,18 +26,29 @@ export interface ListedRecord {
 
 type Sealable = Partial<StoredRecord> & Pick<StoredRecord, 'fixed'>;
 
-/** All but what a script changes by itself. A session's `used` and `ends` follow from its token's seal. */
-function sealedFields(record: Sealable): object {
-  const { seal, tokenSeal, generation, rotating, recent, confirmations, used, exp, ends, ...fields } = record;
-  return Object.assign(fields, { fixed: fixedOf(record), ends: record.kind && ends });
+/** What scripts change by themselves. A session's `used` and `ends` follow from its token's seal. */
+const UNSEALED = new Set('seal tokenSeal generation rotating recent confirmations used exp ends'.split(' '));
+
+/** Names and values in turn, sorted. It is on the path of every refresh, where copying the object would cost more. */
+function sealedFields(record: Sealable): unknown[] {
+  const fields: unknown[] = [record.kind && record.ends];
+  for (const name of Object.keys(record).sort()) {
+    const value = name === 'fixed' ? fixedOf(record) : record[name as keyof Sealable];
+    if (value !== undefined && !UNSEALED.has(name)) fields.push(name, value);
+  }
+  return fields;
 }
 
-const TOKEN_SEAL = /^((\d+) (\d+) (\d+) (\d+)) (.+)$/;
+const TOKEN_SEAL = /^(\d+ \d+ \d+ \d+) (.+)$/;
 
 /** Checks nothing. */
 export function timesIn(tokenSeal: string | undefined): TokenTimes | undefined {
-  const [, , issued, used, idle, max] = TOKEN_SEAL.exec(tokenSeal ?? '') ?? [];
-  if (issued === undefined) return undefined;
+  const text = TOKEN_SEAL.exec(tokenSeal ?? '')?.[1];
+  return text === undefined ? undefined : timesOf(text);
+}
+
+function timesOf(text: string): TokenTimes {
+  const [issued, used, idle, max] = text.split(' ');
   return { issued: Number(issued), used: Number(used), idle: Number(idle), max: Number(max) };
 }
 
@@ -114,11 +125,9 @@ export class RecordSeals {
 
   /** Undefined unless the seal is good, whether or not seals are enforced. */
   openToken(place: Place, { fixed, rotating }: TokenDigests, tokenSeal = ''): TokenTimes | undefined {
-    const [, text, , , , , seal] = TOKEN_SEAL.exec(tokenSeal) ?? [];
+    const [, text = '', seal] = TOKEN_SEAL.exec(tokenSeal) ?? [];
     const name = `${this.nameOf(place)} token`;
-    return (
-      this.store.sealer.voucherOf(name, [fixed, rotating, text], seal, place.realm) && timesIn(tokenSeal)
-    );
+    return this.store.sealer.voucherOf(name, [fixed, rotating, text], seal, place.realm) && timesOf(text);
   }
 
   /** As `openToken`, for the session's newest. */
