@@ -35,7 +35,7 @@ const SAME_ON_EVERY_SERVER = [
   'cluster/(forward-auth-nginx|alert-rules)',
   'accounts/(api-keys|claims|rights|narrow-requests)',
   'issuer/narrow-tokens',
-  'trust/(keys|start-up|pyjwt)',
+  'trust/(keys|start-up|pyjwt|redis-writer)',
   'cli/(login|manage|messages|import|export|policy|trust)',
   'factors/(command|data-keys|passkeys|required)',
   // Two versions of Keymesh agree or not whatever stores their data.
