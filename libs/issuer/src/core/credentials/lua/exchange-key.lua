@@ -22,7 +22,7 @@ if subject == 'revoked' or redis.call('ZSCORE', keys.revoked, sid)
   return refused('revoked')
 end
 if type(subject) == 'string' then return string.find(subject, '^started_by ') and subject or refused(subject) end
-if subject.is_amended and not reseal(key) then return 'unchecked' end
+if subject.is_amended and not take_new_seal(key) then return 'unchecked' end
 
 -- The realm's own limit holds at whichever issuer serves its key.
 local exp = math.min(args.iat + math.min(args.ttl, key.limits and key.limits.ttl or args.ttl), key.ends / 1000)

@@ -40,7 +40,7 @@ local function may_grant()
 end
 
 -- Gives a record whose sealed fields the script has changed its new seal. False if Node has made none for this record.
-local function reseal(record)
+local function take_new_seal(record)
   if not sealing then return true end
   if not (approval and approval.seal and approval.was == record.seal) then return false end
   record.seal = approval.seal

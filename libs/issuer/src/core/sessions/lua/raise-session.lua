@@ -14,7 +14,7 @@ for name, value in pairs(args.raised) do session[name] = value end
 session.recent = nil
 local subject = subject_at_refresh(session)
 if type(subject) == 'string' then return subject end
-if not reseal(session) then return 'unchecked' end
+if not take_new_seal(session) then return 'unchecked' end
 if sealing then session.tokenSeal = approval.token.seal end
 audit({ actor = subject.sub, target = subject.sub })
 return grant(session, subject, stamp_ms())

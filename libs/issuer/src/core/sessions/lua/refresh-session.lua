@@ -116,7 +116,7 @@ if args.peek then
 end
 
 local used = stamp_ms()
-if subject.is_amended and not reseal(session) then return 'unchecked' end
+if subject.is_amended and not take_new_seal(session) then return 'unchecked' end
 if sealing and salt ~= args.salt then
   -- The token stays, and its seal says how long.
   if not may_grant() then return 'unchecked' end
