@@ -51,12 +51,9 @@ export class RollingFleet {
   async roll(step: string, changes: Partial<Record<Name, Env>>, released = this.released) {
     [this.step, this.released] = [step, released];
     const names = NAMES.filter((name) => name in changes);
-    await Promise.all(
-      names.map(async (name) => {
-        this.settings[name] = { ...this.settings[name], ...changes[name] };
-        this.apps[name].push(await startApp(name, this.settings[name], { released }));
-      }),
-    );
+    for (const name of names) this.settings[name] = { ...this.settings[name], ...changes[name] };
+    const started = await Promise.all(names.map((name) => startApp(name, this.settings[name], { released })));
+    names.forEach((name, index) => this.apps[name].push(started[index]!));
     await this.serve(MIXED_TURNS);
     const old = names.flatMap((name) => this.apps[name].splice(0, this.apps[name].length - 1));
     await this.serve(1);
@@ -77,7 +74,8 @@ export class RollingFleet {
         // Each pick of a turn follows another bit of its number.
         const pick = (name: Name) => this.apps[name][(turn >> picks++) % this.apps[name].length]!;
         await visit(pick).catch((error: unknown) => this.failures.push(`${this.step}: ${String(error)}`));
-        await sleep(this.apps.issuer.length + this.apps.shop.length > 2 ? 0 : 60);
+        // At full speed while old and new serve together. Otherwise the CPU goes to what is starting.
+        await sleep(this.apps.issuer.length > 1 ? 0 : 150);
       }
     })();
     onCleanup(() => (ended.abort(), running));

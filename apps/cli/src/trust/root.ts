@@ -43,7 +43,9 @@ export function describeScope(scope: IdentityScope): string {
 /** What follows a revocation or a rotation. */
 export function noteRenewal(root: Root): void {
   const names = root.namesToRenew().join(', ');
-  note(`2. Give each issuing app a new identity, with keymesh trust issue NAME${names && `: ${names}`}.`);
+  note(
+    `2. Give each issuing app a new identity, with keymesh trust issue NAME.${names && ` Outdated: ${names}.`}`,
+  );
   note('3. Run keymesh trust seal, and set the KEYMESH_TRUST that it prints.');
 }
 
