@@ -5,9 +5,9 @@ import { accepts, logIn, logOut, present, refresh, refusesAsRevoked, startFleet 
 import { DURABLE, type Server, startServer } from './topologies/server.js';
 
 const PAGE = readFileSync(join(ROOT, 'docs/operations.md'), 'utf8');
-const [BACK_UP, PUT_IN_PLACE, AFTER_RESTORE] = [...PAGE.matchAll(/```sh\n(.*?)```/gs)].map(
-  ([, text]) => text!,
-);
+const [BACK_UP, PUT_IN_PLACE, AFTER_RESTORE] = [
+  ...PAGE.slice(PAGE.indexOf('## Backup')).matchAll(/```sh\n(.*?)```/gs),
+].map(([, text]) => text!);
 const BACKUP_RULES = /as a user with the rules `(.*?)`/.exec(PAGE)![1]!;
 
 const startRedis = () =>
@@ -66,6 +66,9 @@ test('a backup restored as the operations page says has the accounts, and none o
     expect((await refresh(issuer, refresh_token)).status).toBe(401);
   }
   expect((await logIn(issuer, createdSince)).status).toBe(401);
+  expect((await api.asAdmin('/api/v1/data-loss')).body.loss).toMatchObject({
+    cause: 'restored',
+  });
   expect(await accepts(inventory, (await api.login(fleet.user)).token)).toBe(true);
   expect(await accepts(inventory, await api.clientToken(client, 'inventory'))).toBe(true);
 });
