@@ -1,6 +1,6 @@
 import { createHmac, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RefreshToken } from '@keymesh/issuer/engine';
+import { handleOf, RefreshToken } from '@keymesh/issuer/engine';
 import { Identity } from '@keymesh/issuer/trust';
 import type { Redis } from 'ioredis';
 import { claimsOf, eventually, onCleanup, startRedis, TestRoot } from '../../support/index.js';
@@ -242,6 +242,29 @@ describe("a server, given a record that a realm's identity has sealed", () => {
 
     await server.engine.keys.revokeIdentity(Identity.parse(identity).certificate, {});
     await expectBroken(await stored(), server, () => served.refresh(next.refresh_token));
+  });
+
+  test("does not work out, as a retry of it, the successor of an account's expired token", async () => {
+    const { sealer } = server.engine.store;
+    const expired = RefreshToken.create(handleOf('an-account'));
+    // Redis sees both when the server is shown that token, and the successor's seal with them.
+    const salt = expired.newSalt(sealer);
+    const successor = expired.successor(salt, sealer)!.rotatingDigest;
+
+    const secret = Buffer.from(expired.reveal(), 'base64url').subarray(41, 73);
+    const presented = withRotatingSecret((await start()).refresh_token, () => secret);
+    const record = await stored();
+    const { fixed, used } = await record.read();
+    const times = { issued: used, used, idle: 3600, max: 86_400 };
+    const sealOf = (rotating: string) =>
+      app.engine.checked.seals.sealToken(record.place, { fixed, rotating }, times);
+    const from = expired.rotatingDigest;
+    await record.edit({
+      rotating: successor,
+      tokenSeal: sealOf(successor),
+      recent: [{ from, salt, at: used, tokenSeal: sealOf(from) }],
+    });
+    expect(await codeOf(server.shop().refresh(presented))).toBe('invalid_token');
   });
 
   test('gives no realm its own admin role, though Redis has forgotten which that is', async () => {

@@ -87,11 +87,12 @@ export class RefreshToken {
    * the salt names a key that the issuer lacks.
    */
   successor(salt: string, sealer?: Sealer): RefreshToken | undefined {
-    const [secret, dot] = [this.bytes.subarray(FIXED), salt.indexOf('.')];
+    const dot = salt.indexOf('.');
+    // From the whole token, or a realm's identity could forge a retry that gives it the successor of an account's.
     const rotating =
       dot < 0
-        ? createHmac('sha256', secret).update(salt).digest()
-        : sealer?.derive(salt.slice(0, dot), Buffer.concat([secret, Buffer.from(salt)]), this.realm);
+        ? createHmac('sha256', this.bytes.subarray(FIXED)).update(salt).digest()
+        : sealer?.derive(salt.slice(0, dot), Buffer.concat([this.bytes, Buffer.from(salt)]), this.realm);
     if (!rotating) return undefined;
     return new RefreshToken(
       Buffer.concat([this.bytes.subarray(0, FIXED), rotating]),
