@@ -198,6 +198,23 @@ describe('an account', () => {
     },
   );
 
+  test.each([
+    '"newKind":1e999',
+    '"realHash":"\\ud800"',
+    '"networks":["\\ud800"]',
+    '"throttle":{"stamp":"\\ud800","ends":1}',
+    '"throttle":{"stamp":"a","ends":1,"more":1e999}',
+    '"lastLoginAt":1e300',
+  ])('with %s, which no seal covers, is shown as broken, loses no session, and is deleted', async (field) => {
+    const user = await cluster.createUser();
+    const { refresh_token } = await cluster.login(user);
+    await redis.set(userKeyOf(user.username), `${(await textOf(user)).slice(0, -1)},${field}}`);
+    expect((await refresh(one, refresh_token)).status).toBe(401);
+    expect(await redis.hlen(`{keymesh}:logins:${digestOf(user.username)}`)).toBe(1);
+    expect(await bodyOf(cluster.asAdmin(userPath(user)), 200)).toMatchObject({ seal_broken: true });
+    await bodyOf(remove(userPath(user)), 204);
+  });
+
   test('does not inherit the sessions or keys of an earlier one with its name', async () => {
     const earlier = await cluster.createUser();
     const { token, refresh_token } = await cluster.login(earlier);

@@ -107,6 +107,10 @@ export function indexKeys(
 }
 
 const text = z.string().optional();
+// For the fields that no seal covers. Lua's JSON fails on a lone surrogate or an infinite number, and a script would
+// then take for missing an account that Node takes for good.
+const wellFormedText = z.string().regex(/^\P{Cs}*$/u);
+const unixSeconds = z.number().min(0).max(1e11);
 
 export const ACCOUNT: RecordKind<UserRecord> = {
   kind: 'account',
@@ -118,12 +122,13 @@ export const ACCOUNT: RecordKind<UserRecord> = {
     disabled: z.boolean(),
     claims: text,
     hash: z.string(),
-    realHash: text,
+    realHash: wellFormedText.optional(),
+    newKind: z.literal(true).optional(),
     createdAt: z.number(),
-    lastLoginAt: z.number().optional(),
+    lastLoginAt: unixSeconds.optional(),
     stamp: z.string(),
-    throttle: z.object({ stamp: z.string(), ends: z.number() }).optional(),
-    networks: z.array(z.string()).optional(),
+    throttle: z.strictObject({ stamp: wellFormedText, ends: unixSeconds }).optional(),
+    networks: z.array(wellFormedText).optional(),
     factors: z
       .object({
         data: z.string(),
