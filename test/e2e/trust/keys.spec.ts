@@ -1,6 +1,9 @@
 import { Identity } from '@keymesh/issuer/trust';
 import { Mirror, revoke } from '@keymesh/registry';
 import { createVerifier, type Verifier } from '@keymesh/verifier';
+import { Controller, Sse } from '@nestjs/common';
+import { WebSocketGateway } from '@nestjs/websockets';
+import { BehaviorSubject } from 'rxjs';
 import {
   bodyOf,
   claimsOf,
@@ -16,6 +19,8 @@ import {
   startCluster,
   TestRoot,
 } from '../../support/index.js';
+import { Operator } from '../cli/operator.js';
+import { bearer, connectSocketIo } from '../guard/socket-clients.js';
 import { codeOf, SHOP, startShop } from '../realms/shop-app.js';
 
 const PREFIX = '{keymesh}:';
@@ -226,6 +231,54 @@ test('a revoked identity ends its tokens, its issuer stands aside, and it starts
   const later = await publishEndorsed(options.identity);
   expect(await codeOf(verifier.verify(later.sign(customer)))).toBe('revoked_token');
   await shop.close();
+});
+
+test("a revoked identity's streams and sockets end, and another's stay", async () => {
+  @Controller()
+  class News {
+    @Sse('news')
+    news() {
+      return new BehaviorSubject({ data: 'hello' });
+    }
+  }
+  @WebSocketGateway()
+  class Gateway {}
+
+  const shop = await startShop(
+    { redis: cluster.redis.url, trust: root.trust, identity: await shopIdentity() },
+    { controllers: [News], providers: [Gateway] },
+  );
+  const stolen = await shopIdentity();
+  const token = (await publishEndorsed(stolen)).sign(customer);
+  const socket = connectSocketIo(shop.url, token);
+  const other = connectSocketIo(
+    shop.url,
+    (await shop.sessions.start({ subject: 9, role: 'customer' })).token,
+  );
+  const stream = await fetch(`${shop.url}/news`, { headers: bearer(token) });
+  await eventually(() => socket.open && other.open);
+
+  const { id, expiresAt } = Identity.parse(stolen).certificate;
+  await revoke(cluster.redis.client, [id], expiresAt);
+  expect(await stream.text()).toContain('data: hello');
+  await eventually(() => socket.ended === 'revoked_token');
+  expect(other.open).toBe(true);
+  await shop.close();
+});
+
+test('keymesh token inspect says why trust refuses a token', async () => {
+  const operator = new Operator({ KEYMESH_URL: cluster.issuer.url });
+  const inspect = async (token: string) => {
+    const { code, stdout } = await operator.run(['token', 'inspect', token]);
+    return `${code} ${stdout}`;
+  };
+  const key = await publishEndorsed(await shopIdentity());
+  const planted = await publishForeignKey(cluster.redis.client);
+  expect(await inspect(key.sign(customer))).toMatch(/^0 /);
+  expect(await inspect(key.sign({ ...customer, role: 'local_admin' }))).toMatch(
+    /^1 .*may give only the roles/s,
+  );
+  expect(await inspect(planted.sign())).toMatch(/^1 .*its endorsement is missing/s);
 });
 
 test('no token outlives the identity, and then its issuer stands aside', async () => {
