@@ -82,7 +82,8 @@ class Trust:
         may = certificate["may"]
         _require(may["kind"] != "realm" or may.get("policy") is True, "Its signer may not sign the policy.")
         _require(time.time() < certificate["exp"], "Its signer has expired.")
-        self._check_identity(claims.get("author"))
+        for identity_id in claims.get("earlier", []):
+            self._check_identity(identity_id)
         digest = _encode(hashlib.sha256(document.encode()).digest())
         _require(str(claims.get("version")) == version and claims.get("sha256") == digest, "It is for another policy.")
 

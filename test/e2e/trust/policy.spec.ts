@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { hostname } from 'node:os';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -9,6 +10,7 @@ import { systemClock } from '@keymesh/token';
 import {
   bodyOf,
   type Cluster,
+  describeWithRelease,
   type Env,
   eventually,
   mainOf,
@@ -144,9 +146,11 @@ test('--direct signs with an identity that may, and the server renews a signatur
   expect(service.health().trust?.identityExpiresAt).toBeGreaterThan(nowSeconds() + 86_400);
 });
 
-test("a thief's policy ends when the identity is revoked, although a server has signed it since", async () => {
+test("a thief's policy ends when the identity is revoked, whomever it names and whoever has signed it since", async () => {
   const stolen = await issue({ kind: 'policy' });
-  await write(HUGE, await sign(stolen, HUGE));
+  const others = Array.from({ length: 200 }, () => randomUUID());
+  const claims = { ...policyClaims(PREFIX, { version: HUGE, json: OPEN }), earlier: others };
+  await write(HUGE, await Identity.parse(stolen).sign('keymesh-policy+jwt', claims));
   await eventually(() => held()?.version === HUGE && signerOf(held()?.signature) === 'auth');
   const { id, expiresAt } = Identity.parse(stolen).certificate;
   await revoke(cluster.redis.client, [id], expiresAt);
@@ -225,6 +229,30 @@ test('sealing signs what is stored, and later only what verifies or was shown', 
   );
   await later.signStored({ takeUnsigned: false, dryRun: false, shown: await later.inspect() });
   await eventually(() => later.heldVersion === 5);
+
+  // Once signed, a version after the one that was shown could be put in its place.
+  await keep(9);
+  const request = { takeUnsigned: true, dryRun: false, shown: await later.inspect() };
+  expect(await later.signStored(request)).toMatchObject({ sealed: 1, refused: ['policy 9'] });
+});
+
+describeWithRelease('f554c0b', 'beside a release', (released) => {
+  test('its processes go on serving through a signed policy, and leave it whole', async () => {
+    const [inventory, issuer] = await Promise.all([
+      cluster.startInventory({}, { released }),
+      cluster.addIssuer({}, { released }),
+    ]);
+    const version = await apply('beside');
+    const signed = await stored();
+    const user = await cluster.createUser();
+    for (const at of [cluster.issuer, issuer]) {
+      const { token } = await cluster.login(user, { at });
+      expect((await inventory.request('/api/v1/stock', { token })).status).toBe(200);
+    }
+    await Promise.all([inventory.stop(), issuer.stop()]);
+    expect(await stored()).toEqual(signed);
+    expect(held(await openMirror())?.version).toBe(version);
+  });
 });
 
 test('a policy that Redis has lost comes back with its signature', async () => {

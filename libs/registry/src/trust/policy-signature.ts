@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Revocations } from '@keymesh/token';
+import { isUuid, type Revocations } from '@keymesh/token';
 import { type Certificate, maySignPolicy } from './certificate.js';
 import { TrustError } from './encoding.js';
 import type { Trust } from './trust.js';
@@ -13,8 +13,11 @@ export interface SignedPolicy {
 
 export interface PolicySigner {
   readonly certificate: Certificate;
-  /** The id of the identity that first signed this version. A renewal keeps it, so that a thief's policy ends with the thief. */
-  readonly author: string;
+  /**
+   * The ids of those who have signed this version, ending with the certificate's. A thief can claim any before its
+   * own, so a renewal names them all, and the policy ends when one is revoked.
+   */
+  readonly ids: readonly string[];
 }
 
 /** What a signature is judged by. */
@@ -24,15 +27,20 @@ export interface PolicyContext {
   readonly revocations: Revocations;
 }
 
-export function policyClaims(prefix: string, { version, json }: SignedPolicy, author?: string): object {
-  return { prefix, version, sha256: hash('sha256', json, 'base64url'), author };
+/** So that years of renewals do not outgrow a signature. */
+const MAX_EARLIER_SIGNERS = 100;
+
+export function policyClaims(
+  prefix: string,
+  { version, json }: SignedPolicy,
+  renewed?: PolicySigner,
+): object {
+  const earlier = renewed?.ids.slice(-MAX_EARLIER_SIGNERS);
+  return { prefix, version, sha256: hash('sha256', json, 'base64url'), earlier };
 }
 
-export function isSignerRevoked(
-  { certificate, author }: PolicySigner,
-  { trust, revocations }: PolicyContext,
-): boolean {
-  return [certificate.id, author].some((id) => trust.hasRevoked(id) || revocations.isRevoked(id));
+export function isSignerRevoked({ ids }: PolicySigner, { trust, revocations }: PolicyContext): boolean {
+  return ids.some((id) => trust.hasRevoked(id) || revocations.isRevoked(id));
 }
 
 /** `now` is in Unix seconds. A `TrustError` completes "Its signature …". */
@@ -42,7 +50,8 @@ export async function verifyPolicy(
   now: number,
 ): Promise<PolicySigner> {
   const { certificate, claims } = await context.trust.verify('keymesh-policy+jwt', policy.signature);
-  const signer = { certificate, author: typeof claims.author === 'string' ? claims.author : certificate.id };
+  const earlier = [claims.earlier].flat().filter((id): id is string => typeof id === 'string' && isUuid(id));
+  const signer = { certificate, ids: [...earlier, certificate.id] };
   const ofIdentity = `is of the identity ${certificate.name}, which`;
   if (!maySignPolicy(certificate.scope)) throw new TrustError(`${ofIdentity} may not sign the policy`);
   if (now >= certificate.expiresAt) throw new TrustError(`${ofIdentity} has expired`);

@@ -25,7 +25,7 @@ export interface InspectedPolicy extends SignedPolicy {
 }
 
 export interface SigningRequest {
-  /** Vouches for every version that is kept, whatever its signature. */
+  /** Vouches for the versions that are kept, whatever their signatures. With `shown`, only for those before it. */
   readonly takeUnsigned: boolean;
   readonly dryRun: boolean;
   /** The policy in force as the operator saw it. It is signed whatever its signature, and none in its place is. */
@@ -100,7 +100,7 @@ export class PolicyRecords {
   }
 
   /** Undefined with no identity. */
-  async signatureFor(policy: SignedPolicy, author?: string): Promise<string | undefined> {
+  async signatureFor(policy: SignedPolicy, renewed?: PolicySigner): Promise<string | undefined> {
     const { identity, prefix } = this.options;
     if (identity && !this.certificate) {
       throw new KeymeshError(
@@ -114,7 +114,7 @@ export class PolicyRecords {
       certificate &&
       lapseOf(certificate, this.store.clocks.now() / 1000, this.mirror.isRevoked(certificate.id));
     if (lapse) throw unavailable(`The issuer's identity ${lapse}.`);
-    return identity?.sign('keymesh-policy+jwt', policyClaims(prefix, policy, author));
+    return identity?.sign('keymesh-policy+jwt', policyClaims(prefix, policy, renewed));
   }
 
   /** For `keymesh trust seal`. What verifies is signed again only if it is of another root than this identity. */
@@ -124,7 +124,9 @@ export class PolicyRecords {
     for await (const [policy, isInForce] of this.versions()) {
       const { version, versionText, json, signer } = policy;
       const isShown = version === shown?.version && json === shown.json;
-      const isVouchedFor = signer !== undefined || isShown || (takeUnsigned && !(isInForce && shown));
+      // A later one, once signed, could be put in force although nobody has seen it.
+      const isPast = !shown || (!isInForce && version < shown.version);
+      const isVouchedFor = signer !== undefined || isShown || (takeUnsigned && isPast);
       const isSound = String(version) === versionText && version > 0 && version <= MAX_VERSION;
       // The one in force is in the history too.
       if (done.has(versionText) && (dryRun || signer || !isVouchedFor)) continue;
@@ -155,7 +157,7 @@ export class PolicyRecords {
   }
 
   private async sign(policy: InspectedPolicy): Promise<boolean> {
-    const signature = await this.signatureFor(policy, policy.signer?.author);
+    const signature = await this.signatureFor(policy, policy.signer);
     if (signature === undefined) return false;
     const detail = { version: policy.version, identity: this.certificate?.name };
     return this.store.run(signPolicy, {
