@@ -225,4 +225,15 @@ describe('on a Redis with data', () => {
       counts: { accounts: { sealed: 0 }, policy: { sealed: 0 } },
     });
   });
+
+  test('nor does the first seal of a fleet that enforces already', async () => {
+    const third = ['--root', 'third.json'];
+    const { trust: KEYMESH_TRUST } = await operator.json(['trust', 'init', ...third]);
+    const { identity } = await operator.json(['trust', 'issue', 'auth', '--server', ...third]);
+    await cluster.issuer.start({ KEYMESH_TRUST, KEYMESH_IDENTITY: identity });
+    expect(await operator.json(['trust', 'seal', ...third])).toMatchObject({
+      took_unsealed: false,
+      counts: { accounts: { sealed: 0, refused: expect.arrayContaining(['account mallory']) } },
+    });
+  });
 });

@@ -119,13 +119,15 @@ export async function seal(options: SealOptions, command: Command): Promise<void
     return fleet;
   };
   try {
-    const takeUnsealed = options.takeUnsealed ?? root.isFirstSeal(access.prefix);
     const fleet = await requireCurrentIssuers();
+    // A fleet that began with trust has never sealed, and has no unsealed record of its own.
+    const isEnforced = [...fleet.issuers, ...fleet.keys].some(({ identity }) => identity?.enforcing);
+    const takeUnsealed = options.takeUnsealed ?? (root.isFirstSeal(access.prefix) && !isEnforced);
     const review = await access.review(takeUnsealed);
     const shown = describeReview(review, fleet, takeUnsealed);
     if (wantsJson(command)) shown.forEach(note);
     else await printLines([...shown, '']);
-    if (takeUnsealed && fleet.issuers.some(({ identity }) => identity?.enforcing)) {
+    if (takeUnsealed && isEnforced) {
       note(
         'Issuers already enforce trust, so what they refuse now would pass after this. Be sure that it should.',
       );
@@ -149,7 +151,9 @@ export async function seal(options: SealOptions, command: Command): Promise<void
     const trust = sealed.trust();
     await printResult(command, { ...result, trust }, ...lines, '', `KEYMESH_TRUST=${trust}`);
     if (!takeUnsealed && Object.values(counts).some(({ refused }) => refused.length > 0)) {
-      note('If the refused records are yours, as after a rollback, run this with --take-unsealed.');
+      note(
+        'If the refused records are yours, from before trust or from a rollback, run this with --take-unsealed.',
+      );
     }
     noteNextStep(sealed, after, trust !== root.trust());
   } finally {
