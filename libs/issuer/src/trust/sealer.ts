@@ -20,24 +20,25 @@ const MAC_CHARACTERS = 22;
 /** A stranger can name any realm in a refresh token. */
 const MAX_REALMS_KEPT = 1000;
 
-/** The same text before and after a trip through Lua's JSON, which reorders keys and writes `[]` as `{}`. */
-function canonical(value: unknown): string {
-  if (typeof value !== 'object' || value === null) return JSON.stringify(value ?? null);
-  if (Array.isArray(value) && value.length > 0) {
-    let list = '[';
-    for (const item of value) list += `${canonical(item)},`;
-    return `${list}]`;
+/**
+ * The same before and after a trip through Lua's JSON, which reorders keys and writes `[]` as `{}`. An object becomes
+ * its sorted names and values in turn, after a mark that tells it from a list.
+ */
+function canonical(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  const isList = Array.isArray(value) && value.length > 0;
+  const items: unknown[] = [isList ? 1 : 0];
+  if (isList) for (const item of value) items.push(canonical(item));
+  else {
+    for (const name of Object.keys(value).sort()) {
+      const field = (value as Record<string, unknown>)[name];
+      if (field !== undefined) items.push(name, canonical(field));
+    }
   }
-  let text = '{';
-  for (const name of Object.keys(value).sort()) {
-    const field = (value as Record<string, unknown>)[name];
-    if (field !== undefined) text += `${JSON.stringify(name)}:${canonical(field)},`;
-  }
-  return `${text}}`;
+  return items;
 }
 
-const messageOf = (name: string, fields: object): string =>
-  `seal ${JSON.stringify(name)}${canonical(fields)}`;
+const messageOf = (name: string, fields: object): string => JSON.stringify(['seal', name, canonical(fields)]);
 
 function sealUnder({ id, secret }: UsableKey, message: string): string {
   return `${id}.${createHmac('sha256', secret).update(message).digest('base64url').slice(0, MAC_CHARACTERS)}`;
@@ -72,12 +73,14 @@ export class Sealer {
    * only passes on a realm's word gives 'realm' for `voucher`.
    */
   seal(name: string, fields: object, realm?: string, voucher: Voucher = 'server'): string | undefined {
-    const keys = this.keysFor(realm).filter(
-      (key) => key.isAccepted && (voucher === 'server' || key.voucher === voucher),
-    );
-    if (keys.length === 0) return undefined;
-    const message = messageOf(name, fields);
-    return keys.map((key) => sealUnder(key, message)).join(' ');
+    let message: string | undefined;
+    let seals: string | undefined;
+    for (const key of this.keysFor(realm)) {
+      if (!key.isAccepted || (voucher === 'realm' && key.voucher === 'server')) continue;
+      const seal = sealUnder(key, (message ??= messageOf(name, fields)));
+      seals = seals === undefined ? seal : `${seals} ${seal}`;
+    }
+    return seals;
   }
 
   /** Undefined: the record must not be used. Without `trust`, every record passes as the server's. */
