@@ -8,7 +8,7 @@ test('an error in a script is logged as a bug of ours, and a refusal by Redis as
   const [broken, other] = [await cluster.createUser(), await cluster.createUser()];
 
   // No version of Keymesh writes this, so the script does not expect it.
-  await redis.client.hset(`{keymesh}:logins:${handleOf(broken.username)}`, 'session', '{}');
+  await redis.client.hset('{keymesh}:spares', `cut-off:${handleOf(broken.username)}`, 'no JSON');
   expect(outcome(await logIn(issuer, broken))).toBe('500 internal_error');
   await issuer.process.waitForOutput(/A Keymesh script failed, which is a bug/);
   expect(issuer.process.output).not.toMatch(/A Redis command failed/);

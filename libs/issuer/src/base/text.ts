@@ -1,4 +1,4 @@
-import { hash, randomBytes } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 
 /** 128 bits of SHA-256 as 22 characters. For names, and for secrets that are too random to guess. */
 export function digest(value: string | Buffer): string {
@@ -7,7 +7,8 @@ export function digest(value: string | Buffer): string {
 
 /** A short value that has not been used before. Scripts cannot make their own. */
 export function nonce(): string {
-  return randomBytes(6).toString('base64url');
+  // A UUID ends in 48 random bits, which cost far less than a call of `randomBytes`.
+  return Buffer.from(randomUUID().slice(-12), 'hex').toString('base64url');
 }
 
 /** Replaces lone surrogates, which Redis's JSON and an HTTP header cannot carry. */

@@ -1,4 +1,4 @@
-import { createHmac, hash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash, randomBytes, randomUUID, timingSafeEqual } from 'node:crypto';
 import { digest } from '../../base/text.js';
 import type { Sealer } from '../../trust/sealer.js';
 
@@ -77,7 +77,7 @@ export class RefreshToken {
    * are enforced the salt names a seal key, without which the bearer cannot work the successor out.
    */
   newSalt(sealer: Sealer): string {
-    const salt = randomBytes(16).toString('base64url');
+    const salt = randomUUID();
     const keyId = sealer.isEnforcing ? sealer.sharedKeyId(this.realm) : undefined;
     return keyId === undefined ? salt : `${keyId}.${salt}`;
   }

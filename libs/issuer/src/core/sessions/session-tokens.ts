@@ -430,7 +430,7 @@ function signPair(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): I
   const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs, earliestIat } = grant;
   const act = grant.actor === undefined ? undefined : { sub: grant.actor };
   const own = { sub, role, sid, aud, uid, amr, auth_time: authTime, act };
-  const all = claims ? { ...(JSON.parse(claims) as object), ...own } : own;
+  const all = claims ? Object.assign(JSON.parse(claims) as object, own) : own;
   const { token, expiresIn } = draft.sign(all, exp, earliestIat);
   return {
     token,
