@@ -199,11 +199,23 @@ describe('on a Redis with data', () => {
     expect(stdout).not.toContain(issued.identity.slice(0, 40));
   });
 
-  test("revoke stops an identity's tokens at once, and the root signs the policy that it had signed", async () => {
+  test("revoke stops an identity's tokens at once, and the root signs its policy only when told to", async () => {
     const json = { roles: { local_client: { allow: ['orders:read'] } } };
     await bodyOf(cluster.asAdmin('/api/v1/policy', { method: 'PUT', json }), 200);
     const { token } = await cluster.login(await cluster.createUser());
-    const { stdout, stderr } = await trust('revoke', 'auth');
+    const state = async () => [
+      operator.read('root.json'),
+      await cluster.redis.client.hgetall('{keymesh}:policy'),
+    ];
+    const before = await state();
+    const untold = await trust('revoke', 'auth', '--yes');
+    expect([untold.code, untold.stdout]).toEqual([1, '']);
+    expect(untold.stderr).toMatch(/orders:read[^]*Nothing was revoked.*--drop-policy/);
+    expect((await trust('revoke', 'auth', '--keep-policy', 'abc')).stderr).toContain('another fingerprint');
+    expect(await state()).toEqual(before);
+
+    const fingerprint = /--keep-policy (\w+)/.exec(untold.stderr)![1]!;
+    const { stdout, stderr } = await trust('revoke', 'auth', '--keep-policy', fingerprint);
     expect(stderr).toMatch(/orders:read[^]*The root has signed it[^]*Revoked auth \(\w{8}\), and \d keys?/);
 
     // It has the earlier value, so it learns of the revocation from Redis.
@@ -213,8 +225,18 @@ describe('on a Redis with data', () => {
     expect(report.stdout).toMatch(/^ok +signature +root signed/m);
   });
 
-  test('a root that has never sealed takes nothing unsealed after a revocation', async () => {
+  test('with --drop-policy, the policy ends with the identity', async () => {
+    const { trust: KEYMESH_TRUST } = await operator.json(['trust', 'list', ...ROOT]);
+    const { identity } = await operator.json(['trust', 'issue', 'ci', '--policy', ...ROOT]);
+    const file = operator.write('policy.json', '{"roles":{"thief":{"allow":["stock:write"]}}}');
+    const env = { KEYMESH_TRUST, KEYMESH_IDENTITY: identity };
+    expect(await operator.run(['--direct', 'policy', 'apply', file], { env })).toMatchObject({ code: 0 });
     await cluster.issuer.stop();
+    const { code, stderr } = await trust('revoke', 'ci', '--drop-policy');
+    expect([code, stderr]).toEqual([0, expect.stringContaining('The policy in force has ended')]);
+  });
+
+  test('a root that has never sealed takes nothing unsealed after a revocation', async () => {
     const other = ['--root', 'other.json'];
     for (const words of ['init', 'issue auth --server', 'revoke auth']) {
       await operator.json(['trust', ...words.split(' '), ...other]);
@@ -224,6 +246,11 @@ describe('on a Redis with data', () => {
       admins: [],
       counts: { accounts: { sealed: 0 }, policy: { sealed: 0 } },
     });
+    const unmarked = { ...JSON.parse(operator.read('other.json')), seals: [] };
+    operator.write('other.json', JSON.stringify(unmarked));
+    expect(await operator.json(['trust', 'seal', '--dry-run', ...other])).toMatchObject({
+      took_unsealed: false,
+    });
   });
 
   test('nor does the first seal of a fleet that enforces already', async () => {
@@ -231,6 +258,8 @@ describe('on a Redis with data', () => {
     const { trust: KEYMESH_TRUST } = await operator.json(['trust', 'init', ...third]);
     const { identity } = await operator.json(['trust', 'issue', 'auth', '--server', ...third]);
     await cluster.issuer.start({ KEYMESH_TRUST, KEYMESH_IDENTITY: identity });
+    const { stderr } = await operator.run(['trust', 'seal', '--dry-run', ...third]);
+    expect(stderr).toMatch(/may have been planted[^]*--take-unsealed/);
     expect(await operator.json(['trust', 'seal', ...third])).toMatchObject({
       took_unsealed: false,
       counts: { accounts: { sealed: 0, refused: expect.arrayContaining(['account mallory']) } },

@@ -159,7 +159,7 @@ test("a thief's policy ends when the identity is revoked, whomever it names and 
   expect(await apply('after:theft')).toBeLessThan(Date.now() + 60_000);
 });
 
-test('sealing signs what is stored, and later only what verifies or was shown', async () => {
+test('sealing signs only what verifies or was shown', async () => {
   const prefix = 'sealing:';
   const { client } = cluster.redis;
   const ours = new TestRoot();
@@ -192,48 +192,33 @@ test('sealing signs what is stored, and later only what verifies or was shown', 
 
   const first = await policies();
   expect(await first.inspect()).toMatchObject({ version: 2, fault: 'its signature is missing' });
-  expect(await first.signStored({ takeUnsigned: true, dryRun: true })).toEqual({
-    sealed: 2,
-    already: 0,
-    refused: [],
-  });
+  const seen = await first.inspect();
+  const one = { sealed: 1, already: 0, refused: [] };
+  expect(await first.signStored({ dryRun: true, shown: seen })).toEqual(one);
   expect(await first.current()).toBeUndefined();
-  expect(await first.signStored({ takeUnsigned: true, dryRun: false })).toEqual({
-    sealed: 2,
-    already: 0,
-    refused: [],
-  });
+  expect(await first.signStored({ dryRun: false, shown: seen })).toEqual(one);
   await eventually(() => first.heldVersion === 2);
-  expect(await first.signStored({ takeUnsigned: false, dryRun: false })).toEqual({
-    sealed: 0,
-    already: 2,
-    refused: [],
-  });
+  expect(await first.signStored({ dryRun: false })).toEqual({ sealed: 0, already: 1, refused: [] });
+  await expect(first.readVersion(1)).rejects.toThrow(/signature is missing.*keymesh policy apply/);
 
   await keep(3);
   ours.root.rotate();
   const later = await policies();
-  expect(await later.signStored({ takeUnsigned: false, dryRun: false })).toEqual({
-    sealed: 2,
-    already: 0,
-    refused: ['policy 3'],
-  });
+  expect(await later.signStored({ dryRun: false })).toEqual(one);
   ours.root.retireEarlierKeys();
   expect(held(await openMirror(prefix, ours.trust))?.version).toBe(2);
 
   await write(4, '', prefix);
   const shown = await later.inspect();
   await write(5, '', prefix);
-  expect((await later.signStored({ takeUnsigned: false, dryRun: false, shown })).refused).toContain(
-    'policy 5',
-  );
-  await later.signStored({ takeUnsigned: false, dryRun: false, shown: await later.inspect() });
+  expect((await later.signStored({ dryRun: false, shown })).refused).toContain('policy 5');
+  await later.signStored({ dryRun: false, shown: await later.inspect() });
   await eventually(() => later.heldVersion === 5);
 
-  // Once signed, a version after the one that was shown could be put in its place.
+  // Once signed, a version that was not shown could be put in its place.
   await keep(9);
-  const request = { takeUnsigned: true, dryRun: false, shown: await later.inspect() };
-  expect(await later.signStored(request)).toMatchObject({ sealed: 1, refused: ['policy 9'] });
+  await later.signStored({ dryRun: false, shown: await later.inspect() });
+  expect(await client.hmget(`${prefix}policy-signatures`, '1', '3', '9')).toEqual([null, null, null]);
 });
 
 describeWithRelease('f554c0b', 'beside a release', (released) => {

@@ -153,7 +153,9 @@ describeWithRelease('f554c0b', 'the way to trust, under load', (release) => {
     await fleet.roll('renewal', { issuer: { KEYMESH_IDENTITY: await trust('issue', 'auth') } });
     expect((await stock(fleet.app('inventory'), token)).status).toBe(200);
 
-    const KEYMESH_TRUST = await trust('revoke', id.slice(0, 8));
+    const { stderr } = await operator.run(['trust', 'revoke', id, '--root', 'root.json']);
+    const keep = /--keep-policy \w+/.exec(stderr)?.[0].split(' ') ?? [];
+    const KEYMESH_TRUST = await trust('revoke', id.slice(0, 8), ...keep);
     await fleet.serve(2);
     expect((await stock(fleet.app('inventory'), token)).status).toBe(401);
     const early = await operator.run(['trust', 'seal', '--root', 'root.json']);

@@ -7,6 +7,8 @@ import { failed, type Finding, ok, type Outcome, skipped, warning } from './find
 
 const RENEW_WITHIN = 30 * 86_400;
 const RISK = 'whoever can write to Redis can become an issuer';
+const LAUNDERS =
+  "A root's first seal, or one with --take-unsealed, vouches for planted records too: read its --dry-run first.";
 const TRUST_IS_OFF = warning(
   `Trust is off: ${RISK}.`,
   'Start with keymesh trust init. docs/trust.md has the steps.',
@@ -31,7 +33,7 @@ function checkEnforcement({ issuers, keys }: TrustReport, hasTrust: boolean): Ou
   if (lax.length > 0) {
     return warning(
       `These issuers do not enforce trust yet, so ${RISK}: ${listed(lax)}. ${remaining}`,
-      `Once keymesh trust seal has run, set KEYMESH_TRUST everywhere${last === 0 ? '' : ', after that time'}.`,
+      `Once keymesh trust seal has run, set KEYMESH_TRUST everywhere${last === 0 ? '' : ', after that time'}. ${LAUNDERS}`,
     );
   }
   if (last !== 0) {
@@ -72,7 +74,7 @@ function checkSeals({ records }: TrustReport): Outcome {
   if (unsealed + broken === 0) return ok('Every record has a good seal.');
   return warning(
     `Trust refuses ${count(unsealed, 'record')} with no seal, and ${broken} with a broken one.`,
-    `Run ${dryRun}. Before trust is on, seal them. Afterwards, they mean that someone else writes to Redis.`,
+    `Before trust is on, run keymesh trust seal. Afterwards, they mean that someone else writes to Redis. ${LAUNDERS}`,
   );
 }
 
@@ -80,7 +82,7 @@ function checkSignature({ version, signature, signer, fault }: NonNullable<Trust
   if (fault !== undefined || signature === undefined) {
     return warning(
       `Trust refuses version ${version} of the policy: ${fault ?? 'it is not signed'}.`,
-      'Before trust is on, run keymesh trust seal. Afterwards, apply your own policy again.',
+      `Before trust is on, run keymesh trust seal. Afterwards, apply your own policy again. ${LAUNDERS}`,
     );
   }
   if (!signer) return skipped('The policy has a signature, which only KEYMESH_TRUST can check.');
@@ -90,7 +92,7 @@ function checkSignature({ version, signature, signer, fault }: NonNullable<Trust
     ? ok(message)
     : warning(
         `${message} That lapses at ${when(expiresAt)}.`,
-        'Run keymesh trust seal, which has the root sign it.',
+        `Run keymesh trust seal, which has the root sign it. ${LAUNDERS}`,
       );
 }
 

@@ -1,5 +1,5 @@
 import { parseDuration } from '@keymesh/token';
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { collectList } from '../terminal/arguments.js';
 import { YES_OPTION } from '../terminal/prompt.js';
 
@@ -48,10 +48,12 @@ export function registerTrust(program: Command): void {
   );
 
   subcommand('revoke <name-or-id>', "refuse an identity's keys and tokens, and print the new KEYMESH_TRUST")
+    .option('--keep-policy <fingerprint>', 'have the root sign the policy that this identity signed')
+    .addOption(new Option('--drop-policy', 'let that policy end with it').conflicts('keepPolicy'))
     .option(...YES_OPTION)
     .addHelpText(
       'after',
-      `\nA name revokes every identity that has it. The start of an id revokes one.\n${NEEDS_REDIS}`,
+      `\nA name revokes every identity that has it. The start of an id revokes one.\nIf it signed the policy, that is shown with its fingerprint, and nothing changes until you choose.\n${NEEDS_REDIS}`,
     )
     .action(lazy(async () => (await import('./revoke.js')).revoke));
 
@@ -66,8 +68,9 @@ export function registerTrust(program: Command): void {
     .addHelpText(
       'after',
       `
-The first seal takes every record. A later one takes only those with a good seal, and gives them
-the newest key's. Issuers may run meanwhile.
+A root's first seal takes every record, unless the root has revoked or rotated, or issuers enforce
+trust. Any other takes only those with a good seal, and gives them the newest key's.
+Issuers may run meanwhile.
 ${NEEDS_REDIS}`,
     )
     .action(lazy(async () => (await import('./seal.js')).seal));

@@ -54,6 +54,9 @@ function describeReview({ admins, clients }: Review, { policy }: FleetView, take
       }),
     ),
     ...(policy && (takeUnsealed || policy.fault === undefined) ? describePolicy(policy) : []),
+    ...(policy && takeUnsealed
+      ? ['Earlier versions that are unsigned stay so, and cannot be rolled back to.']
+      : []),
   ];
 }
 
@@ -122,14 +125,14 @@ export async function seal(options: SealOptions, command: Command): Promise<void
     const fleet = await requireCurrentIssuers();
     // A fleet that began with trust has never sealed, and has no unsealed record of its own.
     const isEnforced = [...fleet.issuers, ...fleet.keys].some(({ identity }) => identity?.enforcing);
-    const takeUnsealed = options.takeUnsealed ?? (root.isFirstSeal(access.prefix) && !isEnforced);
+    const takeUnsealed = options.takeUnsealed ?? (root.isFirstSeal() && !isEnforced);
     const review = await access.review(takeUnsealed);
     const shown = describeReview(review, fleet, takeUnsealed);
     if (wantsJson(command)) shown.forEach(note);
     else await printLines([...shown, '']);
-    if (takeUnsealed && isEnforced) {
+    if (isEnforced && (takeUnsealed || root.isFirstSeal())) {
       note(
-        'Issuers already enforce trust, so what they refuse now would pass after this. Be sure that it should.',
+        `Issuers already enforce trust, so a record with no seal may have been planted. This seal ${takeUnsealed ? 'would make it trusted' : 'takes none'}.`,
       );
     }
     if (!dryRun) await confirm(command, 'Vouch for these?');
@@ -138,6 +141,11 @@ export async function seal(options: SealOptions, command: Command): Promise<void
     const { admins, clients } = review;
     const result = { dry_run: dryRun, took_unsealed: takeUnsealed, admins, clients, counts };
     const lines = describeCounts(counts, dryRun);
+    if (!takeUnsealed && Object.values(counts).some(({ refused }) => refused.length > 0)) {
+      note(
+        'If the refused records are yours, from before trust or from a rollback, run this with --take-unsealed. That vouches for planted ones too.',
+      );
+    }
     if (dryRun) {
       await printResult(command, result, ...lines, 'Nothing was changed. Run it without --dry-run to seal.');
       return;
@@ -150,11 +158,6 @@ export async function seal(options: SealOptions, command: Command): Promise<void
     });
     const trust = sealed.trust();
     await printResult(command, { ...result, trust }, ...lines, '', `KEYMESH_TRUST=${trust}`);
-    if (!takeUnsealed && Object.values(counts).some(({ refused }) => refused.length > 0)) {
-      note(
-        'If the refused records are yours, from before trust or from a rollback, run this with --take-unsealed.',
-      );
-    }
     noteNextStep(sealed, after, trust !== root.trust());
   } finally {
     await access.close();

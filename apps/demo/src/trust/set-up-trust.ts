@@ -60,7 +60,7 @@ export async function setUpTrust(options: TrustOptions): Promise<TrustSettings> 
   const { rootPath, issuerSecrets, redis, prefix, signal } = options;
   const file = new RootFile(rootPath);
   const root = existsSync(rootPath) ? await file.read() : await file.create();
-  if (root.isFirstSeal(prefix)) {
+  if (root.isFirstSeal()) {
     if (await holdsData(redis, prefix, signal)) await sealEarlierData(root, options);
     await file.update((changed) => changed.recordSeal(prefix, root.newestKey()));
   }

@@ -63,7 +63,7 @@ export class RootAccess {
     const shown = takeUnsealed ? policy : undefined;
     const counts = {
       ...(await this.records.seal(request)),
-      policy: await policies.signStored({ takeUnsigned: shown !== undefined, dryRun, shown }),
+      policy: await policies.signStored({ dryRun, shown }),
     };
     // So that it outlasts its signer, where no server runs to sign it again.
     if (!dryRun) await policies.records.renewAll();
@@ -92,7 +92,7 @@ export class RootAccess {
   /** False if another has taken its place meanwhile. */
   async signPolicy(shown: Policy): Promise<boolean> {
     const { policies } = this.offline.engine;
-    await policies.signStored({ takeUnsigned: false, dryRun: false, shown });
+    await policies.signStored({ dryRun: false, shown });
     return (await policies.inspect())?.signer !== undefined;
   }
 

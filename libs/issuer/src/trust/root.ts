@@ -135,11 +135,12 @@ export class Root {
   }
 
   /**
-   * Whether a seal of this prefix is to take unsealed records. A fleet that began with trust has never needed a
-   * seal, and the one after its first revocation must not vouch for what the thief left.
+   * Whether it has never sealed, revoked or rotated. A fleet that began with trust has never needed a seal, and
+   * the one after its first revocation must not vouch for what the thief left.
    */
-  isFirstSeal(prefix: string): boolean {
-    return !this.hasEarlierKeys() && !this.#state.seals.some((seal) => seal.prefix === prefix);
+  isFirstSeal(): boolean {
+    const { seals, previous, current } = this.#state;
+    return seals.length === 0 && previous.length === 0 && current.epoch === 1;
   }
 
   /** The prefixes whose last seal was under an earlier key. */

@@ -25,8 +25,6 @@ export interface InspectedPolicy extends SignedPolicy {
 }
 
 export interface SigningRequest {
-  /** Vouches for the versions that are kept, whatever their signatures. With `shown`, only for those before it. */
-  readonly takeUnsigned: boolean;
   readonly dryRun: boolean;
   /** The policy in force as the operator saw it. It is signed whatever its signature, and none in its place is. */
   readonly shown?: SignedPolicy;
@@ -117,16 +115,18 @@ export class PolicyRecords {
     return identity?.sign('keymesh-policy+jwt', policyClaims(prefix, policy, renewed));
   }
 
-  /** For `keymesh trust seal`. What verifies is signed again only if it is of another root than this identity. */
-  async signAll({ takeUnsigned, dryRun, shown }: SigningRequest): Promise<SigningCounts> {
+  /**
+   * For `keymesh trust seal`. What verifies is signed again only if it is of another root than this identity. An
+   * unsigned version of the history is left so: once signed, it could be put in force although nobody has seen it.
+   */
+  async signAll({ dryRun, shown }: SigningRequest): Promise<SigningCounts> {
     const counts: SigningCounts = { sealed: 0, already: 0, refused: [] };
     const done = new Set<string>();
     for await (const [policy, isInForce] of this.versions()) {
       const { version, versionText, json, signer } = policy;
       const isShown = version === shown?.version && json === shown.json;
-      // A later one, once signed, could be put in force although nobody has seen it.
-      const isPast = !shown || (!isInForce && version < shown.version);
-      const isVouchedFor = signer !== undefined || isShown || (takeUnsigned && isPast);
+      const isVouchedFor = signer !== undefined || isShown;
+      if (!isVouchedFor && !isInForce) continue;
       const isSound = String(version) === versionText && version > 0 && version <= MAX_VERSION;
       // The one in force is in the history too.
       if (done.has(versionText) && (dryRun || signer || !isVouchedFor)) continue;

@@ -76,7 +76,10 @@ export class PolicyStore {
   async readVersion(version: number): Promise<StoredPolicy | undefined> {
     const kept = await this.records.kept(String(version));
     if (!kept?.fault) return kept;
-    throw new KeymeshError('conflict', `Version ${version} of the policy cannot be used: ${kept.fault}.`);
+    throw new KeymeshError(
+      'conflict',
+      `Version ${version} of the policy cannot be used: ${kept.fault}. It is from before trust, or nobody vouches for it now. Apply your own copy with keymesh policy apply.`,
+    );
   }
 
   /** Newest first. */
