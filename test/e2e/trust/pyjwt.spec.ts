@@ -15,8 +15,7 @@ import {
 } from '../../support/index.js';
 
 const KEYS = '{keymesh}:keys';
-const manual = readFileSync(join(ROOT, 'docs/other-languages.md'), 'utf8');
-const SAMPLE = /```python join\.py\n(.*?)```/s.exec(manual)![1]!;
+const SAMPLE = readFileSync(join(ROOT, 'deploy/trust/join.py'), 'utf8');
 
 // The sample's Redis client prints what it is to write. Then come tokens with other claims than the sample's.
 const JOIN = `import json, sys
