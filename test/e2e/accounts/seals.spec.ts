@@ -272,7 +272,7 @@ describe('a challenge', () => {
     await redis.hset(
       keyOf('login', challenge),
       'data',
-      JSON.stringify({ ...held, expiresMs: held.expiresMs + 1 }),
+      JSON.stringify({ ...held, expiresMs: Number(held.expiresMs) + 1 }),
     );
     expect(outcome(await finish())).toBe(WRONG);
     await redis.set(keyOf('login', challenge), 'junk');

@@ -208,7 +208,7 @@ describe('across restarts', () => {
     const { items, now } = (await api.asAdmin('/api/v1/issuers')).body;
     const signing = items.filter(({ alive }: any) => alive);
     expect(Math.min(...signing.map(({ identity }: any) => identity.expires_at))).toBeGreaterThan(
-      now + 365 * 86_400,
+      Number(now) + 365 * 86_400,
     );
     expect(signing.length).toBeGreaterThan(2);
   });

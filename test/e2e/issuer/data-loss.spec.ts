@@ -138,7 +138,10 @@ test.concurrent('eviction under allkeys-lru is a loss, and under volatile-lru is
     await client.config('SET', 'maxmemory', '3mb');
     await eventually(async () => !(await client.exists('cache')));
     await client.config('SET', 'maxmemory', '0');
-    await eventually(async () => (await issuer.beat()) && issuer.engine.eviction.evicted[scope] > before);
+    await eventually(async () => {
+      await issuer.beat();
+      return issuer.engine.eviction.evicted[scope] > before;
+    });
     await issuer.beat();
   }
   await evict('expiring');

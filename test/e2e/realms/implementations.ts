@@ -39,8 +39,9 @@ export function implementations(
 ): Record<string, (options: Options) => Rig | Promise<Rig>> {
   let graceless: Cluster['issuer'] | undefined;
   async function embedded(options: Options) {
-    const { realm, roles = ['user'] } = { ...SHOP, ...options };
-    const trust = root && { trust: root.trust, identity: await root.realm(realm, [...(roles as string[])]) };
+    const { realm = SHOP.realm } = options;
+    const roles = 'roles' in options ? (options.roles ?? ['user']) : SHOP.roles;
+    const trust = root && { trust: root.trust, identity: await root.realm(realm, [...roles]) };
     const shop = await startShop({ redis: cluster().redis.url, ...trust, ...options });
     return { ...shop, oneTimeTokens: shop.app.get(OneTimeTokens), apiKeys: shop.app.get(ApiKeys) };
   }

@@ -68,7 +68,7 @@ export async function recordOf(redis: Redis, prefix: string, sub: string, id?: s
   const key = `${prefix}logins:${handleOf(sub)}`;
   const field = id ?? (await redis.hkeys(key))[0]!;
   const text = async () => (await redis.hget(key, field))!;
-  const put = async (json: string) => void (await redis.hset(key, field, json));
+  const put = (json: string) => redis.hset(key, field, json);
   const read = async () => JSON.parse(await text());
   const edit = async (changes: object) => put(JSON.stringify({ ...(await read()), ...changes }));
   return {

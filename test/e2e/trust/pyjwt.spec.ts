@@ -99,7 +99,7 @@ describeWith('pyjwt', 'a program in Python', (python) => {
       forged,
       { ...forged, entry: { ...forged.entry, endorsement } },
       { ...forged, entry: { ...forged.entry, endorsement: ours.entry.endorsement } },
-      { ...ours, entry: { ...ours.entry, expiresAt: ours.entry.expiresAt + 1 } },
+      { ...ours, entry: { ...ours.entry, expiresAt: Number(ours.entry.expiresAt) + 1 } },
       { ...ours, revoked: [root.root.identities()[0]!.id] },
       ...(await Promise.all(joined.others.map(withEntry))),
     ];

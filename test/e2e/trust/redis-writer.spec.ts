@@ -127,7 +127,7 @@ class Siege {
     wallet.refreshTokens.push(refresh_token);
     wallet.apiKeys.push(made.key);
     const [app, role] = this.hasIdentity ? [shop, 'customer'] : [blog, 'reader'];
-    wallet.refreshTokens.push((await app.sessions.start({ subject: 'writer', role })).refresh_token!);
+    wallet.refreshTokens.push((await app.sessions.start({ subject: 'writer', role })).refresh_token);
     wallet.apiKeys.push((await app.apiKeys.create({ subject: 'writer', role, name: 'own' })).key);
     wallet.oneTimeTokens.push(
       await blog.oneTimeTokens.issue({ subject: 'writer', purpose: 'confirm', ttl: '1h' }),
@@ -169,7 +169,7 @@ class Siege {
       cluster.asAdmin(path, { method, json }).then(
         (answer) => this.read(path, answer),
         // The admin's own account may be the broken one.
-        (error: Error) => expect(error.message).toMatch(/^Expected 200, got (401|429|503)/),
+        (error: unknown) => expect(String(error)).toMatch(/Expected 200, got (401|429|503)/),
       );
     const user = userPath({ username: dice.pick(ACCOUNTS) });
     const subject = dice.pick(['writer', 'owner']);

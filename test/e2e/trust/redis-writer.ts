@@ -186,7 +186,8 @@ export class RedisWriter {
   /** Publishes a key, with no endorsement, another key's or its own, and signs what it likes. */
   async becomeIssuer(subs: readonly string[]) {
     const { dice, redis, identity } = this;
-    const { iss, jwk, sign } = foreignIssuer();
+    const issuer = foreignIssuer();
+    const { iss, jwk } = issuer;
     const others = (await redis.hvals(`${PREFIX}keys`).catch(() => [])).map(parse);
     const real = others.find((entry) => entry?.instance !== 'writer');
     const expiresAt = real?.expiresAt ?? nowSeconds() + 3600;
@@ -210,7 +211,7 @@ export class RedisWriter {
       { sub: 'admin', role: 'global_admin', aud: 'keymesh' },
     ];
     this.wallet.accessTokens.push(
-      ...extras.map((extra) => sign({ ...inScope, exp: nowSeconds() + 60, ...extra })),
+      ...extras.map((extra) => issuer.sign({ ...inScope, exp: nowSeconds() + 60, ...extra })),
     );
   }
 

@@ -42,7 +42,7 @@ describeWithEachRelease("a release's sessions", (released) => {
     const counts = await engine.sessionSeals.sealAll({
       takeUnsealed: true,
       dryRun: false,
-      uidOf: async () => id,
+      uidOf: () => Promise.resolve(id),
     });
     expect(counts).toMatchObject({ sealed: 1, unsealed: 1, refused: [] });
     expect(await next(enforcing, first)).toBe(second);

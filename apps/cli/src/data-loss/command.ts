@@ -7,9 +7,8 @@ import { printResult } from '../terminal/output.js';
 import { confirm, YES_OPTION } from '../terminal/prompt.js';
 
 function describe({ message, noticed_at: noticed, kept_until: kept }: DataLoss): string {
-  const survivor =
-    kept === undefined ? '' : ` The last change that it kept is from ${formatTime(kept) ?? ''}.`;
-  return `${message}${survivor} This was noticed at ${formatTime(noticed) ?? ''}.`;
+  const survivor = kept === undefined ? '' : ` The last change that it kept is from ${formatTime(kept)}.`;
+  return `${message}${survivor} This was noticed at ${formatTime(noticed)}.`;
 }
 
 async function dataLoss({ acknowledge }: { acknowledge?: true }, command: Command): Promise<void> {

@@ -65,7 +65,7 @@ export class RealmOneTimeTokens extends OneTimeTokens {
       kind: 'one_time_token',
       address: this.host.access.origin?.address,
       now,
-      judge: async (record) => {
+      judge: (record) => {
         if (record.kind !== 'once' || record.secret !== secret || record.purpose !== purpose)
           return 'unknown';
         return now < record.ends ? record : 'expired';

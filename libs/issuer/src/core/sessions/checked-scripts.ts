@@ -32,7 +32,10 @@ interface ScriptUse<Result, Verdict> {
   readonly written?: Partial<StoredRecord>;
   readonly run: (sealing?: Sealing) => Promise<Reply<Result>>;
   /** Where seals are enforced, for a record whose own is good. A string is a refusal, and 'forged' is reported. */
-  readonly judge: (record: StoredRecord, source: string | undefined) => Promise<Verdict | string>;
+  readonly judge: (
+    record: StoredRecord,
+    source: string | undefined,
+  ) => Promise<Verdict | string> | Verdict | string;
 }
 
 export interface Presentation<Result, Verdict> extends ScriptUse<Result, Verdict> {
