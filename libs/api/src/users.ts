@@ -50,7 +50,7 @@ export interface UserFilter {
   readonly prefix?: string;
   readonly role?: string;
   /** `throttled` is by wrong passwords or wrong codes. */
-  readonly state?: 'enabled' | 'disabled' | 'throttled';
+  readonly state?: 'enabled' | 'disabled' | 'throttled' | 'broken_seal';
   /** A `hash_kind`, `imported` for any but argon2id, or `none` for no password. */
   readonly hash?: string;
 }
@@ -61,6 +61,8 @@ export interface UserSummary {
   readonly disabled: number;
   readonly throttled: number;
   readonly no_password: number;
+  /** Absent if there are none. They are in `total`, and in no other count. */
+  readonly broken_seals?: number;
   /** Hashes of any kind but argon2id. Each is replaced at its user's next login. */
   readonly imported_hashes: number;
   readonly hash_kinds: Readonly<Record<string, number>>;

@@ -99,7 +99,7 @@ test('users are filtered by role, state and hash across pages, and the imported 
     ]);
   }
   expect((await asDesk('/api/v1/users?state=locked')).body.message).toBe(
-    'state must be enabled, disabled or throttled.',
+    'state must be enabled, disabled, throttled or broken_seal.',
   );
 
   const summary = () => bodyOf(asDesk('/api/v1/user-summary'), 200);

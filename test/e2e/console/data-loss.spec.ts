@@ -1,25 +1,20 @@
-import { bodyOf, eventually, startCluster } from '../../support/index.js';
+import { eventually, startCluster } from '../../support/index.js';
 import { metric, QUICK } from '../issuer/scene.js';
 import { expectAccessible } from './accessibility.js';
 import { describeInBrowser } from './browser.js';
 import { act, button, fill, go, see, signIn } from './steps.js';
 
 describeInBrowser('the console when Redis fails', (openTab) => {
-  test('shows a loss of data on every screen until an admin acknowledges it, and the id of a failed request', async () => {
-    const cluster = await startCluster({ env: QUICK });
+  test('shows a loss of data on every screen until an admin acknowledges it, and what became of a failed change', async () => {
+    const cluster = await startCluster({ env: { ...QUICK, KEYMESH_HELP_DESK_ROLE: 'local_admin' } });
     const { issuer, redis } = cluster;
     await redis.client.flushall();
     await eventually(async () => (await metric(issuer, 'keymesh_data_loss')) === 1);
     await eventually(() => redis.client.exists('{keymesh}:usernames').then(Boolean));
 
-    const roles = { local_admin: { allow: ['keymesh:issuers:read'] } };
-    await bodyOf(cluster.asAdmin('/api/v1/policy', { method: 'PUT', json: { roles } }), 200);
-    const watcher = await signIn(
-      await openTab(issuer.url),
-      await cluster.createUser({ role: 'local_admin' }),
-    );
-    await see(watcher, /Redis was emptied.*Tell an admin/);
-    expect(await button(watcher, 'Acknowledge').count()).toBe(0);
+    const desk = await signIn(await openTab(issuer.url), await cluster.createUser({ role: 'local_admin' }));
+    await see(desk, /Redis was emptied.*Tell an admin/);
+    expect(await button(desk, 'Acknowledge').count()).toBe(0);
 
     const page = await signIn(await openTab(issuer.url));
     await go(page, 'audit');
@@ -40,5 +35,17 @@ describeInBrowser('the console when Redis fails', (openTab) => {
     );
     await dialog.getByLabel('Username').press('Enter');
     await see(dialog, `Request id: ${(await refused).headers()['x-request-id']!}`);
+    expect(await dialog.textContent()).not.toContain('may have been made');
+
+    // The console knows this 503 by its words, so they come from a real issuer.
+    await redis.client.config('SET', 'maxmemory', '0');
+    await page.route('**/api/v1/users', async (route) => {
+      await redis.client.call('CLIENT', 'PAUSE', '30000', 'WRITE');
+      const response = await route.fetch();
+      await redis.client.call('CLIENT', 'UNPAUSE');
+      await route.fulfill({ response });
+    });
+    await dialog.getByLabel('Username').press('Enter');
+    await see(dialog, 'Redis did not complete the request. The change may have been made.');
   });
 });

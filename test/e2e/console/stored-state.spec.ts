@@ -98,6 +98,16 @@ describeInBrowser('the console shows what is stored', (openTab) => {
       await see(page.getByRole('alert'), /may have been made.*New codes under Security/);
     });
 
+    test('a user who may have been renamed is not taken for deleted', async () => {
+      const { username } = await cluster.createUser();
+      const page = await openAt(`users/${username}`);
+      await loseAnswer(page, `/users/${username}`);
+      await button(page, 'Rename').click();
+      await submit(page, 'Rename user', { 'New username': 'renamed-unseen' });
+      await see(page, 'Not found');
+      await see(alert(page), /may have been made.*under the new name/);
+    });
+
     test("a client, a deletion and a policy are shown as made, after a 503 or a gateway's page too", async () => {
       const page = await openAt('clients');
       await loseAnswer(page, '/clients', (route) => route.fulfill({ status: 504, body: 'Gateway Timeout' }));

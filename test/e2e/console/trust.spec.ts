@@ -1,7 +1,8 @@
+import { handleOf } from '@keymesh/issuer/engine';
 import { claimsOf, publishForeignKey, startCluster, TestRoot } from '../../support/index.js';
 import { expectAccessible } from './accessibility.js';
 import { describeInBrowser } from './browser.js';
-import { see, signIn } from './steps.js';
+import { go, heading, see, signIn } from './steps.js';
 
 const DAY = 86_400;
 
@@ -40,5 +41,29 @@ describeInBrowser("the console's view of trust", (openTab) => {
     await expectAccessible(page, 'trust-on');
     await page.setViewportSize({ width: 380, height: 800 });
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(380);
+  });
+
+  test('counts a broken account apart, and shows nothing from a broken session', async () => {
+    const cluster = await startCluster({ env: await new TestRoot().serverEnv() });
+    const { client } = cluster.redis;
+    await cluster.createUser({ username: 'bob' });
+    await client.set(`{keymesh}:user:${handleOf('bob')}`, '{}');
+    await cluster.login(await cluster.createUser({ username: 'ann' }));
+    const sessions = `{keymesh}:logins:${handleOf('ann')}`;
+    await client.hset(sessions, (await client.hkeys(sessions))[0]!, '{}');
+
+    const page = await signIn(await openTab(cluster.issuer.url));
+    for (const filter of ['state=disabled', 'hash=none']) {
+      await go(page, `users?${filter}`);
+      await see(page, 'No user matches');
+      await page.getByRole('link', { name: '1 Broken seals' }).click();
+      await see(page.getByRole('table'), 'bob');
+    }
+    await see(page, '0 Disabled');
+
+    await go(page, 'users/ANN');
+    await heading(page, 'ann').waitFor();
+    await see(page.getByRole('table'), 'Broken seal');
+    expect(await page.getByRole('table').locator('time').count()).toBe(0);
   });
 });

@@ -11,7 +11,7 @@ import { type Columns, printList } from '../terminal/table.js';
 const COLUMNS: Columns<SessionItem> = {
   ID: (session) => session.id,
   CURRENT: (session) => (session.current ? 'yes' : ''),
-  STARTED: (session) => formatTime(session.created_at),
+  STARTED: (session) => (session.seal_broken ? undefined : formatTime(session.created_at)),
   'LAST USED': (session) => (session.seal_broken ? 'broken seal' : formatTime(session.last_used_at)),
   AUDIENCE: (session) => session.audience,
   ADDRESS: (session) => session.address,

@@ -70,6 +70,7 @@ async function summarize(_options: unknown, command: Command): Promise<void> {
     users: summary.total,
     disabled: summary.disabled,
     throttled: summary.throttled,
+    ...(summary.broken_seals !== undefined && { 'broken seals': summary.broken_seals }),
     'no password': summary.no_password,
     'imported hashes left': summary.imported_hashes,
     ...Object.fromEntries(
@@ -105,7 +106,12 @@ export function registerLookup(users: Command): void {
     .option('--prefix <text>', 'only names that start with this')
     .option('--role <role>', 'only users with this role')
     .addOption(
-      new Option('--state <state>', 'only users in this state').choices(['enabled', 'disabled', 'throttled']),
+      new Option('--state <state>', 'only users in this state').choices([
+        'enabled',
+        'disabled',
+        'throttled',
+        'broken_seal',
+      ]),
     )
     .option('--hash <kind>', 'only this kind of password hash, such as bcrypt; or imported, or none')
     .option('--wide', "also show each one's last login, kind of hash, id and what keeps them out")

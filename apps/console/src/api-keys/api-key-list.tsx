@@ -15,12 +15,13 @@ const timeOrNever = (at: number | null): VNode =>
   at === null ? <span class="muted">Never</span> : <Time at={at} />;
 
 function Terms({ item }: { item: ApiKeyItem }): VNode {
+  const scope = item.operations ? `Only ${item.operations.join(', ')}` : 'All that the role may do';
   return (
     <>
       <bdi>{item.name}</bdi> {item.audience && <Badge tone="plain">For {item.audience}</Badge>}{' '}
       {item.seal_broken && <Badge tone="bad">Broken seal</Badge>}
       <small class="below">
-        {item.operations ? `Only ${item.operations.join(', ')}` : 'All that the role may do'}
+        {item.seal_broken ? 'It may have been changed in Redis, and gets no tokens.' : scope}
       </small>
     </>
   );
@@ -31,9 +32,9 @@ const shortId = ({ id }: ApiKeyItem): string => id.slice(0, 8);
 const COLUMNS: readonly Column<ApiKeyItem>[] = [
   { label: 'Name', kind: 'lead', cell: (item) => <Terms item={item} /> },
   { label: 'Id', kind: 'tight', cell: (item) => <code title={item.id}>{shortId(item)}</code> },
-  { label: 'Created', kind: 'tight', cell: (item) => <Time at={item.created_at} /> },
-  { label: 'Last used', kind: 'tight', cell: (item) => timeOrNever(item.last_used_at) },
-  { label: 'Expires', kind: 'tight', cell: (item) => timeOrNever(item.expires_at) },
+  { label: 'Created', kind: 'tight', cell: (item) => !item.seal_broken && <Time at={item.created_at} /> },
+  { label: 'Last used', kind: 'tight', cell: (item) => !item.seal_broken && timeOrNever(item.last_used_at) },
+  { label: 'Expires', kind: 'tight', cell: (item) => !item.seal_broken && timeOrNever(item.expires_at) },
 ];
 
 interface Props {

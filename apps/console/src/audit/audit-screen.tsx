@@ -80,7 +80,8 @@ export function AuditScreen({ query }: { query: Query }): VNode {
         empty={
           Object.values(filter).some(Boolean) ? (
             <Empty title="No event matches">
-              A name must be whole, and only the latest events of each class are kept.
+              {filter.user ? 'A name must be whole, and only' : 'Only'} the latest events of each class are
+              kept.
             </Empty>
           ) : (
             <Empty title="Nothing has happened yet">Logins and changes appear here as they happen.</Empty>

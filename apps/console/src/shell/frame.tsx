@@ -144,7 +144,7 @@ export function Frame({ username, role }: { username: string; role: string }): V
         </div>
       </header>
       <main class="page">
-        {viewer?.may('keymesh:issuers:read') && <DataLossBanner isAdmin={viewer.isAdmin} />}
+        {viewer && !hasNoRights && <DataLossBanner isAdmin={viewer.isAdmin} />}
         {viewer && !isBarred && screenFor(route, viewer)}
         {viewer && isBarred && (
           <Screen title={SCREENS[route.screen]?.[0] ?? ''}>

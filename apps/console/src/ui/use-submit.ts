@@ -41,7 +41,7 @@ function explain(error: unknown, form: HTMLFormElement, ifLost = LOOK_FIRST): st
 
 /**
  * Runs a form's action once at a time, and keeps what was typed if it fails. `ifLost` is for an action whose answer
- * has a secret that is shown once: what to do if that answer does not arrive.
+ * has what a reload does not show, such as a secret: what to do if that answer does not arrive.
  */
 export function useSubmit(action: (values: FormValues) => Promise<void>, ifLost?: string): Submission {
   const [state, setState] = useState<Omit<Submission, 'onSubmit'>>({ busy: false });

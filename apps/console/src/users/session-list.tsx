@@ -14,15 +14,21 @@ import { toast } from '../ui/toast.js';
 const shortId = ({ id }: SessionItem): string => id.slice(0, 8);
 
 const nameOf = (item: SessionItem): string =>
-  `the session ${shortId(item)}${item.address && ` from ${item.address}`}`;
+  `the session ${shortId(item)}${item.address && !item.seal_broken ? ` from ${item.address}` : ''}`;
 
 function Origin({ item }: { item: SessionItem }): VNode {
+  if (item.seal_broken)
+    return (
+      <>
+        <Badge tone="bad">Broken seal</Badge>
+        <small class="below">It may have been changed in Redis, and cannot be refreshed.</small>
+      </>
+    );
   return (
     <>
       {item.address ? <code>{item.address}</code> : <span class="muted">No address</span>}{' '}
       {item.current && <Badge tone="info">This browser</Badge>}{' '}
-      {item.audience && <Badge tone="plain">For {item.audience}</Badge>}{' '}
-      {item.seal_broken && <Badge tone="bad">Broken seal</Badge>}
+      {item.audience && <Badge tone="plain">For {item.audience}</Badge>}
       <small class="below">{item.user_agent || 'No user agent'}</small>
     </>
   );
@@ -65,9 +71,21 @@ export function SessionList({
         columns={[
           { label: 'From', kind: 'lead', cell: (item) => <Origin item={item} /> },
           { label: 'Id', kind: 'tight', cell: (item) => <code title={item.id}>{shortId(item)}</code> },
-          { label: 'Started', kind: 'tight', cell: (item) => <Time at={item.created_at} precise /> },
-          { label: 'Last used', kind: 'tight', cell: (item) => <Time at={item.last_used_at} /> },
-          { label: 'Expires', kind: 'tight', cell: (item) => <Time at={item.expires_at} /> },
+          {
+            label: 'Started',
+            kind: 'tight',
+            cell: (item) => !item.seal_broken && <Time at={item.created_at} precise />,
+          },
+          {
+            label: 'Last used',
+            kind: 'tight',
+            cell: (item) => !item.seal_broken && <Time at={item.last_used_at} />,
+          },
+          {
+            label: 'Expires',
+            kind: 'tight',
+            cell: (item) => !item.seal_broken && <Time at={item.expires_at} />,
+          },
           {
             label: 'Action',
             kind: 'action',
@@ -90,9 +108,8 @@ export function SessionList({
                 {all ? 'Their' : 'Its'} tokens are refused at once and cannot be refreshed. Whoever has the
                 user's credentials can log in again, so change those too if they have leaked.
               </p>
-              {all ? (
-                <p>Their API keys end too.</p>
-              ) : (
+              {all && <p>Their API keys end too.</p>}
+              {!all && !ending.seal_broken && (
                 <p>
                   It started <Time at={ending.created_at} precise />
                   {ending.user_agent && (

@@ -102,6 +102,7 @@ export function RenameUser({ user, own, onClose }: UserDialogProps): VNode {
         </Effects>
       }
       confirm="Rename user"
+      ifLost="If the page now finds no such user, look for them under the new name."
       onClose={onClose}
       action={async (values) => {
         const body = { username: values.text('username') };

@@ -74,7 +74,7 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
 
   return (
     <Screen
-      title={username}
+      title={resource.data?.username ?? username}
       parent={{ label: 'All users', screen: 'users' }}
       actions={
         resource.data && (

@@ -17,6 +17,9 @@ export function UserCounts({ summary }: { summary: UserSummary | undefined }): V
     ['In all', summary?.total, {}],
     ['Disabled', summary?.disabled, { state: 'disabled' }],
     ['Throttled', summary?.throttled, { state: 'throttled' }],
+    ...(summary?.broken_seals
+      ? [['Broken seals', summary.broken_seals, { state: 'broken_seal' }] as const]
+      : []),
     ['Imported hashes left', summary?.imported_hashes, { hash: 'imported' }],
   ] as const;
   return (

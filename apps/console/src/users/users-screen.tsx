@@ -16,7 +16,12 @@ import { CreateUser } from './user-dialogs.js';
 import { LastLogin, PasswordKind, UserCounts } from './user-status.js';
 import type { Viewer } from './viewer.js';
 
-const STATES = { enabled: 'Enabled', disabled: 'Disabled', throttled: 'Throttled' };
+const STATES = {
+  enabled: 'Enabled',
+  disabled: 'Disabled',
+  throttled: 'Throttled',
+  broken_seal: 'Broken seal',
+};
 
 const asOptions = (values: readonly string[]): Record<string, string> =>
   Object.fromEntries(values.map((value) => [value, value]));

@@ -26,8 +26,10 @@ function kindOf(record: UserRecord): string | null {
 const isImported = (record: UserRecord): boolean =>
   passwordHashOf(record) !== null && !passwordHashOf(record)?.startsWith('$argon2id$');
 
-const isIn = (state: NonNullable<UserQuery['state']>, record: UserRecord, rules: LoginRules): boolean =>
-  state === 'throttled' ? isThrottled(record, rules) : record.disabled === (state === 'disabled');
+function isIn(state: NonNullable<UserQuery['state']>, record: UserRecord, rules: LoginRules): boolean {
+  if (state === 'broken_seal') return false;
+  return state === 'throttled' ? isThrottled(record, rules) : record.disabled === (state === 'disabled');
+}
 
 /**
  * Finds and describes accounts for the people who look after them. Filters read the records themselves: an older
@@ -70,11 +72,14 @@ export class UserDirectory {
 
   async search({ role, state, hash, ...query }: UserQuery): Promise<Page<User>> {
     const rules = await this.loginRules();
+    // The fields of a broken account are placeholders, so no other filter finds it.
     const matches = (record: UserRecord): boolean =>
-      (role === undefined || record.role === role) &&
-      (state === undefined || isIn(state, record, rules)) &&
-      (hash === undefined ||
-        (hash === 'imported' ? isImported(record) : hash === (kindOf(record) ?? 'none')));
+      record.isBroken
+        ? state === 'broken_seal' && (role ?? hash) === undefined
+        : (role === undefined || record.role === role) &&
+          (state === undefined || isIn(state, record, rules)) &&
+          (hash === undefined ||
+            (hash === 'imported' ? isImported(record) : hash === (kindOf(record) ?? 'none')));
     const { items, next_cursor } =
       (role ?? state ?? hash) === undefined
         ? await this.users.list(query)
@@ -146,10 +151,15 @@ export class UserDirectory {
     const counts = { total: 0, disabled: 0, throttled: 0, no_password: 0, imported_hashes: 0 };
     const rules = await this.loginRules();
     const kinds: Record<string, number> = {};
+    let broken = 0;
     for await (const { items } of this.walk('', undefined, STEP)) {
       for (const record of items) {
-        const kind = kindOf(record);
         counts.total++;
+        if (record.isBroken) {
+          broken++;
+          continue;
+        }
+        const kind = kindOf(record);
         if (record.disabled) counts.disabled++;
         if (isThrottled(record, rules)) counts.throttled++;
         if (isImported(record)) counts.imported_hashes++;
@@ -159,6 +169,7 @@ export class UserDirectory {
     }
     const summary = {
       ...counts,
+      ...(broken > 0 && { broken_seals: broken }),
       hash_kinds: kinds,
       counted_at: Math.floor(this.store.clocks.redisNow() / 1000),
     };

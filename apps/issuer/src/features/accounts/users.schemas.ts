@@ -94,7 +94,12 @@ export const roleList = z.object({
 
 export const userQuery = namePageQuery.extend({
   role: role.min(1).optional(),
-  state: z.enum(['enabled', 'disabled', 'throttled'], 'must be enabled, disabled or throttled').optional(),
+  state: z
+    .enum(
+      ['enabled', 'disabled', 'throttled', 'broken_seal'],
+      'must be enabled, disabled, throttled or broken_seal',
+    )
+    .optional(),
   hash: z.string().trim().toLowerCase().min(1).optional().describe('A hash_kind, imported or none'),
 });
 
@@ -103,6 +108,10 @@ export const userSummary = z.object({
   disabled: z.number(),
   throttled: z.number(),
   no_password: z.number(),
+  broken_seals: z
+    .number()
+    .optional()
+    .describe('Absent if none. They are in the total, and in no other count'),
   imported_hashes: z.number().describe("Of any kind but argon2id. Each goes at its user's next login"),
   hash_kinds: z.record(z.string(), z.number()),
   counted_at: z.number(),

@@ -23,7 +23,7 @@ export class DataLossController {
   constructor(private readonly engine: Engine) {}
 
   @Get()
-  @Needs('keymesh:issuers:read')
+  @Needs('any')
   @Answers(200, 'Whether Redis has lost data that no admin has acknowledged', dataLossStatus)
   status(): Promise<DataLossStatus> {
     return this.engine.losses.status();
