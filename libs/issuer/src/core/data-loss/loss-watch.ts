@@ -41,13 +41,18 @@ export class LossWatch {
    * and what is written on the next connection must not hide them.
    */
   private readonly written = new Map<object, string>();
+  /** Its first since a check, for when that found no entry. A flush leaves the connection open. */
+  private firstWritten: string | undefined;
   private evictions = 0;
 
   constructor(
     private readonly store: Store,
     private readonly log: EngineLog,
   ) {
-    store.on('audited', (id, connection) => this.written.set(connection, id));
+    store.on('audited', (id, connection) => {
+      this.written.set(connection, id);
+      this.firstWritten ??= id;
+    });
   }
 
   /** Whether a loss waited to be acknowledged at the last check. */
@@ -92,7 +97,7 @@ export class LossWatch {
   }
 
   private async check(suspected?: 'evicted' | 'restored'): Promise<void> {
-    const { lastEntry, checkedMs = 0, loss: known } = this.history ?? {};
+    const { lastEntry = this.firstWritten, checkedMs = 0, loss: known } = this.history ?? {};
     const entries = [...this.written.values(), ...(lastEntry ? [lastEntry] : [])];
     const history = await this.store.run(checkHistory, {
       keys: this.keys(),
@@ -102,6 +107,7 @@ export class LossWatch {
       isChore: true,
     });
     this.history = history;
+    if (lastEntry !== undefined) this.firstWritten = undefined;
     for (const [connection, id] of this.written) {
       if (entries.includes(id) || compareIds(id, history.lastEntry ?? '') <= 0)
         this.written.delete(connection);
