@@ -83,10 +83,13 @@ async function sealLogins(redis: DurableRedis, identity: string): Promise<void> 
     },
     mirror,
   );
-  const uidOf = async (handle: string): Promise<string | undefined> =>
-    (JSON.parse((await redis.client.get(NAMES.of('user', handle))) ?? '{}') as { id?: string }).id;
+  const ownerOf = async (handle: string): Promise<{ uid: string; sessionStamp?: string } | undefined> => {
+    const json = (await redis.client.get(NAMES.of('user', handle))) ?? '{}';
+    const { id: uid, sessionStamp } = JSON.parse(json) as { id?: string; sessionStamp?: string };
+    return uid === undefined ? undefined : { uid, sessionStamp };
+  };
   await engine.store.open();
-  const { refused } = await engine.sessionSeals.sealAll({ takeUnsealed: true, dryRun: false, uidOf });
+  const { refused } = await engine.sessionSeals.sealAll({ takeUnsealed: true, dryRun: false, ownerOf });
   await Promise.all([engine.store.close(), mirror.close()]);
   if (refused.length > 0) throw new Error(`${refused.length} logins could not be sealed.`);
 }

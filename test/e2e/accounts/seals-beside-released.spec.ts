@@ -127,6 +127,18 @@ describeWithEachRelease('sealing the accounts and clients of a release', (releas
     await apiOf(enforcing).clientToken(await api.createClient());
   });
 
+  test('a seal binds the sessions that the release starts to an account that it has changed', async () => {
+    const user = await apiOf(endorsing).createUser();
+    const password = 'marble kite 8812 north';
+    await bodyOf(cluster.asAdmin(userPath(user), { method: 'PATCH', json: { password } }), 200);
+    const sessions = [
+      await cluster.login({ ...user, password }),
+      await apiOf(endorsing).login({ ...user, password }),
+    ];
+    await seal(true);
+    for (const { refresh_token } of sessions) await bodyOf(refresh(enforcing, refresh_token), 200);
+  });
+
   test('issuers of two epochs serve each other, until a seal lets the old one go', async () => {
     const [before, client] = [await apiOf(enforcing).createUser(), await apiOf(enforcing).createClient()];
     await root.realm('thief', ['customer']);

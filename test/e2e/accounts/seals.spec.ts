@@ -249,6 +249,93 @@ describe('an account', () => {
   });
 });
 
+describe('a session or API key', () => {
+  const sessionsKeyOf = ({ username }: Named) => `{keymesh}:logins:${digestOf(username)}`;
+  async function logInWithKey(user: Credentials) {
+    const { token, refresh_token } = await cluster.login(user);
+    const { key } = await bodyOf(
+      post(one, '/me/api-keys', { name: 'CI', password: user.password }, token),
+      201,
+    );
+    return { refresh_token, key };
+  }
+  const use = async ({ refresh_token, key }: { refresh_token: string; key: string }) => [
+    outcome(await refresh(two, refresh_token)),
+    outcome(await post(two, '/api-keys/exchange', { key })),
+  ];
+  const REVOKED = ['401 revoked_token', '401 revoked_token'];
+
+  test('got by resetting the password of an earlier record does not get the role of the present one', async () => {
+    const user = await cluster.createUser();
+    const asPlainUser = await textOf(user);
+    await bodyOf(patch(userPath(user), { role: 'global_admin' }), 200);
+    const asAdmin = await textOf(user);
+
+    await redis.set(userKeyOf(user.username), asPlainUser);
+    const json = { password: NEW_PASSWORD };
+    await bodyOf(patch(userPath(user), json), 200);
+    const held = await logInWithKey({ ...user, ...json });
+    await redis.set(userKeyOf(user.username), asAdmin);
+
+    const stepUp = { refresh_token: held.refresh_token, password: user.password };
+    expect(outcome(await post(one, '/refresh/step-up', stepUp))).toBe('401 revoked_token');
+    expect(await use(held)).toEqual(REVOKED);
+    await bodyOf(remove(userPath(user)), 204);
+  });
+
+  test.each<[string, (user: Credentials) => Promise<unknown>]>([
+    ['a new password', (user) => bodyOf(patch(userPath(user), { password: NEW_PASSWORD }), 200)],
+    [
+      'a rename and its undoing',
+      async (user) => {
+        const renamed = { ...user, username: `${user.username}-2` };
+        await bodyOf(patch(userPath(user), { username: renamed.username }), 200);
+        await bodyOf(patch(userPath(renamed), { username: user.username }), 200);
+      },
+    ],
+    [
+      'a deletion and an import with the same id',
+      async (user) => {
+        const { id, username, role } = await recordOf(user);
+        await bodyOf(remove(userPath(user)), 204);
+        const users = [{ id, username, role, password: NEW_PASSWORD }];
+        await bodyOf(cluster.asAdmin('/api/v1/user-imports', { json: { users } }), 200);
+      },
+    ],
+  ])('that is put back after %s stays ended', async (_, change) => {
+    const user = await cluster.createUser();
+    const stolen = await logInWithKey(user);
+    const copy = await redis.hgetall(sessionsKeyOf(user));
+    await change(user);
+    // With another generation, the list of revoked tokens does not know them.
+    for (const [id, json] of Object.entries(copy))
+      await redis.hset(
+        sessionsKeyOf(user),
+        id,
+        JSON.stringify({ ...JSON.parse(json), generation: 'AAAAAAAA' }),
+      );
+    expect(await use(stolen)).toEqual(REVOKED);
+  });
+
+  test('outlives the changes that it makes, and those that end nothing', async () => {
+    const user = await cluster.createUser();
+    const { token, refresh_token } = await cluster.login(user);
+    const password = `${NEW_PASSWORD} again`;
+    for (const [current_password, new_password] of [
+      [user.password, NEW_PASSWORD],
+      [NEW_PASSWORD, password],
+    ])
+      await bodyOf(post(one, '/me/password', { current_password, new_password }, token), 204);
+    const later = await logInWithKey({ ...user, password });
+    await bodyOf(cluster.asAdmin(`${userPath(user)}/unlock`, { method: 'POST' }), 200);
+    await bodyOf(patch(userPath(user), { role: 'local_admin', claims: { desk: 1 } }), 200);
+
+    const raised = await bodyOf(post(two, '/refresh/step-up', { refresh_token, password }), 200);
+    expect(outcome(await refresh(one, raised.refresh_token))).toBe('200');
+    expect(await use(later)).toEqual(['200', '200']);
+  });
+});
+
 describe('a challenge', () => {
   const keyOf = (purpose: string, id: string) => `{keymesh}:challenge:${digestOf(`${purpose} ${id}`)}`;
 

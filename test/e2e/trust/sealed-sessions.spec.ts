@@ -319,7 +319,7 @@ describe('honest use', () => {
 
 describe('a fleet on its way', () => {
   const sealAll = ({ engine }: TestEngine, takeUnsealed: boolean, dryRun = false) =>
-    engine.sessionSeals.sealAll({ takeUnsealed, dryRun, uidOf: () => Promise.resolve(undefined) });
+    engine.sessionSeals.sealAll({ takeUnsealed, dryRun, ownerOf: () => Promise.resolve(undefined) });
 
   /** Each issuer in turn refreshes, and each repeats that as a retry. */
   async function passAround(token: string, issuers: TestEngine[]) {

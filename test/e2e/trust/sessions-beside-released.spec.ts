@@ -6,6 +6,7 @@ import {
   startCluster,
   TestRoot,
 } from '../../support/index.js';
+import { userKeyOf } from '../accounts/records.js';
 import { outcome, QUICK, refresh, userPath } from '../issuer/scene.js';
 import { recordOf, startEngine } from './engines.js';
 
@@ -28,6 +29,7 @@ describeWithEachRelease("a release's sessions", (released) => {
     // Made with a seal, so that only its sessions lack one.
     const user = { username: 'ada', password: 'seven amber kettles 19', role: 'local_client' };
     const { id } = await bodyOf(asAdmin('/api/v1/users', { json: user }), 201);
+    const { sessionStamp } = JSON.parse((await redis.get(userKeyOf(user.username)))!);
     const next = async (at: App, token: string) => (await bodyOf(refresh(at, token), 200)).refresh_token;
 
     const first = (await cluster.login(user, { at: old })).refresh_token;
@@ -42,7 +44,7 @@ describeWithEachRelease("a release's sessions", (released) => {
     const counts = await engine.sessionSeals.sealAll({
       takeUnsealed: true,
       dryRun: false,
-      uidOf: () => Promise.resolve(id),
+      ownerOf: () => Promise.resolve({ uid: id, sessionStamp }),
     });
     expect(counts).toMatchObject({ sealed: 1, unsealed: 1, refused: [] });
     expect(await next(enforcing, first)).toBe(second);

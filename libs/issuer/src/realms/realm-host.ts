@@ -68,11 +68,11 @@ export const subjectIn: Vouch<never> = (_, { sub = '', role = '', claims }) => (
  * can only narrow what the record's seal allows.
  */
 export function vouchFor(access: RealmAccess, clientKey: string | undefined): Vouch<'unlisted_role'> {
-  return async (client, record) => {
+  return async (client, record, id) => {
     if (!access.origin && !listsRole(access.roles ?? [], record.role ?? '')) return 'unlisted_role';
     if (client !== undefined && (await access.vouchForClient?.(client, clientKey ?? '')) === false)
       return 'broken';
-    return subjectIn(client, record);
+    return subjectIn(client, record, id);
   };
 }
 

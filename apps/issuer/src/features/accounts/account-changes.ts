@@ -82,6 +82,15 @@ export function planWrite(change: AccountChange): UserWrite {
   };
 }
 
+/**
+ * The account that a write stores, for an issuer that seals. Ended sessions can be put back, and so can an earlier
+ * record, to start a session from. Neither has this stamp. A new account gets one since an import or a rename reuses an id.
+ */
+export function withSessionStamp(after: Account, write: UserWrite): Account {
+  if (write.before && !write.endsSessions) return after;
+  return { ...after, sessionStamp: nonce(), keptSession: write.keptSession };
+}
+
 /** How many fewer enabled admins there are after these changes. */
 export function adminsLost(
   changes: readonly { before?: UserRecord; after?: UserRecord }[],

@@ -14,7 +14,13 @@ import { Roles } from '../../base/roles.js';
 import { AccountStore } from './account-store.js';
 import { isExposed, userKey } from './user-record.js';
 import { Users, wrongCredentials } from './users.js';
-import { type AccountLogin, accountSubjects, type FactorRefusal, type FactorRule } from './users.scripts.js';
+import {
+  type AccountLogin,
+  type AccountRefusal,
+  accountSubjects,
+  type FactorRefusal,
+  type FactorRule,
+} from './users.scripts.js';
 
 /** An account whose owner has proved who they are. */
 export interface CheckedUser extends AccountLogin {
@@ -25,6 +31,12 @@ export interface CheckedUser extends AccountLogin {
   readonly upgradedHash?: string;
   /** Read before the proof was checked, so that the login loses to a logout everywhere that came meanwhile. */
   readonly version: number;
+}
+
+/** How a user has proved again who they are, and the account's `stamp` at that time. */
+export interface StepUpProof {
+  readonly methods: readonly string[];
+  readonly stamp: string;
 }
 
 /** Starts and refreshes the sessions of accounts. Every way to log in ends here. */
@@ -45,6 +57,7 @@ export class AccountSessions {
     const tokens = await this.tokens.start(accountSubjects, {
       sub: username,
       uid,
+      sessionStamp: await this.sessionStampOf(username),
       details,
       version,
       keys: { user: this.accounts.keyOf(username) },
@@ -66,25 +79,29 @@ export class AccountSessions {
   }
 
   /** After a `peek`, once the user has proved again who they are. */
-  async raise(token: RefreshToken, methods: readonly string[], address: string): Promise<IssuedTokens> {
-    const call = this.presenting(token, address, await this.roles.needingFactor());
+  async raise(token: RefreshToken, { methods, stamp }: StepUpProof, address: string): Promise<IssuedTokens> {
+    const call = this.presenting(token, address, await this.roles.needingFactor(), stamp);
     return admitted(await this.tokens.raise(accountSubjects, call, methods));
   }
 
-  /** What lua/account-subject.lua decides, from the verified record. A start gives the `stamp` of its proof. */
-  vouchFor(handle: string, factorRoles: readonly string[], stamp?: string): Vouch<FactorRefusal> {
-    return async (record, { methods }) => {
+  /** For a new session or API key. It changes only along with the `stamp`, so a start that races a change is refused. */
+  async sessionStampOf(username: string): Promise<string | undefined> {
+    return this.store.sealer.isSealing ? (await this.users.find(username))?.sessionStamp : undefined;
+  }
+
+  /** What lua/account-subject.lua decides, from the verified record. A start or a step-up gives the `stamp` of its proof. */
+  vouchFor(handle: string, factorRoles: readonly string[], stamp?: string): Vouch<AccountRefusal> {
+    return async (record, { methods, sessionStamp }, id) => {
       if (record === undefined) return 'revoked';
       const account = await this.accounts.verify(userKey(this.store.names, handle), record);
       if (!account) return 'broken';
       const { username: sub, role, id: uid, claims, factors } = account;
       const hasProvedFactor = methods?.includes('mfa') === true;
       if (account.disabled) return 'revoked';
-      if (
-        stamp === undefined ? isExposed(account) : stamp !== account.stamp || (factors && !hasProvedFactor)
-      ) {
-        return 'revoked';
-      }
+      if (sessionStamp !== account.sessionStamp && id !== account.keptSession) return 'revoked';
+      if (stamp === undefined && isExposed(account)) return 'revoked';
+      if (stamp !== undefined && (stamp !== account.stamp || (factors && !hasProvedFactor)))
+        return 'overtaken';
       if (factorRoles.includes(role) && !factors) return 'needs_enrolment';
       if (factorRoles.includes(role) && !hasProvedFactor) return 'needs_factor';
       return { sub, role, uid, claims };
@@ -95,15 +112,17 @@ export class AccountSessions {
     token: RefreshToken,
     address: string,
     factorRoles: readonly string[],
+    stamp?: string,
   ): {
     token: RefreshToken;
     address: string;
     keys: { user: string };
     args: FactorRule;
-    vouch: Vouch<FactorRefusal>;
+    vouch: Vouch<AccountRefusal>;
   } {
     const keys = { user: userKey(this.store.names, token.handle) };
-    return { token, address, keys, args: { factorRoles }, vouch: this.vouchFor(token.handle, factorRoles) };
+    const vouch = this.vouchFor(token.handle, factorRoles, stamp);
+    return { token, address, keys, args: { factorRoles }, vouch };
   }
 }
 
@@ -112,8 +131,9 @@ const ADVICE: Record<FactorRefusal, string> = {
   needs_factor: 'this session had only a password. Step up, or log in again',
 };
 
-function admitted<Result extends object>(result: Result | FactorRefusal): Result {
+function admitted<Result extends object>(result: Result | AccountRefusal): Result {
   if (typeof result !== 'string') return result;
+  if (result === 'overtaken') throw wrongCredentials();
   throw new KeymeshError(
     'insufficient_user_authentication',
     `The account's role needs a second factor, and ${ADVICE[result]}.`,

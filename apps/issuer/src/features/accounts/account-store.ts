@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
 import { SealedRecords } from '../../base/sealed-records.js';
-import { type AccountChange, adminsLost, planWrite } from './account-changes.js';
+import { type AccountChange, adminsLost, planWrite, withSessionStamp } from './account-changes.js';
 import { ACCOUNT, type Account, indexKeys, userKey, type UserRecord } from './user-record.js';
 import { assignIds, type SaveConditions, type saveUsers } from './users.scripts.js';
 
@@ -67,13 +67,14 @@ export class AccountStore extends SealedRecords<UserRecord> {
     changes: readonly AccountChange[],
     { audit, challenges = [], ...conditions }: SaveOptions = {},
   ): Promise<(Account | undefined)[] | 'raced' | 'has_admin' | 'void'> {
-    const { names } = this.store;
+    const { names, sealer } = this.store;
     const { adminRole } = this.config;
     // The index may list a broken account under any role.
     const anyRole = changes.some(({ before }) => before?.isBroken) ? await this.roles.list() : [];
     const writes = changes.map(planWrite).map((write) => ({
       ...write,
-      after: write.after && this.sealed(write.after),
+      after:
+        write.after && this.sealed(sealer.isSealing ? withSessionStamp(write.after, write) : write.after),
       formerRoles: write.before?.isBroken ? anyRole : write.formerRoles,
     }));
     const result = await this.store.run(script, {

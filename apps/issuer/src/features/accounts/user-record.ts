@@ -46,6 +46,10 @@ export interface UserRecord extends StoredPassword, Sealed {
   readonly lastLoginAt?: number;
   /** Changes with the password, the name and the like, so that earlier checks and throttling are void. */
   readonly stamp: string;
+  /** New whenever its sessions are ended at an issuer that seals. Its sessions and API keys are sealed with it. */
+  readonly sessionStamp?: string;
+  /** The id of the session that outlived the last change of `sessionStamp`. */
+  readonly keptSession?: string;
   /** Until when, in Unix seconds, a counter of wrong passwords refuses the account. Void under another stamp. */
   readonly throttle?: { readonly stamp: string; readonly ends: number };
   /** Digests of the networks that the user last logged in from. */
@@ -127,6 +131,8 @@ export const ACCOUNT: RecordKind<UserRecord> = {
     createdAt: z.number(),
     lastLoginAt: unixSeconds.optional(),
     stamp: z.string(),
+    sessionStamp: text,
+    keptSession: text,
     throttle: z.strictObject({ stamp: wellFormedText, ends: unixSeconds }).optional(),
     networks: z.array(wellFormedText).optional(),
     factors: z

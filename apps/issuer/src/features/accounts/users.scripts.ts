@@ -94,6 +94,9 @@ export interface AccountLogin {
 
 export type FactorRefusal = 'needs_enrolment' | 'needs_factor';
 
+/** 'overtaken': the account has changed since the proof that a step-up rests on. */
+export type AccountRefusal = FactorRefusal | 'overtaken';
+
 /** The roles that need a second factor, on the account and in the session. */
 export interface FactorRule {
   readonly factorRoles: readonly string[];
@@ -104,7 +107,7 @@ interface AccountTypes {
   startArgs: AccountLogin & FactorRule;
   refreshArgs: FactorRule;
   startRefusal: 'overtaken';
-  refreshRefusal: FactorRefusal;
+  refreshRefusal: AccountRefusal;
 }
 
 const SOURCE = { keys: ['user'], lua: [ACCOUNT_RECORD_LUA, KNOWN_NETWORKS_LUA, ACCOUNT_SUBJECT] } as const;

@@ -36,6 +36,7 @@ export class AccountKeys {
     const result = await this.engine.apiKeys.create(accountKeys, {
       sub: user.sub,
       uid,
+      sessionStamp: await this.sessions.sessionStampOf(user.sub),
       terms,
       owner: { methods: user.amr?.includes('mfa') ? ['mfa'] : undefined },
       keys: { user: userKey(this.engine.store.names, handle) },

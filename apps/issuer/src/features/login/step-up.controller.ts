@@ -8,7 +8,7 @@ import type { z } from 'zod';
 import { Answers } from '../../http/openapi.js';
 import { addressOf } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
-import { AccountSessions } from '../accounts/account-sessions.js';
+import { AccountSessions, type StepUpProof } from '../accounts/account-sessions.js';
 import { PasswordCheck } from '../accounts/password-check.js';
 import { Users, wrongCredentials } from '../accounts/users.js';
 import { CHALLENGE_SECONDS, type ChallengeKey, Challenges, newChallenge } from '../factors/challenges.js';
@@ -73,31 +73,31 @@ export class StepUpController {
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<TokenAnswer> {
     const session = await this.sessionOf(body, reply);
-    const methods =
+    const proof =
       body.password === undefined
         ? await this.proveFactor(session, body)
         : await this.provePassword(session, body.password);
-    const tokens = narrowed(
-      await this.accounts.raise(session.token, methods, session.address),
-      body.audience,
-    );
+    const tokens = narrowed(await this.accounts.raise(session.token, proof, session.address), body.audience);
     return session.cookie ? this.cookie.answerRefresh(tokens, session.cookie, reply) : answerWith(tokens);
   }
 
-  private async proveFactor(session: OwnSession, proof: Proof): Promise<readonly string[]> {
+  private async proveFactor(session: OwnSession, proof: Proof): Promise<StepUpProof> {
     const { username, uid, address, audience } = session;
     const key = this.keyOf(session);
     const challenge = proof.passkey && (await this.challenges.read(key));
-    const { methods } = await this.check.check(proof, {
+    const { methods, stamp } = await this.check.check(proof, {
       owner: { username, uid, challenges: challenge ? [key] : [] },
       address,
       ceremony: challenge ? { challenge, audience } : undefined,
     });
-    return session.methods.includes('pwd') ? ['pwd', ...methods] : methods;
+    return { methods: session.methods.includes('pwd') ? ['pwd', ...methods] : methods, stamp };
   }
 
   /** With a factor, this would renew `auth_time` for someone who has only the password and a stolen session. */
-  private async provePassword({ username, uid, address }: OwnSession, password: string): Promise<string[]> {
+  private async provePassword(
+    { username, uid, address }: OwnSession,
+    password: string,
+  ): Promise<StepUpProof> {
     if ((await this.users.find(username))?.factors) {
       throw new KeymeshError(
         'invalid_request',
@@ -106,7 +106,7 @@ export class StepUpController {
     }
     const proved = await this.passwords.check(username, password, address);
     if (proved.uid !== uid || proved.enrolled) throw wrongCredentials();
-    return ['pwd'];
+    return { methods: ['pwd'], stamp: proved.stamp };
   }
 
   private async sessionOf(body: RefreshBody, reply: FastifyReply): Promise<OwnSession> {

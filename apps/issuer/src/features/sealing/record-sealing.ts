@@ -116,7 +116,7 @@ export class RecordSealing {
       takeUnsealed,
       dryRun,
       onProgress: (done) => onProgress?.(this.examined + done, 'sessions'),
-      uidOf: (handle) => this.uidOf(handle, takeUnsealed && dryRun),
+      ownerOf: (handle) => this.ownerOf(handle, takeUnsealed && dryRun),
     });
     return { accounts, clients, challenges, sessions };
   }
@@ -222,13 +222,16 @@ export class RecordSealing {
     return tally;
   }
 
-  /** The id of the account that has been vouched for. A dry run has stored neither seals nor ids. */
-  private async uidOf(handle: string, takesAny: boolean): Promise<string | undefined> {
+  /** What binds a session to the account that has been vouched for. A dry run has stored neither seals nor ids. */
+  private async ownerOf(
+    handle: string,
+    takesAny: boolean,
+  ): Promise<{ uid: string; sessionStamp?: string } | undefined> {
     const key = userKey(this.engine.store.names, handle);
     const account = this.accounts.parse(key, (await this.accounts.readText(key)) ?? '');
     if (!account) return undefined;
-    if (takesAny) return idOf(account);
-    return this.accounts.hasGoodSeal(account) ? account.id : undefined;
+    const isVouchedFor = takesAny || (account.id !== undefined && this.accounts.hasGoodSeal(account));
+    return isVouchedFor ? { uid: idOf(account), sessionStamp: account.sessionStamp } : undefined;
   }
 
   private async *scan(keyName: string, part: Part, { onProgress }: Options): AsyncGenerator<string[]> {

@@ -42,8 +42,9 @@ const REFUSALS: Record<KeyRefusal | 'broken', [ErrorCode, string]> = {
 
 export interface KeyCreation<Types extends SourceTypes> {
   readonly sub: string;
-  /** An account's id, to which the key is bound. */
+  /** An account's id and stamp, to which the key is bound. */
   readonly uid?: string;
+  readonly sessionStamp?: string;
   readonly terms: CheckedKeyTerms;
   readonly owner: KeyOwner;
   /** From `SessionStore.version`. */
@@ -92,8 +93,10 @@ export class ApiKeyStore {
 
   async create<Types extends SourceTypes>(
     source: KeySource<Types>,
-    { sub, uid, terms: { ttl, ...terms }, owner, version, keys, args, vouch, origin }: KeyCreation<Types>,
+    creation: KeyCreation<Types>,
   ): Promise<CreatedApiKey | 'overtaken' | Types['startRefusal']> {
+    const { sub, uid, sessionStamp, owner, version, keys, args, vouch, origin } = creation;
+    const { ttl, ...terms } = creation.terms;
     const { names, clocks } = this.store;
     const { realm, role } = owner;
     const credential = Credential.create(handleOf(sub), API_KEY_BYTES - TAG_BYTES);
@@ -102,7 +105,7 @@ export class ApiKeyStore {
     // A whole second, so that a token can end when its key does.
     const ends = ttl === undefined ? NEVER_MS : (seconds(now) + ttl) * 1000;
     // A released issuer's `update` changes `role` alone.
-    const fields = { ...owner, ...terms, kind: 'key', sub, uid, grantedRole: role } as const;
+    const fields = { ...owner, ...terms, kind: 'key', sub, uid, sessionStamp, grantedRole: role } as const;
     const record = credential.record(fields, `API key: ${terms.name}`, now, ends);
     const outcome = await this.checked.create<CreateResult<Types>, Subject>(
       {

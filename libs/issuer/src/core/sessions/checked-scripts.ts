@@ -119,12 +119,12 @@ export class CheckedScripts {
   /** Asks a source, and holds its subject to the record. */
   async subjectOf<Refusal extends string>(
     vouch: Vouch<Refusal> | undefined,
-    { handle, realm }: Place,
+    { handle, id, realm }: Place,
     record: StoredRecord,
     source: string | undefined,
   ): Promise<Subject | Refusal | 'revoked' | 'broken'> {
     if (!vouch) throw new Error('Seals are enforced, so a source of subjects must vouch for them.');
-    const subject = await vouch(source, record);
+    const subject = await vouch(source, record, id);
     if (typeof subject === 'string' || realm !== undefined) return subject;
     // A name can pass to another account.
     const isOwner =

@@ -15,8 +15,8 @@ export interface SealingOptions {
   readonly dryRun: boolean;
   /** With the number of records so far. */
   readonly onProgress?: (examined: number) => void;
-  /** The id of the account with this handle, if it is vouched for. A session from before seals is bound to that. */
-  readonly uidOf: (handle: string) => Promise<string | undefined>;
+  /** The account with this handle, if it is vouched for. With `takeUnsealed`, its sessions are bound to it as it is now. */
+  readonly ownerOf: (handle: string) => Promise<{ uid: string; sessionStamp?: string } | undefined>;
 }
 
 export interface SealingCounts {
@@ -117,7 +117,7 @@ export class SessionSeals {
     });
   }
 
-  private async plan(found: Found, { takeUnsealed, uidOf }: SealingOptions): Promise<Plan> {
+  private async plan(found: Found, { takeUnsealed, ownerOf }: SealingOptions): Promise<Plan> {
     const { seals } = this;
     const { handle, id } = found;
     const record = parseRecord(found.json);
@@ -132,12 +132,18 @@ export class SessionSeals {
     if (isOutOfScope || (flaw && !takeUnsealed)) return refused;
     if (!voucher && place.realm !== undefined && !isOfRealm(place, record)) return refused;
 
-    const uid = lacksUid ? await uidOf(handle) : record.uid;
-    const seal = seals.seal(place, { ...record, uid }, voucher);
+    // Also for one with a good seal, which a step-up gives to a session that began with no stamp.
+    const owner = takeUnsealed && place.realm === undefined ? await ownerOf(handle) : undefined;
+    const { uid, sessionStamp } = owner && (lacksUid || owner.uid === record.uid) ? owner : record;
+    const seal = seals.seal(place, { ...record, uid, sessionStamp }, voucher);
     if (seal === undefined || (lacksUid && uid === undefined)) return refused;
     const tokens = this.tokenSeals(place, record, takeUnsealed);
     const isSame = seal === record.seal && Object.keys(tokens).length === 0;
-    return { found, flaw, step: isSame ? 'already' : { id, was: record.seal, seal, uid, tokens } };
+    return {
+      found,
+      flaw,
+      step: isSame ? 'already' : { id, was: record.seal, seal, uid, sessionStamp, tokens },
+    };
   }
 
   /** Those that differ from the record's: for its refresh token, and for those that a retry may still present. */

@@ -42,8 +42,9 @@ export interface IssuedTokens extends SignedToken {
 
 export interface SessionStart<Types extends SourceTypes> {
   readonly sub: string;
-  /** An account's id, to which the session is bound. */
+  /** An account's id and stamp, to which the session is bound. */
   readonly uid?: string;
+  readonly sessionStamp?: string;
   readonly details: SessionDetails;
   /** From `SessionStore.version`, read before the login was checked. */
   readonly version?: number;
@@ -157,8 +158,10 @@ export class SessionTokens {
 
   async start<Types extends SourceTypes>(
     source: SubjectSource<Types>,
-    { sub, uid, details, version, limit = MAX_SESSIONS, keys, args, vouch, actor = sub }: SessionStart<Types>,
+    start: SessionStart<Types>,
   ): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> {
+    const { sub, uid, sessionStamp, details, version, limit = MAX_SESSIONS } = start;
+    const { keys, args, vouch, actor = sub } = start;
     const { names, clocks, sealer } = this.store;
     const { realm, address } = details;
     const handle = handleOf(sub);
@@ -168,6 +171,7 @@ export class SessionTokens {
       const session = {
         ...details,
         uid,
+        sessionStamp,
         authTime: (realm ?? details.methods) && !details.rules?.actor ? draft.iat : undefined,
         generation: nonce(),
         fixed: token.fixedDigest,

@@ -73,6 +73,8 @@ export interface SessionRecord extends SessionDetails {
   readonly kind?: 'key' | 'once';
   /** The id of the account that it belongs to. */
   readonly uid?: string;
+  /** That account's, when this began. */
+  readonly sessionStamp?: string;
   /** record-seals.ts says what these cover. */
   readonly seal?: string;
   readonly tokenSeal?: string;
@@ -229,7 +231,8 @@ type Vouching<Refusal> = Subject | Refusal | 'revoked' | 'broken';
  */
 export type Vouch<Refusal> = (
   record: string | undefined,
-  session: Pick<SessionRecord, 'methods' | 'kind' | 'sub' | 'role' | 'claims'>,
+  session: Pick<SessionRecord, 'methods' | 'kind' | 'sub' | 'role' | 'claims' | 'sessionStamp'>,
+  id: string,
 ) => Vouching<Refusal> | Promise<Vouching<Refusal>>;
 
 /** A source's own Redis keys, and its Lua. */
@@ -331,6 +334,7 @@ export interface NewSeals {
   readonly was?: string;
   readonly seal: string;
   readonly uid?: string;
+  readonly sessionStamp?: string;
   /** By the digest of a refresh token. */
   readonly tokens: Readonly<Record<string, { readonly was?: string; readonly seal: string }>>;
 }

@@ -43,7 +43,7 @@ function objectOf(fields: Record<string, Check>): Check {
 /** The fields that Node reads. A realm's identity can seal anything, so a seal does not vouch for their types. */
 const FIELDS = new Map<string, Check>([
   ...['fixed', 'rotating', 'secret', 'seal', 'tokenSeal', 'address', 'agent', 'name', 'purpose', 'data']
-    .concat('realm', 'sub', 'uid', 'role', 'grantedRole', 'claims', 'audience')
+    .concat('realm', 'sub', 'uid', 'sessionStamp', 'role', 'grantedRole', 'claims', 'audience')
     .map((name) => [name, isText] as const),
   ...['created', 'issued', 'used', 'ends', 'exp', 'authTime', 'confirmations'].map(
     (name) => [name, isNumber] as const,

@@ -1,7 +1,7 @@
 -- Gives records their new seals. A refresh that came meanwhile is no conflict: it has sealed its own token.
 -- uses:   sessions.lua
 -- keys:   more_keys, the session hash of each of `records`
--- args:   records, each with id, was?, seal, uid?, and tokens: digest → { was?, seal }
+-- args:   records, each with id, was?, seal, uid?, sessionStamp?, and tokens: digest → { was?, seal }
 -- result: for each, whether it is done; false if it has another seal by now
 
 local function reseal_token(holder, digest, tokens)
@@ -14,7 +14,7 @@ for index, new in ipairs(args.records) do
   local record = get_session(more_keys[index], new.id)
   done[index] = not record or (not record.is_malformed and record.seal == new.was)
   if record and done[index] then
-    record.seal, record.uid = new.seal, new.uid
+    record.seal, record.uid, record.sessionStamp = new.seal, new.uid, new.sessionStamp
     reseal_token(record, record.rotating, new.tokens)
     for _, rotation in ipairs(record.recent or {}) do reseal_token(rotation, rotation.from, new.tokens) end
     put_session(more_keys[index], new.id, record)
