@@ -9,6 +9,8 @@ export interface ServiceInstance {
   readonly policy: 'fleet' | 'own' | 'none';
   /** Of the fleet's policy, where it has loaded one. */
   readonly policy_version?: number;
+  /** The roots of its `KEYMESH_TRUST`, by thumbprint. Absent if it has none. */
+  readonly trust?: readonly { readonly root: string; readonly least_epoch: number }[];
   readonly last_seen_at: number;
 }
 

@@ -2,6 +2,7 @@ import type { Revocations } from '@keymesh/token';
 import type { CompiledPolicy } from '@keymesh/token/policy';
 import type { RegistryKey } from './key-entry.js';
 import type { ReportChannel } from './reports/channel.js';
+import type { Trust } from './trust/trust.js';
 
 /** The state of a service's copy of the registry. */
 export interface RegistryHealth {
@@ -49,6 +50,8 @@ export interface PolicyView {
 
 /** All that a verifier needs from the registry. */
 export interface RegistrySource extends Revocations {
+  /** The roots by which it vets keys, if any. */
+  readonly trust?: Trust | undefined;
   /** Throws `unavailable` when the keys and revocations cannot be trusted to be current. */
   assertReady(): void;
   /** From memory alone. */

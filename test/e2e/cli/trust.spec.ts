@@ -3,7 +3,16 @@ import { join } from 'node:path';
 import { handleOf } from '@keymesh/issuer/engine';
 import { Identity } from '@keymesh/issuer/trust';
 import { Trust } from '@keymesh/registry/trust';
-import { bodyOf, type Cluster, freePort, startCluster } from '../../support/index.js';
+import { createVerifier } from '@keymesh/verifier';
+import {
+  bodyOf,
+  type Cluster,
+  eventually,
+  freePort,
+  onCleanup,
+  startCluster,
+  TestRoot,
+} from '../../support/index.js';
 import { describeOnTerminal, failure, Operator } from './operator.js';
 
 const ROOT = ['--root', 'root.json'];
@@ -56,6 +65,12 @@ describe('with no Redis', () => {
     const { scope, expiresAt } = certificateOf((await trust('issue', 'shop')).stdout);
     expect(scope).toMatchObject({ realm: 'shop', roles: ['customer', 'tenant-*'], policy: true });
     expect(expiresAt - Date.now() / 1000).toBeCloseTo(90 * 86_400, -3);
+  });
+
+  test('--roles alone keeps the realm, and list says when to set its value', async () => {
+    const { scope } = certificateOf((await trust('issue', 'blog', '--roles', 'a,b')).stdout);
+    expect(scope).toEqual({ kind: 'realm', realm: 'blog', roles: ['a', 'b'] });
+    expect((await trust('list')).stderr).toMatch(/only after keymesh trust seal.*keymesh issuers revoke/);
   });
 
   test('a scope that makes no sense is named, and nothing is issued', async () => {
@@ -114,9 +129,10 @@ describe('with no Redis', () => {
     const { trust: latest, identities } = await list();
     expect(stdout).toBe(`${latest}\n`);
     expect(identities.map(({ name, status }: any) => `${name} ${status}`).sort()).toEqual([
-      ...['auth outdated', 'blog outdated', 'ci valid'],
+      ...['auth outdated', 'blog outdated', 'blog outdated', 'ci valid'],
       ...['shop revoked', 'shop revoked'],
     ]);
+    expect(stderr).toMatch(/To renew: shop, (auth, blog|blog, auth)\./);
     expect(await trust('revoke', 'nobody')).toEqual(failure(/No identity has that name or id/));
   });
 });
@@ -196,6 +212,8 @@ describe('on a Redis with data', () => {
     expect(stdout).toMatch(/^warning +identities .* auth at .*in 9 d/m);
     expect(stdout).toMatch(/^warning +seals .*0 records with no seal, and 1 with a broken one/m);
     expect(stdout).toMatch(/^warning +trust .*The last unendorsed key expires at/m);
+    expect(stdout).toContain('vouches for planted records too');
+    expect(stdout).not.toContain('sign tokens');
     expect(stdout).not.toContain(issued.identity.slice(0, 40));
   });
 
@@ -221,6 +239,7 @@ describe('on a Redis with data', () => {
     // It has the earlier value, so it learns of the revocation from Redis.
     const unaware = await cluster.startInventory({ KEYMESH_TRUST: cluster.issuer.env.KEYMESH_TRUST });
     expect((await unaware.request('/api/v1/stock', { token })).status).toBe(401);
+    await unaware.stop();
     const report = await operator.run(['doctor'], { env: { KEYMESH_TRUST: stdout.trim() } });
     expect(report.stdout).toMatch(/^ok +signature +root signed/m);
   });
@@ -264,5 +283,68 @@ describe('on a Redis with data', () => {
       took_unsealed: false,
       counts: { accounts: { sealed: 0, refused: expect.arrayContaining(['account mallory']) } },
     });
+  });
+
+  test('seal asks whether the root is the right one', async () => {
+    const { stderr } = await trust('seal', '--dry-run');
+    expect(stderr).toContain('auth has an identity of another root. Is --root the right file?');
+    expect(stderr).not.toContain('has no identity');
+  });
+
+  test('an account with no seal fails doctor, and the log names the seal once', async () => {
+    const { client } = cluster.redis;
+    const key = `{keymesh}:user:${handleOf('oscar')}`;
+    await client.set(key, JSON.stringify({ ...JSON.parse((await client.get(key))!), seal: undefined }));
+    for (const username of ['oscar', 'mallory']) {
+      await expect(cluster.login({ username, password: 'any password at all' })).rejects.toThrow();
+    }
+    const { stdout } = await operator.run(['doctor']);
+    expect(stdout).toMatch(/^failed +seals .*accounts with no seal/m);
+    const lines = cluster.issuer.output.split('\n');
+    expect(lines.filter((line) => line.includes('keymesh trust seal had run'))).toEqual([
+      expect.stringMatching(/"level":("error"|50)/),
+    ]);
+    expect(lines.findLast((line) => line.includes('seal.broken'))).toMatch(/"level":("warn"|40)/);
+  });
+
+  test('doctor and services tell what each service trusts', async () => {
+    const [ours, other] = [new TestRoot(), new TestRoot()];
+    await ours.server('stolen');
+    const old = ours.trust;
+    ours.root.revoke([ours.root.latest('stolen')!.id]);
+    ours.root.retireEarlierKeys();
+    await cluster.issuer.stop();
+    await cluster.redis.client.flushall();
+    const env = await ours.serverEnv();
+    await cluster.issuer.start(env);
+    const logger = { log: () => undefined, warn: () => undefined, error: () => undefined };
+    const values = {
+      good: ours.trust,
+      bare: undefined,
+      lost: other.trust,
+      both: [ours.trust, other.trust],
+      old,
+    };
+    for (const [audience, trust] of Object.entries(values)) {
+      const verifier = await createVerifier({ redis: cluster.redis.url, audience, trust, logger });
+      onCleanup(() => verifier.close());
+    }
+    await eventually(async () => expect(await cluster.redis.client.zcard('{keymesh}:services')).toBe(5));
+    const findings = JSON.parse((await operator.run(['doctor', '--json'], { env })).stdout);
+    expect(findings.find(({ check }: any) => check === 'service-trust')).toMatchObject({
+      status: 'warning',
+      message: expect.stringMatching(
+        /^bare has no KEYMESH_TRUST[^;]*; both still trusts an old root; lost has another root[^;]*; old still trusts an epoch[^;]*no reports are not checked/,
+      ),
+    });
+    const { stdout } = await operator.run(['--direct', 'services'], { env });
+    expect(stdout).toMatch(/^bare +1 +none +none /m);
+    expect(stdout).toMatch(/^good +1 +none +[\w-]{8} from epoch 2 /m);
+  });
+
+  test('after a flush, the log and doctor name recover-admin', async () => {
+    await cluster.redis.client.flushall();
+    await eventually(() => cluster.issuer.output.includes('run keymesh recover-admin first'));
+    expect((await operator.run(['doctor'])).stdout).toMatch(/^failed +data .*\n.*recover-admin/m);
   });
 });

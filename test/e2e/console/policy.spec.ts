@@ -150,6 +150,7 @@ describeInBrowser("the console's policy", (openTab) => {
 
     await link(page, 'Services').click();
     await see(page.getByRole('row', { name: /^depot/ }), 'Current');
+    await see(page.getByRole('row', { name: /^depot/ }), 'Off');
     await expectAccessible(page, 'services');
     await link(page, 'depot').click();
     await see(page, 'No rule');

@@ -139,6 +139,11 @@ test.each([
   await expect(verifier.verify(key.sign())).rejects.toThrow(reason);
 });
 
+test("a token of another root points to the service's setting, since no login would help", async () => {
+  const key = await publishEndorsed(await new TestRoot().server());
+  await expect(verifier.verify(key.sign())).rejects.toThrow(/KEYMESH_TRUST has the issuer's root\.$/);
+});
+
 test('a refused entry does not stand in the way of a good one for its iss', async () => {
   const key = await endorsed(await root.server());
   for (const endorsement of [7, 'a.b.c', `${key.endorsement.slice(0, -8)}AAAAAAAA`]) {

@@ -84,6 +84,9 @@ test('a forged policy is ignored, audited and replaced, and its version keeps no
     'alarms_total{event="policy.unsigned"} 1',
   );
 
+  await eventually(() => cluster.issuer.output.includes('in place of one with no valid signature'));
+  expect(cluster.issuer.output).not.toContain('had lost');
+
   await write(HUGE - 1);
   expect(await apply('stock:count')).toBeLessThan(Date.now() + 60_000);
 });

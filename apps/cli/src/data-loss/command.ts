@@ -16,7 +16,8 @@ async function dataLoss({ acknowledge }: { acknowledge?: true }, command: Comman
   const { loss } = await api.call<DataLossStatus>({ path: '/data-loss' });
   if (!loss) return printResult(command, { loss }, 'No loss of data waits to be acknowledged.');
   if (!acknowledge) {
-    const advice = 'Restore a backup or make the lost changes again. Then run this with --acknowledge.';
+    const advice =
+      'Restore a backup or make the lost changes again. Then run this with --acknowledge. If no admin can log in, run keymesh recover-admin.';
     return printResult(command, { loss }, describe(loss), advice);
   }
   await confirm(command, `${describe(loss)} Stop reporting it? That brings nothing back.`);

@@ -10,6 +10,8 @@ const CLOSE_DEFAULT = `Give each user a password, and put this in the ACL file: 
 const AS_ADMINISTRATOR = "Run doctor once as Redis's administrator.";
 const REFUSED = /^(NOAUTH|NOPERM|WRONGPASS)/;
 
+const harmOf = (hasTrust: boolean): string => (hasTrust ? 'delete data and stop logins' : 'sign tokens');
+
 /** Tries a write that can change nothing: the removal of a key whose name no issuer has. */
 async function rightsOf(stranger: Redis, names: RegistryNames): Promise<'write' | 'read' | 'none'> {
   if ((await ifAllowed(stranger.hdel(names.keys, ''))) !== undefined) return 'write';
@@ -17,7 +19,11 @@ async function rightsOf(stranger: Redis, names: RegistryNames): Promise<'write' 
 }
 
 /** Needs no rights: it connects to the same server once more, without credentials. */
-export async function checkPassword(client: Redis, names: RegistryNames): Promise<Outcome> {
+export async function checkPassword(
+  client: Redis,
+  names: RegistryNames,
+  hasTrust: boolean,
+): Promise<Outcome> {
   const stranger = client.duplicate({ username: undefined, password: undefined });
   let refusal = '';
   stranger.on('error', ({ message }: Error) => (refusal ||= message));
@@ -39,7 +45,7 @@ export async function checkPassword(client: Redis, names: RegistryNames): Promis
     return warning(`${who} can read the registry, though not write to it.`, CLOSE_DEFAULT);
   const isLoopback = /^(127\.|::1$)/.test(client.stream.remoteAddress ?? '');
   return (isLoopback || cert ? warning : failed)(
-    `${who} can write to it, and so sign tokens.`,
+    `${who} can write to it, and so ${harmOf(hasTrust)}.`,
     CLOSE_DEFAULT,
   );
 }
@@ -47,7 +53,12 @@ export async function checkPassword(client: Redis, names: RegistryNames): Promis
 const namesOf = (users: readonly RedisUser[]): string => users.map(({ name }) => name).join(', ');
 
 /** Whether some user can read the registry but not write to it, as a resource service's should. */
-export async function checkServiceUser(client: Redis, prefix: string, users: RedisUsers): Promise<Outcome> {
+export async function checkServiceUser(
+  client: Redis,
+  prefix: string,
+  users: RedisUsers,
+  hasTrust: boolean,
+): Promise<Outcome> {
   const fix = `Give resource services a read-only user in the ACL file: user keymesh-service on >PASSWORD ${serviceRules(prefix)}`;
   if (users === 'ACL LIST') return skipped('This Redis user may not run ACL LIST.', AS_ADMINISTRATOR);
   if (users === 'ACL DRYRUN')
@@ -63,14 +74,18 @@ export async function checkServiceUser(client: Redis, prefix: string, users: Red
   const canWrite = `Can write to the registry: ${namesOf(users.filter((user) => user.canWrite)) || 'nobody'}.`;
   return readers.length > 0
     ? ok(`Read-only, for services: ${namesOf(readers)}. ${canWrite}`)
-    : warning(`No user is read-only, so any service could make itself an issuer. ${canWrite}`, fix);
+    : warning(
+        `No user is read-only, so any service could ${hasTrust ? harmOf(hasTrust) : 'make itself an issuer'}. ${canWrite}`,
+        fix,
+      );
 }
 
-const DEFAULT_WRITES = 'The default user is on and can write, so whoever may connect as it can sign tokens.';
+const defaultWrites = (hasTrust: boolean): string =>
+  `The default user is on and can write, so whoever may connect as it can ${harmOf(hasTrust)}.`;
 
 /** Why others than its owner can act as this user, which can write. */
-function sharingOf(writer: RedisUser, users: readonly RedisUser[]): string[] {
-  if (writer.name === 'default') return [DEFAULT_WRITES];
+function sharingOf(writer: RedisUser, users: readonly RedisUser[], hasTrust: boolean): string[] {
+  if (writer.name === 'default') return [defaultWrites(hasTrust)];
   if (writer.isOpen) return [`The user ${writer.name} can write, and takes any password.`];
   const twins = users.filter(
     ({ canWrite, passwords }) => !canWrite && passwords.some((digest) => writer.passwords.includes(digest)),
@@ -81,7 +96,12 @@ function sharingOf(writer: RedisUser, users: readonly RedisUser[]): string[] {
 }
 
 /** Whether only issuers and administrators can write. A read-only user is no use while services know another. */
-export async function checkWriters(client: Redis, prefix: string, users: RedisUsers): Promise<Outcome> {
+export async function checkWriters(
+  client: Redis,
+  prefix: string,
+  users: RedisUsers,
+  hasTrust: boolean,
+): Promise<Outcome> {
   const fix =
     'Give issuers and services a user and a password each, as docs/deployment.md shows. Then change the ' +
     `passwords that were shared, and put this in the ACL file: ${LOCKED_DEFAULT_USER.trim()}`;
@@ -89,11 +109,11 @@ export async function checkWriters(client: Redis, prefix: string, users: RedisUs
     // Only this connection's own rights can be tried.
     const isDefault = (client.options.username || 'default') === 'default';
     return isDefault && (await rightsOf(client, registryNames(prefix))) === 'write'
-      ? warning(DEFAULT_WRITES, fix)
+      ? warning(defaultWrites(hasTrust), fix)
       : skipped(`Without ${users}, nothing tells whether the default user can write.`, AS_ADMINISTRATOR);
   }
   const writers = users.filter(({ canWrite }) => canWrite);
-  const problems = writers.flatMap((writer) => sharingOf(writer, users));
+  const problems = writers.flatMap((writer) => sharingOf(writer, users, hasTrust));
   const services = await findWritingServices(
     client,
     prefix,

@@ -34,6 +34,7 @@ const REDIS_CHECKS = [
 async function examineRedis(
   { redis, prefix, clockSkew }: GuardSettings,
   waitReplicas: number,
+  hasTrust: boolean,
 ): Promise<Finding[]> {
   const { link, client } = await openRedis(redis, prefix);
   try {
@@ -53,9 +54,9 @@ async function examineRedis(
       replay: () => checkReplay(client, names),
       eviction: () => checkEviction(client),
       data: () => checkDataLoss(client, prefix),
-      password: () => checkPassword(client, names),
-      acl: async () => checkServiceUser(client, prefix, await listUsers(client, prefix)),
-      writers: async () => checkWriters(client, prefix, await listUsers(client, prefix)),
+      password: () => checkPassword(client, names, hasTrust),
+      acl: async () => checkServiceUser(client, prefix, await listUsers(client, prefix), hasTrust),
+      writers: async () => checkWriters(client, prefix, await listUsers(client, prefix), hasTrust),
       registry: () => checkFormat(client, names),
       clock: () => checkOwnClock(client, clockSkew),
       heartbeat: () => checkHeartbeat(client, names),
@@ -122,7 +123,7 @@ export async function examine(): Promise<Finding[]> {
   const settings = guardSettings(given);
   const waitReplicas = given.integer('WAIT_REPLICAS', 0, { min: 0, max: 16 });
   const [redis, issuers, policy] = await Promise.all([
-    examineRedis(settings, waitReplicas),
+    examineRedis(settings, waitReplicas, trustSettings(given).trust !== undefined),
     examineIssuers(settings),
     checkPolicy(),
   ]);

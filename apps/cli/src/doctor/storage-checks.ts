@@ -99,6 +99,6 @@ export async function checkDataLoss(client: Redis, prefix: string): Promise<Outc
   if (!loss || loss.acknowledged) return ok('No loss of data waits to be acknowledged.');
   return failed(
     `Redis has lost data (${loss.cause.replace('_', ' ')}), as noticed at ${new Date(loss.noticedMs).toISOString()}.`,
-    'Restore a backup or make the lost changes again. Then run keymesh data-loss --acknowledge.',
+    'Restore a backup or make the lost changes again. Then run keymesh data-loss --acknowledge. If no admin can log in, run keymesh recover-admin first.',
   );
 }

@@ -17,12 +17,19 @@ const TRUST_IS_OFF = warning(
 const when = (seconds: number): string => `${formatTime(seconds)} (${formatDistance(seconds)})`;
 const listed = (names: string[]): string => [...new Set(names)].sort().join(', ');
 
-function checkEnforcement({ issuers, keys }: TrustReport, hasTrust: boolean): Outcome {
+function checkEnforcement({ issuers, keys }: TrustReport, trust: Trust | undefined): Outcome {
   const bare = issuers.filter(({ identity }) => !identity).map(({ label }) => label);
   if (bare.length > 0) {
     return warning(
       `These issuers have no identity: ${listed(bare)}.`,
       'Upgrade them, and give each app a KEYMESH_IDENTITY from keymesh trust issue.',
+    );
+  }
+  const foreign = issuers.filter(({ identity }) => identity && trust?.roots.has(identity.root) === false);
+  if (foreign.length > 0) {
+    return warning(
+      `KEYMESH_TRUST here lacks the root of these issuers: ${listed(foreign.map(({ label }) => label))}.`,
+      "Run doctor with the fleet's value, which keymesh trust list prints.",
     );
   }
   const unendorsed = keys.filter(({ identity }) => !identity);
@@ -42,7 +49,7 @@ function checkEnforcement({ issuers, keys }: TrustReport, hasTrust: boolean): Ou
       'If they are not from before a change of trust, someone else writes to Redis: change its passwords.',
     );
   }
-  return hasTrust
+  return trust
     ? ok('Every key is endorsed, and every running issuer enforces trust.')
     : skipped(
         'KEYMESH_TRUST is not set here, so nothing was verified. No running issuer says that it lacks it.',
@@ -66,7 +73,45 @@ function checkExpiries({ issuers }: TrustReport, own: Identity | undefined): Out
   );
 }
 
-function checkSeals({ records }: TrustReport): Outcome {
+function checkServices({ issuers, services }: TrustReport, own: Trust | undefined): Outcome {
+  const unchecked = 'Services that send no reports are not checked.';
+  if (!services) return warning("The services' reports cannot be read.", 'Someone else may write to Redis.');
+  if (services.length === 0) return skipped(`No running service reports. ${unchecked}`);
+  // The epoch that each root has reached: by the issuers' identities, or with none running by this machine's value.
+  const epochs = new Map<string, number>();
+  for (const { root, epoch } of issuers.flatMap(({ identity }) => identity ?? [])) {
+    epochs.set(root, Math.max(epoch, epochs.get(root) ?? 0, own?.roots.get(root)?.leastEpoch ?? 0));
+  }
+  if (epochs.size === 0) own?.roots.forEach(({ leastEpoch }, root) => epochs.set(root, leastEpoch));
+
+  const faults = services.flatMap(({ service, trust }) => {
+    if (!trust) return `${service} has no KEYMESH_TRUST, so it takes any Redis writer's tokens`;
+    if ([...epochs.keys()].some((root) => !trust.some((each) => each.root === root)))
+      return `${service} has another root than the issuers'`;
+    if (trust.length > 1) return `${service} still trusts an old root`;
+    const isOld = trust.some(({ root, leastEpoch }) => leastEpoch < (epochs.get(root) ?? 0));
+    return isOld ? `${service} still trusts an epoch from before a revocation` : [];
+  });
+  if (faults.length > 0) {
+    return warning(
+      `${[...new Set(faults)].join('; ')}. ${unchecked}`,
+      'Finish the steps in docs/trust.md, and give each service the KEYMESH_TRUST that keymesh trust list prints.',
+    );
+  }
+  return epochs.size === 0
+    ? skipped(`No issuer runs whose root the services' could be compared with. ${unchecked}`)
+    : ok(
+        `These trust the issuers' root alone: ${listed(services.map(({ service }) => service))}. ${unchecked}`,
+      );
+}
+
+function checkSeals({ records, locksAccountsOut }: TrustReport): Outcome {
+  if (locksAccountsOut) {
+    return failed(
+      'Issuers enforce trust, and there are accounts with no seal. Those cannot log in.',
+      `If KEYMESH_TRUST was set too early, run keymesh trust seal --take-unsealed. Otherwise someone else writes to Redis. ${LAUNDERS}`,
+    );
+  }
   const dryRun = 'keymesh trust seal --dry-run';
   if (!records) return skipped("Needs a server's KEYMESH_IDENTITY.", `Set it for doctor, or run ${dryRun}.`);
   if (records === 'too_many') return skipped('There are too many records to check here.', `Run ${dryRun}.`);
@@ -137,8 +182,9 @@ export async function examineTrust(settings: TrustSettings): Promise<Finding[]> 
   const hasBegun = [...report.issuers, ...report.keys].some((each) => each.identity);
   if (!hasBegun && !trust && settings.identity === undefined) return [{ check: 'trust', ...TRUST_IS_OFF }];
   return [
-    { check: 'trust', ...checkEnforcement(report, trust !== undefined) },
+    { check: 'trust', ...checkEnforcement(report, trust) },
     { check: 'identities', ...(badIdentity ?? checkExpiries(report, identity)) },
+    { check: 'service-trust', ...checkServices(report, trust) },
     { check: 'seals', ...checkSeals(report) },
     ...(report.policy ? [{ check: 'signature', ...checkSignature(report.policy) }] : []),
   ];

@@ -18,10 +18,20 @@ function describePolicy({ instances, behind }: ServiceItem): string {
   return [...new Set(policies)].join(', ') + (behind ? ' (behind)' : '');
 }
 
+function describeTrust({ instances }: ServiceItem): string {
+  const values = instances.map(
+    ({ trust }) =>
+      trust?.map(({ root, least_epoch }) => `${root.slice(0, 8)} from epoch ${least_epoch}`).join(' + ') ??
+      'none',
+  );
+  return [...new Set(values)].join(', ');
+}
+
 const COLUMNS: Columns<ServiceItem> = {
   SERVICE: (service) => service.name,
   INSTANCES: (service) => (service.connected ? String(service.instances.length) : 'disconnected'),
   POLICY: describePolicy,
+  TRUST: describeTrust,
   'LAST SEEN': (service) => formatTime(service.last_seen_at),
 };
 
@@ -123,7 +133,7 @@ async function listFindings(_options: unknown, command: Command): Promise<void> 
 export function registerServices(program: Command): void {
   program
     .command('services [name]')
-    .description("list the services with their policy version, or one service's routes")
+    .description("list the services with their policy version and trust, or one service's routes")
     .action(listServices);
 }
 

@@ -48,6 +48,13 @@ function scopeOf({ server, realm, roles, policy }: IssueOptions): IdentityScope 
   return { kind: 'realm', realm, roles: listed, ...(policy && { policy }) };
 }
 
+/** `--roles` alone changes the roles of a realm's identity, and nothing else. */
+function withEarlierRealm(options: IssueOptions, earlier: IdentityScope | undefined): IssueOptions {
+  if (!options.roles || options.server || earlier?.kind !== 'realm' || options.realm !== undefined)
+    return options;
+  return { ...options, realm: earlier.realm, ...(earlier.policy && { policy: true }) };
+}
+
 function noteNextStep({ name, scope, expiresAt }: IssuedIdentity, isRenewal: boolean): void {
   note(`That is KEYMESH_IDENTITY for ${name}: ${describeScope(scope)}, until ${formatTime(expiresAt)}.`);
   note(
@@ -65,10 +72,9 @@ export async function issue(name: string, options: IssueOptions, command: Comman
   if (!isIdentityName(name)) {
     throw new CommandError('The name must be up to 64 letters, digits, dots, dashes and underscores.');
   }
-  const asked = scopeOf(options);
   const { identity, issued, isRenewal } = await updateRoot(options.root, async (root) => {
     const earlier = root.latest(name);
-    const scope = asked ?? earlier?.scope;
+    const scope = scopeOf(withEarlierRealm(options, earlier?.scope)) ?? earlier?.scope;
     if (!scope) {
       throw new CommandError(
         `There is no ${name} to renew. Give --server, --realm with --roles, or --policy.`,

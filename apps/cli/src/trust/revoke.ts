@@ -132,5 +132,5 @@ export async function revoke(typed: string, options: RevokeOptions, command: Com
   note(
     '1. Set that value as KEYMESH_TRUST everywhere, since a thief could delete the revocation from Redis.',
   );
-  noteRenewal(root);
+  noteRenewal(root, identities);
 }

@@ -12,6 +12,9 @@ export interface RootOption {
   readonly root: string;
 }
 
+export const SHORTER_WAIT =
+  'To shorten the wait, end those keys with keymesh issuers revoke: their users then refresh.';
+
 const codeOf = (error: unknown): string | undefined => (error as NodeJS.ErrnoException).code;
 
 export async function readRoot(path: string): Promise<Root> {
@@ -41,10 +44,13 @@ export function describeScope(scope: IdentityScope): string {
 }
 
 /** What follows a revocation or a rotation. */
-export function noteRenewal(root: Root): void {
-  const names = root.namesToRenew().join(', ');
+export function noteRenewal(root: Root, revoked: readonly IssuedIdentity[] = []): void {
+  const hasValid = (name: string): boolean =>
+    root.identities().some((each) => each.name === name && root.statusOf(each) === 'valid');
+  const bereft = revoked.map(({ name }) => name).filter((name) => !hasValid(name));
+  const names = [...new Set([...bereft, ...root.namesToRenew()])].join(', ');
   note(
-    `2. Give each issuing app a new identity, with keymesh trust issue NAME.${names && ` Outdated: ${names}.`}`,
+    `2. Give each issuing app a new identity, with keymesh trust issue NAME.${names && ` To renew: ${names}.`}`,
   );
   note('3. Run keymesh trust seal, and set the KEYMESH_TRUST that it prints.');
 }
@@ -83,8 +89,11 @@ export async function list({ root: path }: RootOption, command: Command): Promis
     STATUS: (identity) => root.statusOf(identity),
   });
   await printLines([rows === 0 ? 'This root has issued no identity.' : '', `KEYMESH_TRUST=${root.trust()}`]);
-  if (root.hasEarlierKeys())
-    note('A change of keys is under way. Renew the identities, then run keymesh trust seal.');
+  note(
+    root.hasEarlierKeys()
+      ? 'A change of keys is under way. Renew the identities, then run keymesh trust seal.'
+      : `Where that value is new and Redis has data, set it only after keymesh trust seal, once the keys that it would refuse have expired: seal says when. ${SHORTER_WAIT}`,
+  );
 }
 
 export async function rotate({ root: path }: RootOption, command: Command): Promise<void> {

@@ -1,4 +1,5 @@
 import type { Root } from '@keymesh/issuer/trust';
+import { Trust } from '@keymesh/registry/trust';
 import type { Command } from 'commander';
 import { type FleetView, type Review, RootAccess, type SealCounts } from '#issuer/root-access';
 import { CommandError } from '../errors/command-error.js';
@@ -7,7 +8,7 @@ import { note, printLines, printResult, wantsJson } from '../terminal/output.js'
 import { Progress } from '../terminal/progress.js';
 import { confirm } from '../terminal/prompt.js';
 import { describePolicy } from './policy.js';
-import { readRoot, type RootOption, updateRoot } from './root.js';
+import { readRoot, type RootOption, SHORTER_WAIT, updateRoot } from './root.js';
 
 interface SealOptions extends RootOption {
   readonly dryRun?: true;
@@ -25,7 +26,10 @@ function findLaggards({ issuers }: FleetView, root: Root): string | undefined {
     return identity.epoch === newest.epoch ? [] : `${label} has an identity from before the last revocation`;
   });
   if (faults.length === 0) return undefined;
-  return `Running issuers would write records that lack this seal: ${[...new Set(faults)].join('; ')}. Upgrade them, give each app a new identity with keymesh trust issue, and run this again.`;
+  const { roots } = Trust.parse(root.trust());
+  const isForeign = issuers.some(({ identity }) => identity && !roots.has(identity.root));
+  const advice = isForeign ? 'Is --root the right file? If it is,' : 'Upgrade them,';
+  return `Running issuers would write records that lack this seal: ${[...new Set(faults)].join('; ')}. ${advice} give each app a new identity with keymesh trust issue, and run this again.`;
 }
 
 function describeReview({ admins, clients }: Review, { policy }: FleetView, takeUnsealed: boolean): string[] {
@@ -103,7 +107,7 @@ function noteNextStep(root: Root, { keys, issuers }: FleetView, hasChanged: bool
   note(
     last === 0
       ? 'Next, set that KEYMESH_TRUST on every issuer and service.'
-      : `Next, set that KEYMESH_TRUST on every issuer and service, after ${formatTime(last)} (${formatDistance(last)}). Until then it would refuse the tokens of ${count(refused.length, 'earlier key')}.`,
+      : `Next, set that KEYMESH_TRUST on every issuer and service, after ${formatTime(last)} (${formatDistance(last)}). Until then it would refuse the tokens of ${count(refused.length, 'earlier key')}. ${SHORTER_WAIT}`,
   );
   const outdated = hasChanged ? root.namesToRenew() : [];
   if (outdated.length > 0)

@@ -20,6 +20,13 @@ function policyOf({ policy, policy_version }: ServiceInstance): string {
   return policy === 'own' ? 'Its own' : 'None';
 }
 
+function trustOf({ trust }: ServiceInstance): string {
+  return (
+    trust?.map(({ root, least_epoch }) => `${root.slice(0, 8)} from epoch ${least_epoch}`).join(' + ') ??
+    'Off'
+  );
+}
+
 function PolicyVersion({ instances, connected, behind, policy_version }: ServiceItem): VNode {
   return (
     <div class="badges">
@@ -54,12 +61,14 @@ const SERVICE_COLUMNS: Column<ServiceItem>[] = [
       connected ? instances.length : <Badge tone="warn">Disconnected</Badge>,
   },
   { label: 'Policy version', cell: PolicyVersion },
+  { label: 'Trust', cell: ({ instances }) => [...new Set(instances.map(trustOf))].join(', ') },
   { label: 'Last seen', kind: 'tight', cell: ({ last_seen_at }) => <Time at={last_seen_at} precise /> },
 ];
 
 const INSTANCE_COLUMNS: Column<ServiceInstance>[] = [
   { label: 'Host', kind: 'lead', cell: ({ host }) => <bdi>{host}</bdi> },
   { label: 'Policy version', cell: policyOf },
+  { label: 'Trust', cell: trustOf },
   { label: 'Last seen', kind: 'tight', cell: ({ last_seen_at }) => <Time at={last_seen_at} precise /> },
 ];
 

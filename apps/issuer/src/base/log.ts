@@ -35,6 +35,7 @@ export class Log implements LoggerService {
   }
 
   audit(entry: object): void {
-    this.pino.info({ audit: entry }, 'audit');
+    const isAlarm = 'event' in entry && entry.event === 'seal.broken';
+    this.pino[isAlarm ? 'warn' : 'info']({ audit: entry }, 'audit');
   }
 }

@@ -1,6 +1,7 @@
 import type { IssuerKey } from '@keymesh/api';
 import type { Engine } from '@keymesh/issuer/engine';
 import { HEARTBEAT_MS } from '@keymesh/registry';
+import { UNKNOWN_ROOT } from '@keymesh/registry/trust';
 import { z } from 'zod';
 import { MIRROR_PATIENCE } from '../offline-command.js';
 
@@ -54,8 +55,9 @@ async function liveIssuers({ store }: Engine, keys: readonly IssuerKey[]): Promi
       label: identity?.name ?? (realm === undefined ? 'a server' : `an app of the realm ${realm}`),
       identity,
     }));
+  // One of another root has an identity, and is among the present.
   const unendorsed = keys
-    .filter(({ alive, identity }) => alive && !identity)
+    .filter(({ alive, identity, refusal }) => alive && !identity && !refusal?.includes(UNKNOWN_ROOT))
     .map(({ instance }) => ({ label: instance }));
   // Where a key names the instance, that says more than "a server".
   return [...present.filter(({ label }) => label !== 'a server' || unendorsed.length === 0), ...unendorsed];

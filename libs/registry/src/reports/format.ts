@@ -10,6 +10,7 @@ export const REPORT_LIMITS = {
   text: 256,
   routes: 10_000,
   namesOfRoute: 50,
+  roots: 10,
   refusals: 200,
   count: 1_000_000,
   /** Keeps a report from filling an earlier day of the record. */
@@ -34,10 +35,18 @@ export interface ReportedRoute {
   readonly attributeNames?: readonly string[];
 }
 
+export interface ReportedRoot {
+  /** Its thumbprint. */
+  readonly root: string;
+  readonly leastEpoch: number;
+}
+
 export interface Presence {
   readonly host: string;
   readonly policy: (typeof POLICIES)[number];
   readonly policyVersion?: number;
+  /** Absent without `trust`. */
+  readonly trust?: readonly ReportedRoot[];
   /** Stands for the routes, which are sent only to an issuer that asks. */
   readonly routesDigest: string;
   readonly stopped?: boolean;
@@ -121,12 +130,18 @@ function readRoutes(value: unknown): Report['routes'] {
   return { items: list(items, REPORT_LIMITS.routes, tidyRoute), omitted: whole(omitted) };
 }
 
+function readRoot(value: unknown): ReportedRoot {
+  const { root, leastEpoch } = fields(value);
+  return { root: /^[\w-]{1,64}$/.exec(text(root))?.[0] ?? malformed(), leastEpoch: whole(leastEpoch) };
+}
+
 function readPresence(value: unknown): Presence {
-  const { host, policy, policyVersion, routesDigest, stopped } = fields(value);
+  const { host, policy, policyVersion, trust, routesDigest, stopped } = fields(value);
   return {
     host: text(host),
     policy: oneOf(POLICIES, policy),
     policyVersion: optional(policyVersion, whole),
+    trust: optional(trust, (roots) => list(roots, REPORT_LIMITS.roots, readRoot)),
     routesDigest: /^[\w-]{1,64}$/.exec(text(routesDigest))?.[0] ?? malformed(),
     stopped: stopped === true,
   };

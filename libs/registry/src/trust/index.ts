@@ -24,4 +24,11 @@ export {
 } from './encoding.js';
 export { type PrivateJwk, readJws, signJws } from './jws.js';
 export { policyClaims, type PolicySigner, type SignedPolicy, verifyPolicy } from './policy-signature.js';
-export { formatTrust, type Statement, type StatementType, Trust, type TrustedRoot } from './trust.js';
+export {
+  formatTrust,
+  type Statement,
+  type StatementType,
+  Trust,
+  type TrustedRoot,
+  UNKNOWN_ROOT,
+} from './trust.js';

@@ -30,6 +30,9 @@ export interface Statement {
 
 export type StatementType = Exclude<JwsType, 'keymesh-identity+jwt'>;
 
+/** The one refusal whose likely cause is this process's own setting. */
+export const UNKNOWN_ROOT = 'is of a root that is not trusted here';
+
 const MAX_REMEMBERED = 1000;
 /** Other white space may be a line break inside a value. */
 const BETWEEN_ROOTS = new RegExp(`[,;]|\\s(?=["']?${TRUST_PREFIX})`);
@@ -109,7 +112,7 @@ export class Trust {
     const certificate = readCertificate(jws);
     if (!certificate) throw new TrustError('has no well-formed certificate');
     const root = this.roots.get(certificate.root);
-    if (!root) throw new TrustError('is of a root that is not trusted here');
+    if (!root) throw new TrustError(UNKNOWN_ROOT);
     if (!(await isSignedBy(certificate.jws, root.jwk))) {
       throw new TrustError('has a certificate that its root did not sign');
     }

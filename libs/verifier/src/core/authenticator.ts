@@ -1,5 +1,5 @@
 import { Mirror, type RegistryKey, type RegistryLogger, type RegistrySource } from '@keymesh/registry';
-import { scopeFault } from '@keymesh/registry/trust';
+import { scopeFault, UNKNOWN_ROOT } from '@keymesh/registry/trust';
 import {
   checkAudience,
   checkKeyLife,
@@ -142,7 +142,10 @@ export class Authenticator {
     const why = refusal
       ? `The token's key is not trusted: ${refusal}.`
       : "The registry has no key for the token's iss.";
-    throw new KeymeshError('invalid_token', `${why} Log in again.`);
+    const advice = refusal?.endsWith(UNKNOWN_ROOT)
+      ? "Check that this service's KEYMESH_TRUST has the issuer's root."
+      : 'Log in again.';
+    throw new KeymeshError('invalid_token', `${why} ${advice}`);
   }
 }
 

@@ -89,6 +89,7 @@ function createReporter(options: VerifierOptions, { source }: Authenticator): Re
   if (!reports || !source.reports) return undefined;
   return new Reporter(source.reports, {
     name: serviceNameOf(options),
+    trust: source.trust && [...source.trust.roots].map(([root, { leastEpoch }]) => ({ root, leastEpoch })),
     policy: () =>
       options.policy === 'fleet'
         ? { policy: 'fleet', policyVersion: source.followPolicy?.().current?.version }

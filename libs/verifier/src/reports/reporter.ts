@@ -23,6 +23,7 @@ export interface ReportingService {
   readonly name: string;
   /** Without it, only refusals are reported, and the service is not listed. */
   readonly policy?: () => Pick<Presence, 'policy' | 'policyVersion'>;
+  readonly trust?: Presence['trust'];
 }
 
 /** Tells the issuers, in the background, what this service is and whom it refused. No decision waits for it. */
@@ -128,6 +129,7 @@ export class Reporter {
       instance: this.instance,
       presence: policy && {
         ...policy,
+        trust: this.service.trust,
         host: hostname(),
         routesDigest: this.routes.snapshot().digest,
         stopped,

@@ -46,6 +46,7 @@ const serviceItem = z.object({
       host: z.string(),
       policy: z.enum(['fleet', 'own', 'none']),
       policy_version: z.number().optional(),
+      trust: z.array(z.object({ root: z.string(), least_epoch: z.number() })).optional(),
       last_seen_at: z.number(),
     }),
   ),

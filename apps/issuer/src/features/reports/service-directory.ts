@@ -23,6 +23,7 @@ function describe({ name, instances }: KnownService, currentVersion: number): Se
       host: instance.host,
       policy: instance.policy,
       policy_version: instance.policyVersion,
+      trust: instance.trust?.map(({ root, leastEpoch }) => ({ root, least_epoch: leastEpoch })),
       last_seen_at: seconds(instance.seenMs),
     })),
   };

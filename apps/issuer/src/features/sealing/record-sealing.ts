@@ -121,6 +121,15 @@ export class RecordSealing {
     return { accounts, clients, challenges, sessions };
   }
 
+  /** Needs no seal key. */
+  async hasUnsealedAccount(): Promise<boolean> {
+    for await (const keys of this.scan(this.accounts.definition.keyName, 'accounts', {})) {
+      const batch = await readBatch(this.accounts, keys);
+      if (batch.some(({ record }) => record && record.seal === undefined)) return true;
+    }
+    return false;
+  }
+
   private async planWalks(): NonNullable<RecordSealing['walks']> {
     const privileged = await rolesWithRights(this.engine, this.config);
     return {
@@ -234,7 +243,11 @@ export class RecordSealing {
     return isVouchedFor ? { uid: idOf(account), sessionStamp: account.sessionStamp } : undefined;
   }
 
-  private async *scan(keyName: string, part: Part, { onProgress }: Options): AsyncGenerator<string[]> {
+  private async *scan(
+    keyName: string,
+    part: Part,
+    { onProgress }: Pick<Options, 'onProgress'>,
+  ): AsyncGenerator<string[]> {
     const { store } = this.engine;
     const pattern = store.names.allOf(keyName);
     let cursor = '0';

@@ -1,4 +1,5 @@
 import { type Clock, type ErrorCode, KeymeshError } from '@keymesh/token';
+import type { EngineLog } from '../../base/options.js';
 import { wellFormed } from '../../base/text.js';
 import type { AuditTrail } from './audit-trail.js';
 
@@ -32,10 +33,12 @@ export class BrokenSeals {
   private readonly listeners: ((kind: SealedKind) => void)[] = [];
   /** When each record was last audited, oldest first. */
   private readonly audited = new Map<string, number>();
+  private loggedAt = -Infinity;
 
   constructor(
     private readonly audit: AuditTrail,
     private readonly clock: Clock,
+    private readonly log: EngineLog,
   ) {}
 
   onReport(listener: (kind: SealedKind) => void): void {
@@ -46,6 +49,12 @@ export class BrokenSeals {
   async report({ kind, name, target, realm, address }: BrokenRecord): Promise<void> {
     for (const listener of this.listeners) listener(kind);
     const now = this.clock.monotonic();
+    if (now - this.loggedAt >= QUIET_MS) {
+      this.loggedAt = now;
+      this.log.error(
+        `Refused a record (${NOUNS[kind]}) that has no valid seal. If KEYMESH_TRUST was set before keymesh trust seal had run, seal now, as docs/trust.md shows. Otherwise someone else writes to Redis. This is logged once a minute at most.`,
+      );
+    }
     if (now - (this.audited.get(name) ?? -Infinity) < QUIET_MS) return;
     this.audited.delete(name);
     if (this.audited.size === MAX_REMEMBERED) this.audited.delete(this.audited.keys().next().value as string);

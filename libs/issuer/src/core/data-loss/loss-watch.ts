@@ -114,6 +114,8 @@ export class LossWatch {
     }
     const { loss } = history;
     if (loss && !loss.acknowledged && loss.id !== known?.id)
-      this.log.error(`${WHAT_HAPPENED[loss.cause]} Run keymesh data-loss.`);
+      this.log.error(
+        `${WHAT_HAPPENED[loss.cause]} Run keymesh data-loss. If no admin can log in, run keymesh recover-admin first.`,
+      );
   }
 }

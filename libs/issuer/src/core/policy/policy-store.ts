@@ -139,7 +139,9 @@ export class PolicyStore {
       harmlessIfLate: true,
       isChore: true,
     });
-    if (wasLost) this.options.log.warn(`Restored version ${version} of the policy, which Redis had lost.`);
+    if (!wasLost) return;
+    const why = refused === undefined ? 'which Redis had lost' : 'in place of one with no valid signature';
+    this.options.log.warn(`Restored version ${version} of the policy, ${why}.`);
   }
 
   /** The time makes it newer than a version that Redis and this issuer have both lost. */
