@@ -165,6 +165,7 @@ describe('the help desk', () => {
     expect(extra.sort()).toEqual([
       'DELETE /users/{username}/sessions',
       'DELETE /users/{username}/sessions/{id}',
+      'GET /data-loss',
       'GET /roles',
       'GET /user-summary',
       'GET /users',

@@ -50,6 +50,9 @@ function screensFor(viewer: Viewer): Map<string, string> {
   return new Map(offered.map(([screen, [label]]) => [screen, label]));
 }
 
+const seesLosses = (viewer: Viewer): boolean =>
+  viewer.may('keymesh:issuers:read') || viewer.may('keymesh:users:read');
+
 function screenFor({ screen, item, search, query }: Route, viewer: Viewer): VNode {
   switch (screen) {
     case 'issuers':
@@ -144,7 +147,7 @@ export function Frame({ username, role }: { username: string; role: string }): V
         </div>
       </header>
       <main class="page">
-        {viewer && !hasNoRights && <DataLossBanner isAdmin={viewer.isAdmin} />}
+        {viewer && seesLosses(viewer) && <DataLossBanner isAdmin={viewer.isAdmin} />}
         {viewer && !isBarred && screenFor(route, viewer)}
         {viewer && isBarred && (
           <Screen title={SCREENS[route.screen]?.[0] ?? ''}>

@@ -1,10 +1,14 @@
-import type { DataLossStatus } from '@keymesh/api';
+import type { DataLossStatus, Rights, ServerOperation } from '@keymesh/api';
 import { Engine, type Origin } from '@keymesh/issuer/engine';
+import { KeymeshError } from '@keymesh/token';
 import { Controller, Get, Param, Post } from '@nestjs/common';
 import { z } from 'zod';
-import { AdminOnly, Needs } from '../../http/access.js';
+import { AdminOnly, CallerRights, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { RequestOrigin } from '../../http/request-origin.js';
+
+/** Whoever looks after users gets their calls when accounts vanish. */
+const READING: readonly ServerOperation[] = ['keymesh:issuers:read', 'keymesh:users:read'];
 
 export const dataLossStatus = z.object({
   loss: z
@@ -25,7 +29,12 @@ export class DataLossController {
   @Get()
   @Needs('any')
   @Answers(200, 'Whether Redis has lost data that no admin has acknowledged', dataLossStatus)
-  status(): Promise<DataLossStatus> {
+  status(@CallerRights() { operations }: Rights): Promise<DataLossStatus> {
+    if (!READING.some((operation) => operations.includes(operation)))
+      throw new KeymeshError(
+        'forbidden',
+        `This needs a role that the policy allows ${READING.join(' or ')}.`,
+      );
     return this.engine.losses.status();
   }
 
