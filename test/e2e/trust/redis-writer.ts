@@ -92,7 +92,7 @@ export class RedisWriter {
   ) {
     this.sealer = new Sealer(identity);
     const store = { names: new Names(PREFIX), sealer: this.sealer };
-    this.seals = identity && new RecordSeals({} as never, store as never, undefined as never);
+    this.seals = identity && new RecordSeals(store as never);
   }
 
   /** The records of these subjects, in an order that does not depend on their random ids. */

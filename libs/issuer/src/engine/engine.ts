@@ -62,7 +62,7 @@ export class Engine {
       const now = Math.ceil(store.clocks.now() / 1000);
       return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
     };
-    this.audit = new AuditTrail(store, options);
+    this.audit = new AuditTrail(store, options.log);
     this.brokenSeals = new BrokenSeals(this.audit, options.clock, options.log);
     this.alarms = new TrustAlarms(store);
     this.policies = new PolicyStore(options, store, mirror);
@@ -83,8 +83,8 @@ export class Engine {
     this.signer = new TokenSigner(options, this.heartbeat, (sid, exp) => signed.note(sid, exp));
     this.keys = new IssuerKeys(store, mirror);
     this.certificates = new RealmCertificates(options, store, mirror);
-    const seals = new RecordSeals(options, store, this.certificates);
-    this.checked = new CheckedScripts(options, store, seals, this.brokenSeals);
+    const seals = new RecordSeals(store, this.certificates);
+    this.checked = new CheckedScripts(store, seals, this.brokenSeals);
     this.sessionSeals = new SessionSeals(store, seals);
     this.apiKeys = new ApiKeyStore(options, store, this.signer, this.checked);
     this.sessions = new SessionStore(store, seals);

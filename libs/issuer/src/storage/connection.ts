@@ -37,7 +37,7 @@ export class Connection extends EventEmitter<{
   private lastWarning = -Infinity;
   private probing: Promise<void> | undefined;
 
-  constructor(protected readonly options: EngineOptions) {
+  constructor(readonly options: EngineOptions) {
     super();
     this.setMaxListeners(0);
     const { redis, prefix, log } = options;

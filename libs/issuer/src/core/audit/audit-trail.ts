@@ -1,6 +1,6 @@
 import type { AuditItem, Page } from '@keymesh/api';
 import type { AuditEntry } from '../../base/audit-entry.js';
-import type { EngineOptions } from '../../base/options.js';
+import type { EngineLog } from '../../base/options.js';
 import type { Store } from '../../storage/store.js';
 import { type AuditRange, AuditSearch } from './audit-search.js';
 import { recordEvent } from './audit.scripts.js';
@@ -11,7 +11,7 @@ export class AuditTrail {
 
   constructor(
     private readonly store: Store,
-    private readonly options: EngineOptions,
+    private readonly log: EngineLog,
   ) {
     this.search = new AuditSearch(store);
   }
@@ -24,7 +24,7 @@ export class AuditTrail {
   async recordOrLog(audit: AuditEntry): Promise<void> {
     const { share, realm, ...entry } = audit;
     await this.record(audit).catch(() =>
-      this.options.log.audit({ ...entry, request_id: this.options.requestId?.() }),
+      this.log.audit({ ...entry, request_id: this.store.options.requestId?.() }),
     );
   }
 

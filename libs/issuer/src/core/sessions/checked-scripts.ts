@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { EngineOptions } from '../../base/options.js';
 import { unavailable, unreadableData } from '../../storage/failures.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
-import type { BrokenRecord, BrokenSeals } from '../audit/broken-seals.js';
-import type { RecordSeals } from './record-seals.js';
+import { AuditTrail } from '../audit/audit-trail.js';
+import { type BrokenRecord, BrokenSeals } from '../audit/broken-seals.js';
+import { RecordSeals } from './record-seals.js';
 import {
   type Approval,
   type HandedBack,
@@ -54,11 +54,17 @@ export class CheckedScripts {
   private readonly turns = new Map<string, Promise<unknown>>();
 
   constructor(
-    private readonly options: EngineOptions,
     private readonly store: Store,
     readonly seals: RecordSeals,
     private readonly brokenSeals: BrokenSeals,
   ) {}
+
+  /** For a part that is built without an engine. */
+  static over(store: Store): CheckedScripts {
+    const { clock, log } = store.options;
+    const brokenSeals = new BrokenSeals(new AuditTrail(store, log), clock, log);
+    return new CheckedScripts(store, new RecordSeals(store), brokenSeals);
+  }
 
   /** For a script that stores this new record. */
   async create<Result, Verdict extends object>(
@@ -165,7 +171,7 @@ export class CheckedScripts {
     const isForged = verdict === 'forged' || (wouldGrant && SIGNS_OF_TAMPERING.has(verdict as string));
     if (isForged) await this.report(place, kind, address);
     if (isForged || verdict === 'broken') return 'broken';
-    if (failure !== undefined) throw unreadableData(failure, this.options.log);
+    if (failure !== undefined) throw unreadableData(failure, this.store.options.log);
     return (wouldGrant ? verdict : result) as Extract<Result, string>;
   }
 }

@@ -1,4 +1,3 @@
-import type { EngineOptions } from '../../base/options.js';
 import type { Store } from '../../storage/store.js';
 import type { Voucher } from '../../trust/sealer.js';
 import { isOfRealm, type RealmCertificates } from './realm-certificates.js';
@@ -60,9 +59,9 @@ const textOf = ({ issued, used, idle, max }: TokenTimes): string => `${issued} $
  */
 export class RecordSeals {
   constructor(
-    private readonly options: EngineOptions,
     private readonly store: Store,
-    private readonly certificates: RealmCertificates,
+    /** Without them, a server takes no realm's word. */
+    private readonly certificates?: RealmCertificates,
   ) {}
 
   nameOf({ handle, id }: Place): string {
@@ -96,7 +95,8 @@ export class RecordSeals {
   /** For a record that only its realm vouches for. An embedded issuer checks the role when it comes to sign. */
   async isInScope(place: Place, record: StoredRecord): Promise<boolean> {
     if (!isOfRealm(place, record)) return false;
-    return this.options.realm !== undefined || this.certificates.cover(place.realm ?? '', record);
+    if (this.store.options.realm !== undefined) return true;
+    return this.certificates?.cover(place.realm ?? '', record) ?? false;
   }
 
   /** All of a subject's records, however broken. */

@@ -4,7 +4,7 @@ import type { AuditEntry, Origin } from '../../base/audit-entry.js';
 import { wellFormed } from '../../base/text.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
-import type { RecordSeals } from './record-seals.js';
+import { RecordSeals } from './record-seals.js';
 import { endSessions, type SessionChoice, type SessionRecord, sweepSessions } from './sessions.scripts.js';
 import { parseSid, realmOf } from './sid.js';
 import { fixedOf, salvageRecord } from './stored-record.js';
@@ -17,7 +17,7 @@ const seconds = (ms: number): number => Math.floor(ms / 1000);
 export class SessionStore {
   constructor(
     private readonly store: Store,
-    private readonly seals: RecordSeals,
+    private readonly seals = new RecordSeals(store),
   ) {}
 
   /** Newest first. A subject has at most 100. `currentSid` is that of the token that asks. */

@@ -7,7 +7,7 @@ import { givenUp } from '../../storage/failures.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
 import type { SignedToken, TokenDraft, TokenSigner } from '../signing/token-signer.js';
-import type { CheckedScripts, Outcome } from './checked-scripts.js';
+import { CheckedScripts, type Outcome } from './checked-scripts.js';
 import { timesIn } from './record-seals.js';
 import { RefreshToken } from './refresh-token.js';
 import { grantOf, judgeToken, lastMomentOf, placeOf, successorOf } from './session-verdict.js';
@@ -150,7 +150,7 @@ export class SessionTokens {
     private readonly options: EngineOptions,
     private readonly store: Store,
     private readonly signer: TokenSigner,
-    private readonly checked: CheckedScripts,
+    private readonly checked = CheckedScripts.over(store),
   ) {
     this.lifetimes = { ttl: options.tokenTtl, idle: options.sessionIdle, max: options.sessionMax };
     this.grace = options.refreshGrace;
