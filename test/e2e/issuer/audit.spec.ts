@@ -173,6 +173,12 @@ describe('a request id', () => {
     expect([answer.status, idOf(answer)]).toEqual([status, 'mine']);
   });
 
+  test("is in the audit entry of a client's refusal", async () => {
+    const form = { grant_type: 'client_credentials', client_id: 'nobody', client_secret: 'wrong' };
+    await cluster.issuer.request('/oauth/token', { form, ...sending('mine') });
+    expect((await trail('event=client.refused&limit=1')).items[0].request_id).toBe('mine');
+  });
+
   test('is on the refusal of what is too long to be read', async () => {
     const answer = await cluster.issuer.request('/healthz', sending('a'.repeat(20_000)));
     expect([answer.status, idOf(answer)]).toEqual([431, expect.stringMatching(UUID)]);

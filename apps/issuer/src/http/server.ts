@@ -6,10 +6,10 @@ import { readRequestId } from '@keymesh/issuer/engine';
 import type { DynamicModule } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
-import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Config } from '../base/config.js';
 import type { Log } from '../base/log.js';
-import { inRequest } from '../base/request-context.js';
+import { inRequest, leaveRequest } from '../base/request-context.js';
 import { ServerRights } from '../base/server-rights.js';
 import { TrustedProxies } from '../base/trusted-proxies.js';
 import { addBodyParsers } from './body-parsers.js';
@@ -56,13 +56,28 @@ function addSafeHeaders(fastify: FastifyInstance): void {
   });
 }
 
+/** The busiest request of all records only a refusal, and names its id there itself. */
+function isClientCredentials({ url, body }: FastifyRequest): boolean {
+  return (
+    url === '/oauth/token' &&
+    (body as { grant_type?: unknown } | null | undefined)?.grant_type === 'client_credentials'
+  );
+}
+
 function addRequestIds(fastify: FastifyInstance): void {
   fastify.addHook('onRequest', (request, reply, done) => {
     reply.header('x-request-id', request.id);
     done();
   });
   // Not earlier: reading the body leaves the request's async context.
-  fastify.addHook('preHandler', (_request, reply, done) => inRequest(reply, done));
+  fastify.addHook('preHandler', (request, reply, done) => {
+    if (isClientCredentials(request)) done();
+    else inRequest(reply, done);
+  });
+  fastify.addHook('onSend', (_request, reply, body, done) => {
+    leaveRequest(reply);
+    done(null, body);
+  });
 }
 
 /** Logs the route's pattern and never the URL, which can hold a username or a token. */

@@ -16,5 +16,7 @@ export interface AuditEntry extends Origin {
   /** A realm has shares of its own. */
   readonly realm?: string;
   readonly target?: string;
+  /** By default, what the engine's `requestId` gives. */
+  readonly request_id?: string;
   readonly detail?: Readonly<Record<string, unknown>>;
 }

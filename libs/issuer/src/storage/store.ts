@@ -46,7 +46,7 @@ export class Store extends Connection {
     call: ScriptCall<NoInfer<Key>, NoInfer<Args>>,
   ): Promise<Result> {
     if (!call.audit || call.isChore) return this.runInTime(script, call);
-    const audit = { ...call.audit, request_id: this.options.requestId?.() };
+    const audit = { request_id: this.options.requestId?.(), ...call.audit };
     return this.tracing.span('change', () => this.runInTime(script, { ...call, audit }));
   }
 

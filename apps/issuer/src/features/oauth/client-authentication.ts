@@ -70,6 +70,7 @@ export class ClientAuthentication {
       share: 'attempt',
       target: client?.id,
       address: addressOf(request),
+      request_id: request.id,
     });
     throw new OAuthError('invalid_client', result.reason ?? REFUSED);
   }

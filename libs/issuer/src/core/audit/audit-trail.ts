@@ -24,7 +24,7 @@ export class AuditTrail {
   async recordOrLog(audit: AuditEntry): Promise<void> {
     const { share, realm, ...entry } = audit;
     await this.record(audit).catch(() =>
-      this.log.audit({ ...entry, request_id: this.store.options.requestId?.() }),
+      this.log.audit({ request_id: this.store.options.requestId?.(), ...entry }),
     );
   }
 

@@ -64,11 +64,13 @@ export class TokenSigner {
         return {
           iat,
           close: () => signing.end(),
-          sign: ({ sub, role, ...rest }, notAfter = fullExp, earliestIat = iat) => {
+          sign: (claims, notAfter = fullExp, earliestIat = iat) => {
             signing.use();
             const exp = Math.min(fullExp, Math.floor(notAfter));
-            this.onSigned?.(rest.sid, exp);
-            const signed = `${header}.${encode({ sub, role, exp, iss, iat: Math.max(iat, earliestIat), jti: randomUUID(), ...rest })}`;
+            this.onSigned?.(claims.sid, exp);
+            const { sub, role } = claims;
+            const first = { sub, role, exp, iss, iat: Math.max(iat, earliestIat), jti: randomUUID() };
+            const signed = `${header}.${encode(Object.assign(first, claims))}`;
             const signature = sign('sha256', Buffer.from(signed), {
               key: signing.privateKey,
               dsaEncoding: 'ieee-p1363',
