@@ -21,7 +21,9 @@ export type { KnownService } from '../core/reports/service-record.js';
 export { RefreshToken } from '../core/sessions/refresh-token.js';
 export type { SealingCounts } from '../core/sessions/session-seals.js';
 export { SessionStore } from '../core/sessions/session-store.js';
-export { type IssuedTokens, RefreshRefused, SessionTokens } from '../core/sessions/session-tokens.js';
+export { RefreshRefused } from '../core/sessions/refresh-refusals.js';
+export { SessionTokens } from '../core/sessions/session-tokens.js';
+export type { IssuedTokens } from '../core/sessions/token-pair.js';
 export {
   CHANGES_LUA,
   CUT_OFFS_LUA,

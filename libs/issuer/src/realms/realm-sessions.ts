@@ -14,7 +14,9 @@ import {
 } from '@keymesh/token/sessions';
 import { nonce } from '../base/text.js';
 import { RefreshToken } from '../core/sessions/refresh-token.js';
-import { type IssuedTokens, RefreshRefused, type SessionRefresh } from '../core/sessions/session-tokens.js';
+import { RefreshRefused } from '../core/sessions/refresh-refusals.js';
+import type { SessionRefresh } from '../core/sessions/session-tokens.js';
+import type { IssuedTokens } from '../core/sessions/token-pair.js';
 import type { SessionRules } from '../core/sessions/sessions.scripts.js';
 import type { StoredRecord } from '../core/sessions/stored-record.js';
 import { RealmApiKeys } from './realm-api-keys.js';

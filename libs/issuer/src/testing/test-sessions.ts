@@ -18,7 +18,7 @@ import {
 } from '@keymesh/token/sessions';
 import type { InjectionToken } from '@nestjs/common';
 import { digest, nonce } from '../base/text.js';
-import { RefreshRefused, spent, superseded } from '../core/sessions/session-tokens.js';
+import { RefreshRefused, spent, superseded } from '../core/sessions/refresh-refusals.js';
 import { rethrowToApp } from '../nest/http-error.js';
 import {
   checkRealmOptions,

@@ -1,14 +1,13 @@
-import { type ErrorCode, ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
 import { MAX_SESSIONS } from '@keymesh/token/sessions';
 import type { AuditEntry } from '../../base/audit-entry.js';
 import type { EngineOptions } from '../../base/options.js';
 import { nonce } from '../../base/text.js';
-import { givenUp } from '../../storage/failures.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
-import type { SignedToken, TokenDraft, TokenSigner } from '../signing/token-signer.js';
+import type { TokenDraft, TokenSigner } from '../signing/token-signer.js';
 import { CheckedScripts, type Outcome } from './checked-scripts.js';
 import { timesIn } from './record-seals.js';
+import { unlessRefused } from './refresh-refusals.js';
 import { RefreshToken } from './refresh-token.js';
 import { grantOf, judgeToken, lastMomentOf, placeOf, successorOf } from './session-verdict.js';
 import type {
@@ -16,7 +15,6 @@ import type {
   Lifetimes,
   PeekedSession,
   RaiseResult,
-  RefreshRefusal,
   RefreshResult,
   SessionDetails,
   SessionGrant,
@@ -29,16 +27,7 @@ import type {
 } from './sessions.scripts.js';
 import { sidOf } from './sid.js';
 import { fixedOf, type StoredRecord } from './stored-record.js';
-
-export interface IssuedTokens extends SignedToken {
-  readonly refreshToken: string;
-  readonly sessionId: string;
-  /** Seconds until the session ends, unless it is refreshed. */
-  readonly endsIn: number;
-  readonly audience?: string;
-  /** The same access token for one service alone. It never changes an audience, or gives the issuer's. */
-  narrowTo(audience: string): SignedToken;
-}
+import { type IssuedTokens, signPair } from './token-pair.js';
 
 export interface SessionStart<Types extends SourceTypes> {
   readonly sub: string;
@@ -74,53 +63,9 @@ export interface SessionRefresh<Types extends SourceTypes> {
   readonly afterHook?: PeekedSession['hookRun'];
 }
 
-const REFUSALS: Record<RefreshRefusal, [ErrorCode, string]> = {
-  unknown: ['invalid_token', 'The refresh token is not valid, or its session has ended.'],
-  expired: ['expired_token', 'The session has expired.'],
-  revoked: ['revoked_token', 'The session was revoked.'],
-  reused: [
-    'revoked_token',
-    'The refresh token was used before, so it may be stolen, and its session was ended.',
-  ],
-};
-
-export class RefreshRefused extends KeymeshError {
-  constructor(
-    readonly outcome: RefreshRefusal,
-    message = `${REFUSALS[outcome][1]} Log in again.`,
-  ) {
-    super(REFUSALS[outcome][0], message);
-  }
-}
-
-/** A reuse that has not ended the session. */
-export function spent(): RefreshRefused {
-  return new RefreshRefused(
-    'reused',
-    'The refresh token was used before. Use the newest one, or log in again.',
-  );
-}
-
 /** The grace is no reason to keep a session from released issuers: they served it with their own before. */
 function hasNewRules(rules: SessionRules = {}): boolean {
   return Object.entries(rules).some(([name, value]) => name !== 'grace' && value !== undefined);
-}
-
-/** Not `unavailable`, which would have the caller present the same token again. */
-export function superseded(): KeymeshError {
-  return new KeymeshError('conflict', 'The session was refreshed meanwhile. Use its newest refresh token.');
-}
-
-/** Throws the refusals that mean the same for every source. */
-function unlessRefused<Refusal extends string>(refusal: Refusal): Refusal {
-  if (refusal === 'overdue') throw givenUp();
-  if (refusal === 'spent') throw spent();
-  if (refusal === 'superseded') throw superseded();
-  if (refusal === 'broken') {
-    throw new RefreshRefused('unknown', 'The session, or its account, has no valid seal. Log in again.');
-  }
-  if (refusal in REFUSALS) throw new RefreshRefused(refusal as RefreshRefusal);
-  return refusal;
 }
 
 /** What Node has checked, where seals are enforced. */
@@ -428,24 +373,4 @@ export class SessionTokens {
       next,
     );
   }
-}
-
-function signPair(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): IssuedTokens {
-  const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs, earliestIat } = grant;
-  const act = grant.actor === undefined ? undefined : { sub: grant.actor };
-  const own = { sub, role, sid, aud, uid, amr, auth_time: authTime, act };
-  const all = claims ? Object.assign(JSON.parse(claims) as object, own) : own;
-  const { token, expiresIn } = draft.sign(all, exp, earliestIat);
-  return {
-    token,
-    expiresIn,
-    refreshToken: next.reveal(),
-    sessionId: next.sessionId,
-    endsIn: Math.ceil(endsInMs / 1000),
-    audience: aud,
-    narrowTo: (audience) =>
-      aud || audience === ISSUER_AUDIENCE
-        ? { token, expiresIn }
-        : draft.sign({ ...all, aud: audience }, exp, earliestIat),
-  };
 }
