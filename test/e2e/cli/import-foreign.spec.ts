@@ -128,14 +128,18 @@ test('a pepper stays with the issuers, and one that lacks it says so', async () 
   await seasoned.kill();
 });
 
-test.each([['$2b$10$hunter2'], [''], [7]])('the stored hash %j is a 401 and a log line', async (hash) => {
+test.each([
+  ['$2b$10$hunter2', 'stored password hash'],
+  ['', 'stored password hash'],
+  [7, 'malformed account record'],
+])('the stored hash %j is a 401 and a log line', async (hash, fault) => {
   const { username, password } = await cluster.createUser();
   const { key, record } = await storedRecord(username);
   await cluster.redis.client.set(key, JSON.stringify({ ...record, hash }));
   const status = await statusOf(username, password);
   await cluster.redis.client.set(key, JSON.stringify(record));
   expect(status).toBe(401);
-  await cluster.issuer.process.waitForOutput(new RegExp(`stored password hash of .*${username}`));
+  await cluster.issuer.process.waitForOutput(new RegExp(`${fault} of .*${username}`));
   expect(cluster.issuer.output).not.toContain('hunter2');
 });
 

@@ -63,7 +63,7 @@ export class Engine {
       return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
     };
     this.audit = new AuditTrail(store, options.log);
-    this.brokenSeals = new BrokenSeals(this.audit, options.clock, options.log);
+    this.brokenSeals = new BrokenSeals(this.audit, options);
     this.alarms = new TrustAlarms(store);
     this.policies = new PolicyStore(options, store, mirror);
     this.policyWatch = new PolicyWatch(options, mirror, this.policies, this.alarms);

@@ -1,5 +1,5 @@
-import { type Clock, type ErrorCode, KeymeshError } from '@keymesh/token';
-import type { EngineLog } from '../../base/options.js';
+import { type ErrorCode, KeymeshError } from '@keymesh/token';
+import type { EngineOptions } from '../../base/options.js';
 import { wellFormed } from '../../base/text.js';
 import type { AuditTrail } from './audit-trail.js';
 
@@ -37,8 +37,7 @@ export class BrokenSeals {
 
   constructor(
     private readonly audit: AuditTrail,
-    private readonly clock: Clock,
-    private readonly log: EngineLog,
+    private readonly options: Pick<EngineOptions, 'clock' | 'log' | 'trust'>,
   ) {}
 
   onReport(listener: (kind: SealedKind) => void): void {
@@ -48,10 +47,11 @@ export class BrokenSeals {
   /** Never rejects. */
   async report({ kind, name, target, realm, address }: BrokenRecord): Promise<void> {
     for (const listener of this.listeners) listener(kind);
-    const now = this.clock.monotonic();
-    if (now - this.loggedAt >= QUIET_MS) {
+    const { clock, log, trust } = this.options;
+    const now = clock.monotonic();
+    if (trust && now - this.loggedAt >= QUIET_MS) {
       this.loggedAt = now;
-      this.log.error(
+      log.error(
         `Refused a record (${NOUNS[kind]}) that has no valid seal. If KEYMESH_TRUST was set before keymesh trust seal had run, seal now, as docs/trust.md shows. Otherwise someone else writes to Redis. This is logged once a minute at most.`,
       );
     }
@@ -59,6 +59,9 @@ export class BrokenSeals {
     this.audited.delete(name);
     if (this.audited.size === MAX_REMEMBERED) this.audited.delete(this.audited.keys().next().value as string);
     this.audited.set(name, now);
+    // Without trust no seal is checked, so only the record's form can be at fault.
+    if (!trust)
+      log.error(`Refused the malformed ${NOUNS[kind]} record of ${JSON.stringify(target ?? name)}.`);
     // One share for all realms, since whoever forges a record can name any.
     await this.audit.recordOrLog({
       event: 'seal.broken',

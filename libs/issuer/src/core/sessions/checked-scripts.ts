@@ -61,8 +61,7 @@ export class CheckedScripts {
 
   /** For a part that is built without an engine. */
   static over(store: Store): CheckedScripts {
-    const { clock, log } = store.options;
-    const brokenSeals = new BrokenSeals(new AuditTrail(store, log), clock, log);
+    const brokenSeals = new BrokenSeals(new AuditTrail(store, store.options.log), store.options);
     return new CheckedScripts(store, new RecordSeals(store), brokenSeals);
   }
 
