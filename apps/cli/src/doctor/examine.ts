@@ -9,7 +9,7 @@ import { checkIssuerClocks, checkOwnClock } from './clock-checks.js';
 import { failed, type Finding, ok, type Outcome, skipped, warning } from './finding.js';
 import { checkPolicy } from './policy-checks.js';
 import { openRedis } from './redis-access.js';
-import { listUsers } from './redis-users.js';
+import { listUsers, type RedisUsers } from './redis-users.js';
 import { checkFormat, checkHeartbeat } from './registry-checks.js';
 import { checkReplicas, checkScripts, checkServer } from './server-checks.js';
 import { checkDataLoss, checkEviction, checkPersistence, checkReplay } from './storage-checks.js';
@@ -46,6 +46,8 @@ async function examineRedis(
       ];
     }
     const names = registryNames(prefix);
+    let listed: Promise<RedisUsers> | undefined;
+    const users = (): Promise<RedisUsers> => (listed ??= listUsers(client, prefix));
     const checks = {
       server: () => checkServer(client, parseRedisTarget(redis, prefix).clusterSeeds !== undefined),
       scripts: () => checkScripts(client, names),
@@ -55,8 +57,8 @@ async function examineRedis(
       eviction: () => checkEviction(client),
       data: () => checkDataLoss(client, prefix),
       password: () => checkPassword(client, names, hasTrust),
-      acl: async () => checkServiceUser(client, prefix, await listUsers(client, prefix), hasTrust),
-      writers: async () => checkWriters(client, prefix, await listUsers(client, prefix), hasTrust),
+      acl: async () => checkServiceUser(client, prefix, await users(), hasTrust),
+      writers: async () => checkWriters(client, prefix, await users(), hasTrust),
       registry: () => checkFormat(client, names),
       clock: () => checkOwnClock(client, clockSkew),
       heartbeat: () => checkHeartbeat(client, names),

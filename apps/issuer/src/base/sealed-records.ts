@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type BrokenSeals, handleOf, type Store, unavailable } from '@keymesh/issuer/engine';
+import { type BrokenSeals, handleOf, type Store, Turns, unavailable } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import type { z } from 'zod';
 import SEALED_RECORDS_LUA from './lua/sealed-records.lua.js';
@@ -41,7 +41,7 @@ export function assertIntact(record: Sealed, what: string): void {
 
 /** Reads and seals the records of one kind. Nothing that it returns has failed its check, but for stand-ins. */
 export class SealedRecords<Item extends Sealed> {
-  private readonly retries = new Map<string, Promise<unknown>>();
+  private readonly retries = new Turns();
 
   constructor(
     protected readonly store: Store,
@@ -125,13 +125,7 @@ export class SealedRecords<Item extends Sealed> {
       }
       throw unavailable(`Too many requests are changing this ${this.definition.kind} at once.`);
     };
-    const turn = (this.retries.get(name) ?? Promise.resolve()).then(retry, retry);
-    this.retries.set(name, turn);
-    try {
-      return await turn;
-    } finally {
-      if (this.retries.get(name) === turn) this.retries.delete(name);
-    }
+    return this.retries.take(name, retry);
   }
 
   /** A key of another type reads as empty text, which is no record. */

@@ -39,10 +39,16 @@ export function setETag(reply: FastifyReply, version: number | string): void {
 export const versionOf = (terms: readonly unknown[]): string =>
   hash('sha256', JSON.stringify(terms)).slice(0, 32);
 
-/** Throws the 412. It must be given the very record that the change then replaces by compare-and-set. */
-export function assertExpected(expected: Expected, version: string, what: string): void {
-  if (expected === undefined || expected === 'any' || expected.includes(version)) return;
-  throw new PreconditionFailed(
-    `The ${what} has changed since it was read, so nothing was changed. Read it again.`,
-  );
+/** The check that throws the 412. It must be given the very record that the change then replaces by compare-and-set. */
+export function expecting<Item>(
+  expected: Expected,
+  versionOfItem: (item: Item) => string,
+  what: string,
+): (current: Item) => void {
+  return (current) => {
+    if (expected === undefined || expected === 'any' || expected.includes(versionOfItem(current))) return;
+    throw new PreconditionFailed(
+      `The ${what} has changed since it was read, so nothing was changed. Read it again.`,
+    );
+  };
 }

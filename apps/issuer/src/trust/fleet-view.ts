@@ -46,7 +46,7 @@ function readPresence(json: string): z.infer<typeof presence> | undefined {
 /** An embedded issuer has no key until it signs, and one of the first release shows only in its keys. */
 async function liveIssuers({ store }: Engine, keys: readonly IssuerKey[]): Promise<LiveIssuer[]> {
   const [records, [now]] = await store.read((redis) =>
-    Promise.all([redis.hvals(store.names.of('issuers')), redis.time()]),
+    Promise.all([redis.hvals(store.names.issuers), redis.time()]),
   );
   const present = records
     .flatMap((json) => readPresence(json) ?? [])

@@ -11,6 +11,7 @@ export {
 } from '../base/options.js';
 export { readRequestId } from '../base/request-id.js';
 export { digest, nonce, wellFormed } from '../base/text.js';
+export { Turns } from '../base/turns.js';
 export { AuditTrail } from '../core/audit/audit-trail.js';
 export { type BrokenRecord, BrokenSeals, SEALED_KINDS } from '../core/audit/broken-seals.js';
 export { ApiKeyStore, credentialIn } from '../core/credentials/api-key-store.js';

@@ -10,8 +10,8 @@ import { CallerReach, CallerRights, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import type { Page } from '../../http/paging.js';
 import {
-  assertExpected,
   type Expected,
+  expecting,
   IfMatch,
   setETag,
   TakesIfMatch,
@@ -46,11 +46,6 @@ function assertMaySet({ claims }: UserChange, { operations }: Rights): void {
 /** The `stamp` stands for the password and the factors. A login is no change. */
 const versionOfUser = ({ id, username, role, disabled, claims, stamp }: Account): string =>
   versionOf([id, username, role, disabled, claims, stamp]);
-
-const expecting =
-  (expected: Expected) =>
-  (current: Account): void =>
-    assertExpected(expected, versionOfUser(current), 'user');
 
 @Controller('api/v1')
 export class UsersController {
@@ -122,7 +117,7 @@ export class UsersController {
     }
     const account = await this.users.update(username, change, origin, {
       reach,
-      precondition: expecting(expected),
+      precondition: expecting(expected, versionOfUser, 'user'),
     });
     setETag(reply, versionOfUser(account));
     return this.directory.describe(account);
@@ -138,7 +133,7 @@ export class UsersController {
     @CallerReach() reach: Reach | undefined,
     @IfMatch() expected: Expected,
   ): Promise<void> {
-    return this.users.delete(username, origin, reach, expecting(expected));
+    return this.users.delete(username, origin, reach, expecting(expected, versionOfUser, 'user'));
   }
 
   @Post('users/:username/unlock')

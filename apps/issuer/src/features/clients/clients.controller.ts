@@ -6,8 +6,8 @@ import { CallerReach, Needs } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../../http/paging.js';
 import {
-  assertExpected,
   type Expected,
+  expecting,
   IfMatch,
   setETag,
   TakesIfMatch,
@@ -36,11 +36,6 @@ function versionOfClient(client: ClientRecord): string {
   const { uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm } = client;
   return versionOf([uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm?.name, realm?.roles]);
 }
-
-const expecting =
-  (expected: Expected) =>
-  (current: ClientRecord): void =>
-    assertExpected(expected, versionOfClient(current), 'client');
 
 @Controller('api/v1/clients')
 export class ClientsController {
@@ -86,7 +81,7 @@ export class ClientsController {
   ): Promise<Client> {
     return this.describeTagged(
       reply,
-      await this.clients.update(id, change, origin, reach, expecting(expected)),
+      await this.clients.update(id, change, origin, reach, expecting(expected, versionOfClient, 'client')),
     );
   }
 
@@ -112,7 +107,7 @@ export class ClientsController {
     @CallerReach() reach: Reach | undefined,
     @IfMatch() expected: Expected,
   ): Promise<void> {
-    return this.clients.delete(id, origin, reach, expecting(expected));
+    return this.clients.delete(id, origin, reach, expecting(expected, versionOfClient, 'client'));
   }
 
   private describe(record: ClientRecord): Client {

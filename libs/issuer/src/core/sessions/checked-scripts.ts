@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Turns } from '../../base/turns.js';
 import { unavailable, unreadableData } from '../../storage/failures.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
@@ -51,7 +52,7 @@ export type Outcome<Result, Verdict> =
 
 /** Runs the scripts that start or use a session, an API key or a one-time token, and checks what they hand back. */
 export class CheckedScripts {
-  private readonly turns = new Map<string, Promise<unknown>>();
+  private readonly turns = new Turns();
 
   constructor(
     private readonly store: Store,
@@ -111,14 +112,8 @@ export class CheckedScripts {
   }
 
   /** Runs this process's changes to one subject's seals one at a time. Of those that overlap, only one would hold. */
-  async inTurn<Result>(sub: string, change: () => Promise<Result>): Promise<Result> {
-    const turn = this.turns.get(sub)?.then(change, change) ?? change();
-    this.turns.set(sub, turn);
-    try {
-      return await turn;
-    } finally {
-      if (this.turns.get(sub) === turn) this.turns.delete(sub);
-    }
+  inTurn<Result>(sub: string, change: () => Promise<Result>): Promise<Result> {
+    return this.turns.take(sub, change);
   }
 
   /** Asks a source, and holds its subject to the record. */
