@@ -58,6 +58,21 @@ test.concurrent('a first start, a trimmed trail and a restart with persistence r
   }
 });
 
+test.concurrent.each([1, 0])("an operator's XTRIM to %i entries raises no alarm", async (length) => {
+  const redis = await startRedis();
+  const issuer = await startIssuer(redis.url);
+  await issuer.change();
+  await issuer.beat();
+  await redis.client
+    .multi()
+    .xadd('{keymesh}:audit', '*', 'entry', '{"event":"logout"}')
+    .xtrim('{keymesh}:audit', 'MAXLEN', length)
+    .exec();
+  await issuer.beat();
+
+  expect([await issuer.loss(), issuer.errors]).toEqual([null, []]);
+});
+
 test.concurrent('a flush is one event for the fleet, which late and new issuers learn of', async () => {
   const redis = await startRedis();
   const link = await startProxy(redis);

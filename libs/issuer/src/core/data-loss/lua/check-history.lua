@@ -22,10 +22,16 @@ local function describe_trail()
 end
 
 local trail = describe_trail()
+
+local function may_be_trimmed(id)
+  if not is_before(trail['max-deleted-entry-id'] or '0-0', id) then return true end
+  -- An operator's XTRIM leaves no such mark, but the trail then holds fewer entries than it was given.
+  if trail['entries-added'] == trail.length then return false end
+  return is_before(id, trail[trail.length > 0 and 'recorded-first-entry-id' or 'last-generated-id'])
+end
+
 local function is_lost(id)
-  if not trail or id == trail['last-generated-id'] then return false end
-  -- One that is older than a trimmed entry may have been trimmed too.
-  if not is_before(trail['max-deleted-entry-id'] or '0-0', id) then return false end
+  if not trail or id == trail['last-generated-id'] or may_be_trimmed(id) then return false end
   return #redis.call('XRANGE', keys.audit, id, id) == 0
 end
 
