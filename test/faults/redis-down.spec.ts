@@ -35,11 +35,15 @@ test('an outage longer than KEYMESH_MAX_STALENESS gives 503, and then recovers b
   const { token } = await fleet.liveLogin();
 
   await redis.kill();
-  await eventually(async () => !(await isReady(fleet.inventory)), { timeout: 6000 });
+  // Each mirror has a count of its own, so the two do not give up at the same moment.
+  const atIssuer = async () => (await fleet.issuer.request('/api/v1/verify', { token })).status;
+  await eventually(
+    async () => expect([await isReady(fleet.inventory), await atIssuer()]).toEqual([false, 503]),
+    { timeout: 6000 },
+  );
   const answer = await present(fleet.inventory, token);
   expect([answer.status, answer.body.error]).toEqual([503, 'unavailable']);
   expect(answer.headers.get('retry-after')).toBe('1');
-  expect((await fleet.issuer.request('/api/v1/verify', { token })).status).toBe(503);
   expect((await fleet.inventory.request('/healthz')).status).toBe(200);
 
   await redis.start();
