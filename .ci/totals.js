@@ -1,6 +1,10 @@
 // Adds up the steps that .ci/run recorded: name, exit status, seconds, Jest's report if any, and why the step could
 // not run if it could not, with tabs between.
 import { readFileSync } from 'node:fs';
+import { relative } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
+
+const SHOWN = { files: 10, lines: 25 };
 
 function readReport(path) {
   try {
@@ -24,10 +28,26 @@ function count(succeeded, reportPath) {
   };
 }
 
+/** Repeats the failures beside the totals, since a host may keep only the end of a long log. */
+function showFailures(reportPaths) {
+  const files = reportPaths.flatMap((path) => readReport(path)?.testResults ?? []);
+  for (const { name, message } of files.filter(({ status }) => status === 'failed').slice(0, SHOWN.files)) {
+    const lines = stripVTControlCharacters(message)
+      .split('\n')
+      .filter((line) => line.trim());
+    console.log(`\nFailed in ${relative('.', name)}:\n${lines.slice(0, SHOWN.lines).join('\n')}`);
+  }
+}
+
+const steps = readFileSync(process.argv[2], 'utf8')
+  .split('\n')
+  .filter(Boolean)
+  .map((line) => line.split('\t'));
+showFailures(steps.map(([, , , reportPath]) => reportPath).filter(Boolean));
+
 const total = { passed: 0, failed: 0 };
 console.log();
-for (const line of readFileSync(process.argv[2], 'utf8').split('\n').filter(Boolean)) {
-  const [name, status, seconds, reportPath, obstacle] = line.split('\t');
+for (const [name, status, seconds, reportPath, obstacle] of steps) {
   const { passed, failed, skipped } = count(status === '0', reportPath);
   total.passed += passed;
   total.failed += failed;

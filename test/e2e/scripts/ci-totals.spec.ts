@@ -36,3 +36,19 @@ test('a step that could not run says why, and counts as failed', async () => {
     stdout: '\nFAIL  containers: not run, since no Docker engine answers\n0 passed, 1 failed\n',
   });
 });
+
+test('the failed tests are named again above the totals', async () => {
+  const cwd = tempFolder();
+  const testResults = [
+    { name: 'good.spec.ts', status: 'passed', message: '' },
+    {
+      name: 'bad.spec.ts',
+      status: 'failed',
+      message: '  ● a ban holds\n\n\u001b[31m  Expected: 401\u001b[39m',
+    },
+  ];
+  writeFileSync(join(cwd, 'report.json'), JSON.stringify({ ...GREEN, numFailedTests: 1, testResults }));
+  writeFileSync(join(cwd, 'steps'), 'suite\t1\t1\treport.json\n');
+  const { stdout } = await runProcess(process.execPath, [join(ROOT, '.ci/totals.js'), 'steps'], { cwd });
+  expect(stdout).toMatch(/^\nFailed in bad.spec.ts:\n {2}● a ban holds\n {2}Expected: 401\n\nFAIL {2}suite/);
+});
