@@ -88,6 +88,7 @@ export type Contract = [
   None<Request<typeof clients.clientChange, Api.ClientChange>>,
   None<Request<typeof clients.secretRotation, Api.SecretRotation>>,
   None<Answer<typeof clients.clientPage, Api.Page<Api.Client>>>,
+  None<Answer<typeof clients.createdClient, Api.CreatedClient>>,
   None<Answer<typeof clients.clientWithSecret, Api.ClientWithSecret>>,
 
   None<Exclude<Request<typeof oauth.tokenRequest, Api.OAuthTokenRequest>, OAuthOnly>>,

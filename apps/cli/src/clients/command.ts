@@ -1,4 +1,4 @@
-import type { Client, ClientChange, ClientWithSecret, SecretRotation } from '@keymesh/api';
+import type { Client, ClientChange, ClientWithSecret, CreatedClient, SecretRotation } from '@keymesh/api';
 import { type Command, Option } from 'commander';
 import { connect } from '../api/connect.js';
 import { route } from '../api/http.js';
@@ -19,6 +19,12 @@ interface ClientOptions {
   /** A name, or false for `--no-realm`. */
   readonly realm?: string | false;
   readonly realmRoles?: string[];
+  /** These three are false for their `--no-` flags. */
+  readonly redirectUri?: string[] | false;
+  readonly postLogoutRedirectUri?: string[] | false;
+  readonly backchannelLogoutUri?: string | false;
+  readonly public?: boolean;
+  readonly pkce?: boolean;
   readonly disable?: true;
   readonly enable?: true;
 }
@@ -34,13 +40,20 @@ const COLUMNS: Columns<Client> = {
   CREATED: (client) => (client.seal_broken ? undefined : formatTime(client.created_at)),
 };
 
-async function printClient(command: Command, client: Client & Partial<ClientWithSecret>): Promise<void> {
+async function printClient(command: Command, client: CreatedClient): Promise<void> {
   const cells = Object.entries(COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(client)] as const);
+  const login = client.redirect_uris && {
+    'redirects to': client.redirect_uris.join(' '),
+    'after logout': client.post_logout_redirect_uris?.join(' '),
+    'back channel': client.backchannel_logout_uri,
+    public: client.public ? 'yes' : 'no',
+    pkce: client.require_pkce ? 'required' : 'optional',
+  };
   const secrets = {
     'old secret ends': formatTime(client.previous_secret_expires_at),
     secret: client.client_secret,
   };
-  await printResult(command, client, ...fields({ ...Object.fromEntries(cells), ...secrets }));
+  await printResult(command, client, ...fields({ ...Object.fromEntries(cells), ...login, ...secrets }));
   if (client.client_secret) note('Store the secret now: it is not shown again.');
 }
 
@@ -48,6 +61,22 @@ function toRealm(name: ClientOptions['realm'], roles: string[] | undefined): Cli
   if (typeof name === 'string' && roles) return { name, roles };
   if (typeof name === 'string' || roles) throw new CommandError('Give --realm and --realm-roles together.');
   return name === false ? null : undefined;
+}
+
+/** Not by commas, which an address may hold. */
+function collectUris(text: string, earlier: string[] | false = []): string[] {
+  return [...(earlier || []), ...text.split(/\s+/).filter(Boolean)];
+}
+
+function toLoginFields(options: ClientOptions): ClientChange {
+  const { redirectUri, postLogoutRedirectUri, backchannelLogoutUri } = options;
+  return {
+    redirect_uris: redirectUri === false ? [] : redirectUri,
+    post_logout_redirect_uris: postLogoutRedirectUri === false ? [] : postLogoutRedirectUri,
+    backchannel_logout_uri: backchannelLogoutUri === false ? null : backchannelLogoutUri,
+    public: options.public,
+    require_pkce: options.pkce,
+  };
 }
 
 async function toBody({
@@ -59,12 +88,14 @@ async function toBody({
   realmRoles,
   disable,
   enable,
+  ...login
 }: ClientOptions): Promise<ClientChange> {
   return {
     role,
     audiences: audience,
     may_exchange: exchange,
     realm: toRealm(realm, realmRoles),
+    ...toLoginFields(login),
     disabled: enable ? false : disable,
     ...(jwks !== undefined && { jwks: jwks === false ? null : await readJwksFile(jwks) }),
   };
@@ -90,9 +121,13 @@ async function show(id: string, _options: unknown, command: Command): Promise<vo
 }
 
 async function create(id: string, options: ClientOptions, command: Command): Promise<void> {
+  if (!options.redirectUri && !(options.role && options.audience))
+    command.error(
+      'error: give --role and --audience for a service, or --redirect-uri for an app that logs users in',
+    );
   const api = await connect();
   const body = { client_id: id, ...(await toBody(options)) };
-  await printClient(command, await api.call<ClientWithSecret>({ method: 'POST', path: '/clients', body }));
+  await printClient(command, await api.call<CreatedClient>({ method: 'POST', path: '/clients', body }));
 }
 
 async function update(id: string, options: ClientOptions, command: Command): Promise<void> {
@@ -128,15 +163,32 @@ async function remove(id: string, _options: unknown, command: Command): Promise<
   if (client) noteRealm(client);
 }
 
+function withLoginOptions(command: Command): Command {
+  return command
+    .option(
+      '--redirect-uri <uri>',
+      'let it log users in, and get them back here; repeat it for each',
+      collectUris,
+    )
+    .option(
+      '--post-logout-redirect-uri <uri>',
+      'where users may go after a logout; repeat it for each',
+      collectUris,
+    )
+    .option('--backchannel-logout-uri <uri>', 'where it is told of logouts')
+    .option('--public', 'it has no secret, as in a browser or on a phone')
+    .option('--pkce', 'refuse its logins without PKCE, as by default')
+    .option('--no-pkce', 'let it log users in without PKCE');
+}
+
 export function registerClients(program: Command): void {
-  const clients = program.command('clients').description('manage the services that get tokens of their own');
+  const clients = program.command('clients').description('manage services, and apps that log users in');
   clients.command('list').description('list clients').action(list);
   clients.command('show <id>').description('show one client').action(show);
-  clients
-    .command('create <id>')
+  withLoginOptions(clients.command('create <id>'))
     .description('create a client, and show its secret once')
-    .requiredOption('--role <role>', 'the role in its tokens')
-    .requiredOption('--audience <names>', 'the services that it may call, joined by commas', collectList)
+    .option('--role <role>', 'the role in its tokens')
+    .option('--audience <names>', 'the services that it may call, joined by commas', collectList)
     .option('--exchange', "let it exchange a user's token, to act for them")
     .option('--jwks <file>', 'its public keys, with which it can sign in without its secret')
     .option(
@@ -144,10 +196,13 @@ export function registerClients(program: Command): void {
       "let it manage the sessions of this realm's users; it needs the audience keymesh",
     )
     .option('--realm-roles <roles>', 'the roles that it may give them, joined by commas', collectList)
-    .addHelpText('after', '\nExample:\n  keymesh clients create orders --role service --audience inventory')
+    .addHelpText(
+      'after',
+      '\nExamples:\n  keymesh clients create orders --role service --audience inventory\n' +
+        '  keymesh clients create wiki --redirect-uri https://wiki.example.com/callback',
+    )
     .action(create);
-  clients
-    .command('update <id>')
+  withLoginOptions(clients.command('update <id>'))
     .description('change a client')
     .option('--role <role>', 'the role in its tokens')
     .option('--audience <names>', 'all the services that it may call, joined by commas', collectList)
@@ -161,6 +216,10 @@ export function registerClients(program: Command): void {
     .option('--realm-roles <roles>', 'the roles that it may give them, joined by commas', collectList)
     .option('--no-jwks', 'remove its public keys')
     .option('--no-realm', 'take its realm away')
+    .option('--no-redirect-uri', 'stop it logging users in')
+    .option('--no-post-logout-redirect-uri', 'remove those addresses')
+    .option('--no-backchannel-logout-uri', 'stop telling it of logouts')
+    .option('--no-public', 'make it need a secret, which rotate-secret then gives')
     .addOption(new Option('--disable', 'revoke its tokens, and refuse new ones').conflicts('enable'))
     .option('--enable', 'let it get tokens again')
     .option(...YES_OPTION)

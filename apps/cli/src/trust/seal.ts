@@ -48,11 +48,12 @@ function describeReview({ admins, clients }: Review, { policy }: FleetView, take
     ),
     ...section(
       'Clients',
-      clients.map(({ id, role, audiences, realm, mayExchange, disabled }) => {
+      clients.map(({ id, role, audiences, realm, mayExchange, uris, disabled }) => {
         const rights = [
-          `${role} at ${audiences.join(' ')}`,
+          `${role || 'no role'} at ${audiences.join(' ')}`,
           ...(realm === undefined ? [] : [`realm ${realm.name} with ${realm.roles.join(' ')}`]),
           ...(mayExchange ? ['may exchange tokens'] : []),
+          ...(uris ? [`logs users in at ${uris.join(' ')}`] : []),
         ];
         return `${id} (${rights.join(', ')}${state(disabled)})`;
       }),

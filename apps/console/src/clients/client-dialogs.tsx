@@ -1,4 +1,4 @@
-import type { Client, ClientChange, ClientWithSecret } from '@keymesh/api';
+import type { Client, ClientChange, ClientWithSecret, CreatedClient } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { path, session } from '../api/admin.js';
 import type { Tagged } from '../api/request.js';
@@ -25,8 +25,8 @@ async function change({ client }: Props, changes: ClientChange, outcome: string)
 const showSecretOf = ({ client_id: id, client_secret: secret }: ClientWithSecret): Promise<void> =>
   showSecret({ title: `The secret of ${id}`, label: 'Client secret', secret });
 
-async function open(created: ClientWithSecret): Promise<void> {
-  await showSecretOf(created);
+async function open(created: CreatedClient): Promise<void> {
+  if (created.client_secret) await showSecretOf({ ...created, client_secret: created.client_secret });
   toast('The client is created.');
   location.hash = linkTo('clients', created.client_id);
 }
@@ -63,7 +63,7 @@ export function CreateClient({ onClose }: { onClose: () => void }): VNode {
       onClose={onClose}
       action={async (values) => {
         const body = { client_id: values.text('client_id').trim(), ...readClientFields(values) };
-        void open(await session.call<ClientWithSecret>('POST', '/clients', body));
+        void open(await session.call<CreatedClient>('POST', '/clients', body));
       }}
     >
       <TextField
@@ -98,7 +98,7 @@ export function EditClient(props: Props): VNode {
       confirm="Save changes"
       onClose={props.onClose}
       action={async (values) => {
-        const fields = Object.entries(readClientFields(values)).filter(
+        const fields = Object.entries(readClientFields(values, client)).filter(
           ([name, value]) => JSON.stringify(value) !== JSON.stringify(client[name as keyof Client]),
         );
         if (fields.length === 0) throw new Error('Nothing is changed.');

@@ -28,8 +28,27 @@ function Secret({ client }: { client: Client }): VNode {
   );
 }
 
-function mayChange(viewer: Viewer, { role, realm, may_exchange, audiences }: Client): boolean {
-  const isPlain = !realm && !may_exchange && !audiences.includes('keymesh');
+function Addresses({ uris = [] }: { uris?: readonly string[] }): VNode {
+  return <>{uris.length === 0 ? 'None' : uris.map((uri) => <div key={uri}>{uri}</div>)}</>;
+}
+
+function LoginSettings({ client }: { client: Client }): VNode {
+  return (
+    <>
+      <Setting label="Redirect addresses">
+        <Addresses uris={client.redirect_uris} />
+      </Setting>
+      <Setting label="After logout">
+        <Addresses uris={client.post_logout_redirect_uris} />
+      </Setting>
+      <Setting label="Back-channel logout">{client.backchannel_logout_uri ?? 'None'}</Setting>
+      <Setting label="PKCE">{client.require_pkce ? 'Required' : 'Optional'}</Setting>
+    </>
+  );
+}
+
+function mayChange(viewer: Viewer, { role, realm, may_exchange, audiences, redirect_uris }: Client): boolean {
+  const isPlain = !realm && !redirect_uris && !may_exchange && !audiences.includes('keymesh');
   return viewer.isAdmin || (isPlain && viewer.may('keymesh:clients:write') && viewer.manages(role));
 }
 
@@ -70,10 +89,9 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
             </Empty>
           ) : (
             <dl class="card settings">
-              <Setting label="Role">
-                <code>{client.role}</code>
-              </Setting>
+              <Setting label="Role">{client.role ? <code>{client.role}</code> : 'None'}</Setting>
               <Setting label="Audiences">{client.audiences.join(', ')}</Setting>
+              {client.redirect_uris && <LoginSettings client={client} />}
               <Setting label="Acts for users">
                 {client.may_exchange ? 'Yes, by token exchange' : 'No'}
               </Setting>
@@ -83,8 +101,8 @@ export function ClientScreen({ id, viewer }: { id: string; viewer: Viewer }): VN
                   : 'None'}
               </Setting>
               <Setting label="Public keys">{client.jwks?.keys.length ?? 'None'}</Setting>
-              <Setting label="Secret" action={opener('RotateSecret', 'Rotate secret')}>
-                <Secret client={client} />
+              <Setting label="Secret" action={!client.public && opener('RotateSecret', 'Rotate secret')}>
+                {client.public ? 'None: it is a public client' : <Secret client={client} />}
               </Setting>
               <Setting
                 label="Status"

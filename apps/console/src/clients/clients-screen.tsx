@@ -13,7 +13,7 @@ import { CreateClient } from './client-dialogs.js';
 
 const COLUMNS: Column<Client>[] = [
   { label: 'Client', kind: 'lead', cell: ({ client_id: id }) => <a href={linkTo('clients', id)}>{id}</a> },
-  { label: 'Role', kind: 'tight', cell: (client) => <code>{client.role}</code> },
+  { label: 'Role', kind: 'tight', cell: ({ role }) => role && <code>{role}</code> },
   { label: 'Audiences', cell: (client) => client.audiences.join(', ') },
   { label: 'Acts for users', cell: (client) => !client.seal_broken && (client.may_exchange ? 'Yes' : 'No') },
   {
@@ -29,7 +29,7 @@ export function ClientsScreen({ search, viewer }: { search: string; viewer: View
   return (
     <Screen
       title="Clients"
-      summary="The services that get tokens of their own."
+      summary="The services that get tokens of their own, and the apps that log users in."
       actions={
         viewer.may('keymesh:clients:write') && (
           <button class="primary" onClick={() => setCreating(true)}>

@@ -61,11 +61,21 @@ export function TextArea(props: Labelled & { defaultValue?: string; required?: b
   );
 }
 
-export function Checkbox({ label, name, hint, initial }: Labelled & { initial?: boolean }): VNode {
+export function Checkbox(
+  props: Labelled & { initial?: boolean; onChange?: (checked: boolean) => void },
+): VNode {
+  const { label, name, hint, initial, onChange } = props;
   const id = useId();
   return (
     <div class="checkbox">
-      <input type="checkbox" id={id} name={name} defaultChecked={initial} aria-describedby={`${id}-hint`} />
+      <input
+        type="checkbox"
+        id={id}
+        name={name}
+        defaultChecked={initial}
+        onChange={(event) => onChange?.(event.currentTarget.checked)}
+        aria-describedby={`${id}-hint`}
+      />
       <label for={id}>{label}</label>
       <small id={`${id}-hint`}>{hint}</small>
     </div>

@@ -6,13 +6,13 @@ import { useResource } from '../api/use-resource.js';
 import { Field } from './fields.js';
 
 /** A new account starts with no role chosen, so that none is granted by default. */
-export function RoleField({ current }: { current?: string }): VNode {
+export function RoleField({ current, optional }: { current?: string; optional?: boolean }): VNode {
   const { data, error } = useResource<RoleList>('/roles');
   const { data: rights } = useResource<Rights>('/me/rights');
   const offered = data?.roles.filter((name) => rights?.admin !== false || rights.manages.includes(name));
   const [role, setRole] = useState(current ?? '');
   // An account may hold a role that has since left the settings.
-  const roles = new Set([...(offered ?? []), ...(current === undefined ? [] : [current])]);
+  const roles = new Set([...(offered ?? []), ...(current ? [current] : [])]);
 
   let hint: string | undefined;
   if (error !== undefined) hint = `The roles could not be loaded. ${messageOf(error)}`;
@@ -21,8 +21,17 @@ export function RoleField({ current }: { current?: string }): VNode {
   return (
     <Field label="Role" name="role" hint={hint}>
       {(control) => (
-        <select {...control} required value={role} onChange={(event) => setRole(event.currentTarget.value)}>
-          {current === undefined && <option value="">{data ? 'Choose a role' : 'Loading…'}</option>}
+        <select
+          {...control}
+          required={!optional}
+          value={role}
+          onChange={(event) => setRole(event.currentTarget.value)}
+        >
+          {optional ? (
+            <option value="">None</option>
+          ) : (
+            !current && <option value="">{data ? 'Choose a role' : 'Loading…'}</option>
+          )}
           {[...roles].map((name) => (
             <option key={name} value={name}>
               {name}

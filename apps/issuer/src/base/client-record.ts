@@ -3,11 +3,22 @@ import { type Engine, handleOf, parseSid } from '@keymesh/issuer/engine';
 import { z } from 'zod';
 import { type RecordKind, type Sealed, SealedRecords } from './sealed-records.js';
 
+/** What a client has if it logs users in. No list is empty, since Lua's JSON would turn it into an object. */
+export interface LoginSettings {
+  readonly redirectUris?: readonly string[];
+  readonly postLogoutRedirectUris?: readonly string[];
+  readonly backchannelLogoutUri?: string;
+  /** Nobody knows its secret and it has no keys, so a released issuer gives it nothing either. */
+  readonly isPublic?: true;
+  readonly isPkceOptional?: true;
+}
+
 /** The value of a `client` key. Times are Unix seconds. */
-export interface ClientRecord extends Sealed {
+export interface ClientRecord extends LoginSettings, Sealed {
   readonly id: string;
   /** Tells it from a deleted client of the same id. A released server gives none. */
   readonly uid?: string;
+  /** Empty for one that only logs users in. No guard takes the token that a released issuer would sign for it. */
   readonly role: string;
   readonly audiences: readonly string[];
   readonly mayExchange: boolean;
@@ -52,6 +63,11 @@ const CLIENT: RecordKind<ClientRecord> = {
       disabled: z.boolean(),
       jwks: z.string(),
       realm: z.object({ name: z.string(), roles: z.array(z.string()) }).optional(),
+      redirectUris: z.array(z.string()).optional(),
+      postLogoutRedirectUris: z.array(z.string()).optional(),
+      backchannelLogoutUri: z.string().optional(),
+      isPublic: z.literal(true).optional(),
+      isPkceOptional: z.literal(true).optional(),
       createdAt: z.number(),
       sid: z.string(),
       secret: secretDigest,

@@ -25,6 +25,8 @@ import {
   clientPage,
   type ClientWithSecret,
   clientWithSecret,
+  type CreatedClient,
+  createdClient,
   type NewClient,
   newClient,
   type SecretRotation,
@@ -34,7 +36,20 @@ import {
 /** A new secret is no change: it overtakes no edit. */
 function versionOfClient(client: ClientRecord): string {
   const { uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm } = client;
-  return versionOf([uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm?.name, realm?.roles]);
+  const fields = [uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm?.name, realm?.roles];
+  return versionOf([...fields, describeLogin(client)]);
+}
+
+function describeLogin(client: ClientRecord): Partial<Client> | undefined {
+  return (
+    client.redirectUris && {
+      redirect_uris: [...client.redirectUris],
+      post_logout_redirect_uris: [...(client.postLogoutRedirectUris ?? [])],
+      backchannel_logout_uri: client.backchannelLogoutUri,
+      public: client.isPublic === true,
+      require_pkce: !client.isPkceOptional,
+    }
+  );
 }
 
 @Controller('api/v1/clients')
@@ -43,13 +58,14 @@ export class ClientsController {
 
   @Post()
   @Needs('keymesh:clients:write')
-  @Answers(201, 'Create a service identity', clientWithSecret)
+  @Answers(201, 'Create a service identity, or an app that logs users in', createdClient)
   async create(
     @Body({ schema: newClient }) body: NewClient,
     @RequestOrigin() origin: Origin,
     @CallerReach() reach: Reach | undefined,
-  ): Promise<ClientWithSecret> {
-    return this.describeWithSecret(await this.clients.create(body, origin, reach));
+  ): Promise<CreatedClient> {
+    const [record, secret] = await this.clients.create(body, origin, reach);
+    return record.isPublic ? this.describe(record) : this.describeWithSecret([record, secret]);
   }
 
   @Get()
@@ -120,6 +136,7 @@ export class ClientsController {
       disabled,
       jwks: jwks ? (JSON.parse(jwks) as unknown) : undefined,
       realm: realm && { name: realm.name, roles: [...realm.roles] },
+      ...describeLogin(record),
       created_at: createdAt,
       previous_secret_expires_at: this.clients.overlapsOf(record).at(-1)?.until,
       seal_broken: record.isBroken,

@@ -18,11 +18,13 @@ import { assertIntact } from '../../base/sealed-records.js';
 import { decodeCursor, type NamePageQuery, type Page, readPage } from '../../http/paging.js';
 import type { Reach } from '../../http/reach.js';
 import {
+  assertLoginFits,
   assertMayChange,
   assertRealmFits,
   type ClientEdit,
   edited,
   liveSecrets,
+  loginSettings,
   revokesTokens,
 } from './client-rules.js';
 import type { ClientChange, NewClient } from './clients.schemas.js';
@@ -107,11 +109,11 @@ export class Clients {
   }
 
   async create(
-    { client_id: id, role, audiences, jwks, may_exchange, realm }: NewClient,
+    { client_id: id, role = '', audiences = [id], jwks, may_exchange, realm, ...login }: NewClient,
     origin: Origin,
     reach: Reach | undefined,
   ): Promise<[ClientRecord, secret: string]> {
-    await this.roles.assertKnown(role);
+    await this.roles.assertKnown(role || undefined);
     const secret = newSecret();
     const client: ClientRecord = {
       id,
@@ -121,6 +123,7 @@ export class Clients {
       mayExchange: may_exchange,
       disabled: false,
       realm,
+      ...loginSettings(login),
       jwks: jwks ? JSON.stringify(jwks) : '',
       createdAt: Math.floor(this.nowSeconds()),
       sid: newSid(id),
@@ -128,6 +131,7 @@ export class Clients {
     };
     assertMayChange(reach, client, 'given');
     assertRealmFits(client, this.config.adminRole);
+    assertLoginFits(client);
     const created = await this.store.run(createClient, {
       keys: this.keysOf(id),
       args: { client: this.records.sealed(client) },
@@ -136,7 +140,7 @@ export class Clients {
         event: 'client.created',
         share: 'change',
         target: id,
-        detail: { role, audiences, may_exchange, realm },
+        detail: { role, audiences, may_exchange, realm, ...login },
       },
     });
     if (!created) throw new KeymeshError('conflict', 'A client with this id exists already.');
@@ -151,7 +155,7 @@ export class Clients {
     precondition?: Precondition,
   ): Promise<ClientRecord> {
     const { may_exchange: mayExchange, ...plain } = change;
-    await this.roles.assertKnown(change.role);
+    await this.roles.assertKnown(change.role === '' ? undefined : change.role);
     const keySet = jwks === null ? '' : jwks && JSON.stringify(jwks);
     const detail = { ...change, jwks_changed: jwks === undefined ? undefined : true };
     return this.change(

@@ -60,7 +60,7 @@ export class ClientAuthentication {
     const client = id ? await this.clients.findTogether(id) : undefined;
 
     let result: Authentication = { status: 'refused' };
-    if (client && !client.disabled) {
+    if (client && !client.disabled && !client.isPublic) {
       if (assertion) result = await this.assertions.check(assertion, client);
       if (!assertion && this.hasSecret(client, basic?.secret ?? body.client_secret ?? '')) return client;
       if (result.status === 'authenticated') return client;

@@ -12,6 +12,9 @@ export class ClientCredentialsGrant implements Grant {
   readonly type = 'client_credentials';
 
   issue(draft: TokenDraft, client: ClientRecord, request: TokenRequest): AccessToken {
+    if (!client.role) {
+      throw new OAuthError('unauthorized_client', 'This client has no role, so it gets no token of its own.');
+    }
     // The client would take its own token, with its own role, for one that has only the user's rights.
     if (request.subject_token) {
       throw new OAuthError('invalid_request', `subject_token goes with the grant_type ${TOKEN_EXCHANGE}.`);

@@ -83,7 +83,8 @@ export class AccessReview {
   private async enabledClients(): Promise<Map<string, ClientRecord[]>> {
     const byRole = new Map<string, ClientRecord[]>();
     for await (const client of allClients(this.engine)) {
-      if (!client.disabled && !byRole.get(client.role)?.push(client)) byRole.set(client.role, [client]);
+      if (client.disabled || client.isPublic) continue;
+      if (!byRole.get(client.role)?.push(client)) byRole.set(client.role, [client]);
     }
     return byRole;
   }

@@ -49,6 +49,8 @@ export interface Review {
     audiences: readonly string[];
     realm?: ClientRealm;
     mayExchange: boolean;
+    /** Where it has users' codes, browsers and logouts sent. */
+    uris?: readonly string[];
     disabled: boolean;
   }[];
   /** How many there are in all. */
@@ -92,12 +94,16 @@ export class RecordSealing {
     const { listed: clients } = await this.list(walks.clients, options);
     return {
       admins: admins.map(({ username, role, disabled }) => ({ username, role, disabled })),
-      clients: clients.map(({ id, role, audiences, realm, mayExchange, disabled }) => ({
+      clients: clients.map(({ id, role, audiences, realm, mayExchange, disabled, ...login }) => ({
         id,
         role,
         audiences,
         realm,
         mayExchange,
+        uris: login.redirectUris?.concat(
+          login.postLogoutRedirectUris ?? [],
+          login.backchannelLogoutUri ?? [],
+        ),
         disabled,
       })),
       accounts: total,
