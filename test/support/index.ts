@@ -21,3 +21,4 @@ export {
 export { replicated } from './replicated.js';
 export { pasteTour } from './tour.js';
 export { TestRoot, testRoot } from './trust.js';
+export { type Visit, Visitor } from './visitor.js';

@@ -18,6 +18,7 @@ import { KeysModule } from './features/keys/keys.module.js';
 import { LoginModule } from './features/login/login.module.js';
 import { MonitoringModule } from './features/monitoring/monitoring.module.js';
 import { OAuthModule } from './features/oauth/oauth.module.js';
+import { PagesModule } from './features/pages/pages.module.js';
 import { PolicyModule } from './features/policy/policy.module.js';
 import { RealmsModule } from './features/realms/realms.module.js';
 import { ReportsModule } from './features/reports/reports.module.js';
@@ -30,6 +31,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     SessionsModule,
     LoginModule,
     FactorsModule,
+    PagesModule,
     ApiKeysModule,
     TransferModule,
     ClientsModule,

@@ -11,6 +11,7 @@ import {
 } from '@keymesh/settings';
 import { type FactorSettings, readFactorSettings } from './factor-settings.js';
 import { MIN_LENGTH, passwordRefusal } from './password-policy.js';
+import { readSiteSettings, type SiteSettings } from './site-settings.js';
 import { isProxyEntry } from './trusted-proxies.js';
 import { canonicalUsername, usernameProblem } from './username.js';
 
@@ -43,6 +44,7 @@ export class Config {
   readonly logLevel: string;
   readonly trustedProxies: readonly string[];
   readonly corsOrigins: readonly string[];
+  readonly site: SiteSettings;
 
   readonly roles: readonly string[];
   readonly adminRole: string;
@@ -83,6 +85,7 @@ export class Config {
       settings.fail('TRUSTED_PROXIES', 'must list addresses, ranges such as 10.0.0.0/8, or host names.');
     }
     this.corsOrigins = settings.origins('CORS_ORIGINS', { strict: true }) ?? [];
+    this.site = readSiteSettings(settings);
 
     this.roles = settings.list('ROLES') ?? DEFAULT_ROLES;
     if (!this.roles.every((role) => ROLE.test(role))) {

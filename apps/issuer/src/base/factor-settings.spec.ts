@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Settings } from '@keymesh/guard/settings';
 import { readFactorSettings } from './factor-settings.js';
+import { readSiteSettings } from './site-settings.js';
 
 const [OLD, NEW] = [randomBytes(32).toString('base64'), randomBytes(32).toString('base64')];
 const PLAIN = Buffer.from('a secret');
@@ -13,7 +14,12 @@ function read(
   const settings = new Settings(
     Object.fromEntries(Object.entries(env).map(([name, text]) => [`KEYMESH_${name}`, text])),
   );
-  return readFactorSettings(settings, { roles: ['admin', 'user'], publicUrl, corsOrigins });
+  return readFactorSettings(settings, {
+    roles: ['admin', 'user'],
+    publicUrl,
+    corsOrigins,
+    site: readSiteSettings(settings),
+  });
 }
 
 describe('data keys', () => {

@@ -26,6 +26,7 @@ interface Surroundings {
   readonly roles: readonly string[];
   readonly publicUrl: string;
   readonly corsOrigins: readonly string[];
+  readonly site: { readonly name: string | undefined };
 }
 
 export const NO_DATA_KEYS =
@@ -56,7 +57,7 @@ export function readFactorSettings(settings: Settings, around: Surroundings): Fa
     );
   }
 
-  const displayName = settings.text('DISPLAY_NAME') ?? 'Keymesh';
+  const displayName = settings.text('DISPLAY_NAME') ?? around.site.name?.replaceAll(':', ' ') ?? 'Keymesh';
   // In an otpauth: URI, a colon ends the name.
   if (!/^[^:\p{Cc}]{1,64}$/u.test(displayName)) {
     settings.fail('DISPLAY_NAME', 'must be at most 64 characters, with no colon.');

@@ -1,0 +1,54 @@
+import { type Content, html, type Html } from './html.js';
+
+export interface Field {
+  readonly name: string;
+  readonly label: string;
+  /** Needed only where a page has two fields of one name. */
+  readonly id?: string;
+  readonly type?: 'text' | 'password' | 'email';
+  readonly value?: string;
+  readonly autocomplete?: string;
+  readonly inputmode?: 'numeric';
+  readonly hint?: string;
+  readonly autofocus?: boolean;
+  readonly optional?: boolean;
+}
+
+function attributes(values: Record<string, string | boolean | undefined>): Html[] {
+  return Object.entries(values).flatMap(([name, value]) => {
+    if (value === undefined || value === false) return [];
+    return value === true ? html` ${name}` : html` ${name}="${value}"`;
+  });
+}
+
+export function field({ name, label, id = name, type = 'text', hint, optional, ...rest }: Field): Html {
+  const hintId = hint && `${id}-hint`;
+  const all = attributes({ id, name, type, ...rest, required: !optional, 'aria-describedby': hintId });
+  return html`<div class="field">
+    <label for="${id}">${label}</label>
+    <input${all} autocapitalize="none" spellcheck="false" />
+    ${hint && html`<small id="${hintId}">${hint}</small>`}
+  </div>`;
+}
+
+/** Leaves out those that have no value. */
+export function hidden(fields: Readonly<Record<string, string | undefined>>): Html {
+  const inputs = Object.entries(fields).map(
+    ([name, value]) => value !== undefined && html`<input type="hidden" name="${name}" value="${value}" />`,
+  );
+  return html`${inputs}`;
+}
+
+export function button(label: Content, kind: 'primary' | 'secondary' | 'danger' = 'primary'): Html {
+  return html`<button type="submit" class="button ${kind}">${label}</button>`;
+}
+
+/** What went wrong. */
+export function alert(message: Content): Html {
+  return html`${message && html`<p class="message bad" role="alert">${message}</p>`}`;
+}
+
+/** What went well, or what comes next. */
+export function notice(message: Content): Html {
+  return html`${message && html`<p class="message" role="status">${message}</p>`}`;
+}
