@@ -16,6 +16,10 @@ export interface ImportedUser {
   readonly factors?: string;
   /** Without it, a user who exists keeps theirs. */
   readonly claims?: AccountClaims;
+  /** Without it, a user who exists keeps theirs. Null removes it. */
+  readonly email?: string | null;
+  /** The system that the row comes from has verified `email`, so password resets may go there. */
+  readonly email_verified?: boolean;
 }
 
 /** `POST /api/v1/user-imports` */
@@ -48,4 +52,7 @@ export interface ExportedUser {
   /** Opaque. Only a user with a second factor has it. */
   readonly factors?: string;
   readonly claims?: AccountClaims;
+  readonly email?: string;
+  /** Present with an address. */
+  readonly email_verified?: boolean;
 }

@@ -31,6 +31,10 @@ export interface User {
   readonly role: string;
   /** Absent with none. */
   readonly claims?: AccountClaims;
+  /** Absent with none. Several users may have the same. */
+  readonly email?: string;
+  /** Present with an address: whether the user has shown that they read it. */
+  readonly email_verified?: boolean;
   readonly disabled: boolean;
   readonly created_at: number;
   readonly second_factors: FactorKind[];
@@ -78,6 +82,7 @@ export interface NewUser {
   readonly password_hash?: string | null;
   readonly disabled?: boolean;
   readonly claims?: AccountClaims;
+  readonly email?: string | null;
 }
 
 /** `PATCH /api/v1/users/{username}` */
@@ -90,6 +95,8 @@ export interface UserChange {
   readonly disabled?: boolean;
   /** Replaces all of them, which revokes the user's tokens. `{}` removes them. */
   readonly claims?: AccountClaims;
+  /** Null removes it. A new address is not verified. */
+  readonly email?: string | null;
 }
 
 /** The 400 for a password that may not be set. */

@@ -2,6 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { handleOf, nonce } from '@keymesh/issuer/engine';
 import {
   type Account,
+  emailEntry,
+  hasCredential,
   isExposed,
   passwordHashOf,
   type StoredPassword,
@@ -18,6 +20,10 @@ export interface UserFields {
   readonly disabled?: boolean;
   /** JSON text. `{}` is none. */
   readonly claims?: string;
+  /** Canonical. Null is none. */
+  readonly email?: string | null;
+  /** Without it, an address that stays is as verified as it was, and a new one is not. */
+  readonly emailVerified?: boolean;
 }
 
 export interface AccountChange {
@@ -39,7 +45,8 @@ export function newAccount(fields: UserFields & { readonly id?: string }, nowMs:
 
 export function withFields<Item extends UserRecord>(account: Item, fields: Partial<UserFields>): Item {
   const { username = account.username, role = account.role, disabled = account.disabled } = fields;
-  const { claims = account.claims } = fields;
+  const { claims = account.claims, email = account.email } = fields;
+  const { emailVerified = email === account.email && account.emailVerified } = fields;
   const { hash, realHash, newKind } = fields.password ?? account;
   return {
     ...account,
@@ -50,6 +57,8 @@ export function withFields<Item extends UserRecord>(account: Item, fields: Parti
     realHash,
     newKind,
     claims: claims === '{}' ? undefined : claims,
+    email: email ?? undefined,
+    emailVerified: email && emailVerified ? true : undefined,
   };
 }
 
@@ -64,19 +73,32 @@ function endsSessions(before: Account, { after, keepsSessions }: AccountChange):
   );
 }
 
+function voidsLinks(before: Account, after: Account): boolean {
+  return (
+    after.role !== before.role ||
+    after.email !== before.email ||
+    hasCredential(after) !== hasCredential(before)
+  );
+}
+
 /** What the script is to do, but for the seal. */
 export function planWrite(change: AccountChange): UserWrite {
   const { before, after } = change;
   const handle = handleOf((before ?? after)?.username ?? '');
-  if (!before) return { handle, after, formerRoles: [] };
+  const emailEntries = { former: before && emailEntry(before), next: after && emailEntry(after) };
+  if (!before) return { handle, after, formerRoles: [], emailEntries };
   const ends = endsSessions(before, change);
-  const write = { handle, before, formerRoles: [before.role], endsSessions: ends };
+  const write = { handle, before, formerRoles: [before.role], emailEntries, endsSessions: ends };
   if (!after) return write;
   // A login that is under way knows nothing of these.
   const gainsSome = (['factors', 'claims'] as const).some((field) => after[field] && !before[field]);
   return {
     ...write,
-    after: ends || gainsSome ? { ...after, stamp: nonce() } : after,
+    after: {
+      ...after,
+      ...((ends || gainsSome) && { stamp: nonce() }),
+      ...((ends || voidsLinks(before, after)) && { linkStamp: nonce() }),
+    },
     keptSession: after.disabled || isExposed(before) ? undefined : change.keptSession,
     renewsSessions: after.role !== before.role || after.claims !== before.claims,
   };

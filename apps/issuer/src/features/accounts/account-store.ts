@@ -5,8 +5,11 @@ import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
 import { SealedRecords } from '../../base/sealed-records.js';
 import { type AccountChange, adminsLost, planWrite, withSessionStamp } from './account-changes.js';
-import { ACCOUNT, type Account, indexKeys, userKey, type UserRecord } from './user-record.js';
+import { ACCOUNT, type Account, emailPrefix, indexKeys, userKey, type UserRecord } from './user-record.js';
 import { assignIds, type SaveConditions, type saveUsers } from './users.scripts.js';
+
+/** Of one address, so that a lookup is bounded. */
+const MAX_EMAIL_HOLDERS = 20;
 
 interface SaveOptions extends SaveConditions {
   readonly audit?: AuditEntry;
@@ -39,6 +42,19 @@ export class AccountStore extends SealedRecords<UserRecord> {
     const key = userKey(this.store.names, handle);
     const json = await this.readText(key);
     return json === null ? undefined : this.verify(key, json);
+  }
+
+  /** The accounts that have this canonical address, verified or else not. The index is a hint, and the record decides. */
+  async findByEmail(email: string, isVerified: boolean): Promise<Account[]> {
+    const [index, prefix] = [indexKeys(this.store.names).emails, emailPrefix(email, isVerified)];
+    const entries = await this.store.read((redis) =>
+      redis.zrangebylex(index, `[${prefix}`, `(${prefix}~`, 'LIMIT', 0, MAX_EMAIL_HOLDERS),
+    );
+    const records = await Promise.all(entries.map((entry) => this.findByHandle(entry.slice(prefix.length))));
+    return (await this.withIds(records)).filter(
+      (account): account is Account =>
+        account?.email === email && (account.emailVerified === true) === isVerified,
+    );
   }
 
   /** Stores the ids that these records lack, and reads those again. */

@@ -8,7 +8,14 @@ import { decodeCursor, encodeCursor, type Page, readPage } from '../../http/pagi
 import { hashKind } from '../passwords/hash-formats.js';
 import { AccountStore } from './account-store.js';
 import { isThrottled, loginObstacles, type LoginRules, throttledUntil } from './login-obstacles.js';
-import { type Account, claimsOf, indexKeys, passwordHashOf, type UserRecord } from './user-record.js';
+import {
+  type Account,
+  claimsOf,
+  describeEmail,
+  indexKeys,
+  passwordHashOf,
+  type UserRecord,
+} from './user-record.js';
 import { Users } from './users.js';
 import type { UserQuery } from './users.schemas.js';
 
@@ -59,6 +66,7 @@ export class UserDirectory {
       username,
       role,
       claims: claimsOf(account),
+      ...describeEmail(account),
       disabled,
       created_at: createdAt,
       second_factors: [...(account.factors?.kinds ?? [])],

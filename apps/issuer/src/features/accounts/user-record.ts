@@ -1,6 +1,6 @@
 import { hash as hashText } from 'node:crypto';
-import type { Names } from '@keymesh/issuer/engine';
-import type { AccountClaims, FactorKind } from '@keymesh/api';
+import { digest, handleOf, type Names } from '@keymesh/issuer/engine';
+import type { AccountClaims, FactorKind, User } from '@keymesh/api';
 import { z } from 'zod';
 import type { RecordKind, Sealed } from '../../base/sealed-records.js';
 import { releasedCanRead } from '../passwords/hash-formats.js';
@@ -41,6 +41,12 @@ export interface UserRecord extends StoredPassword, Sealed {
   readonly disabled: boolean;
   /** JSON text, since Lua's JSON would round its numbers. Absent with none. */
   readonly claims?: string;
+  /** Canonical. Several accounts may have the same. */
+  readonly email?: string;
+  /** Whoever holds the account has shown that they read this mailbox. Without that, the address is anyone's word. */
+  readonly emailVerified?: true;
+  /** New with each change that voids its links, so that undoing the change revives none. */
+  readonly linkStamp?: string;
   /** Unix seconds. */
   readonly createdAt: number;
   readonly lastLoginAt?: number;
@@ -71,6 +77,11 @@ export function passwordHashOf({ hash, realHash }: StoredPassword): string | nul
   return typeof stored === 'string' ? withoutMark(stored) : null;
 }
 
+/** Whether anyone has made the account theirs. */
+export function hasCredential(account: UserRecord): boolean {
+  return passwordHashOf(account) !== null || account.factors !== undefined;
+}
+
 /** An older issuer has reset the password, and admits it with no second factor, or with no claims. */
 export function isExposed({ hash, factors, claims }: UserRecord): boolean {
   if (hash === UNMATCHABLE_HASH) return false;
@@ -95,18 +106,32 @@ export function claimsOf({ claims }: UserRecord): AccountClaims | undefined {
   return claims === undefined ? undefined : (JSON.parse(claims) as AccountClaims);
 }
 
+export function describeEmail({ email, emailVerified }: UserRecord): Pick<User, 'email' | 'email_verified'> {
+  return email === undefined ? {} : { email, email_verified: emailVerified === true };
+}
+
 export function userKey(names: Names, handle: string): string {
   return names.of('user', handle);
 }
 
+/** What the entries of `emails` start with. Verified ones stand apart, so that no number of others can hide them. */
+export function emailPrefix(email: string, isVerified: boolean): string {
+  return `${digest(email)}:${isVerified ? 'verified' : 'unverified'}:`;
+}
+
+export function emailEntry({ username, email, emailVerified }: UserRecord): string | undefined {
+  return email && emailPrefix(email, emailVerified === true) + handleOf(username);
+}
+
 export function indexKeys(
   names: Names,
-): Record<'usernames' | 'role_holders' | 'passkey_users' | 'account_ids', string> {
+): Record<'usernames' | 'role_holders' | 'passkey_users' | 'account_ids' | 'emails', string> {
   return {
     usernames: names.of('usernames'),
     role_holders: names.of('role-holders'),
     passkey_users: names.of('passkey-users'),
     account_ids: names.of('account-ids'),
+    emails: names.of('emails'),
   };
 }
 
@@ -125,6 +150,9 @@ export const ACCOUNT: RecordKind<UserRecord> = {
     role: z.string(),
     disabled: z.boolean(),
     claims: text,
+    email: text,
+    emailVerified: z.literal(true).optional(),
+    linkStamp: text,
     hash: z.string(),
     realHash: wellFormedText.optional(),
     newKind: z.literal(true).optional(),

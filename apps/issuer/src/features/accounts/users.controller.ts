@@ -43,9 +43,15 @@ function assertMaySet({ claims }: UserChange, { operations }: Rights): void {
   throw new KeymeshError('forbidden', 'To set claims, your role needs keymesh:users:claims as well.');
 }
 
+/** An admin's own address changes as anyone's does, since a token is not proof enough. */
+function assertKeepsEmail(own: Account, { email = own.email }: UserChange): void {
+  if ((email ?? undefined) === own.email) return;
+  throw new KeymeshError('forbidden', 'Your own address needs your password. Send both to /api/v1/me/email.');
+}
+
 /** The `stamp` stands for the password and the factors. A login is no change. */
-const versionOfUser = ({ id, username, role, disabled, claims, stamp }: Account): string =>
-  versionOf([id, username, role, disabled, claims, stamp]);
+const versionOfUser = ({ id, username, role, disabled, claims, stamp, email }: Account): string =>
+  versionOf([id, username, role, disabled, claims, stamp, email]);
 
 @Controller('api/v1')
 export class UsersController {
@@ -115,9 +121,13 @@ export class UsersController {
     if (!reach && setsPassword && username === caller.sub && (await this.users.get(username)).factors) {
       this.reauthentication.assertRecentFactor(caller);
     }
+    const assertExpected = expecting(expected, versionOfUser, 'user');
     const account = await this.users.update(username, change, origin, {
       reach,
-      precondition: expecting(expected, versionOfUser, 'user'),
+      precondition: (current) => {
+        if (username === caller.sub) assertKeepsEmail(current, change);
+        assertExpected(current);
+      },
     });
     setETag(reply, versionOfUser(account));
     return this.directory.describe(account);

@@ -1,5 +1,6 @@
 import { Param } from '@nestjs/common';
 import { z } from 'zod';
+import { canonicalEmail, emailProblem } from '../../base/email.js';
 import { canonicalUsername, usernameProblem } from '../../base/username.js';
 import { checkedText, flag, sealBroken } from '../../http/fields.js';
 import { namePageQuery, pageOf } from '../../http/paging.js';
@@ -7,6 +8,9 @@ import { hashProblem } from '../passwords/hash-formats.js';
 
 export const username = checkedText(usernameProblem, canonicalUsername);
 export const UsernameParam = (): ParameterDecorator => Param('username', { schema: username });
+
+export const email = checkedText(emailProblem, canonicalEmail);
+const givenEmail = email.nullish().describe('Null for none. A new address is not verified');
 
 /** One to check. The rules for a new password do not apply, since its hash may come from elsewhere. */
 export const typedPassword = z.string().min(1);
@@ -33,7 +37,14 @@ const hasBoth = ({ password, password_hash }: Partial<Record<keyof typeof creden
 const notBoth = { path: ['password'], error: 'and password_hash cannot both be given' };
 
 export const newUser = z
-  .strictObject({ username, role, ...credential, disabled: flag.optional(), claims: givenClaims })
+  .strictObject({
+    username,
+    role,
+    ...credential,
+    disabled: flag.optional(),
+    claims: givenClaims,
+    email: givenEmail,
+  })
   .refine((user) => !hasBoth(user), notBoth)
   .refine((user) => user.password !== undefined || user.password_hash !== undefined, {
     path: ['password'],
@@ -46,12 +57,13 @@ export const userChange = z
     role: role.optional(),
     disabled: flag.optional(),
     claims: givenClaims,
+    email: givenEmail,
     ...credential,
   })
   .refine((change) => !hasBoth(change), notBoth)
   .refine(
     (change) => Object.keys(change).length > 0,
-    'needs username, role, claims, disabled, password or password_hash',
+    'needs username, role, claims, email, disabled, password or password_hash',
   );
 
 const loginObstacle = z.object({
@@ -75,6 +87,8 @@ export const user = z.object({
   username: z.string(),
   role: z.string(),
   claims: heldClaims,
+  email: z.string().optional(),
+  email_verified: z.boolean().optional().describe('Present with an address'),
   disabled: z.boolean(),
   created_at: z.number(),
   second_factors: z.array(z.enum(['totp', 'passkey'])),

@@ -28,6 +28,8 @@ export interface UserWrite {
   readonly after?: Account;
   /** Those under which `role_holders` may list it. */
   readonly formerRoles: readonly string[];
+  /** Its entries in `emails`. */
+  readonly emailEntries: { readonly former?: string; readonly next?: string };
   readonly endsSessions?: boolean;
   readonly keptSession?: string;
   /** Revokes the tokens of the sessions that live on. */
@@ -56,7 +58,7 @@ interface SaveArgs extends SaveConditions {
 }
 
 const SAVE = {
-  keys: ['usernames', 'role_holders', 'passkey_users', 'account_ids', 'changes'],
+  keys: ['usernames', 'role_holders', 'passkey_users', 'account_ids', 'emails', 'changes'],
   lua: [SESSIONS_LUA, CHANGES_LUA, ACCOUNT_RECORD_LUA, SAVE_USERS],
 } as const;
 

@@ -2,6 +2,7 @@ import { type AuditEntry, handleOf, nonce, type Origin, Store } from '@keymesh/i
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
+import { canonicalEmail } from '../../base/email.js';
 import { Roles } from '../../base/roles.js';
 import { assertIntact } from '../../base/sealed-records.js';
 import { canonicalUsername } from '../../base/username.js';
@@ -91,6 +92,12 @@ export class Users {
     return account?.isBroken ? undefined : account;
   }
 
+  /** The account whose verified address this is. An address that several have verified names none. */
+  async findByVerifiedEmail(typed: string): Promise<Account | undefined> {
+    const accounts = await this.accounts.findByEmail(canonicalEmail(typed), true);
+    return accounts.length === 1 ? accounts[0] : undefined;
+  }
+
   async get(username: string): Promise<Account> {
     const account = await this.getEvenIfBroken(username);
     assertIntact(account, 'this account');
@@ -123,11 +130,11 @@ export class Users {
   ): Promise<Account | 'exists' | 'has_admin'> {
     await this.roles.assertKnown(user.role);
     (replacing ? assertAllowed : assertNewUser)(this.config, user);
-    const { username, role, disabled } = user;
+    const { username, role, disabled, email } = user;
     const claims = checkedClaims(user.claims);
     assertReaches(reach, username, { given: role });
     const password = storedPassword((await this.hashOf(user)) ?? null);
-    const after = newAccount({ username, role, password, disabled, claims }, this.store.clocks.now());
+    const after = newAccount({ username, role, password, disabled, claims, email }, this.store.clocks.now());
     const saved = await this.accounts.save(saveUsers, [{ before: replacing, after }], {
       onlyIfNoAdmin,
       audit: {
@@ -150,7 +157,7 @@ export class Users {
   ): Promise<Account> {
     await this.roles.assertKnown(change.role);
     assertAllowed(this.config, change);
-    const { role, disabled } = change;
+    const { role, disabled, email } = change;
     const claims = checkedClaims(change.claims);
     const newName = change.username === username ? undefined : change.username;
     if (newName !== undefined) assertNewUsername(newName);
@@ -162,12 +169,13 @@ export class Users {
       disabled,
       // Their values may be personal.
       claims_changed: claims === undefined ? undefined : true,
+      email_changed: email === undefined ? undefined : true,
       password_reset: hash ? true : undefined,
       password_removed: hash === null ? true : undefined,
     };
     return this.change(
       username,
-      { fields: { username: newName, role, disabled, password, claims }, reach, precondition },
+      { fields: { username: newName, role, disabled, password, claims, email }, reach, precondition },
       {
         ...origin,
         event: newName ? 'user.renamed' : event,

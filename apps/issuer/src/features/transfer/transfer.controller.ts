@@ -7,7 +7,7 @@ import { AdminOnly } from '../../http/access.js';
 import { Answers } from '../../http/openapi.js';
 import { type NamePageQuery, namePageQuery, type Page } from '../../http/paging.js';
 import { RequestOrigin } from '../../http/request-origin.js';
-import { claimsOf, passwordHashOf, UNMATCHABLE_HASH } from '../accounts/user-record.js';
+import { claimsOf, describeEmail, passwordHashOf, UNMATCHABLE_HASH } from '../accounts/user-record.js';
 import { Users } from '../accounts/users.js';
 import { exportFactors } from '../factors/factor-transfer.js';
 import { AccountIds } from './account-ids.js';
@@ -66,6 +66,7 @@ export class TransferController {
         factors: exportFactors(user, this.config.factors),
         claims: claimsOf(user),
         id: user.id,
+        ...describeEmail(user),
       })),
       next_cursor,
     };

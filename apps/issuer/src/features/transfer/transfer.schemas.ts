@@ -6,6 +6,7 @@ import { heldClaims, newUser } from '../accounts/users.schemas.js';
 export const importedUser = newUser.safeExtend({
   id: z.string().trim().toLowerCase().pipe(z.guid('must be a UUID')).optional(),
   keep_password: flag.optional(),
+  email_verified: flag.optional(),
   factors: z.string().trim().optional(),
 });
 
@@ -39,6 +40,8 @@ const exportedUser = z.object({
   disabled: z.boolean(),
   factors: z.string().optional().describe('Opaque. Only a user with a second factor has it'),
   claims: heldClaims,
+  email: z.string().optional(),
+  email_verified: z.boolean().optional(),
 });
 export const exportPage = pageOf(exportedUser);
 

@@ -206,6 +206,8 @@ export class UserImport {
     keep_password,
     factors,
     claims,
+    email,
+    email_verified,
   }: ImportedUser): Row {
     const isPlain = typeof password === 'string' && !password_hash;
     return {
@@ -217,6 +219,9 @@ export class UserImport {
         role,
         disabled,
         claims: checkedClaims(claims),
+        email,
+        // A row speaks only for the address that it names.
+        emailVerified: email ? email_verified : undefined,
         password: isPlain ? { hash: NOT_HASHED } : storedPassword(password_hash ?? null),
       },
     };
@@ -236,7 +241,14 @@ function overwritten(before: Account, { fields, keepPassword, factors }: Row): A
   // An account's own factors stay: the file's would bring back codes that were used, and devices that were removed.
   if (factors && !before.factors) return { ...after, factors, stamp: nonce() };
   const termsOf = (user: UserRecord): string =>
-    JSON.stringify([passwordHashOf(user), user.role, user.disabled, user.claims]);
+    JSON.stringify([
+      passwordHashOf(user),
+      user.role,
+      user.disabled,
+      user.claims,
+      user.email,
+      user.emailVerified,
+    ]);
   return termsOf(after) === termsOf(before) ? undefined : after;
 }
 

@@ -1,8 +1,8 @@
 -- Stores changes to accounts with all that follows from them, whole or not at all, if each account is still what
 -- the caller read. A broken one is replaced or deleted whatever it holds.
 -- uses:   sealed-records.lua, account-record.lua, sessions.lua, cut-offs.lua, changes.lua
--- keys:   usernames, role_holders, passkey_users, account_ids, changes; more_keys holds each write's account and
---         session hash in turn, and then the challenges that must be unspent
+-- keys:   usernames, role_holders, passkey_users, account_ids, emails, changes; more_keys holds each write's account
+--         and session hash in turn, and then the challenges that must be unspent
 -- args:   writes, adminRole, adminsLost, nonce, audited, onlyIfNoAdmin?, isImport?, staleIds?, version?, spend?
 -- result: 'saved', 'raced', 'has_admin', 'last_admin', 'id_taken', or 'void' if a challenge is spent or the login was
 --         overtaken
@@ -22,6 +22,11 @@ local function index_passkeys(handle, before, after)
     redis.call('HDEL', keys.passkey_users, was)
   end
   if is then redis.call('HSET', keys.passkey_users, is, (after.claims and CLAIMS_MARK or '') .. handle) end
+end
+
+local function index_email(entries)
+  if entries.former then redis.call('ZREM', keys.emails, entries.former) end
+  if entries.next then redis.call('ZADD', keys.emails, 0, entries.next) end
 end
 
 local function revoke_for(write, sessions_key, has_logged_in)
@@ -45,6 +50,7 @@ local function save(write, user_key, sessions_key)
   local before, after, stored = write.before, write.after, write.stored
   if write.endsSessions or write.renewsSessions then revoke_for(write, sessions_key, stored and stored.lastLoginAt) end
   index_passkeys(write.handle, before, after)
+  index_email(write.emailEntries)
   for _, role in ipairs(write.formerRoles) do redis.call('ZREM', keys.role_holders, role .. ':' .. before.username) end
   if not after then
     redis.call('DEL', user_key)
