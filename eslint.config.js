@@ -48,6 +48,7 @@ const LAYERS = {
     'core/signing',
     'core/sessions',
     'core/credentials',
+    'core/single-sign-on',
   ],
   'apps/issuer': ['base', 'http', 'features'],
 };

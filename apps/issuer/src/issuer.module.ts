@@ -10,6 +10,7 @@ import type { Log } from './base/log.js';
 import { AccountsModule } from './features/accounts/accounts.module.js';
 import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
 import { AuditModule } from './features/audit/audit.module.js';
+import { BrowserSessionsModule } from './features/browser-sessions/browser-sessions.module.js';
 import { ClientsModule } from './features/clients/clients.module.js';
 import { ConsoleModule } from './features/console/console.module.js';
 import { FactorsModule } from './features/factors/factors.module.js';
@@ -29,6 +30,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
   imports: [
     AccountsModule,
     SessionsModule,
+    BrowserSessionsModule,
     LoginModule,
     FactorsModule,
     PagesModule,

@@ -52,6 +52,10 @@ export interface SessionItem {
   readonly address: string;
   readonly user_agent: string;
   readonly audience?: string;
+  /** It is a browser's, at the server's own pages. Ending it ends the sessions that apps got from it. */
+  readonly browser?: true;
+  /** The app that got it through single sign-on. */
+  readonly client_id?: string;
   /** Its record was changed in Redis, or never sealed. It gives no tokens, and the other fields may be false. */
   readonly seal_broken?: true;
   /** Whether the token of this request came from it. */

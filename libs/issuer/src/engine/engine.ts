@@ -23,6 +23,10 @@ import { SignedTokens } from '../core/sessions/signed-tokens.js';
 import { Heartbeat } from '../core/signing/heartbeat.js';
 import { IssuerKeys } from '../core/signing/issuer-keys.js';
 import { TokenSigner } from '../core/signing/token-signer.js';
+import { AuthorizationCodes } from '../core/single-sign-on/authorization-codes.js';
+import { BrowserSessionStore } from '../core/single-sign-on/browser-session-store.js';
+import { ChildSessions } from '../core/single-sign-on/child-sessions.js';
+import { LogoutOutbox } from '../core/single-sign-on/logout-outbox.js';
 import { Store } from '../storage/store.js';
 
 /** One issuer: its keys, its connection to Redis, and all that it can do with them. */
@@ -39,6 +43,10 @@ export class Engine {
   readonly sessionSeals: SessionSeals;
   readonly sessions: SessionStore;
   readonly tokens: SessionTokens;
+  readonly browsers: BrowserSessionStore;
+  readonly codes: AuthorizationCodes;
+  readonly children: ChildSessions;
+  readonly logouts: LogoutOutbox;
   readonly apiKeys: ApiKeyStore;
   readonly eviction: EvictionWatch;
   readonly losses: LossWatch;
@@ -94,6 +102,10 @@ export class Engine {
     this.refusals = new RefusalRecord(store);
     this.reports = new ReportListener(options, store, this.services, this.refusals);
     this.tokens = new SessionTokens(options, store, this.signer, this.checked);
+    this.browsers = new BrowserSessionStore(store, this.checked, this.tokens, this.sessions);
+    this.codes = new AuthorizationCodes(store, this.brokenSeals);
+    this.children = new ChildSessions(store, this.tokens, this.sessions, this.browsers);
+    this.logouts = new LogoutOutbox(store, this.checked, this.audit);
     this.nameSpans();
   }
 
@@ -103,7 +115,7 @@ export class Engine {
    */
   start(afterBeat?: () => Promise<void>): Promise<void> {
     const loading = this.store.tracing.load();
-    return this.heartbeat.start(async ({ evictions }) => {
+    return this.heartbeat.start(async ({ evictions, hasDueLogouts }) => {
       this.signed.retry();
       await loading;
       for (const { key, reason } of this.mirror.refusedKeys())
@@ -116,6 +128,7 @@ export class Engine {
       this.isWatching = true;
       await this.lookForLoss();
       if (this.heartbeat.holds('fleet')) this.sweepSoon();
+      if (hasDueLogouts) this.logouts.sendSoon();
       this.policyWatch.onBeat(this.heartbeat.holds('fleet') || this.heartbeat.holds('server'));
       this.reports.onBeat(this.heartbeat.holds('reports'));
     });
@@ -124,7 +137,7 @@ export class Engine {
   /** Signs no more, and lets go of Redis. Its tokens live on. */
   async stop(): Promise<void> {
     this.stopHearingCutOffs();
-    await Promise.all([this.reports.stop(), this.heartbeat.stop()]);
+    await Promise.all([this.reports.stop(), this.logouts.stop(), this.heartbeat.stop()]);
     await this.store.close();
   }
 

@@ -23,7 +23,7 @@ export { RefreshToken } from '../core/sessions/refresh-token.js';
 export type { SealingCounts } from '../core/sessions/session-seals.js';
 export { SessionStore } from '../core/sessions/session-store.js';
 export { RefreshRefused } from '../core/sessions/refresh-refusals.js';
-export { SessionTokens } from '../core/sessions/session-tokens.js';
+export { type SessionStart, SessionTokens } from '../core/sessions/session-tokens.js';
 export type { IssuedTokens } from '../core/sessions/token-pair.js';
 export {
   CHANGES_LUA,
@@ -33,6 +33,7 @@ export {
   type SessionDetails,
   type SessionRecord,
   SESSIONS_LUA,
+  type StartScript,
   type Subject,
   SubjectSource,
   type Vouch,
@@ -42,6 +43,11 @@ export { Heartbeat } from '../core/signing/heartbeat.js';
 export { IssuerKeys } from '../core/signing/issuer-keys.js';
 export { KEY_ENTRIES_LUA, revokeKeys } from '../core/signing/signing.scripts.js';
 export { type TokenDraft, TokenSigner } from '../core/signing/token-signer.js';
+export { AuthorizationCode } from '../core/single-sign-on/authorization-codes.js';
+export type { FoundSession } from '../core/single-sign-on/browser-session-store.js';
+export { type ChildsClient, isBoundTo, publicSidOf } from '../core/single-sign-on/child-sessions.js';
+export type { BackChannelLogout } from '../core/single-sign-on/logout-outbox.js';
+export { childStart, type ChildTypes } from '../core/single-sign-on/single-sign-on.scripts.js';
 export {
   type Admission,
   attemptArgs,

@@ -15,6 +15,8 @@ export interface CookieResponse {
 export interface CookieScope {
   readonly path: string;
   readonly secure: boolean;
+  /** Strict by default. */
+  readonly sameSite?: 'lax';
 }
 
 /** In one answer, since nginx refuses one with more than 4 KB of headers. The next answer clears more. */
@@ -37,7 +39,12 @@ export function writeCookie(
   value = '',
   maxAge = 0,
 ): void {
-  const line = serialize(name, value, { ...scope, httpOnly: true, sameSite: 'strict', maxAge });
+  const line = serialize(name, value, {
+    ...scope,
+    httpOnly: true,
+    sameSite: scope.sameSite ?? 'strict',
+    maxAge,
+  });
   // Express's `header` replaces earlier cookies, and Fastify's adds to them.
   if (response.append) response.append('set-cookie', line);
   else response.header('set-cookie', line);

@@ -23,6 +23,7 @@ export class Connection extends EventEmitter<{
   connected: [];
   stepped: [];
   woke: [];
+  queuedLogouts: [];
   revoked: [ids: string[], until: number];
   audited: [entryId: string, connection: object];
 }> {

@@ -22,6 +22,7 @@ export class Names {
   readonly credentialExpiries: string;
   readonly expiring: string;
   readonly expiringUntil: string;
+  readonly logouts: string;
   /** A SCAN pattern for every subject's sessions. */
   readonly allSessions: string;
 
@@ -37,6 +38,7 @@ export class Names {
     this.credentialExpiries = this.of('credential-expiries');
     this.expiring = this.of('spares');
     this.expiringUntil = this.of('spares-until');
+    this.logouts = this.of('logouts');
     this.allSessions = this.allOf('logins');
   }
 

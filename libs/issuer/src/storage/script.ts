@@ -42,7 +42,15 @@ export class Script<Key extends string, Args, Result> {
   readonly sha: string;
 
   constructor(readonly definition: ScriptDefinition<Key>) {
-    const names = ['revoked', 'audit', 'audit_index', 'expiring', 'expiring_until', ...definition.keys];
+    const names = [
+      'revoked',
+      'audit',
+      'audit_index',
+      'expiring',
+      'expiring_until',
+      'logouts',
+      ...definition.keys,
+    ];
     this.source = [
       `#!lua${definition.allowOom ? ' flags=allow-oom' : ''}`,
       'local keys = {',

@@ -32,6 +32,7 @@ interface Effects<Result> {
   revoked?: { ids: string[]; until: number }[];
   audit?: { event: string };
   auditId?: string;
+  hasQueuedLogouts?: true;
 }
 
 /** Runs scripts on the issuer's connection: each before its deadline or not at all, and none twice. */
@@ -87,6 +88,7 @@ export class Store extends Connection {
         throw new Error('LATE The script reached Redis after its deadline.');
       }
       for (const { ids, until } of effects.revoked ?? []) this.emit('revoked', ids, until);
+      if (effects.hasQueuedLogouts) this.emit('queuedLogouts');
       if (effects.audit && effects.auditId) {
         this.emit('audited', effects.auditId, redis);
         if (!call.isChore) this.tracing.annotate('event', effects.audit.event);
@@ -116,6 +118,7 @@ export class Store extends Connection {
       names.auditIndex(share, realm),
       names.expiring,
       names.expiringUntil,
+      names.logouts,
       ...definition.keys.map((name) => keys[name]),
       ...moreKeys,
     ];

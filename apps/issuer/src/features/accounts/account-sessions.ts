@@ -4,20 +4,24 @@ import {
   type PeekedSession,
   type RefreshToken,
   type SessionDetails,
+  type SessionRecord,
+  type SessionStart,
   SessionTokens,
   Store,
+  type Subject,
   type Vouch,
 } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Roles } from '../../base/roles.js';
 import { AccountStore } from './account-store.js';
-import { isExposed, userKey } from './user-record.js';
+import { isExposed, userKey, type UserRecord } from './user-record.js';
 import { Users, wrongCredentials } from './users.js';
 import {
   type AccountLogin,
   type AccountRefusal,
   accountSubjects,
+  type AccountTypes,
   type FactorRefusal,
   type FactorRule,
 } from './users.scripts.js';
@@ -39,6 +43,15 @@ export interface StepUpProof {
   readonly stamp: string;
 }
 
+type JudgedSession = Pick<SessionRecord, 'methods' | 'sessionStamp'>;
+
+/** What a script needs to judge the account of a session that goes on. */
+interface AccountCheck {
+  readonly keys: { readonly user: string };
+  readonly args: FactorRule;
+  readonly vouch: Vouch<AccountRefusal>;
+}
+
 /** Starts and refreshes the sessions of accounts. Every way to log in ends here. */
 @Injectable()
 export class AccountSessions {
@@ -51,10 +64,16 @@ export class AccountSessions {
   ) {}
 
   async start(user: CheckedUser, details: SessionDetails): Promise<IssuedTokens> {
+    const tokens = await this.tokens.start(accountSubjects, await this.prepareStart(user, details));
+    if (tokens === 'overtaken') throw wrongCredentials();
+    return tokens;
+  }
+
+  async prepareStart(user: CheckedUser, details: SessionDetails): Promise<SessionStart<AccountTypes>> {
     const { username, uid, version, stamp, network, upgradedHash } = user;
     if (upgradedHash) await this.users.upgradeHash(username, stamp, upgradedHash);
     const factorRoles = await this.roles.needingFactor();
-    const tokens = await this.tokens.start(accountSubjects, {
+    return {
       sub: username,
       uid,
       sessionStamp: await this.sessionStampOf(username),
@@ -63,9 +82,7 @@ export class AccountSessions {
       keys: { user: this.accounts.keyOf(username) },
       args: { stamp, network, factorRoles },
       vouch: this.vouchFor(handleOf(username), factorRoles, stamp),
-    });
-    if (tokens === 'overtaken') throw wrongCredentials();
-    return tokens;
+    };
   }
 
   async refresh(token: RefreshToken, address: string): Promise<IssuedTokens> {
@@ -91,21 +108,44 @@ export class AccountSessions {
 
   /** What lua/account-subject.lua decides, from the verified record. A start or a step-up gives the `stamp` of its proof. */
   vouchFor(handle: string, factorRoles: readonly string[], stamp?: string): Vouch<AccountRefusal> {
-    return async (record, { methods, sessionStamp }, id) => {
+    return async (record, session, id) => {
       if (record === undefined) return 'revoked';
       const account = await this.accounts.verify(userKey(this.store.names, handle), record);
-      if (!account) return 'broken';
-      const { username: sub, role, id: uid, claims, factors } = account;
-      const hasProvedFactor = methods?.includes('mfa') === true;
-      if (account.disabled) return 'revoked';
-      if (sessionStamp !== account.sessionStamp && id !== account.keptSession) return 'revoked';
-      if (stamp === undefined && isExposed(account)) return 'revoked';
-      if (stamp !== undefined && (stamp !== account.stamp || (factors && !hasProvedFactor)))
-        return 'overtaken';
-      if (factorRoles.includes(role) && !factors) return 'needs_enrolment';
-      if (factorRoles.includes(role) && !hasProvedFactor) return 'needs_factor';
-      return { sub, role, uid, claims };
+      return account ? this.judge(account, session, id, factorRoles, stamp) : 'broken';
     };
+  }
+
+  /** Whether a session may go on, for a caller that has read and verified both records itself. */
+  async admits(
+    account: UserRecord,
+    session: JudgedSession & { readonly uid?: string },
+    id: string,
+  ): Promise<boolean> {
+    if (session.uid === undefined || session.uid !== account.id) return false;
+    return typeof this.judge(account, session, id, await this.roles.needingFactor()) !== 'string';
+  }
+
+  checkOf(handle: string, factorRoles: readonly string[], stamp?: string): AccountCheck {
+    const keys = { user: userKey(this.store.names, handle) };
+    return { keys, args: { factorRoles }, vouch: this.vouchFor(handle, factorRoles, stamp) };
+  }
+
+  private judge(
+    account: UserRecord,
+    { methods, sessionStamp }: JudgedSession,
+    id: string,
+    factorRoles: readonly string[],
+    stamp?: string,
+  ): Subject | AccountRefusal | 'revoked' {
+    const { username: sub, role, id: uid, claims, factors } = account;
+    const hasProvedFactor = methods?.includes('mfa') === true;
+    const isOutdated = sessionStamp !== account.sessionStamp && id !== account.keptSession;
+    if (account.disabled || (isOutdated && this.store.sealer.isEnforcing)) return 'revoked';
+    if (stamp === undefined && isExposed(account)) return 'revoked';
+    if (stamp !== undefined && (stamp !== account.stamp || (factors && !hasProvedFactor))) return 'overtaken';
+    if (factorRoles.includes(role) && !factors) return 'needs_enrolment';
+    if (factorRoles.includes(role) && !hasProvedFactor) return 'needs_factor';
+    return { sub, role, uid, claims };
   }
 
   private presenting(
@@ -113,16 +153,8 @@ export class AccountSessions {
     address: string,
     factorRoles: readonly string[],
     stamp?: string,
-  ): {
-    token: RefreshToken;
-    address: string;
-    keys: { user: string };
-    args: FactorRule;
-    vouch: Vouch<AccountRefusal>;
-  } {
-    const keys = { user: userKey(this.store.names, token.handle) };
-    const vouch = this.vouchFor(token.handle, factorRoles, stamp);
-    return { token, address, keys, args: { factorRoles }, vouch };
+  ): AccountCheck & { token: RefreshToken; address: string } {
+    return { token, address, ...this.checkOf(token.handle, factorRoles, stamp) };
   }
 }
 

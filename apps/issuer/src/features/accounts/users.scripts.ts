@@ -1,5 +1,6 @@
 import {
   CHANGES_LUA,
+  childStart,
   KeySource,
   KNOWN_NETWORKS_LUA,
   Script,
@@ -104,7 +105,7 @@ export interface FactorRule {
   readonly factorRoles: readonly string[];
 }
 
-interface AccountTypes {
+export interface AccountTypes {
   key: 'user';
   startArgs: AccountLogin & FactorRule;
   refreshArgs: FactorRule;
@@ -115,4 +116,5 @@ interface AccountTypes {
 const SOURCE = { keys: ['user'], lua: [ACCOUNT_RECORD_LUA, KNOWN_NETWORKS_LUA, ACCOUNT_SUBJECT] } as const;
 
 export const accountSubjects = new SubjectSource<AccountTypes>(SOURCE);
+export const startAccountChild = childStart<AccountTypes>(SOURCE);
 export const accountKeys = new KeySource<AccountTypes>(SOURCE);

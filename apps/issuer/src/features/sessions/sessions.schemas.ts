@@ -44,6 +44,11 @@ const session = z.object({
   address: z.string(),
   user_agent: z.string(),
   audience: z.string().optional(),
+  browser: z
+    .literal(true)
+    .optional()
+    .describe("A browser's at the server's pages. Ending it ends its apps' sessions"),
+  client_id: z.string().optional().describe('The app that got it through single sign-on'),
   current: z.boolean().describe('Whether the token of this request came from it'),
 });
 export const sessionPage = pageOf(session);

@@ -9,6 +9,10 @@ const ROTATING = FIXED + 32;
 const CHECKSUM = 8;
 const SPELLING = /^(?:([a-z0-9-]{1,32})\.(2\.)?)?([\w-]{108})$/;
 
+/** Tokens of this form that the route for refreshes does not take: a browser's cookie, and a child session's. */
+const PREFIXES = { browser: 'kmb_', child: 'kmc_' } as const;
+type SpecialUse = keyof typeof PREFIXES;
+
 function checksum(bytes: Buffer, label: string | undefined): Buffer {
   return hash('sha256', label ? Buffer.concat([bytes, Buffer.from(label)]) : bytes, 'buffer').subarray(
     0,
@@ -33,6 +37,7 @@ export class RefreshToken {
     private readonly bytes: Buffer,
     readonly realm: string | undefined,
     private readonly hasNewRules = false,
+    private readonly use?: SpecialUse,
   ) {}
 
   static create(handle: string, realm?: string, hasNewRules = false): RefreshToken {
@@ -51,6 +56,18 @@ export class RefreshToken {
     return timingSafeEqual(checksum(token.bytes, token.label), all.subarray(ROTATING)) ? token : undefined;
   }
 
+  static createFor(use: SpecialUse, handle: string, sessionId?: string): RefreshToken {
+    const { bytes } = RefreshToken.create(handle);
+    if (sessionId !== undefined) bytes.write(sessionId, HANDLE, ID - HANDLE, 'base64url');
+    return new RefreshToken(bytes, undefined, false, use);
+  }
+
+  static parseFor(use: SpecialUse, text: string): RefreshToken | undefined {
+    const prefix = PREFIXES[use];
+    const plain = text.startsWith(prefix) ? RefreshToken.parse(text.slice(prefix.length)) : undefined;
+    return plain && !plain.realm ? new RefreshToken(plain.bytes, undefined, false, use) : undefined;
+  }
+
   get handle(): string {
     return this.bytes.toString('base64url', 0, HANDLE);
   }
@@ -63,9 +80,8 @@ export class RefreshToken {
     if (this.#fixedDigest !== undefined) return this.#fixedDigest;
     const secret = this.bytes.subarray(ID, FIXED);
     // Anyone can work out a checksum, and so respell a token for an issuer that would ignore its rules.
-    return (this.#fixedDigest = digest(
-      this.hasNewRules ? Buffer.concat([secret, Buffer.from('2')]) : secret,
-    ));
+    const mark = this.use ?? (this.hasNewRules ? '2' : undefined);
+    return (this.#fixedDigest = digest(mark ? Buffer.concat([secret, Buffer.from(mark)]) : secret));
   }
 
   get rotatingDigest(): string {
@@ -93,26 +109,28 @@ export class RefreshToken {
       dot < 0
         ? createHmac('sha256', this.bytes.subarray(FIXED)).update(salt).digest()
         : sealer?.derive(salt.slice(0, dot), Buffer.concat([this.bytes, Buffer.from(salt)]), this.realm);
-    if (!rotating) return undefined;
-    return new RefreshToken(
-      Buffer.concat([this.bytes.subarray(0, FIXED), rotating]),
-      this.realm,
-      this.hasNewRules,
-    );
+    return rotating && this.endingIn(rotating);
+  }
+
+  /** A token with the same fixed secret, which nobody can work out from this one. */
+  renewal(): RefreshToken {
+    return this.endingIn(randomBytes(ROTATING - FIXED));
   }
 
   /** A token of the same session that shares no secret with this one. */
   replacement(): RefreshToken {
-    return new RefreshToken(
-      Buffer.concat([this.bytes.subarray(0, ID), randomBytes(ROTATING - ID)]),
-      this.realm,
-      this.hasNewRules,
-    );
+    return this.endingIn(randomBytes(ROTATING - ID));
   }
 
   reveal(): string {
     const encoded = Buffer.concat([this.bytes, checksum(this.bytes, this.label)]).toString('base64url');
+    if (this.use) return PREFIXES[this.use] + encoded;
     return this.label ? `${this.label}.${encoded}` : encoded;
+  }
+
+  private endingIn(secrets: Buffer): RefreshToken {
+    const bytes = Buffer.concat([this.bytes.subarray(0, ROTATING - secrets.length), secrets]);
+    return new RefreshToken(bytes, this.realm, this.hasNewRules, this.use);
   }
 
   private get label(): string | undefined {

@@ -35,6 +35,8 @@ export class SessionStore {
         address: session.address,
         user_agent: session.agent,
         audience: session.audience,
+        browser: session.browser,
+        client_id: session.clientId,
         current: session.id === parseSid(currentSid)?.sessionId,
         ...(session.isBroken && { seal_broken: true as const }),
       }));
@@ -120,7 +122,8 @@ export class SessionStore {
     }
   }
 
-  private end(sub: string, choice: SessionChoice, audit: AuditEntry): Promise<boolean> {
+  /** For an end that has an audit entry of its own. */
+  end(sub: string, choice: SessionChoice, audit: AuditEntry): Promise<boolean> {
     const { names } = this.store;
     const [handle, realm] = [handleOf(sub), realmOf(sub)];
     return this.store.run(endSessions, {

@@ -19,7 +19,9 @@ import type {
   SessionDetails,
   SessionGrant,
   SessionRules,
+  SingleSignOnDetails,
   SourceTypes,
+  StartArgs,
   StartResult,
   Subject,
   SubjectSource,
@@ -27,14 +29,14 @@ import type {
 } from './sessions.scripts.js';
 import { sidOf } from './sid.js';
 import { fixedOf, type StoredRecord } from './stored-record.js';
-import { type IssuedTokens, signPair } from './token-pair.js';
+import { type ChildClaims, type IssuedTokens, signPair } from './token-pair.js';
 
 export interface SessionStart<Types extends SourceTypes> {
   readonly sub: string;
   /** An account's id and stamp, to which the session is bound. */
   readonly uid?: string;
   readonly sessionStamp?: string;
-  readonly details: SessionDetails;
+  readonly details: SessionDetails & SingleSignOnDetails;
   /** From `SessionStore.version`, read before the login was checked. */
   readonly version?: number;
   /** How many sessions the subject may have. */
@@ -44,6 +46,13 @@ export interface SessionStart<Types extends SourceTypes> {
   readonly vouch?: Vouch<Types['startRefusal'] | Types['refreshRefusal']>;
   /** For the audit trail. By default, the subject. */
   readonly actor?: string;
+  /** For a session that a code starts, and no login. */
+  readonly child?: {
+    readonly token: RefreshToken;
+    readonly code: StartArgs<unknown>['code'];
+    readonly authTime: number;
+    readonly claims: ChildClaims;
+  };
 }
 
 export interface SessionRefresh<Types extends SourceTypes> {
@@ -53,6 +62,7 @@ export interface SessionRefresh<Types extends SourceTypes> {
   readonly moreKeys?: readonly string[];
   readonly args: Types['refreshArgs'];
   readonly vouch?: Vouch<Types['refreshRefusal']>;
+  readonly childClaims?: ChildClaims;
   /** The changes that the source's Lua makes to sealed fields. */
   readonly amend?: (session: StoredRecord) => StoredRecord;
   /** A `peek` for this same request has found the token good. */
@@ -102,67 +112,29 @@ export class SessionTokens {
   }
 
   async start<Types extends SourceTypes>(
-    source: SubjectSource<Types>,
+    source: Pick<SubjectSource<Types>, 'start'>,
     start: SessionStart<Types>,
   ): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> {
-    const { sub, uid, sessionStamp, details, version, limit = MAX_SESSIONS } = start;
-    const { keys, args, vouch, actor = sub } = start;
-    const { names, clocks, sealer } = this.store;
-    const { realm, address } = details;
-    const handle = handleOf(sub);
+    const { sub, details, child } = start;
     return this.signer.withDraft(async (draft) => {
-      const token = RefreshToken.create(handle, realm, hasNewRules(details.rules));
-      const [place, now] = [placeOf(token), clocks.scriptNow()];
-      const session = {
-        ...details,
-        uid,
-        sessionStamp,
-        authTime: (realm ?? details.methods) && !details.rules?.actor ? draft.iat : undefined,
-        generation: nonce(),
-        fixed: token.fixedDigest,
-        rotating: token.rotatingDigest,
-        created: now,
-        seal: undefined as string | undefined,
-        tokenSeal: this.sealNew(token, now),
-      };
-      if (sealer.isSealing) session.seal = this.checked.seals.seal(place, session);
-      const audit: AuditEntry = { event: 'login.succeeded', share: 'activity', realm, actor, target: sub };
-      const outcome = await this.checked.create<StartResult<Types>, Verdict>(
-        {
-          place,
-          kind: 'session',
-          now,
-          written: { rotating: session.rotating },
-          judge: async (record, held) => {
-            const subject = await this.checked.subjectOf(vouch, place, record, held);
-            return typeof subject === 'string' ? 'broken' : { session: record, subject };
-          },
-          run: (sealing) =>
-            this.store.run(source.start, {
-              keys: {
-                ...keys,
-                sessions: names.sessions(handle),
-                expiries: names.sessionExpiries,
-                changes: names.changes(realm),
-              },
-              args: {
-                handle,
-                id: place.id,
-                session,
-                lifetimes: { ...this.lifetimes, iat: draft.iat },
-                version,
-                limit,
-                source: args,
-                sealing,
-              },
-              audit: { ...audit, address: address || undefined },
-            }),
-        },
-        session as typeof session & StoredRecord,
-      );
-      if (outcome === 'broken') return 'overtaken';
-      return typeof outcome === 'string' ? outcome : this.issue(draft, outcome as Granted, token, now);
+      const token =
+        child?.token ?? RefreshToken.create(handleOf(sub), details.realm, hasNewRules(details.rules));
+      const now = this.store.clocks.scriptNow();
+      const outcome = await this.begin(source, start, token, draft, now);
+      return typeof outcome === 'string' ? outcome : this.issue(draft, outcome, token, now, child?.claims);
     });
+  }
+
+  /** Starts the session that this token names, and signs nothing. Undefined if it is not refused. */
+  async startWithoutAccess<Types extends SourceTypes>(
+    source: SubjectSource<Types>,
+    start: SessionStart<Types>,
+    token: RefreshToken,
+  ): Promise<'overtaken' | Types['startRefusal'] | undefined> {
+    const outcome = await this.signer.withDraft((draft) =>
+      this.begin(source, start, token, draft, this.store.clocks.scriptNow()),
+    );
+    return typeof outcome === 'string' ? outcome : undefined;
   }
 
   /** Throws `RefreshRefused` for a token that is no good. */
@@ -184,7 +156,7 @@ export class SessionTokens {
         usedSalt === salt
           ? successor
           : (outcome.verdict?.successor ?? (usedSalt === '' ? token : successorOf(token, usedSalt, sealer)));
-      return this.issue(draft, outcome as Granted, next, now);
+      return this.issue(draft, outcome as Granted, next, now, call.childClaims);
     });
   }
 
@@ -266,6 +238,72 @@ export class SessionTokens {
         ? unlessRefused(outcome)
         : this.issue(draft, outcome as Granted, next, now);
     });
+  }
+
+  private async begin<Types extends SourceTypes>(
+    source: Pick<SubjectSource<Types>, 'start'>,
+    start: SessionStart<Types>,
+    token: RefreshToken,
+    { iat }: TokenDraft,
+    now: number,
+  ): Promise<Granted | 'overtaken' | Types['startRefusal']> {
+    const { sub, uid, sessionStamp, details, version, limit = MAX_SESSIONS } = start;
+    const { keys, args, vouch, child, actor = sub } = start;
+    const { names, sealer } = this.store;
+    const { realm, address } = details;
+    const { handle } = token;
+    const hasLoggedIn = (realm ?? details.methods) && !details.rules?.actor;
+    const place = placeOf(token);
+    const session = {
+      ...details,
+      uid,
+      sessionStamp,
+      authTime: child?.authTime ?? (hasLoggedIn ? iat : undefined),
+      generation: nonce(),
+      fixed: token.fixedDigest,
+      rotating: token.rotatingDigest,
+      created: now,
+      seal: undefined as string | undefined,
+      tokenSeal: this.sealNew(token, now),
+    };
+    if (sealer.isSealing) session.seal = this.checked.seals.seal(place, session);
+    const event = child ? 'code.redeemed' : 'login.succeeded';
+    const audit: AuditEntry = { event, share: 'activity', realm, actor, target: sub };
+    const outcome = await this.checked.create<StartResult<Types>, Verdict>(
+      {
+        place,
+        kind: 'session',
+        now,
+        written: { rotating: session.rotating },
+        judge: async (record, held) => {
+          const subject = await this.checked.subjectOf(vouch, place, record, held);
+          return typeof subject === 'string' ? 'broken' : { session: record, subject };
+        },
+        run: (sealing) =>
+          this.store.run(source.start, {
+            keys: {
+              ...keys,
+              sessions: names.sessions(handle),
+              expiries: names.sessionExpiries,
+              changes: names.changes(realm),
+            },
+            args: {
+              handle,
+              id: place.id,
+              session,
+              lifetimes: { ...this.lifetimes, iat },
+              version,
+              limit,
+              code: child?.code,
+              source: args,
+              sealing,
+            },
+            audit: { ...audit, address: address || undefined },
+          }),
+      },
+      session as typeof session & StoredRecord,
+    );
+    return outcome === 'broken' ? 'overtaken' : (outcome as Granted | Types['startRefusal']);
   }
 
   private async present<Types extends SourceTypes>(
@@ -361,8 +399,9 @@ export class SessionTokens {
     { result, verdict }: Granted,
     next: RefreshToken,
     now: number,
+    child?: ChildClaims,
   ): IssuedTokens {
-    if (!verdict) return signPair(draft, result, next);
+    if (!verdict) return signPair(draft, result, next, child);
     const { session, subject } = verdict;
     const sid = sidOf(placeOf(next), result.sid);
     const earliestIat = this.checked.boundIat(result.earliestIat);
@@ -371,6 +410,7 @@ export class SessionTokens {
       draft,
       grantOf({ session, subject, sid, iat: draft.iat, now, lifetimes, earliestIat }),
       next,
+      child,
     );
   }
 }

@@ -21,7 +21,7 @@ export function lastMomentOf(session: StoredRecord, issuers: Limits): number {
   return session.created + limitOf('max', session, issuers) * 1000;
 }
 
-function endOf(session: StoredRecord, used: number, issuers: Limits): number {
+export function endOf(session: StoredRecord, used: number, issuers: Limits): number {
   return Math.min(used + limitOf('idle', session, issuers) * 1000, lastMomentOf(session, issuers));
 }
 

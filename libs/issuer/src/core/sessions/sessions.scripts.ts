@@ -18,6 +18,9 @@ import WRITE_SEALS from './lua/write-seals.lua.js';
 
 export { CHANGES_LUA, CUT_OFFS_LUA, HAND_BACK_LUA };
 
+/** What a script that starts a session uses. */
+export const STARTING_LUA: string = GRANT + SESSION_LIMIT;
+
 export const SESSIONS_LUA: string = CUT_OFFS_LUA + SESSIONS;
 
 /** The Lua of a script whose record Node checks: its files of functions, and its body. */
@@ -67,8 +70,25 @@ export interface SessionDetails {
   readonly rules?: SessionRules;
 }
 
+/** What a browser's session and its children have besides. */
+export interface SingleSignOnDetails {
+  /** It is a browser's at the server's own pages. It gives no tokens, but codes for children. */
+  readonly browser?: true;
+  /** A child has the id of that session, and is bound to a client as it was then. */
+  readonly parent?: string;
+  readonly clientId?: string;
+  readonly clientUid?: string;
+  readonly clientSid?: string;
+  /** OpenID's, separated by spaces. */
+  readonly scopes?: string;
+  /** A digest by which to know a replay of the code that started it. */
+  readonly code?: string;
+  /** Its record stays until then even if it goes idle: an app's own session may last, and must hear of a logout. */
+  readonly keptUntil?: number;
+}
+
 /** One value of a subject's session hash. Times are Redis's, in milliseconds, but for `exp` and `authTime`. */
-export interface SessionRecord extends SessionDetails {
+export interface SessionRecord extends SessionDetails, SingleSignOnDetails {
   /** Present if the value is no session, but an API key or a one-time token. */
   readonly kind?: 'key' | 'once';
   /** The id of the account that it belongs to. */
@@ -180,11 +200,19 @@ interface GrantArgs<SourceArgs> {
   readonly source: SourceArgs;
 }
 
-interface StartArgs<SourceArgs> extends GrantArgs<SourceArgs> {
+export interface StartArgs<SourceArgs> extends GrantArgs<SourceArgs> {
   readonly session: Omit<SessionRecord, 'created' | 'used' | 'ends' | 'exp'>;
   readonly limit: number;
   readonly version?: number;
+  /** For a child: where the code is that it spends. */
+  readonly code?: { readonly name: string; readonly digest: string };
 }
+
+export type StartScript<Types extends SourceTypes> = Script<
+  Types['key'] | 'sessions' | 'expiries' | 'changes',
+  StartArgs<Types['startArgs']>,
+  Reply<StartResult<Types>>
+>;
 
 interface RefreshArgs<SourceArgs> extends GrantArgs<SourceArgs> {
   readonly realm?: string;
@@ -249,11 +277,7 @@ export interface SourceDefinition<Key extends string> {
  * `is_amended` there says that it has changed a sealed field, as the call's `amend` does.
  */
 export class SubjectSource<Types extends SourceTypes> {
-  readonly start: Script<
-    Types['key'] | 'sessions' | 'expiries' | 'changes',
-    StartArgs<Types['startArgs']>,
-    Reply<StartResult<Types>>
-  >;
+  readonly start: StartScript<Types>;
   readonly refresh: Script<
     Types['key'] | 'sessions' | 'expiries' | 'pulse',
     RefreshArgs<Types['refreshArgs']>,
@@ -269,7 +293,7 @@ export class SubjectSource<Types extends SourceTypes> {
     this.start = new Script({
       keys: [...keys, 'sessions', 'expiries', 'changes'],
       durable: true,
-      lua: handingBack([GRANT, SESSION_LIMIT, CHANGES_LUA, ...lua], START_SESSION),
+      lua: handingBack([STARTING_LUA, CHANGES_LUA, ...lua], START_SESSION),
     });
     this.refresh = new Script({
       keys: [...keys, 'sessions', 'expiries', 'pulse'],

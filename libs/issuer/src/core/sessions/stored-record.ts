@@ -44,12 +44,14 @@ function objectOf(fields: Record<string, Check>): Check {
 const FIELDS = new Map<string, Check>([
   ...['fixed', 'rotating', 'secret', 'seal', 'tokenSeal', 'address', 'agent', 'name', 'purpose', 'data']
     .concat('realm', 'sub', 'uid', 'sessionStamp', 'role', 'grantedRole', 'claims', 'audience')
+    .concat('parent', 'clientId', 'clientUid', 'clientSid', 'scopes', 'code')
     .map((name) => [name, isText] as const),
-  ...['created', 'issued', 'used', 'ends', 'exp', 'authTime', 'confirmations'].map(
+  ...['created', 'issued', 'used', 'ends', 'exp', 'authTime', 'confirmations', 'keptUntil'].map(
     (name) => [name, isNumber] as const,
   ),
   ['generation', (value) => typeof value === 'string' && /^[\w-]{8}$/.test(value)],
   ['kind', (value) => value === 'key' || value === 'once'],
+  ['browser', (value) => value === true],
   ['methods', listOf(isText)],
   ['operations', listOf(isText)],
   ['limits', objectOf({ ttl: isNumber, idle: isNumber, max: isNumber })],

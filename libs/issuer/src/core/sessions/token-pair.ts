@@ -1,4 +1,4 @@
-import { ISSUER_AUDIENCE } from '@keymesh/token';
+import { type Claims, ISSUER_AUDIENCE } from '@keymesh/token';
 import type { SignedToken, TokenDraft } from '../signing/token-signer.js';
 import type { RefreshToken } from './refresh-token.js';
 import type { SessionGrant } from './sessions.scripts.js';
@@ -13,10 +13,18 @@ export interface IssuedTokens extends SignedToken {
   narrowTo(audience: string): SignedToken;
 }
 
-export function signPair(draft: TokenDraft, grant: SessionGrant, next: RefreshToken): IssuedTokens {
+/** What a child session's token says of its client and its parent. */
+export type ChildClaims = Required<Pick<Claims, 'aud' | 'client_id' | 'via'>>;
+
+export function signPair(
+  draft: TokenDraft,
+  grant: SessionGrant,
+  next: RefreshToken,
+  child?: ChildClaims,
+): IssuedTokens {
   const { sub, role, sid, aud, uid, methods: amr, authTime, claims, exp, endsInMs, earliestIat } = grant;
   const act = grant.actor === undefined ? undefined : { sub: grant.actor };
-  const own = { sub, role, sid, aud, uid, amr, auth_time: authTime, act };
+  const own = { sub, role, sid, aud, uid, amr, auth_time: authTime, act, ...child };
   const all = claims ? Object.assign(JSON.parse(claims) as object, own) : own;
   const { token, expiresIn } = draft.sign(all, exp, earliestIat);
   return {
@@ -27,7 +35,7 @@ export function signPair(draft: TokenDraft, grant: SessionGrant, next: RefreshTo
     endsIn: Math.ceil(endsInMs / 1000),
     audience: aud,
     narrowTo: (audience) =>
-      aud || audience === ISSUER_AUDIENCE
+      aud || child || audience === ISSUER_AUDIENCE
         ? { token, expiresIn }
         : draft.sign({ ...all, aud: audience }, exp, earliestIat),
   };

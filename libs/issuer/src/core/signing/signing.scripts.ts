@@ -86,6 +86,8 @@ export interface Beat {
   readonly served: boolean;
   readonly leases: Readonly<Partial<Record<Lease, boolean>>>;
   readonly evictions?: Evictions;
+  /** Only the holder of the `server` lease is told. */
+  readonly hasDueLogouts: boolean;
 }
 
 export type BeatResult =

@@ -18,6 +18,14 @@ local function next_ends(session, now)
   return exp, session.single and exp * 1000 or math.min(now + lifetimes.idle * 1000, last_moment)
 end
 
+-- A child's tokens name its parent's `sid` too, whose revocation must outlast them.
+local function note_childs_token(parent_id, exp)
+  local parent = get_session(keys.sessions, parent_id)
+  if not parent or parent.exp >= exp then return end
+  parent.exp = exp
+  put_session(keys.sessions, parent_id, parent)
+end
+
 -- Stores the session as last used at `used`, and returns its SessionGrant.
 local function grant(session, subject, used)
   local exp, ends = next_ends(session, used)
@@ -27,6 +35,7 @@ local function grant(session, subject, used)
   redis.call('PERSIST', keys.sessions)
   redis.call('ZADD', keys.expiries, 'GT', needed_until(session), args.handle)
   note_token(args.handle, args.id, session)
+  if session.parent then note_childs_token(session.parent, exp) end
   local sid, earliest = sid_of(args.handle, args.id, session), earliest_iat(args.handle)
   -- Node then takes the rest from the records that it has checked.
   if sealing and sealing.isEnforcing then return { sid = sid, earliestIat = earliest } end

@@ -1,7 +1,7 @@
 -- Functions that keep a subject within its number of sessions, at a cost that does not grow with them.
 -- uses: sessions.lua
 -- keys: sessions
--- args: handle, limit
+-- args: handle, limit, session
 --
 -- At the limit, one scan lists the sessions that go next, and the following starts take them from that queue. No
 -- other script maintains it: an entry whose session has ended or was used since is skipped. The scan also lists
@@ -20,9 +20,20 @@ local function prune_sample()
   end
 end
 
+-- The older half of whichever there are most of: children, ordinary sessions or browsers'. So none of the three
+-- pushes out another that has less of the room.
+local function least_recently_used(running)
+  local fullest = running.child
+  if #running.ordinary > #fullest then fullest = running.ordinary end
+  if #running.browser > #fullest then fullest = running.browser end
+  table.sort(fullest, function(a, b) return a.used < b.used end)
+  return { unpack(fullest, 1, math.min(math.ceil(#fullest / 2), QUEUE_LENGTH)) }
+end
+
 -- Those that have ended by themselves come first, and then the least recently used. The order holds until `ends`.
 local function scan_for_queue(now)
   local ranked, others, ends = {}, {}, now + QUEUE_LIFE_MS
+  local running = { child = {}, ordinary = {}, browser = {} }
   for id, session in pairs(all_sessions(keys.sessions)) do
     local is_running = session.ends > now
     if is_running then ends = math.min(ends, session.ends) end
@@ -30,11 +41,12 @@ local function scan_for_queue(now)
       redis.call('HDEL', keys.sessions, id)
     elseif session.kind then
       table.insert(others, id)
-    else
-      table.insert(ranked, { id = id, used = session.used, rank = is_running and session.used or 0 })
+    elseif id ~= args.session.parent then
+      local group = session.parent and 'child' or session.browser and 'browser' or 'ordinary'
+      table.insert(is_running and running[group] or ranked, { id = id, used = session.used })
     end
   end
-  table.sort(ranked, function(a, b) return a.rank < b.rank end)
+  for _, entry in ipairs(least_recently_used(running)) do table.insert(ranked, entry) end
   local entries = {}
   for i = 1, math.min(#ranked, QUEUE_LENGTH) do entries[i] = string.format('%s %d,', ranked[i].id, ranked[i].used) end
   return { entries = table.concat(entries), others = others, ends = ends }
@@ -44,9 +56,8 @@ end
 local function end_first_in(queue)
   for id, used, rest in string.gmatch(queue.entries, '([^ ]+) (%d+),()') do
     local session = get_session(keys.sessions, id)
-    if session and session.used == tonumber(used) then
-      redis.call('HDEL', keys.sessions, id)
-      revoke_sessions(args.handle, { [id] = session })
+    if session and session.used == tonumber(used) and id ~= args.session.parent then
+      remove_sessions(keys.sessions, args.handle, { [id] = session })
       queue.entries = string.sub(queue.entries, rest)
       return id
     end

@@ -1,5 +1,8 @@
 -- Functions on a subject's sessions: a hash, named `key`, of id → SessionRecord. `sessions` is such a table.
 -- The hash also holds the subject's API keys and one-time tokens, which have a `kind`: 'key' or 'once'.
+-- A `browser`'s session has children, each of which names it as its `parent`.
+
+local MAX_QUEUED_LOGOUTS = 10000
 
 local function sid_of(handle, id, session)
   return handle .. '.' .. id .. '.' .. session.generation
@@ -33,6 +36,7 @@ local function is_well_formed(record)
     and is_time(record.created) and is_time(record.used) and is_time(record.ends) and is_time(record.exp)
     and is_time(record.issued or (not record.kind and 0)) and is_time(record.confirmations or 0)
     and is_text(record.kind) and is_text(record.sub) and is_text(record.role) and is_text(record.claims)
+    and is_text(record.parent) and is_time(record.keptUntil or 0)
     and is_text(record.seal) and (record.kind ~= 'once' or type(record.purpose) == 'string')
 end
 
@@ -125,10 +129,42 @@ local function revoke_evicted(key, handle)
   end
 end
 
+-- The entry is the child's own record, so its seal vouches for it. A full outbox loses the entry that is due last.
+-- No fault of the outbox may keep a session from ending.
+local function queue_logout(handle, id, child)
+  child.rotating, child.recent, child.tokenSeal = nil, nil, nil
+  pcall(function()
+    redis.call('ZADD', keys.logouts, redis_ms(), table.concat({ 0, handle, id, cjson.encode(child) }, ' '))
+    if redis.call('ZCARD', keys.logouts) > MAX_QUEUED_LOGOUTS then redis.call('ZPOPMAX', keys.logouts) end
+    effects.hasQueuedLogouts = true
+  end)
+end
+
+local function add_children(key, sessions)
+  local has_parent = false
+  for _, session in pairs(sessions) do
+    -- Also if it has been idle: should a failover bring it back, this revocation ends it again.
+    if session.browser then session.exp = math.max(session.exp, latest_known_exp) end
+    has_parent = has_parent or session.browser or session.is_malformed
+  end
+  for id, record in pairs(has_parent and all_sessions(key) or {}) do
+    if record.parent and sessions[record.parent] then sessions[id] = record end
+  end
+end
+
+-- Deletes and revokes the records and their children. Returns how many of them are sessions.
+local function remove_sessions(key, handle, sessions)
+  add_children(key, sessions)
+  for id, session in pairs(sessions) do
+    redis.call('HDEL', key, id)
+    if session.parent then queue_logout(handle, id, session) end
+  end
+  return revoke_sessions(handle, sessions)
+end
+
 local function end_sessions(key, handle, sessions)
   revoke_evicted(key, handle)
-  for id in pairs(sessions) do redis.call('HDEL', key, id) end
-  return revoke_sessions(handle, sessions)
+  return remove_sessions(key, handle, sessions)
 end
 
 -- Revokes the sessions' tokens, and lets their refresh tokens live.
@@ -143,7 +179,7 @@ end
 
 -- A session that has ended is kept while it may have a live token, which could not be revoked otherwise.
 local function needed_until(session)
-  return math.max(session.ends, (session.exp + MAX_CLOCK_SKEW) * 1000)
+  return math.max(session.ends, (session.exp + MAX_CLOCK_SKEW) * 1000, session.keptUntil or 0)
 end
 
 -- For a key or a one-time token. A released issuer's `update` gives a key a new role, which ends it.

@@ -11,10 +11,17 @@ if type(subject) == 'string' then return subject end
 
 session.created, session.exp = now, 0
 local _, ends = next_ends(session, now)
-local dropped = make_room(now, ends)
+-- A browser that logs in again takes the place of its last session, and so has that one's children.
+local earlier, dropped = session.browser and get_session(keys.sessions, args.id), nil
+if earlier then
+  session.generation, session.exp = earlier.generation, earlier.exp
+else
+  dropped = make_room(now, ends)
+end
 audit({
   detail = {
     session = args.id, audience = session.audience, role = session.role, methods = session.methods,
+    browser = session.browser,
     client = session.rules and session.rules.actor and session.startedBy, ended_session = dropped,
   },
 })

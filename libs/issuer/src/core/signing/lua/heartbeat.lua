@@ -111,8 +111,11 @@ if claim_turn('announce', format and ANNOUNCE_MS or 0) then
   redis.call('PUBLISH', events, string.format('{"type":"alive","past":%d,"db":%d}', past / 1000, database))
 end
 
+-- The server that queues a logout sends it. This finds the retries, and what a dead server or another program left.
+local due_logouts = leases.server and redis.pcall('ZCOUNT', keys.logouts, '-inf', redis_ms())
+
 local evictions = chores.evictions and cjson.decode(chores.evictions)
 return {
   status = 'done', revoked = revoked, mended = mended, peers = peers, served = served, leases = leases,
-  evictions = evictions,
+  evictions = evictions, hasDueLogouts = type(due_logouts) == 'number' and due_logouts > 0,
 }
