@@ -15,7 +15,10 @@ const COLUMNS: Columns<SessionItem> = {
   'LAST USED': (session) => (session.seal_broken ? 'broken seal' : formatTime(session.last_used_at)),
   AUDIENCE: (session) => session.audience,
   ADDRESS: (session) => session.address,
-  PROGRAM: (session) => session.user_agent,
+  PROGRAM: ({ client_id, browser, user_agent }) => {
+    const use = client_id === undefined ? browser && 'login page' : `app ${client_id}`;
+    return use ? `${use}: ${user_agent}` : user_agent;
+  },
 };
 
 /** Undefined for a username, which never holds a colon. */

@@ -29,6 +29,8 @@ function Origin({ item }: { item: SessionItem }): VNode {
       {item.address ? <code>{item.address}</code> : <span class="muted">No address</span>}{' '}
       {item.current && <Badge tone="info">This browser</Badge>}{' '}
       {item.audience && <Badge tone="plain">For {item.audience}</Badge>}
+      {item.browser && <Badge tone="plain">Login page</Badge>}
+      {item.client_id && <Badge tone="plain">App {item.client_id}</Badge>}
       <small class="below">{item.user_agent || 'No user agent'}</small>
     </>
   );
@@ -109,6 +111,7 @@ export function SessionList({
                 user's credentials can log in again, so change those too if they have leaked.
               </p>
               {all && <p>Their API keys end too.</p>}
+              {!all && ending.browser && <p>The apps that it signed in to are signed out too.</p>}
               {!all && !ending.seal_broken && (
                 <p>
                   It started <Time at={ending.created_at} precise />

@@ -102,7 +102,7 @@ export class Engine {
     this.refusals = new RefusalRecord(store);
     this.reports = new ReportListener(options, store, this.services, this.refusals);
     this.tokens = new SessionTokens(options, store, this.signer, this.checked);
-    this.browsers = new BrowserSessionStore(store, this.checked, this.tokens, this.sessions);
+    this.browsers = new BrowserSessionStore(store, mirror, this.checked, this.tokens, this.sessions);
     this.codes = new AuthorizationCodes(store, this.brokenSeals);
     this.children = new ChildSessions(store, this.tokens, this.sessions, this.browsers);
     this.logouts = new LogoutOutbox(store, this.checked, this.audit);

@@ -70,7 +70,7 @@ export class BrowserSessions {
     const cookie = this.cookieOf(request);
     if (!cookie) return undefined;
     const [found, owner] = await Promise.all([
-      this.engine.browsers.findByCookie(cookie),
+      this.engine.browsers.findByToken(cookie),
       this.accounts.findByHandle(cookie.handle),
     ]);
     const account = await this.admit(found, owner);

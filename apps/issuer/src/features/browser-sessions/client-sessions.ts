@@ -15,6 +15,7 @@ import {
 import { ISSUER_AUDIENCE, SERVICE_PREFIX } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import type { ClientRecord } from '../../base/client-record.js';
+import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
 import { OAuthError } from '../../http/oauth-error.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
@@ -40,6 +41,8 @@ export interface CodeProof {
 export interface ClientSession {
   /** For ID tokens and logout tokens. It starts with the id of the browser's session and a dot. */
   readonly sid: string;
+  /** The public URL of the server that redeemed its code, which all its ID tokens must name. */
+  readonly issuer: string;
   readonly clientId: string;
   readonly scopes: readonly string[];
   readonly methods: readonly string[];
@@ -67,9 +70,10 @@ function asChildsClient({ id, uid, sid, audiences, disabled }: ClientRecord): Ch
 }
 
 function sessionOf(id: string, record: Partial<FoundSession['record']>, account: Account): ClientSession {
-  const { parent = '', clientId = '', scopes = '', methods = [], authTime = 0 } = record;
+  const { parent = '', issuer = '', clientId = '', scopes = '', methods = [], authTime = 0 } = record;
   return {
     sid: publicSidOf(parent, id),
+    issuer,
     clientId,
     scopes: scopes.split(' ').filter(Boolean),
     methods,
@@ -82,6 +86,7 @@ function sessionOf(id: string, record: Partial<FoundSession['record']>, account:
 @Injectable()
 export class ClientSessions {
   constructor(
+    private readonly config: Config,
     private readonly engine: Engine,
     private readonly roles: Roles,
     private readonly accounts: AccountStore,
@@ -139,11 +144,12 @@ export class ClientSessions {
     if (!parent || !account) throw invalidGrant(SESSION_OVER);
 
     const { username: sub, id: uid, sessionStamp } = account;
+    const issuer = this.config.publicUrl;
     const subject = { sub, uid, sessionStamp, ...this.accountSessions.checkOf(code.handle, factorRoles) };
-    const tokens = await children.start(startAccountChild, subject, { code, grant, parent, client });
+    const tokens = await children.start(startAccountChild, subject, { code, grant, parent, client, issuer });
     if (!tokens) throw await replayOr(SESSION_OVER);
     const { token, expiresIn, refreshToken } = tokens;
-    const session = sessionOf(code.child, { ...grant, parent: parent.id }, account);
+    const session = sessionOf(code.child, { ...grant, parent: parent.id, issuer }, account);
     return { token, expiresIn, refreshToken, session, nonce: grant.nonce };
   }
 
@@ -176,20 +182,17 @@ export class ClientSessions {
     }
   }
 
-  /** The session of a verified access token, if it is a client's and lives. Counts as a use of its parent. */
+  /** The session of a verified access token, if it is a client's and lives. */
   async find({ sid }: { readonly sid?: string }): Promise<ClientSession | undefined> {
-    const { browsers, children } = this.engine;
     const { handle, sessionId } = parseSid(sid) ?? {};
     if (handle === undefined || sessionId === undefined) return undefined;
-    const [child, owner] = await Promise.all([
-      browsers.find(handle, sessionId),
-      this.accounts.findByHandle(handle),
-    ]);
-    const account = await this.browsers.admit(child, owner);
-    const parent = child && account && (await children.parentOf(child));
-    if (!child || !account || !parent?.isLive) return undefined;
-    await browsers.keepAlive(parent);
-    return sessionOf(child.id, child.record, account);
+    return this.use(await this.engine.browsers.find(handle, sessionId));
+  }
+
+  /** The session that this client could refresh with this token. It spends nothing. */
+  async inspect(text: string, client: ClientRecord): Promise<ClientSession | undefined> {
+    const token = RefreshToken.parseFor('child', text);
+    return token && this.use(await this.engine.children.findByToken(token, asChildsClient(client)));
   }
 
   /** Ends the session if it is this client's. False if the text is not spelled as a client's refresh token. */
@@ -197,5 +200,19 @@ export class ClientSessions {
     const token = RefreshToken.parseFor('child', text);
     if (token) await this.engine.children.end(token, id, { actor: SERVICE_PREFIX + id, address });
     return token !== undefined;
+  }
+
+  /** Judges a child with its account and its parent, and keeps that from going idle. */
+  private async use(child: FoundSession | undefined): Promise<ClientSession | undefined> {
+    if (!child) return undefined;
+    const { browsers, children } = this.engine;
+    const [parent, owner] = await Promise.all([
+      children.parentOf(child),
+      this.accounts.findByHandle(child.handle),
+    ]);
+    const account = await this.browsers.admit(child, owner);
+    if (!account || !parent?.isLive) return undefined;
+    await browsers.keepAlive(parent);
+    return sessionOf(child.id, child.record, account);
   }
 }

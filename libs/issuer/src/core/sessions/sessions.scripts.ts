@@ -79,6 +79,8 @@ export interface SingleSignOnDetails {
   readonly clientId?: string;
   readonly clientUid?: string;
   readonly clientSid?: string;
+  /** The `iss` of its first ID token. Servers may have different public URLs. */
+  readonly issuer?: string;
   /** OpenID's, separated by spaces. */
   readonly scopes?: string;
   /** A digest by which to know a replay of the code that started it. */

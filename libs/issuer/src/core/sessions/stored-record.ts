@@ -44,7 +44,7 @@ function objectOf(fields: Record<string, Check>): Check {
 const FIELDS = new Map<string, Check>([
   ...['fixed', 'rotating', 'secret', 'seal', 'tokenSeal', 'address', 'agent', 'name', 'purpose', 'data']
     .concat('realm', 'sub', 'uid', 'sessionStamp', 'role', 'grantedRole', 'claims', 'audience')
-    .concat('parent', 'clientId', 'clientUid', 'clientSid', 'scopes', 'code')
+    .concat('parent', 'clientId', 'clientUid', 'clientSid', 'issuer', 'scopes', 'code')
     .map((name) => [name, isText] as const),
   ...['created', 'issued', 'used', 'ends', 'exp', 'authTime', 'confirmations', 'keptUntil'].map(
     (name) => [name, isNumber] as const,

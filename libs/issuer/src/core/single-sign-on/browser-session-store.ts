@@ -1,3 +1,4 @@
+import type { Mirror } from '@keymesh/registry';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
 import type { CheckedScripts } from '../sessions/checked-scripts.js';
@@ -15,6 +16,7 @@ const MAX_UNRECORDED_MS = 60_000;
 /** A session whose seals are good. Its subject has not been judged. */
 export interface FoundSession extends Place {
   readonly record: StoredRecord;
+  readonly sid: string;
   readonly used: number;
   readonly isLive: boolean;
 }
@@ -26,6 +28,7 @@ export interface FoundSession extends Place {
 export class BrowserSessionStore {
   constructor(
     private readonly store: Store,
+    private readonly mirror: Mirror,
     private readonly checked: CheckedScripts,
     private readonly tokens: SessionTokens,
     private readonly sessions: SessionStore,
@@ -54,12 +57,12 @@ export class BrowserSessionStore {
     return cookie;
   }
 
-  /** The live session of which this is the present cookie. */
-  async findByCookie(cookie: RefreshToken): Promise<FoundSession | undefined> {
-    const found = await this.find(cookie.handle, cookie.sessionId);
+  /** The live session of which this is the present cookie, or the newest refresh token. */
+  async findByToken(token: RefreshToken): Promise<FoundSession | undefined> {
+    const found = await this.find(token.handle, token.sessionId);
     if (!found?.isLive) return undefined;
     const { record } = found;
-    return fixedOf(record) === cookie.fixedDigest && record.rotating === cookie.rotatingDigest
+    return fixedOf(record) === token.fixedDigest && record.rotating === token.rotatingDigest
       ? found
       : undefined;
   }
@@ -68,7 +71,9 @@ export class BrowserSessionStore {
   async find(handle: string, id: string): Promise<FoundSession | undefined> {
     const { store, checked } = this;
     const place = { handle, id };
-    const json = await store.read((redis) => redis.hget(store.names.sessions(handle), id));
+    const read = (): Promise<string | null> =>
+      store.read((redis) => redis.hget(store.names.sessions(handle), id));
+    const json = await read();
     if (json === null) return undefined;
     // Anyone can spell a cookie that names a record of another sort.
     const claimed = salvageRecord(json);
@@ -79,12 +84,15 @@ export class BrowserSessionStore {
       await checked.report(place, 'session');
       return undefined;
     }
+    const sid = `${handle}.${id}.${record.generation}`;
+    // Either it has ended and was put back, or a change of role has just given it a new generation.
+    if (this.mirror.revocations.has(sid)) return (await read()) === json ? undefined : this.find(handle, id);
     const ends = Math.min(
       record.ends,
       endOf(record, times.used, times),
       endOf(record, times.used, this.tokens.lifetimes),
     );
-    return { ...place, record, used: times.used, isLive: store.clocks.scriptNow() < ends };
+    return { ...place, record, sid, used: times.used, isLive: store.clocks.scriptNow() < ends };
   }
 
   /** For a live session whose subject has been judged. Whoever watches Redis sees the new seal. */

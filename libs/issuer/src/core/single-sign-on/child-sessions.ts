@@ -31,6 +31,7 @@ export interface Redemption {
   readonly grant: CodeGrant;
   readonly parent: FoundSession;
   readonly client: ChildsClient;
+  readonly issuer: string;
 }
 
 /** What OpenID Connect calls a child, in its ID tokens and its logout token. */
@@ -45,11 +46,11 @@ export function isBoundTo(
 }
 
 /** With `via`, the revocation of the client or the parent reaches the token, whichever release makes it. */
-function claimsOf(client: ChildsClient, { handle, id, record }: FoundSession): ChildClaims {
+function claimsOf(client: ChildsClient, parent: FoundSession): ChildClaims {
   return {
     aud: client.audience,
     client_id: client.id,
-    via: [client.sid, `${handle}.${id}.${record.generation}`],
+    via: [client.sid, parent.sid],
   };
 }
 
@@ -70,28 +71,20 @@ export class ChildSessions {
   async start<Types extends SourceTypes>(
     script: StartScript<Types>,
     subject: Omit<SessionStart<Types>, 'details'>,
-    { code, grant, parent, client }: Redemption,
+    { code, grant, parent, client, issuer }: Redemption,
   ): Promise<IssuedTokens | undefined> {
     const { clientId, clientUid, clientSid, scopes, methods, authTime, challenge } = grant;
     const keptUntil = lastMomentOf(parent.record, this.tokens.lifetimes);
     const max = Math.floor((keptUntil - this.store.clocks.scriptNow()) / 1000);
     if (max < 1) return undefined;
     const { address, agent } = parent.record;
+    const lineage = { parent: parent.id, code: replayDigest(code, challenge), keptUntil };
+    const binding = { clientId, clientUid, clientSid, issuer, scopes };
     const tokens = await this.tokens.start(
       { start: script },
       {
         ...subject,
-        details: {
-          ...{ sub: subject.sub, address, agent, methods, rules: { max }, keptUntil },
-          ...{
-            parent: parent.id,
-            clientId,
-            clientUid,
-            clientSid,
-            scopes,
-            code: replayDigest(code, challenge),
-          },
-        },
+        details: { sub: subject.sub, address, agent, methods, rules: { max }, ...lineage, ...binding },
         child: {
           token: RefreshToken.createFor('child', code.handle, code.child),
           code: { name: code.name, digest: code.digest },
@@ -144,6 +137,12 @@ export class ChildSessions {
     // The token is spent by now, so its successor must reach the client whatever becomes of this.
     await this.browsers.keepAlive(parent).catch(() => undefined);
     return { tokens, child };
+  }
+
+  /** The session of which this is the newest refresh token, if it is this client's. It spends and ends nothing. */
+  async findByToken(token: RefreshToken, client: ChildsClient): Promise<FoundSession | undefined> {
+    const child = await this.browsers.findByToken(token);
+    return child && isBoundTo(child.record, client) ? child : undefined;
   }
 
   /** Undefined if it has ended. One that has expired is still given. */

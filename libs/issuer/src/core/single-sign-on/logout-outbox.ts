@@ -1,4 +1,5 @@
 import { KeymeshError } from '@keymesh/token';
+import { wellFormed } from '../../base/text.js';
 import { SharedRun } from '../../storage/shared-run.js';
 import type { Store } from '../../storage/store.js';
 import type { AuditTrail } from '../audit/audit-trail.js';
@@ -12,7 +13,7 @@ const LEASE_MS = 30_000;
 const MAX_UNDER_WAY = 100;
 /** So that one script serves all that happens at about the same time. */
 const GATHER_MS = 25;
-const ENTRY = /^(\d+) ([\w-]{22}) ([\w-]{12}) (.+)$/;
+const ENTRY = /^(\d+) ([\w-]{22}) ([\w-]{12}) (.+)$/s;
 
 /** A client is to hear that this session of its has ended. */
 export interface BackChannelLogout {
@@ -22,9 +23,11 @@ export interface BackChannelLogout {
   readonly uid: string;
   /** As in the session's ID tokens. */
   readonly sid: string;
+  /** The public URL of the server that redeemed its code. */
+  readonly issuer: string;
 }
 
-/** Rejects to have it tried again. It must give up well within the lease. */
+/** Rejects to have it tried again, with an error whose message may be audited. It must give up well within the lease. */
 type Deliver = (logout: BackChannelLogout) => Promise<void>;
 
 /**
@@ -95,23 +98,24 @@ export class LogoutOutbox {
   private async attempt(entry: string, deliver: Deliver): Promise<number | undefined> {
     const [, count, handle, id, json] = ENTRY.exec(entry) ?? [];
     if (handle === undefined || id === undefined || json === undefined) return undefined;
-    const { clientId, clientUid, uid, parent, sub } =
+    const { clientId, clientUid, uid, parent, sub, issuer } =
       (await this.checked.seals.open({ handle, id }, json)) ?? {};
-    if (clientId === undefined || uid === undefined || parent === undefined) {
+    if (clientId === undefined || uid === undefined || parent === undefined || issuer === undefined) {
       await this.checked.report({ handle, id }, 'session');
       return undefined;
     }
     const tries = Number(count);
+    let reason = 'The issuers that claimed it stopped.';
     try {
-      // There are more only if its senders keep dying.
       if (tries <= RETRY_MS.length + 1) {
-        await deliver({ clientId, clientUid, uid, sid: publicSidOf(parent, id) });
+        await deliver({ clientId, clientUid, uid, sid: publicSidOf(parent, id), issuer });
         return undefined;
       }
-    } catch {
+    } catch (error) {
       if (tries <= RETRY_MS.length) return RETRY_MS[tries - 1];
+      reason = wellFormed((error as Error).message.slice(0, 200));
     }
-    const detail = { client: clientId, session: id };
+    const detail = { client: clientId, session: id, reason };
     await this.audit.recordOrLog({ event: 'logout.undelivered', share: 'activity', target: sub, detail });
     return undefined;
   }
