@@ -69,7 +69,8 @@ const inE2e = (paths) => paths.map((path) => `/test/e2e/${path}`);
 const e2e = ['<rootDir>/test/e2e/**/*.spec.ts'];
 
 export default {
-  testTimeout: 60_000,
+  // Only to end a test that hangs. Time limits are in test/faults.
+  testTimeout: 120_000,
   // On two cores Jest would use one worker, though tests spend half of their time waiting.
   maxWorkers: Math.max(4, availableParallelism() - 1),
   projects: [

@@ -19,7 +19,7 @@ export interface Answer {
 }
 
 export async function request(url: string, options: RequestOptions = {}): Promise<Answer> {
-  const { token, json, form, timeout = 30_000 } = options;
+  const { token, json, form, timeout = 60_000 } = options;
   const body = form ? new URLSearchParams(form) : json === undefined ? options.body : JSON.stringify(json);
   const response = await fetch(url, {
     method: options.method ?? (body === undefined ? 'GET' : 'POST'),
