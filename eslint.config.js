@@ -18,6 +18,7 @@ const MAY_IMPORT = {
   verifier: ['registry', 'token'],
   guard: ['verifier', 'settings', 'registry', 'token'],
   client: ['token', 'api'],
+  browser: [],
   issuer: ['registry', 'token', 'api'],
   import: ['api'],
 };

@@ -31,6 +31,7 @@ const project = (displayName, testMatch) => ({
 const SAME_ON_EVERY_SERVER = [
   // Browsers, proxies and terminal output, in front of routes that have tests of their own.
   'console/',
+  'browser/(front-end|journey)',
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
   'accounts/(api-keys|claims|rights|narrow-requests)',
@@ -56,6 +57,7 @@ const SAME_ON_EVERY_SERVER = [
 /** What under test/e2e is left to `npm run test:slow`. Each feature keeps a file in `npm test`. */
 const SLOW = [
   '(?!cluster/stored-).*beside-released',
+  'browser/(front-end|journey)',
   'cli/(import-export|import-systems|login|manage\\.)',
   'console/(?!console\\.)',
   'demo/demo-redis',

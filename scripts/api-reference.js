@@ -20,6 +20,7 @@ const ENTRY_POINTS = [
   { name: 'issuer', inFull: true },
   { name: 'issuer/testing', inFull: true },
   { name: 'client', inFull: true },
+  { name: 'browser', inFull: true },
   { name: 'token', inFull: false },
   { name: 'registry', inFull: false },
 ];

@@ -1,4 +1,4 @@
-import { type BrowserContextOptions, chromium, type Page } from 'playwright-core';
+import { type BrowserContext, type BrowserContextOptions, chromium, type Page } from 'playwright-core';
 import { describeWith, onCleanup } from '../../support/index.js';
 
 const QUIET = [
@@ -9,13 +9,14 @@ const QUIET = [
 ];
 const PATIENCE_MS = 30_000;
 
+type NewContext = (options?: BrowserContextOptions) => Promise<BrowserContext>;
 export type OpenTab = (origin: string, options?: BrowserContextOptions) => Promise<Page>;
 
 /**
- * A suite whose every test also fails on a script error, a breach of the content security policy, a request to
- * another origin, anything left in web storage, or a cookie that scripts can read.
+ * A suite whose every test also fails on a script error, a breach of the content security policy, anything
+ * left in web storage, a cookie that scripts can read, or whatever it adds to `faults`.
  */
-export function describeInBrowser(name: string, body: (openTab: OpenTab) => void) {
+export function describeWithChromium(name: string, body: (newContext: NewContext, faults: string[]) => void) {
   if (process.env.CI) process.env.TEST_REQUIRE_TOOLS ??= '1';
   describeWith('chromium', name, (executablePath) => {
     let browser: Awaited<ReturnType<typeof chromium.launch>>;
@@ -42,19 +43,29 @@ export function describeInBrowser(name: string, body: (openTab: OpenTab) => void
       expect(faults.splice(0)).toEqual([]);
     });
 
-    body(async (origin, options) => {
+    body(async (options) => {
       const context = await browser.newContext(options);
       context.setDefaultTimeout(PATIENCE_MS);
       context.on('weberror', (error) => faults.push(`Script error: ${error.error().message}`));
-      context.on('request', (request) => {
-        if (new URL(request.url()).origin !== origin) faults.push(`Outside request: ${request.url()}`);
-      });
       await context.exposeFunction('reportViolation', (rule: string) =>
         faults.push(`Policy breach: ${rule}`),
       );
       await context.addInitScript(
         `addEventListener('securitypolicyviolation', (event) => reportViolation(event.violatedDirective))`,
       );
+      return context;
+    }, faults);
+  });
+}
+
+/** For the console, whose tests also fail on a request to another origin. */
+export function describeInBrowser(name: string, body: (openTab: OpenTab) => void) {
+  describeWithChromium(name, (newContext, faults) => {
+    body(async (origin, options) => {
+      const context = await newContext(options);
+      context.on('request', (request) => {
+        if (new URL(request.url()).origin !== origin) faults.push(`Outside request: ${request.url()}`);
+      });
       const page = await context.newPage();
       const response = await page.goto(`${origin}/console`);
       // With no policy there would be no breach to report.

@@ -1,7 +1,7 @@
-import { send } from './request.js';
+import { fetchInTime, issuerUrl } from './request.js';
 import { Session } from './session.js';
 
-export const session = new Session(send);
+export const session = new Session(issuerUrl(), fetchInTime);
 
 /** Tags a template, so that whatever is put into it stays one path segment. */
 export function path(parts: TemplateStringsArray, ...segments: string[]): string {

@@ -1,20 +1,10 @@
 import type { ErrorAnswer } from '@keymesh/api';
+import { AuthError as ApiError } from '@keymesh/browser';
 
 const DEADLINE_MS = 15_000;
 
-/** A refusal by the issuer, or a failure to reach it (status 0). The message is fit to show. */
-export class ApiError extends Error {
-  constructor(
-    readonly status: number,
-    readonly code: string,
-    message: string,
-    /** The whole answer, for the refusals that carry more. */
-    readonly answer?: unknown,
-    readonly requestId?: string,
-  ) {
-    super(message);
-  }
-}
+// Any refusal by the issuer, or a failure to reach it, has the shape of a login's.
+export { ApiError };
 
 /** A change of which nobody can tell whether it was made. */
 export class LostAnswer extends Error {}
@@ -41,7 +31,6 @@ export interface RequestOptions {
 export type Tagged<Answer> = Answer & { readonly etag?: string };
 
 export type Method = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
-export type Send = (method: Method, path: string, options?: RequestOptions) => Promise<unknown>;
 
 export const hasStatus = (error: unknown, ...statuses: number[]): error is ApiError =>
   error instanceof ApiError && statuses.includes(error.status);
@@ -65,30 +54,33 @@ function parseJson(text: string): unknown {
   }
 }
 
-/** One call to a path under /api/v1. Throws `ApiError`. */
-export const send: Send = async (method, path, { token, body, ifMatch } = {}) => {
+/** From this script's own address, which has the issuer's path prefix if there is one. */
+export const issuerUrl = (): URL => new URL('..', import.meta.url);
+
+export function fetchArguments(
+  issuer: URL,
+  method: Method,
+  path: string,
+  { token, body, ifMatch }: RequestOptions,
+): [URL, RequestInit] {
   const headers = new Headers();
   if (token !== undefined) headers.set('authorization', `Bearer ${token}`);
   if (body !== undefined) headers.set('content-type', 'application/json');
   if (ifMatch !== undefined) headers.set('if-match', `"${ifMatch}"`);
+  const init = { method, headers, body: body && JSON.stringify(body) };
+  return [new URL(`api/v1${path}`, issuer), { ...init, cache: 'no-store', redirect: 'error' }];
+}
 
-  let response: Response;
-  let text: string;
-  try {
-    // From this script's own address, which has the issuer's path prefix if there is one.
-    response = await fetch(new URL(`../api/v1${path}`, import.meta.url), {
-      method,
-      headers,
-      body: body && JSON.stringify(body),
-      cache: 'no-store',
-      redirect: 'error',
-      signal: AbortSignal.timeout(DEADLINE_MS),
-    });
-    text = await response.text();
-  } catch {
-    throw new ApiError(0, 'unreachable', 'The issuer did not answer. Check your connection.');
-  }
+/** Each try has a deadline of its own, since a step-up between two takes as long as the user does. */
+export const fetchInTime = (request: Request): Promise<Response> =>
+  fetch(request, { signal: AbortSignal.timeout(DEADLINE_MS) });
 
+export const noAnswer = (): ApiError =>
+  new ApiError(0, 'unreachable', 'The issuer did not answer. Check your connection.');
+
+/** The body of a good answer. Throws `ApiError` for any other. */
+export async function readAnswer(response: Response): Promise<unknown> {
+  const text = await response.text().catch(() => Promise.reject(noAnswer()));
   const answer = parseJson(text);
   if (response.ok && (answer !== undefined || text === '')) {
     // The digits alone: a gateway that compresses may add a prefix or a suffix.
@@ -107,4 +99,10 @@ export const send: Send = async (method, path, { token, body, ifMatch } = {}) =>
   }
   // A gateway's own page says nothing about the token, whatever its status.
   throw new ApiError(0, 'unreachable', `Something other than the issuer answered (HTTP ${response.status}).`);
-};
+}
+
+/** One call to a path under /api/v1, outside the admin's session. Throws `ApiError`. */
+export async function send(method: Method, path: string, options: RequestOptions = {}): Promise<unknown> {
+  const request = new Request(...fetchArguments(issuerUrl(), method, path, options));
+  return readAnswer(await fetchInTime(request).catch(() => Promise.reject(noAnswer())));
+}

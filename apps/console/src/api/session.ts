@@ -1,23 +1,14 @@
-import type {
-  FactorProof,
-  LoginRequest,
-  PasskeyChallenge,
-  RefreshRequest,
-  SecondFactorRequired,
-  StepUpOptions,
-  TokenAnswer,
-  WebAuthnJson,
-} from '@keymesh/api';
-import { decodeToken } from '@keymesh/token/inspect';
+import { type Auth, type AuthState, createAuth, type SecondStep } from '@keymesh/browser';
 import {
   ApiError,
   failureOfChange,
+  fetchArguments,
   hasCode,
   hasStatus,
-  messageOf,
   type Method,
+  noAnswer,
+  readAnswer,
   type RequestOptions,
-  type Send,
 } from './request.js';
 
 export type SessionState =
@@ -26,88 +17,75 @@ export type SessionState =
   | { readonly status: 'signed-out'; readonly reason?: string }
   | { readonly status: 'signed-in'; readonly username: string; readonly role: string };
 
-const ADMIN_COOKIE = { cookie: true, audience: 'keymesh' } satisfies RefreshRequest;
-/** An issuer may sign once more with a key before it hears that the key was revoked. */
-const RENEWAL_PAUSES_MS = [0, 250, 1000];
-const ENDED = 'Your session has ended. Sign in again to continue.';
-const SIGNED_OUT_ELSEWHERE = 'You have signed out in another tab.';
-const NEEDS_FACTOR = 'Your role now needs a second factor. Sign in again to continue.';
+const REASONS = {
+  logout: undefined,
+  logout_in_other_tab: 'You have signed out in another tab.',
+  ended: 'Your session has ended. Sign in again to continue.',
+  second_factor_required: 'Your role now needs a second factor. Sign in again to continue.',
+};
 export const NO_RIGHTS = 'This account is not an admin, and its role has no other right in the console.';
 
-/** Not a wrong password or code, which is a 401 too, and must not be sent again. */
-const isTokenRefused = (error: unknown): boolean => hasStatus(error, 401) && error.code.endsWith('_token');
+function shown(state: AuthState): SessionState {
+  switch (state.status) {
+    case 'loading':
+      return { status: 'resuming' };
+    case 'unreachable':
+      return { status: 'unreachable', reason: state.error.message };
+    case 'signed-out':
+      return { status: 'signed-out', reason: state.reason && REASONS[state.reason] };
+    case 'signed-in':
+      return { status: 'signed-in', username: state.user.sub, role: state.user.role };
+  }
+}
 
-/**
- * The admin's session. The access token lives in this object alone, and the refresh token in a cookie that
- * scripts cannot read. Only a refused refresh ends the session: an outage or a 403 never does.
- */
+/** What the console adds to a browser's session: who may come in, the step-up dialog, and reloads after a change. */
 export class Session {
+  readonly auth: Auth;
   state: SessionState = { status: 'resuming' };
-  onChange: ((state: SessionState) => void) | undefined;
-  /** Lets the user `stepUp` with one of these methods. False if they decline. */
+  /** Lets the user step up with one of these methods. False if they decline. */
   askToStepUp: ((methods: readonly string[]) => Promise<boolean>) | undefined;
-  /** Lets the other tabs know, which then call `signedOutElsewhere`. */
-  onSignOut: (() => void) | undefined;
   readonly #watchers = new Set<() => void>();
-  #token: string | undefined;
-  #renewal: Promise<void> | undefined;
+  #onChange: ((state: SessionState) => void) | undefined;
 
-  constructor(private readonly send: Send) {}
-
-  /** Picks up the session that the cookie holds, if there is one. */
-  async resume(): Promise<void> {
-    try {
-      await this.#renew();
-    } catch (error) {
-      if (this.state.status !== 'signed-out')
-        this.#enter({ status: 'unreachable', reason: messageOf(error) });
-    }
+  constructor(
+    private readonly issuer: URL,
+    fetch: (request: Request) => Promise<Response>,
+  ) {
+    const onStepUp = ({ method }: Request): Promise<boolean> => this.#stepUp(method);
+    this.auth = createAuth({ url: issuer, audience: 'keymesh', fetch, onStepUp });
   }
 
-  /** Gives the issuer's demand, if the password is right but not enough. */
-  async signIn(username: string, password: string): Promise<SecondFactorRequired | undefined> {
-    const body: LoginRequest = { username, password, ...ADMIN_COOKIE };
-    try {
-      await this.admit((await this.send('POST', '/login', { body })) as TokenAnswer);
-      return undefined;
-    } catch (error) {
-      if (hasCode(error, 'second_factor_required')) return error.answer as SecondFactorRequired;
-      throw error;
-    }
+  /** Picks up the session that the cookie holds, and reports each state until the result is called. */
+  start(onChange: (state: SessionState) => void): () => void {
+    this.#onChange = onChange;
+    return this.auth.onChange((state) => {
+      // Only `admit` leads away from the sign-in page.
+      if (this.state.status !== 'signed-out') this.#enter(shown(state));
+    });
   }
 
-  async signInWithPasskey(sign: (options: WebAuthnJson) => Promise<WebAuthnJson>): Promise<void> {
-    const begun = (await this.send('POST', '/login/passkey/options', { body: {} })) as PasskeyChallenge;
-    const body = { challenge: begun.challenge, passkey: await sign(begun.passkey_options), ...ADMIN_COOKIE };
-    await this.admit((await this.send('POST', '/login/passkey', { body })) as TokenAnswer);
+  /** Gives the second step, if the password is right but not enough. */
+  async signIn(username: string, password: string): Promise<SecondStep | undefined> {
+    const step = await this.auth.login({ username, password });
+    if (!step) await this.admit();
+    return step;
   }
 
-  /** Takes the answer to a login's last step. */
-  async admit(answer: TokenAnswer): Promise<void> {
-    if (await this.#lacksRights(answer.token)) await this.#turnAway(answer.token);
-    else this.#accept(answer);
+  /** Follows a login's last step. Anyone may log in for the issuer's audience, but /roles needs some right there. */
+  async admit(): Promise<void> {
+    const answer = await this.#request('GET', '/roles', {}, false).catch((error: unknown) => error);
+    if (!hasStatus(answer, 403)) return this.#enter(shown(this.auth.state));
+    // If this fails, the next visit finds the cookie, and a console with nothing but the account's own factors.
+    await this.auth.logout().catch(() => undefined);
+    this.#enter({ status: 'signed-out', reason: NO_RIGHTS });
   }
 
   /** Throws if the issuer could not end the session, because the cookie would then still open it. */
   async signOut(): Promise<void> {
-    await this.#request('POST', '/logout', { body: {} }, true).catch((error: unknown) => {
+    await this.auth.logout().catch((error: unknown) => {
       this.#tellWatchers();
-      throw error;
+      throw failureOfChange(error);
     });
-    await this.#renewal?.catch(() => undefined);
-    await this.#dropCookies();
-    this.#end(undefined);
-    this.onSignOut?.();
-  }
-
-  async signedOutElsewhere(): Promise<void> {
-    if (this.state.status === 'signed-out') return;
-    this.#end(SIGNED_OUT_ELSEWHERE);
-    // A refresh that was under way would sign this tab in again.
-    await this.#renewal?.then(
-      () => this.#end(SIGNED_OUT_ELSEWHERE),
-      () => undefined,
-    );
   }
 
   /** Calls `reload` whenever what was read may no longer hold, until the result is called. */
@@ -136,111 +114,39 @@ export class Session {
     return (await this.#request('POST', path, { body }, false)) as Answer;
   }
 
-  async stepUpOptions(): Promise<StepUpOptions> {
-    return (await this.#presentCookie('/refresh/step-up/options')) as StepUpOptions;
-  }
-
-  /** It voids the refresh token at once, so no refresh may be under way meanwhile. */
-  async stepUp(proof: FactorProof): Promise<void> {
-    while (this.#renewal) await this.#renewal.catch(() => undefined);
-    const raised = this.#presentCookie('/refresh/step-up', proof).then((answer) => this.#accept(answer));
-    this.#renewal = raised.catch(() => undefined).finally(() => (this.#renewal = undefined));
-    await raised;
-  }
-
-  /** A 401 means that the route did not run, so any method is safe to repeat. */
   async #request(method: Method, path: string, options: RequestOptions, isChange: boolean): Promise<unknown> {
-    for (let attempt = 0; ; attempt++) {
-      const token = this.#token;
-      if (token === undefined) throw new ApiError(401, 'missing_token', ENDED);
-      try {
-        return await this.send(method, path, { ...options, token });
-      } catch (error) {
-        const pause = RENEWAL_PAUSES_MS[attempt];
-        const wantsFactor = hasCode(error, 'insufficient_user_authentication');
-        if (pause === undefined || !(wantsFactor || isTokenRefused(error)))
-          throw isChange ? failureOfChange(error) : error;
-        // A read wants a factor only if the role has come to need one, which a refresh then tells.
-        if (wantsFactor && method !== 'GET') {
-          if (await this.askToStepUp?.((await this.stepUpOptions()).methods)) continue;
-          throw new Error('Nothing was changed, because this needs a recent second factor.', {
-            cause: error,
-          });
-        }
-        if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
-        if (this.#token === token) await this.#renew();
-      }
-    }
+    if (this.auth.state.status !== 'signed-in') throw new ApiError(401, 'missing_token', REASONS.ended);
+    const failure = (error: unknown): unknown => (isChange ? failureOfChange(error) : error);
+    const response = await this.auth
+      .fetch(...fetchArguments(this.issuer, method, path, options))
+      .catch((error: unknown) => {
+        // An ApiError is of the refresh, so the route has not run.
+        throw error instanceof ApiError ? error : failure(noAnswer());
+      });
+    return readAnswer(response).catch((error: unknown) => {
+      if (method !== 'GET' && hasCode(error, 'insufficient_user_authentication'))
+        throw new Error('Nothing was changed, because this needs a recent second factor.', { cause: error });
+      throw failure(error);
+    });
+  }
+
+  async #stepUp(method: string): Promise<boolean> {
+    if (method !== 'GET')
+      return (await this.askToStepUp?.((await this.auth.stepUpOptions()).methods)) ?? false;
+    // A read wants a factor only if the role has come to need one, which a refresh then tells.
+    await this.auth.refresh();
+    return true;
   }
 
   #tellWatchers(): void {
     for (const reload of this.#watchers) reload();
   }
 
-  async #presentCookie(path: string, proof?: FactorProof): Promise<unknown> {
-    try {
-      return await this.send('POST', path, { body: { ...proof, ...ADMIN_COOKIE } });
-    } catch (error) {
-      if (isTokenRefused(error)) this.#end(ENDED);
-      throw error;
-    }
-  }
-
-  #renew(): Promise<void> {
-    return (this.#renewal ??= this.#refresh().finally(() => (this.#renewal = undefined)));
-  }
-
-  async #refresh(): Promise<void> {
-    const request = (): Promise<unknown> => this.send('POST', '/refresh', { body: ADMIN_COOKIE });
-    try {
-      // A lost answer may have spent the refresh token, and only a prompt retry gets its successor.
-      this.#accept(
-        await request().catch((error: unknown) => {
-          if (hasStatus(error, 0)) return request();
-          throw error;
-        }),
-      );
-    } catch (error) {
-      if (hasCode(error, 'insufficient_user_authentication')) this.#end(NEEDS_FACTOR);
-      else if (hasStatus(error, 401)) this.#end(this.state.status === 'signed-in' ? ENDED : undefined);
-      throw error;
-    }
-  }
-
-  /** Anyone may log in for the issuer's audience. This route takes every role that has some right there. */
-  async #lacksRights(token: string): Promise<boolean> {
-    return hasStatus(await this.send('GET', '/roles', { token }).catch((error: unknown) => error), 403);
-  }
-
-  async #turnAway(token: string): Promise<void> {
-    // If this fails, the next visit finds the cookie, and a console with nothing but the account's own factors.
-    await this.send('POST', '/logout', { token, body: {} }).catch(() => undefined);
-    await this.#dropCookies();
-    this.#end(NO_RIGHTS);
-  }
-
-  /** Only this route is sent the cookies, so only it can clear them all. */
-  async #dropCookies(): Promise<void> {
-    await this.send('POST', '/refresh/logout', { body: ADMIN_COOKIE }).catch(() => undefined);
-  }
-
-  #accept(answer: unknown): void {
-    const { token } = answer as TokenAnswer;
-    this.#token = token;
-    // Tabs share the cookie, so a refresh can come back as whoever signed in last.
-    const { sub, role } = decodeToken(token)?.claims ?? {};
-    const before = this.state;
-    this.#enter({ status: 'signed-in', username: String(sub), role: String(role) });
-    if (before.status === 'signed-in' && before.role !== String(role)) this.#tellWatchers();
-  }
-
-  #end(reason: string | undefined): void {
-    this.#token = undefined;
-    this.#enter({ status: 'signed-out', reason });
-  }
-
   #enter(state: SessionState): void {
+    const before = this.state;
     this.state = state;
-    this.onChange?.(state);
+    this.#onChange?.(state);
+    if (before.status === 'signed-in' && state.status === 'signed-in' && before.role !== state.role)
+      this.#tellWatchers();
   }
 }

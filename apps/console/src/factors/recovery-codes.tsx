@@ -11,7 +11,7 @@ interface Props {
 
 /** Resolves once the user has saved them, or at once if there are none. */
 export async function showRecoveryCodes(codes: readonly string[] | undefined): Promise<void> {
-  if (codes) await showOnce((onClose) => <RecoveryCodes codes={codes} onClose={onClose} />);
+  if (codes?.length) await showOnce((onClose) => <RecoveryCodes codes={codes} onClose={onClose} />);
 }
 
 function RecoveryCodes({ codes, onClose }: Props): VNode {

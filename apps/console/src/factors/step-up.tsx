@@ -36,9 +36,9 @@ export function StepUp(): VNode | null {
     >
       <ProofForm
         methods={asked.methods}
-        passkeyOptions={async () => (await session.stepUpOptions()).passkey_options}
+        passkeyOptions={async () => (await session.auth.stepUpOptions()).passkeyOptions}
         prove={async (proof) => {
-          await session.stepUp(proof);
+          await session.auth.stepUp(proof);
           close(true);
         }}
         cancel="Cancel"

@@ -6,8 +6,6 @@ import { Brand } from './brand.js';
 import { Frame } from './frame.js';
 import { SignIn } from './sign-in.js';
 
-const RETRY_MS = 3000;
-
 export function App(): VNode {
   return (
     <>
@@ -20,21 +18,7 @@ export function App(): VNode {
 function Page(): VNode {
   const [state, setState] = useState(session.state);
 
-  useEffect(() => {
-    session.onChange = setState;
-    // Named by the path, since issuers under different prefixes have sessions of their own.
-    const tabs = new BroadcastChannel(`keymesh-sign-out ${new URL('.', import.meta.url).pathname}`);
-    session.onSignOut = () => tabs.postMessage(null);
-    tabs.onmessage = () => void session.signedOutElsewhere();
-    void session.resume();
-    return () => tabs.close();
-  }, []);
-
-  useEffect(() => {
-    if (state.status !== 'unreachable') return;
-    const timer = setTimeout(() => void session.resume(), RETRY_MS);
-    return () => clearTimeout(timer);
-  }, [state]);
+  useEffect(() => session.start(setState), []);
 
   if (state.status === 'signed-in')
     return <Frame key={state.username} username={state.username} role={state.role} />;

@@ -1,15 +1,10 @@
-import type {
-  EnrolledLogin,
-  PasskeyOptions,
-  SecondFactorRequired,
-  TokenAnswer,
-  TotpSecret,
-} from '@keymesh/api';
+import type { TotpSecret } from '@keymesh/api';
+import type { SecondStep as Demand } from '@keymesh/browser';
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { session } from '../api/admin.js';
 import { createPasskey } from '../api/passkeys.js';
-import { failureOfChange, send } from '../api/request.js';
+import { failureOfChange } from '../api/request.js';
 import { PasskeyNameField } from '../factors/factor-dialogs.js';
 import { ProofForm } from '../factors/proof-form.js';
 import { showRecoveryCodes } from '../factors/recovery-codes.js';
@@ -19,12 +14,8 @@ import { focusHeading } from '../ui/screen.js';
 import { useSubmit } from '../ui/use-submit.js';
 
 interface Props {
-  readonly demand: SecondFactorRequired;
+  readonly demand: Demand;
   readonly onCancel: () => void;
-}
-
-async function answer<Answer>({ challenge }: SecondFactorRequired, step: string, body = {}): Promise<Answer> {
-  return (await send('POST', `/login/${step}`, { body: { challenge, ...body } })) as Answer;
 }
 
 function Step({
@@ -57,8 +48,11 @@ export function SecondStep({ demand, onCancel }: Props): VNode {
     <Step title="Confirm that it is you" lead="This account has a second factor.">
       <ProofForm
         methods={demand.methods}
-        passkeyOptions={() => Promise.resolve(demand.passkey_options)}
-        prove={async (proof) => session.admit(await answer<TokenAnswer>(demand, 'second-factor', proof))}
+        passkeyOptions={() => Promise.resolve(demand.passkeyOptions)}
+        prove={async (proof) => {
+          await demand.prove(proof);
+          await session.admit();
+        }}
         cancel="Start again"
         onCancel={onCancel}
       />
@@ -70,22 +64,20 @@ const IF_ADDED =
   'Sign in from the start. If you are then asked for this factor, your recovery codes were lost with the answer: choose New codes under Security.';
 
 /** The codes come first, because `admit` turns away a user who may not use the console. */
-async function finish(lastStep: Promise<EnrolledLogin>): Promise<void> {
-  const login = await lastStep.catch((error: unknown) => {
+async function finish(lastStep: Promise<readonly string[]>): Promise<void> {
+  const codes = await lastStep.catch((error: unknown) => {
     throw failureOfChange(error);
   });
-  await showRecoveryCodes(login.recovery_codes);
-  await session.admit(login);
+  await showRecoveryCodes(codes);
+  await session.admit();
 }
 
 function Enrol({ demand, onCancel }: Props): VNode {
   const [totp, setTotp] = useState<TotpSecret | undefined>(undefined);
-  const app = useSubmit(async () => setTotp(await answer<TotpSecret>(demand, 'enrolment/totp')));
+  const app = useSubmit(async () => setTotp(await demand.beginTotp()));
   const key = useSubmit(async (values) => {
     const name = values.text('name');
-    const begun = await answer<PasskeyOptions>(demand, 'enrolment/passkeys/options');
-    const passkey = await createPasskey(begun.passkey_options);
-    await finish(answer<EnrolledLogin>(demand, 'enrolment/passkeys', { passkey, name }));
+    await finish(demand.addPasskey(await createPasskey(await demand.beginPasskey()), name));
   }, IF_ADDED);
 
   useEffect(() => {
@@ -97,7 +89,7 @@ function Enrol({ demand, onCancel }: Props): VNode {
       <Step title="Add an authenticator app" lead="Scan this with the app.">
         <TotpSetup
           totp={totp}
-          confirm={async (otp) => finish(answer<EnrolledLogin>(demand, 'enrolment/totp/confirm', { otp }))}
+          confirm={async (otp) => finish(demand.confirmTotp(otp))}
           ifLost={IF_ADDED}
           onCancel={() => setTotp(undefined)}
         />

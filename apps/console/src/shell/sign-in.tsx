@@ -1,4 +1,4 @@
-import type { SecondFactorRequired } from '@keymesh/api';
+import type { SecondStep as Demand } from '@keymesh/browser';
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import { session } from '../api/admin.js';
@@ -10,21 +10,24 @@ import { SecondStep } from './second-step.js';
 
 export function SignIn({ reason }: { reason?: string }): VNode {
   // A demand holds only in the state that it came in: a user who is turned away is signed out anew.
-  const [asked, setAsked] = useState<{ demand?: SecondFactorRequired; state?: unknown }>({});
+  const [asked, setAsked] = useState<{ demand?: Demand; state?: unknown }>({});
   if (asked.demand && asked.state === session.state) {
     return <SecondStep demand={asked.demand} onCancel={() => setAsked({})} />;
   }
   return <FirstStep reason={reason} onDemand={(demand) => setAsked({ demand, state: session.state })} />;
 }
 
-function FirstStep(props: { reason?: string; onDemand: (demand: SecondFactorRequired) => void }): VNode {
+function FirstStep(props: { reason?: string; onDemand: (demand: Demand) => void }): VNode {
   const { reason, onDemand } = props;
   const form = useRef<HTMLFormElement>(null);
   const { busy, error, onSubmit } = useSubmit(async (values) => {
     const demand = await session.signIn(values.text('username'), values.text('password'));
     if (demand) onDemand(demand);
   });
-  const passkey = useSubmit(() => session.signInWithPasskey(signWithPasskey));
+  const passkey = useSubmit(async () => {
+    await session.auth.loginWithPasskey(signWithPasskey);
+    await session.admit();
+  });
 
   useEffect(() => {
     document.title = 'Sign in · Keymesh';
