@@ -1,5 +1,14 @@
 import type { AccountClaims } from './users.js';
 
+/** Who a user is at an OpenID provider, in an import or an export. */
+export interface TransferredProviderLink {
+  /** The `iss` and `sub` of the provider's ID tokens, exactly. */
+  readonly issuer: string;
+  readonly subject: string;
+  readonly email?: string;
+  readonly linked_at?: number;
+}
+
 /** One row of an import. */
 export interface ImportedUser {
   /** A UUID for a new account, as an export gave it. A user who exists keeps theirs. */
@@ -14,6 +23,8 @@ export interface ImportedUser {
   readonly disabled?: boolean;
   /** The user's second factors, as an export gave them. */
   readonly factors?: string;
+  /** They replace those of a user who exists. Without this, that user keeps theirs. */
+  readonly provider_links?: readonly TransferredProviderLink[];
   /** Without it, a user who exists keeps theirs. */
   readonly claims?: AccountClaims;
   /** Without it, a user who exists keeps theirs. Null removes it. */
@@ -51,6 +62,7 @@ export interface ExportedUser {
   readonly disabled: boolean;
   /** Opaque. Only a user with a second factor has it. */
   readonly factors?: string;
+  readonly provider_links?: readonly TransferredProviderLink[];
   readonly claims?: AccountClaims;
   readonly email?: string;
   /** Present with an address. */

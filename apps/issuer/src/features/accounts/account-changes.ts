@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { handleOf, nonce } from '@keymesh/issuer/engine';
+import { holdsLink, providerLinkEntries } from './provider-link.js';
 import {
   type Account,
   emailEntry,
@@ -69,7 +70,8 @@ function endsSessions(before: Account, { after, keepsSessions }: AccountChange):
   return (
     passwordHashOf(after) !== passwordHashOf(before) ||
     after.stamp !== before.stamp ||
-    (after.disabled && !before.disabled)
+    (after.disabled && !before.disabled) ||
+    (before.providerLinks ?? []).some((link) => !holdsLink(after, link))
   );
 }
 
@@ -86,9 +88,10 @@ export function planWrite(change: AccountChange): UserWrite {
   const { before, after } = change;
   const handle = handleOf((before ?? after)?.username ?? '');
   const emailEntries = { former: before && emailEntry(before), next: after && emailEntry(after) };
-  if (!before) return { handle, after, formerRoles: [], emailEntries };
+  const linkEntries = { former: providerLinkEntries(before), next: providerLinkEntries(after) };
+  if (!before) return { handle, after, formerRoles: [], emailEntries, linkEntries };
   const ends = endsSessions(before, change);
-  const write = { handle, before, formerRoles: [before.role], emailEntries, endsSessions: ends };
+  const write = { handle, before, formerRoles: [before.role], emailEntries, linkEntries, endsSessions: ends };
   if (!after) return write;
   // A login that is under way knows nothing of these.
   const gainsSome = (['factors', 'claims'] as const).some((field) => after[field] && !before[field]);

@@ -5,11 +5,20 @@ import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
 import { SealedRecords } from '../../base/sealed-records.js';
 import { type AccountChange, adminsLost, planWrite, withSessionStamp } from './account-changes.js';
-import { ACCOUNT, type Account, emailPrefix, indexKeys, userKey, type UserRecord } from './user-record.js';
+import { holdsLink, providerLinkEntries, providerLinkPrefix, type ProviderSubject } from './provider-link.js';
+import {
+  ACCOUNT,
+  type Account,
+  emailEntry,
+  emailPrefix,
+  indexKeys,
+  userKey,
+  type UserRecord,
+} from './user-record.js';
 import { assignIds, type SaveConditions, type saveUsers } from './users.scripts.js';
 
-/** Of one address, so that a lookup is bounded. */
-const MAX_EMAIL_HOLDERS = 20;
+/** Of one address or link, so that a lookup is bounded. */
+const MAX_HOLDERS = 20;
 
 interface SaveOptions extends SaveConditions {
   readonly audit?: AuditEntry;
@@ -46,15 +55,26 @@ export class AccountStore extends SealedRecords<UserRecord> {
 
   /** The accounts that have this canonical address, verified or else not. The index is a hint, and the record decides. */
   async findByEmail(email: string, isVerified: boolean): Promise<Account[]> {
-    const [index, prefix] = [indexKeys(this.store.names).emails, emailPrefix(email, isVerified)];
-    const entries = await this.store.read((redis) =>
-      redis.zrangebylex(index, `[${prefix}`, `(${prefix}~`, 'LIMIT', 0, MAX_EMAIL_HOLDERS),
+    const hinted = await this.hintedBy('emails', emailPrefix(email, isVerified));
+    return hinted.filter(
+      (account) => account.email === email && (account.emailVerified === true) === isVerified,
     );
-    const records = await Promise.all(entries.map((entry) => this.findByHandle(entry.slice(prefix.length))));
-    return (await this.withIds(records)).filter(
-      (account): account is Account =>
-        account?.email === email && (account.emailVerified === true) === isVerified,
-    );
+  }
+
+  /** Likewise, those that are linked to this user of a provider. Only a race or an older issuer gives a second. */
+  async findByProviderLink(link: ProviderSubject): Promise<Account[]> {
+    const hinted = await this.hintedBy('provider_links', providerLinkPrefix(link));
+    return hinted.filter((account) => holdsLink(account, link));
+  }
+
+  /** For an account that an older issuer has renamed, which knows neither index. */
+  async reindex(username: string): Promise<void> {
+    const account = await this.read(username);
+    const { emails, provider_links } = indexKeys(this.store.names);
+    const email = account && emailEntry(account);
+    if (email) await this.store.read((redis) => redis.zadd(emails, 0, email));
+    for (const entry of providerLinkEntries(account))
+      await this.store.read((redis) => redis.zadd(provider_links, 0, entry));
   }
 
   /** Stores the ids that these records lack, and reads those again. */
@@ -116,5 +136,14 @@ export class AccountStore extends SealedRecords<UserRecord> {
         'Another account has just taken an id of this batch, so nothing was changed.',
       );
     return result === 'saved' ? writes.map(({ after }) => after) : result;
+  }
+
+  private async hintedBy(index: 'emails' | 'provider_links', prefix: string): Promise<Account[]> {
+    const key = indexKeys(this.store.names)[index];
+    const entries = await this.store.read((redis) =>
+      redis.zrangebylex(key, `[${prefix}`, `(${prefix}~`, 'LIMIT', 0, MAX_HOLDERS),
+    );
+    const records = await Promise.all(entries.map((entry) => this.findByHandle(entry.slice(prefix.length))));
+    return (await this.withIds(records)).filter((account) => account !== undefined);
   }
 }

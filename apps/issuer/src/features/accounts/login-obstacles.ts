@@ -75,7 +75,7 @@ const disabled: Check = (account, rules) =>
     : undefined;
 
 const noCredential: Check = (account, rules) =>
-  passwordHashOf(account) === null && !usableFactors(account, rules).passkey
+  passwordHashOf(account) === null && !account.providerLinks && !usableFactors(account, rules).passkey
     ? {
         reason: 'no_credential',
         message: 'They have no password, and no passkey that logs them in.',

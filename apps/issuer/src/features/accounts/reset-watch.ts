@@ -2,10 +2,11 @@ import { AuditTrail } from '@keymesh/issuer/engine';
 import type { AuditItem } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { Chore } from '../../base/chore.js';
+import { AccountStore } from './account-store.js';
 import { Users } from './users.js';
 
-/** What an older issuer records when it sets the password of an account that exists. */
-const EVENTS = ['user.updated', 'admin.recovered', 'users.imported'];
+/** What an older issuer records when it sets the password of an account that exists, or renames it. */
+const EVENTS = ['user.updated', 'admin.recovered', 'users.imported', 'user.renamed'];
 const ENTRIES_A_RUN = 100;
 
 function resetIn({ target, detail = {} }: AuditItem): string[] {
@@ -15,13 +16,15 @@ function resetIn({ target, detail = {} }: AuditItem): string[] {
 
 /**
  * An older issuer that resets an enrolled account's password will then take that password alone. This finds such
- * resets in the audit trail and repairs them, without waiting for the account to be used here.
+ * resets in the audit trail and repairs them, without waiting for the account to be used here. It also indexes
+ * the address and the links of an account that was renamed there.
  */
 @Injectable()
 export class ResetWatch extends Chore {
   constructor(
     private readonly trail: AuditTrail,
     private readonly users: Users,
+    private readonly accounts: AccountStore,
   ) {
     super();
   }
@@ -32,7 +35,10 @@ export class ResetWatch extends Chore {
     for (const event of EVENTS) {
       const after = checked[event] ?? '0-0';
       const { items } = await this.trail.search.listIndexed({ event, after, limit: ENTRIES_A_RUN });
-      for (const item of items) await this.users.repairExposed(resetIn(item));
+      for (const item of items) {
+        await this.users.repairExposed(resetIn(item));
+        if (event === 'user.renamed' && item.target) await this.accounts.reindex(item.target);
+      }
       const last = items.at(-1);
       if (last) await this.store.read((redis) => redis.hset(key, event, last.id));
     }

@@ -4,6 +4,7 @@ import type { AccountClaims, FactorKind, User } from '@keymesh/api';
 import { z } from 'zod';
 import type { RecordKind, Sealed } from '../../base/sealed-records.js';
 import { releasedCanRead } from '../passwords/hash-formats.js';
+import type { LinkHolder } from './provider-link.js';
 
 /** A well-formed argon2id whose digest is all zeros, which no password gives. */
 export const UNMATCHABLE_HASH = `$argon2id$v=19$m=19456,t=2,p=1$bm8tcGFzc3dvcmQtaGVyZQ$${'A'.repeat(43)}`;
@@ -33,7 +34,7 @@ export interface StoredFactors {
 }
 
 /** The value of a `user` key. */
-export interface UserRecord extends StoredPassword, Sealed {
+export interface UserRecord extends StoredPassword, LinkHolder, Sealed {
   /** Absent from what an older issuer made, until this one first shows or changes it. */
   readonly id?: string;
   readonly username: string;
@@ -79,7 +80,9 @@ export function passwordHashOf({ hash, realHash }: StoredPassword): string | nul
 
 /** Whether anyone has made the account theirs. */
 export function hasCredential(account: UserRecord): boolean {
-  return passwordHashOf(account) !== null || account.factors !== undefined;
+  return (
+    passwordHashOf(account) !== null || account.factors !== undefined || account.providerLinks !== undefined
+  );
 }
 
 /** An older issuer has reset the password, and admits it with no second factor, or with no claims. */
@@ -125,13 +128,17 @@ export function emailEntry({ username, email, emailVerified }: UserRecord): stri
 
 export function indexKeys(
   names: Names,
-): Record<'usernames' | 'role_holders' | 'passkey_users' | 'account_ids' | 'emails', string> {
+): Record<
+  'usernames' | 'role_holders' | 'passkey_users' | 'account_ids' | 'emails' | 'provider_links',
+  string
+> {
   return {
     usernames: names.of('usernames'),
     role_holders: names.of('role-holders'),
     passkey_users: names.of('passkey-users'),
     account_ids: names.of('account-ids'),
     emails: names.of('emails'),
+    provider_links: names.of('provider-links'),
   };
 }
 
@@ -153,6 +160,9 @@ export const ACCOUNT: RecordKind<UserRecord> = {
     email: text,
     emailVerified: z.literal(true).optional(),
     linkStamp: text,
+    providerLinks: z
+      .array(z.object({ issuer: z.string(), subject: z.string(), email: text, linkedAt: z.number() }))
+      .optional(),
     hash: z.string(),
     realHash: wellFormedText.optional(),
     newKind: z.literal(true).optional(),

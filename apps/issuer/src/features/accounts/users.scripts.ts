@@ -31,6 +31,8 @@ export interface UserWrite {
   readonly formerRoles: readonly string[];
   /** Its entries in `emails`. */
   readonly emailEntries: { readonly former?: string; readonly next?: string };
+  /** Its entries in `provider_links`. */
+  readonly linkEntries: Readonly<Record<'former' | 'next', readonly string[]>>;
   readonly endsSessions?: boolean;
   readonly keptSession?: string;
   /** Revokes the tokens of the sessions that live on. */
@@ -59,7 +61,7 @@ interface SaveArgs extends SaveConditions {
 }
 
 const SAVE = {
-  keys: ['usernames', 'role_holders', 'passkey_users', 'account_ids', 'emails', 'changes'],
+  keys: ['usernames', 'role_holders', 'passkey_users', 'account_ids', 'emails', 'provider_links', 'changes'],
   lua: [SESSIONS_LUA, CHANGES_LUA, ACCOUNT_RECORD_LUA, SAVE_USERS],
 } as const;
 

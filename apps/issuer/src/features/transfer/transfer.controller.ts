@@ -67,6 +67,10 @@ export class TransferController {
         claims: claimsOf(user),
         id: user.id,
         ...describeEmail(user),
+        provider_links: user.providerLinks?.map(({ linkedAt, ...link }) => ({
+          ...link,
+          linked_at: linkedAt,
+        })),
       })),
       next_cursor,
     };

@@ -1,13 +1,30 @@
 import { z } from 'zod';
 import { flag } from '../../http/fields.js';
 import { pageOf } from '../../http/paging.js';
-import { heldClaims, newUser } from '../accounts/users.schemas.js';
+import { MAX_PROVIDER_LINKS, SUBJECT } from '../accounts/provider-link.js';
+import { email, heldClaims, newUser } from '../accounts/users.schemas.js';
+
+const importedLinks = z
+  .array(
+    z.strictObject({
+      issuer: z.string().regex(/^(?=.{1,255}$)https?:\/\/[\x21-\x7e]+$/, "must be a provider's issuer URL"),
+      subject: z.string().regex(SUBJECT, 'must be 1 to 255 characters, on one line'),
+      email: email.optional(),
+      linked_at: z.int().min(0).max(1e11).optional(),
+    }),
+  )
+  .max(MAX_PROVIDER_LINKS)
+  .refine(
+    (links) => new Set(links.map(({ issuer }) => issuer)).size === links.length,
+    'must name each issuer once',
+  );
 
 export const importedUser = newUser.safeExtend({
   id: z.string().trim().toLowerCase().pipe(z.guid('must be a UUID')).optional(),
   keep_password: flag.optional(),
   email_verified: flag.optional(),
   factors: z.string().trim().optional(),
+  provider_links: importedLinks.optional(),
 });
 
 export const importQuery = z.object({
@@ -42,6 +59,16 @@ const exportedUser = z.object({
   claims: heldClaims,
   email: z.string().optional(),
   email_verified: z.boolean().optional(),
+  provider_links: z
+    .array(
+      z.object({
+        issuer: z.string(),
+        subject: z.string(),
+        email: z.string().optional(),
+        linked_at: z.number().optional(),
+      }),
+    )
+    .optional(),
 });
 export const exportPage = pageOf(exportedUser);
 

@@ -30,6 +30,7 @@ import { importFactors, passkeysTaken } from '../factors/factor-transfer.js';
 import { hashKind, hashProblemWith } from '../passwords/hash-formats.js';
 import { PasswordHasher } from '../passwords/password-hasher.js';
 import { AccountIds, type IdReview } from './account-ids.js';
+import { checkLinks, withLinks } from './link-import.js';
 import { type ImportBatch, type ImportedUser, importedUser, type ImportReport } from './transfer.schemas.js';
 
 /** Keeps one request to about a second of hashing. */
@@ -46,6 +47,7 @@ interface Row {
   readonly fields: UserFields;
   readonly keepPassword?: boolean;
   readonly factors?: StoredFactors;
+  readonly links?: ImportedUser['provider_links'];
 }
 
 interface WriteOptions extends Pick<IdReview, 'staleIds'> {
@@ -115,6 +117,7 @@ export class UserImport {
     const users = new Map<string, { index: number; user: ImportedUser }>();
     const problems: ImportReport['problems'] = [];
     const passkeyOwners = new Map<string, string>();
+    const linkOwners = new Map<string, string>();
     const roles = await this.roles.list();
     for (const [index, row] of batch.users.entries()) {
       try {
@@ -124,6 +127,7 @@ export class UserImport {
         const unreadable = user.password_hash && hashProblemWith(this.config.pepper, user.password_hash);
         if (unreadable) throw new KeymeshError('invalid_request', `password_hash ${unreadable}.`);
         if (user.factors) await this.checkFactors(user.username, user.factors, passkeyOwners);
+        await checkLinks(this.accounts, user, linkOwners);
         if (users.has(user.username))
           throw new KeymeshError('conflict', 'username is in an earlier row too.');
         if (batch.overwrite && user.username === admin.sub) assertKeepsAccess(user, admin);
@@ -169,8 +173,12 @@ export class UserImport {
       const planned = rows.map((row, index) => {
         const before = held[index] as Account | undefined;
         const after = before
-          ? overwrite && overwritten(before, row)
-          : { ...newAccount({ ...row.fields, id: row.id }, now), factors: row.factors };
+          ? overwrite && overwritten(before, row, now)
+          : withLinks(
+              { ...newAccount({ ...row.fields, id: row.id }, now), factors: row.factors },
+              row.links,
+              now,
+            );
         return after ? { before, after, keptSession } : undefined;
       });
       const outcomes = planned.map((change) =>
@@ -208,11 +216,13 @@ export class UserImport {
     claims,
     email,
     email_verified,
+    provider_links,
   }: ImportedUser): Row {
     const isPlain = typeof password === 'string' && !password_hash;
     return {
       id,
       keepPassword: keep_password,
+      links: provider_links,
       factors: factors ? importFactors(factors, this.config.factors) : undefined,
       fields: {
         username,
@@ -234,10 +244,18 @@ export class UserImport {
 }
 
 /** Undefined if the row changes nothing. */
-function overwritten(before: Account, { fields, keepPassword, factors }: Row): Account | undefined {
+function overwritten(
+  before: Account,
+  { fields, keepPassword, factors, links }: Row,
+  nowMs: number,
+): Account | undefined {
   // Replacing it would drop its second factor, which is just what whoever broke it may want.
   assertIntact(before, `the account ${before.username}`);
-  const after = withFields(before, keepPassword ? { ...fields, password: undefined } : fields);
+  const after = withLinks(
+    withFields(before, keepPassword ? { ...fields, password: undefined } : fields),
+    links,
+    nowMs,
+  );
   // An account's own factors stay: the file's would bring back codes that were used, and devices that were removed.
   if (factors && !before.factors) return { ...after, factors, stamp: nonce() };
   const termsOf = (user: UserRecord): string =>
@@ -248,6 +266,7 @@ function overwritten(before: Account, { fields, keepPassword, factors }: Row): A
       user.claims,
       user.email,
       user.emailVerified,
+      user.providerLinks,
     ]);
   return termsOf(after) === termsOf(before) ? undefined : after;
 }

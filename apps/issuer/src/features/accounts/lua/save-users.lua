@@ -1,8 +1,8 @@
 -- Stores changes to accounts with all that follows from them, whole or not at all, if each account is still what
 -- the caller read. A broken one is replaced or deleted whatever it holds.
 -- uses:   sealed-records.lua, account-record.lua, sessions.lua, cut-offs.lua, changes.lua
--- keys:   usernames, role_holders, passkey_users, account_ids, emails, changes; more_keys holds each write's account
---         and session hash in turn, and then the challenges that must be unspent
+-- keys:   usernames, role_holders, passkey_users, account_ids, emails, provider_links, changes; more_keys holds each
+--         write's account and session hash in turn, and then the challenges that must be unspent
 -- args:   writes, adminRole, adminsLost, nonce, audited, onlyIfNoAdmin?, isImport?, staleIds?, version?, spend?
 -- result: 'saved', 'raced', 'has_admin', 'last_admin', 'id_taken', or 'void' if a challenge is spent or the login was
 --         overtaken
@@ -29,6 +29,11 @@ local function index_email(entries)
   if entries.next then redis.call('ZADD', keys.emails, 0, entries.next) end
 end
 
+local function index_links(entries)
+  for _, entry in ipairs(entries.former) do redis.call('ZREM', keys.provider_links, entry) end
+  for _, entry in ipairs(entries.next) do redis.call('ZADD', keys.provider_links, 0, entry) end
+end
+
 local function revoke_for(write, sessions_key, has_logged_in)
   local kept = write.keptSession
   if write.endsSessions then
@@ -51,6 +56,7 @@ local function save(write, user_key, sessions_key)
   if write.endsSessions or write.renewsSessions then revoke_for(write, sessions_key, stored and stored.lastLoginAt) end
   index_passkeys(write.handle, before, after)
   index_email(write.emailEntries)
+  index_links(write.linkEntries)
   for _, role in ipairs(write.formerRoles) do redis.call('ZREM', keys.role_holders, role .. ':' .. before.username) end
   if not after then
     redis.call('DEL', user_key)
