@@ -29,6 +29,7 @@ export interface ImportOptions extends RoleOptions {
   readonly plainPasswords?: boolean;
   readonly withoutPasswords?: boolean;
   readonly dropFactors?: boolean;
+  readonly keepEmails?: boolean;
   readonly disableSecondFactorUsers?: boolean;
   readonly unconfirmed?: 'disabled' | 'enabled';
 }
@@ -72,6 +73,7 @@ export function toFileOptions(options: ImportOptions, now: number): FileOptions 
     plainPasswords: options.plainPasswords,
     withoutPasswords: options.withoutPasswords,
     dropFactors: options.dropFactors,
+    keepEmails: options.keepEmails,
     disableSecondFactor: options.disableSecondFactorUsers,
     unconfirmed: options.unconfirmed,
     mapsRoles: mapsRoles(options),

@@ -16,6 +16,7 @@ const REMARKS: Record<Remark, string> = {
   unverified: 'had not verified their email address. If that kept them out, give --unconfirmed disabled',
   unconfirmed:
     'never confirmed their address, and arrive disabled. If they could log in, give --unconfirmed enabled',
+  bad_email: 'had an email address that is malformed, and arrive without one',
   expired: 'had expired, and arrive disabled. If the date is of something else, give --column ignored=NAME',
   will_expire: 'had an end date, and stay enabled after it',
   placeholder: 'had a placeholder in place of a password, and arrive without one',

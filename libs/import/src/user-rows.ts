@@ -58,10 +58,19 @@ export class RoleChooser {
 }
 
 export function toImportedUser(
-  { username, credential, disabled, remarks, factors, claims, keymeshId }: Account,
+  { username, credential, disabled, remarks, factors, claims, keymeshId, email, emailVerified }: Account,
   role: string,
 ): ImportedUser {
-  const user = { id: keymeshId, username, role, disabled, factors, claims };
+  const user = {
+    id: keymeshId,
+    username,
+    role,
+    disabled,
+    factors,
+    claims,
+    email,
+    email_verified: emailVerified,
+  };
   // A deleted user's name stays taken, so that nobody else is mistaken for them. Their password has no use.
   if (credential.kind === 'none' || remarks.includes('deleted')) return { ...user, password_hash: null };
   if (credential.kind === 'unstated') return { ...user, password_hash: null, keep_password: true };

@@ -71,9 +71,9 @@ test.each([
 });
 
 test('keeps the spaces of a quoted password, and names the columns that it ignores', async () => {
-  const { users, file } = await read(`username,E-mail,role,password\nsam,s@example.com,r," ${SECRET} "`);
+  const { users, file } = await read(`username,Full name,role,password\nsam,Sam Roe,r," ${SECRET} "`);
   expect(users).toEqual([{ username: 'sam', role: 'r', password: ` ${SECRET} ` }]);
-  expect([...file.ignored]).toEqual(['E-mail']);
+  expect([...file.ignored]).toEqual(['Full name']);
 });
 
 test.each([
@@ -198,4 +198,34 @@ test.each([
 ])('the id of %s', async (_, columns, id, options: any, isKept) => {
   const { users, problems } = await read(`id,username,role,${columns}\n${id},ann,local_client,,\n`, options);
   expect([problems, users.map((user) => user.id)]).toEqual([[], [isKept ? id : undefined]]);
+});
+
+describe('addresses', () => {
+  test('come with our own columns, and a note in their place is left behind', async () => {
+    const rows = [' Ann@Example.com ,TRUE', 'bo@example.com,', 'n/a,true', ',true'];
+    const text = rows.map((cells, index) => `u${index},local_client,"${ARGON2}",${cells}\n`).join('');
+    const { users, problems } = await read(`username,role,password_hash,E-Mail,email_verified\n${text}`);
+
+    expect(problems).toEqual([]);
+    expect(users.map(({ email, email_verified }) => [email, email_verified])).toEqual([
+      ['Ann@Example.com', true],
+      ['bo@example.com', false],
+      [undefined, undefined],
+      [undefined, undefined],
+    ]);
+  });
+
+  test.each([
+    ['email_verified_at', false, undefined, undefined],
+    ['email_verified_at', true, 'ann@example.com', true],
+    ['activated_at', true, 'ann@example.com', undefined],
+  ])(
+    "come from another system's table with %s if keepEmails is %s",
+    async (column, keepEmails, ...wanted) => {
+      const text = `email,password,${column}\nann@example.com,"${ARGON2}",2024-05-01\n`;
+      const { users } = await read(text, { defaultRole: 'local_client', keepEmails });
+
+      expect(users.map(({ email, email_verified }) => [email, email_verified])).toEqual([wanted]);
+    },
+  );
 });

@@ -22,6 +22,8 @@ const SAMPLE_SIZE = 1000;
 const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i;
 const MAX_NAMES = 500;
 const OWN_COLUMNS = ['username', 'role', 'password', 'passwordhash', 'disabled', 'factors', 'claims', ''];
+/** Ours only in an export, since any table of users may have them. */
+const EXPORT_COLUMNS = ['id', 'email', 'emailverified'];
 
 export interface FileOptions extends ReadingOptions, Omit<ContainerOptions, 'choices'> {
   readonly system?: System;
@@ -188,7 +190,9 @@ export async function openUsersFile(
     !options.system &&
     ![...options.choices.values()].some((meaning) => meaning === 'role' || isName(meaning)) &&
     (!options.mapsRoles ||
-      [...simples].every((column) => OWN_COLUMNS.includes(column) || (column === 'id' && isExport)));
+      [...simples].every(
+        (column) => OWN_COLUMNS.includes(column) || (isExport && EXPORT_COLUMNS.includes(column)),
+      ));
   const hasIds = isOwn && isExport;
   const recognised = isOwn
     ? undefined

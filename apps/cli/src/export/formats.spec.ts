@@ -7,15 +7,23 @@ const ARGON2 = '$argon2id$v=19$m=19456,t=2,p=1$c2FsdHNhbHRzYWx0$aGFzaGhhc2hoYXNo
 test.each(['csv', 'json', 'jsonl'] as const)('reads a %s export back exactly', async (format) => {
   const unit = fc.constantFrom(...Array.from('=+-@＝\'",;|#\\{}[] aé😀\u202e'));
   const username = fc.string({ unit, minLength: 1, maxLength: 5 }).filter((name) => name === name.trim());
-  const user = fc.record({
-    id: fc.uuid(),
-    username,
-    role: fc.constant('r'),
-    password_hash: fc.constant(ARGON2),
-    disabled: fc.boolean(),
-    factors: fc.option(fc.constantFrom('-abc', 'eyJ0_w'), { nil: undefined }),
-    claims: fc.option(fc.record({ site: username, levels: fc.array(fc.integer()) }), { nil: undefined }),
-  });
+  const user = fc
+    .record({
+      id: fc.uuid(),
+      username,
+      role: fc.constant('r'),
+      password_hash: fc.constant(ARGON2),
+      disabled: fc.boolean(),
+      factors: fc.option(fc.constantFrom('-abc', 'eyJ0_w'), { nil: undefined }),
+      claims: fc.option(fc.record({ site: username, levels: fc.array(fc.integer()) }), { nil: undefined }),
+      mailbox: fc.option(
+        fc.record({
+          email: fc.constantFrom('ann@example.com', "=o'neil@example.com"),
+          email_verified: fc.boolean(),
+        }),
+      ),
+    })
+    .map(({ mailbox, ...rest }) => ({ ...rest, ...mailbox }));
   const roundTrip = fc.asyncProperty(
     fc.uniqueArray(user, { minLength: 1, selector: ({ username }) => username }),
     async (users) => {

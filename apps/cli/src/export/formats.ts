@@ -13,6 +13,8 @@ const OPTIONAL_CELLS = {
   id: ({ id }: ExportedUser) => id,
   factors: ({ factors }: ExportedUser) => factors,
   claims: ({ claims }: ExportedUser) => claims && printableJson(claims),
+  email: ({ email }: ExportedUser) => email,
+  email_verified: ({ email_verified }: ExportedUser) => email_verified?.toString(),
 };
 export type OptionalColumn = keyof typeof OPTIONAL_CELLS;
 const OPTIONAL_COLUMNS = Object.keys(OPTIONAL_CELLS) as OptionalColumn[];

@@ -50,6 +50,7 @@ export function registerImport(users: Command): void {
         'for users who never confirmed their address (default: as their system treated them)',
       ).choices(['disabled', 'enabled']),
     )
+    .option('--keep-emails', "import another system's addresses, as verified where the file says so")
     .option('--from <system>', 'the system that wrote the file (default: recognised)')
     .option('--encoding <name>', 'the code page, such as windows-1250 (default: detected)')
     .optionsGroup('Passwords:')
@@ -73,7 +74,7 @@ export function registerImport(users: Command): void {
       `
 Reads exports of Keycloak, Auth0, Firebase, Supabase, Clerk, Better Auth, Django, Rails, Laravel,
 Spring Security, ASP.NET, Flask, WordPress, Drupal and Meteor, htpasswd files, psql and mysql output, and SQL dumps.
-Keymesh's own columns are username, role, password or password_hash, and optionally disabled.
+Keymesh's own columns are username, role, password or password_hash, and optionally disabled and email.
 The whole file is checked first, and one bad row means that nothing changes.
 After an interruption, run the same command again.`,
     )

@@ -33,6 +33,8 @@ const SPREADSHEET_DAMAGE = /^(\d([.,]\d+)?E\+\d\d|#(NAME\?|VALUE!|REF!|DIV\/0!|N
 /** UTF-8 that was opened as Windows-1252 and saved again. */
 const TWICE_ENCODED = /[ÃÂ][\u00a1-\u00bf]/;
 const INVISIBLE_EDGES = /^[\s\u200b\u2060]+|[\s\u200b\u2060]+$/g;
+/** Tells an address from a note in its place. The issuer has the whole rule. */
+const EMAIL_SHAPE = /^[^\s@]+@[^\s@.]+\.[^\s@]+$/;
 export const MAX_VALUE_LENGTH = 2048;
 /** How many characters of column names are remembered. JSON objects of one file come in few shapes. */
 const MAX_MAPPED_NAMES = 200_000;
@@ -133,7 +135,7 @@ export class AccountReader {
 
   /** Throws `BadRecord` or `CutShort`. */
   read({ names, cells: raw, cutFrom }: FileRecord): Account {
-    const { system, isTable, confirmations } = this.source;
+    const { system, isOwn, isTable, confirmations } = this.source;
     const mapping = this.mappingOf(names);
     if (mapping.problem) throw new BadRecord(mapping.problem);
     if (mapping.used.length === 0)
@@ -155,7 +157,7 @@ export class AccountReader {
       cells[mapping.columns.find((column) => column.meaning === meaning)?.index ?? -1];
 
     const account: Account = {
-      username: this.nameIn(cellOf('username')) || this.nameIn(cellOf('email')),
+      username: this.nameIn(cellOf('username')) || (isOwn ? '' : this.nameIn(cellOf('email'))),
       id: textOf(cellOf('id')),
       roles: [],
       credential: NO_PASSWORD,
@@ -163,6 +165,7 @@ export class AccountReader {
       remarks: [],
     };
     for (const column of mapping.columns) this.take(account, column, cells[column.index], mapping);
+    if (isOwn || this.options.keepEmails) this.takeEmail(account, cellOf('email'), mapping, cells);
     const statesPassword =
       !this.source.withoutPasswords &&
       (system || mapping.columns.some(({ meaning }) => isSecret(meaning as Meaning)));
@@ -192,6 +195,7 @@ export class AccountReader {
         index >= cutFrom &&
         (isLock(meaning) ||
           ['role', 'factors', 'claims', 'second_factor'].includes(meaning) ||
+          (meaning === 'email' && this.source.hasIds) ||
           (meaning === 'id' && this.source.hasIds) ||
           (!hasSecret && isSecret(meaning as Meaning))),
     );
@@ -259,6 +263,21 @@ export class AccountReader {
     return ofSystem || !stored ? credential : withPreparation(account, credential, stored, this.options);
   }
 
+  /** Only a column that names the address vouches for it: `confirmed_at` may be a phone's, or an admin's approval. */
+  private takeEmail(account: Account, cell: unknown, { used }: Mapping, cells: readonly unknown[]): void {
+    const email = textOf(cell)?.replace(INVISIBLE_EDGES, '') ?? '';
+    if (/^(null|\\N)?$/i.test(email)) return;
+    if (email.length > MAX_VALUE_LENGTH || !EMAIL_SHAPE.test(email)) {
+      account.remarks.push('bad_email');
+      return;
+    }
+    const proof = used.find(
+      ({ meaning, simple }) => ['verified', 'confirmed'].includes(meaning) && simple.includes('email'),
+    );
+    account.email = email;
+    account.emailVerified = proof && isConfirmation(cells[proof.index]);
+  }
+
   private take(account: Account, column: Column, cell: unknown, { hasOwnFlag }: Mapping): void {
     const { name, meaning } = column;
     switch (meaning) {
@@ -292,6 +311,7 @@ export class AccountReader {
         return;
       case 'confirmed':
       case 'verified':
+        if (meaning === 'verified' && this.source.isOwn) return;
         if (!isConfirmation(cell)) account.remarks.push('unverified');
         return;
     }

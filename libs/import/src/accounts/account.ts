@@ -16,6 +16,7 @@ export type Remark =
   | 'second_factor'
   | 'unverified'
   | 'unconfirmed'
+  | 'bad_email'
   | 'temporary_password'
   | 'temporary_lock'
   | 'deleted'
@@ -40,6 +41,9 @@ export interface Account {
   factors?: string;
   keymeshId?: string;
   claims?: AccountClaims;
+  email?: string;
+  /** Undefined if the file does not say. */
+  emailVerified?: boolean;
   /** Why this is no user to import. */
   leftOut?: string;
 }
@@ -72,6 +76,8 @@ export interface ReadingOptions {
   readonly plainPasswords?: boolean;
   readonly withoutPasswords?: boolean;
   readonly dropFactors?: boolean;
+  /** Another system's addresses are imported too. */
+  readonly keepEmails?: boolean;
   readonly disableSecondFactor?: boolean;
   /** What becomes of users who never confirmed or verified their address, whatever their system did. */
   readonly unconfirmed?: 'disabled' | 'enabled';

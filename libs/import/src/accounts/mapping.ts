@@ -75,7 +75,8 @@ function mattersToOwnFile(
   if (meaning === 'id') return hasIds && simple === 'id';
   if (meaning === 'role' || meaning === 'salt')
     return meaning === 'role' ? simple === 'role' : (recipe ?? preparation) !== undefined;
-  return !['email', 'phone', 'role_flag', 'metadata', 'verified'].includes(meaning);
+  if (meaning === 'verified') return simple === 'emailverified';
+  return !['phone', 'role_flag', 'metadata'].includes(meaning);
 }
 
 export function mapColumns(
