@@ -10,6 +10,7 @@ await build({
   entryPoints: [
     { in: 'src/main.tsx', out: 'console' },
     { in: 'src/styles/index.css', out: 'console' },
+    { in: 'src/hosted/passkey-forms.ts', out: 'passkey-forms' },
     { in: 'public/index.html', out: 'index' },
     { in: 'public/icon.svg', out: 'icon' },
   ],

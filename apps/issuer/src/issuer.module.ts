@@ -7,6 +7,7 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import type { Config } from './base/config.js';
 import { EngineModule, engineOptions } from './base/engine.module.js';
 import type { Log } from './base/log.js';
+import { AccountPagesModule } from './features/account-pages/account-pages.module.js';
 import { AccountsModule } from './features/accounts/accounts.module.js';
 import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
 import { AuditModule } from './features/audit/audit.module.js';
@@ -16,10 +17,10 @@ import { ConsoleModule } from './features/console/console.module.js';
 import { FactorsModule } from './features/factors/factors.module.js';
 import { ForwardAuthModule } from './features/forward-auth/forward-auth.module.js';
 import { KeysModule } from './features/keys/keys.module.js';
+import { LoginPagesModule } from './features/login-pages/login-pages.module.js';
 import { LoginModule } from './features/login/login.module.js';
 import { MonitoringModule } from './features/monitoring/monitoring.module.js';
 import { OAuthModule } from './features/oauth/oauth.module.js';
-import { PagesModule } from './features/pages/pages.module.js';
 import { PolicyModule } from './features/policy/policy.module.js';
 import { RealmsModule } from './features/realms/realms.module.js';
 import { ReportsModule } from './features/reports/reports.module.js';
@@ -33,7 +34,8 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     BrowserSessionsModule,
     LoginModule,
     FactorsModule,
-    PagesModule,
+    LoginPagesModule,
+    AccountPagesModule,
     ApiKeysModule,
     TransferModule,
     ClientsModule,

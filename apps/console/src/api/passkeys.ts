@@ -39,7 +39,7 @@ async function prompt(
   json: OptionsJson,
   ask: (options: unknown) => Promise<Credential | null>,
 ): Promise<PublicKeyCredential> {
-  const elsewhere = `Passkeys belong to ${json.rpId ?? json.rp?.id}. Open the console at that host, over https unless it is localhost.`;
+  const elsewhere = `Passkeys belong to ${json.rpId ?? json.rp?.id}. Open this page at that host, over https unless it is localhost.`;
   if (!browserHasPasskeys()) throw new Error(elsewhere);
   try {
     return (await ask(parseOptions(json))) as PublicKeyCredential;

@@ -40,12 +40,20 @@ export function readChallenge(store: Store, name: string): Promise<(string | nul
   );
 }
 
-export function challengeGone(): KeymeshError {
-  return new KeymeshError(
-    'invalid_credentials',
-    'The challenge has expired or was used, or the account has changed since. Start again.',
-  );
+export class ChallengeGone extends KeymeshError {
+  constructor() {
+    super(
+      'invalid_credentials',
+      'The challenge has expired or was used, or the account has changed since. Start again.',
+    );
+  }
 }
+
+export const challengeGone = (): KeymeshError => new ChallengeGone();
+
+/** One that was given to a browser has another name, so it is none for the API or for any other browser. */
+const anonymousId = (challenge: string, browser: string | undefined): string =>
+  browser === undefined ? digest(challenge) : `${digest(challenge)}.${browser}`;
 
 /**
  * What one request leaves for the next. Redis may evict any of it, since a challenge that is missing is refused.
@@ -91,20 +99,20 @@ export class Challenges {
   }
 
   /** For a caller who has proved nothing yet. A sorted set has no room for a seal, so the challenge carries its own. */
-  async issueAnonymous(): Promise<string> {
+  async issueAnonymous(browser?: string): Promise<string> {
     const nonce = randomBytes(NONCE_BYTES);
     const lifeMs = CHALLENGE_SECONDS * 1000;
     const expiresMs = Math.floor(this.clock.now()) + lifeMs;
     const challenge = Buffer.concat([nonce, ...this.tagsOf(nonce, expiresMs).slice(-MAX_TAGS)]).toString(
       'base64url',
     );
-    const args = { id: digest(challenge), expiresMs, lifeMs };
+    const args = { id: anonymousId(challenge, browser), expiresMs, lifeMs };
     await this.store.run(putAnonymousChallenge, { keys: this.anonymousKeys, args });
     return challenge;
   }
 
-  async spendAnonymous(challenge: string): Promise<void> {
-    const args = { id: digest(challenge) };
+  async spendAnonymous(challenge: string, browser?: string): Promise<void> {
+    const args = { id: anonymousId(challenge, browser) };
     const expiresMs = await this.store.run(takeAnonymousChallenge, { keys: this.anonymousKeys, args });
     if (expiresMs <= this.clock.now()) throw challengeGone();
     if (this.store.sealer.isEnforcing && !this.hasTag(Buffer.from(challenge, 'base64url'), expiresMs)) {

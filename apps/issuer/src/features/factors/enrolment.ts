@@ -55,6 +55,15 @@ interface PendingPasskey {
   readonly passkeyUser: string;
 }
 
+export class NotBegun extends KeymeshError {
+  constructor(what: string) {
+    super(
+      'invalid_request',
+      `This session is not adding ${what}, or took too long or too many tries. Start again.`,
+    );
+  }
+}
+
 /**
  * Adds a factor in two steps. The first takes the `stamp` at which the user proved who they are, and changes
  * nothing. The second shows that the factor works, stores it, and ends the user's other sessions.
@@ -84,20 +93,21 @@ export class Enrolment {
     return describeTotp(secret, displayName, enroller.username);
   }
 
+  /** What `beginTotp` gave, for as long as it can be confirmed. A page shows it again after a reload. */
+  async pendingTotp(enroller: Enroller): Promise<TotpSecret | undefined> {
+    const pending = await this.challenges.read(this.totpKey(enroller));
+    return (
+      pending && describeTotp(this.secretOf(pending), this.config.factors.displayName, enroller.username)
+    );
+  }
+
   /** Replaces any earlier app, and the recovery codes. */
   async confirmTotp(enroller: Enroller, code: string): Promise<Added> {
     const key = this.totpKey(enroller);
     const pending = await this.challenges.read(key, CONFIRM_TRIES);
-    if (!pending) throw notBegun('an authenticator app');
+    if (!pending) throw new NotBegun('an authenticator app');
     const { dataKeys } = this.config.factors;
-    const secret = [pending.secret, ...(pending.copies ?? [])]
-      .map((copy) => dataKeys.decrypt(copy, TOTP_PURPOSE))
-      .find(Boolean);
-    if (!secret) {
-      const message =
-        'This was begun under a key that KEYMESH_DATA_KEYS lacks here. Give all issuers the same keys, and start again.';
-      throw new KeymeshError('conflict', message);
-    }
+    const secret = this.secretOf(pending);
     const usedSteps = await stepsWithCode(secret, code, this.clock.now());
     if (usedSteps.length === 0) throw wrongOtp();
 
@@ -127,10 +137,19 @@ export class Enrolment {
     return options;
   }
 
+  /** What `beginPasskey` gave, for as long as it can be answered. */
+  async pendingPasskey(enroller: Enroller): Promise<WebAuthnJson | undefined> {
+    const pending = await this.challenges.read(this.passkeyKey(enroller));
+    if (!pending) return undefined;
+    const { passkeys } = await this.factorsAt(enroller, pending.stamp);
+    const user = { id: pending.passkeyUser, name: enroller.username };
+    return this.webAuthn.creationOptions(pending.challenge, user, passkeys);
+  }
+
   async addPasskey(enroller: Enroller, answer: Attestation, name: string): Promise<Added> {
     const key = this.passkeyKey(enroller);
     const pending = await this.challenges.read(key);
-    if (!pending) throw notBegun('a passkey');
+    if (!pending) throw new NotBegun('a passkey');
     const { stamp, challenge, passkeyUser } = pending;
     const made = await this.webAuthn.verifyNew(answer, { challenge, audience: enroller.audience });
 
@@ -167,6 +186,16 @@ export class Enrolment {
     return { recoveryCodes: saved.result, stamp: saved.stamp };
   }
 
+  private secretOf({ secret, copies = [] }: PendingTotp): Buffer {
+    const { dataKeys } = this.config.factors;
+    const readable = [secret, ...copies].map((copy) => dataKeys.decrypt(copy, TOTP_PURPOSE)).find(Boolean);
+    if (readable) return readable;
+    throw new KeymeshError(
+      'conflict',
+      'This was begun under a key that KEYMESH_DATA_KEYS lacks here. Give all issuers the same keys, and start again.',
+    );
+  }
+
   private async factorsAt({ username }: Enroller, stamp: string): Promise<Factors> {
     const account = await this.users.find(username);
     if (account?.stamp !== stamp) throw challengeGone();
@@ -188,11 +217,4 @@ export class Enrolment {
 
 function noRoom(): KeymeshError {
   return new KeymeshError('conflict', 'The account has no room for another passkey. Remove one first.');
-}
-
-function notBegun(what: string): KeymeshError {
-  return new KeymeshError(
-    'invalid_request',
-    `This session is not adding ${what}, or took too long or too many tries. Start again.`,
-  );
 }

@@ -1,5 +1,4 @@
 import { Public } from '@keymesh/guard';
-import { AuditTrail, networkOf, type SessionDetails, SessionStore } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import type {
   EnrolledLogin,
@@ -15,19 +14,15 @@ import type { z } from 'zod';
 import { Answers } from '../../http/openapi.js';
 import { addressOf, agentOf } from '../../http/request-origin.js';
 import { GivesTokens } from '../../http/token-limits.js';
-import { AccountSessions, type CheckedUser } from '../accounts/account-sessions.js';
-import { isExposed } from '../accounts/user-record.js';
-import { Users } from '../accounts/users.js';
-import { challengeGone, type ChallengeKey, Challenges } from '../factors/challenges.js';
+import { AccountSessions } from '../accounts/account-sessions.js';
+import { challengeGone, type ChallengeKey } from '../factors/challenges.js';
 import { type Added, type Enroller, Enrolment } from '../factors/enrolment.js';
-import { FactorCheck } from '../factors/factor-check.js';
-import { FactorStore } from '../factors/factor-store.js';
 import { passkeyOptions, totpSecret } from '../factors/factors.schemas.js';
-import { PasskeyRefused, WebAuthn } from '../factors/webauthn.js';
 import { answerWith, SessionCookies } from '../sessions/session-cookies.js';
 import { tokenAnswer } from '../sessions/sessions.schemas.js';
 import * as schemas from './login.schemas.js';
-import { type HalfLogin, SecondStep } from './second-step.js';
+import { Logins } from './logins.js';
+import { type Completed, type HalfLogin, SecondStep, withFactor } from './second-step.js';
 
 interface Challenged {
   readonly challenge: string;
@@ -49,16 +44,10 @@ interface Held {
 export class FactorLoginController {
   constructor(
     private readonly secondStep: SecondStep,
-    private readonly check: FactorCheck,
+    private readonly logins: Logins,
     private readonly enrolment: Enrolment,
-    private readonly challenges: Challenges,
-    private readonly webAuthn: WebAuthn,
-    private readonly factors: FactorStore,
-    private readonly users: Users,
     private readonly accounts: AccountSessions,
-    private readonly sessions: SessionStore,
     private readonly cookie: SessionCookies,
-    private readonly trail: AuditTrail,
   ) {}
 
   @Post('second-factor')
@@ -75,21 +64,14 @@ export class FactorLoginController {
       );
     }
     const held = await this.resume('login', body, request);
-    const { user, details, passkeyChallenge } = held.login;
-    const proved = await this.check.check(body, {
-      owner: { ...user, challenges: held.challenges },
-      address: addressOf(request),
-      ceremony: passkeyChallenge ? { challenge: passkeyChallenge, audience: details.audience } : undefined,
-    });
+    const proved = await this.logins.checkFactor(held.login, body, addressOf(request), held.challenges);
     return this.finish(held, proved, reply);
   }
 
   @Post('passkey/options')
   @Answers(200, 'Begin a login with a passkey alone', schemas.passkeyChallenge)
-  async passkeyOptions(): Promise<PasskeyChallenge> {
-    this.webAuthn.party();
-    const challenge = await this.challenges.issueAnonymous();
-    return { challenge, passkey_options: this.webAuthn.requestOptions(challenge) };
+  passkeyOptions(): Promise<PasskeyChallenge> {
+    return this.logins.beginWithPasskey();
   }
 
   @Post('passkey')
@@ -101,27 +83,8 @@ export class FactorLoginController {
   ): Promise<TokenAnswer> {
     const { challenge, passkey, audience, cookie } = body;
     if (cookie) this.cookie.assertNotForged(request, audience);
-    const address = addressOf(request);
-    await this.challenges.spendAnonymous(challenge);
-    // Before the account is looked up, so that these refusals say nothing about it.
-    const ceremony = { challenge, audience };
-    this.webAuthn.expectationsOf(passkey.response.clientDataJSON, ceremony);
-
-    const version = await this.sessions.version(undefined);
-    const { userHandle } = passkey.response;
-    const account = userHandle ? await this.factors.ownerOf(userHandle) : undefined;
-    if (!account || account.disabled) {
-      const detail = { reason: account ? 'disabled' : 'unknown_passkey' };
-      const target = account?.username;
-      await this.trail.recordOrLog({ event: 'login.failed', share: 'attempt', address, target, detail });
-      throw new PasskeyRefused();
-    }
-    const { username } = account;
-    if (isExposed(account)) await this.users.repair(username);
-    const owner = { username, uid: account.id, stamp: account.stamp, version };
-    const { methods, stamp } = await this.check.check({ passkey }, { owner, address, ceremony, alone: true });
-    const details = { audience, address, agent: agentOf(request), cookie, methods };
-    return this.start({ ...owner, stamp, network: networkOf(address) }, details, reply);
+    const origin = { audience, address: addressOf(request), agent: agentOf(request), cookie };
+    return this.start(await this.logins.withPasskey(challenge, passkey, origin), reply);
   }
 
   @Post('enrolment/totp')
@@ -198,21 +161,16 @@ export class FactorLoginController {
     return { login, other, challenges, enroller };
   }
 
-  private async finish(
-    { login, other }: Held,
-    { stamp, methods, recoveryCodes }: Added,
-    reply: FastifyReply,
-  ): Promise<EnrolledLogin> {
-    const start = ({ user, details }: HalfLogin): Promise<TokenAnswer> =>
-      this.start(
-        { ...user, stamp },
-        { ...details, methods: [...(details.methods ?? []), ...methods] },
-        reply,
-      );
-    return { ...(await start(login)), other: other && (await start(other)), recovery_codes: recoveryCodes };
+  private async finish({ login, other }: Held, added: Added, reply: FastifyReply): Promise<EnrolledLogin> {
+    const start = (half: HalfLogin): Promise<TokenAnswer> => this.start(withFactor(half, added), reply);
+    return {
+      ...(await start(login)),
+      other: other && (await start(other)),
+      recovery_codes: added.recoveryCodes,
+    };
   }
 
-  private async start(user: CheckedUser, details: SessionDetails, reply: FastifyReply): Promise<TokenAnswer> {
+  private async start({ user, details }: Completed, reply: FastifyReply): Promise<TokenAnswer> {
     const tokens = await this.accounts.start(user, details);
     return details.cookie ? this.cookie.answerWith(tokens, reply) : answerWith(tokens);
   }

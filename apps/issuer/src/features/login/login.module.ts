@@ -4,6 +4,7 @@ import { FactorsModule } from '../factors/factors.module.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
 import { FactorLoginController } from './factor-login.controller.js';
 import { LoginController } from './login.controller.js';
+import { Logins } from './logins.js';
 import { MeController } from './me.controller.js';
 import { SecondStep } from './second-step.js';
 import { StepUpController } from './step-up.controller.js';
@@ -12,6 +13,7 @@ import { StepUpController } from './step-up.controller.js';
 @Module({
   imports: [AccountsModule, FactorsModule, SessionsModule],
   controllers: [LoginController, FactorLoginController, StepUpController, MeController],
-  providers: [SecondStep],
+  providers: [Logins, SecondStep],
+  exports: [Logins, SecondStep],
 })
 export class LoginModule {}

@@ -15,6 +15,7 @@ import {
   ENROLMENT_SECONDS,
   newChallenge,
 } from '../factors/challenges.js';
+import type { Added } from '../factors/enrolment.js';
 import { type Factors, factorsOf, isEnrolled } from '../factors/factor-record.js';
 import { WebAuthn } from '../factors/webauthn.js';
 
@@ -23,6 +24,15 @@ export interface HalfLogin {
   readonly user: CheckedUser;
   readonly details: SessionDetails;
   readonly passkeyChallenge?: string;
+}
+
+/** A login that is held, and the challenge that finishing it spends. */
+export type HeldLogin = HalfLogin & { readonly key: ChallengeKey<HalfLogin> };
+
+/** A login that lacks nothing but its session. */
+export interface Completed {
+  readonly user: CheckedUser;
+  readonly details: SessionDetails & { readonly methods: readonly string[] };
 }
 
 /** For an account with claims the stamp stands apart, so that a released issuer cannot finish the login without them. */
@@ -34,9 +44,34 @@ export interface Offer {
   readonly passkey_options?: WebAuthnJson;
 }
 
-type Purpose = 'login' | 'enrolment';
+export type Purpose = 'login' | 'enrolment';
 
-/** Holds a login between its password and its second factor. */
+/** The answer to a login that has been held for its second step. */
+export class SecondStepNeeded extends DetailedError {
+  readonly challenge: string;
+
+  constructor(
+    readonly purpose: Purpose,
+    message: string,
+    fields: Omit<SecondFactorRequired, 'error' | 'message'>,
+  ) {
+    super('second_factor_required', message, fields);
+    this.challenge = fields.challenge;
+  }
+}
+
+/** The login as it stands once a factor was proved or added. */
+export function withFactor({ user, details }: HalfLogin, { stamp, methods }: Added): Completed {
+  return {
+    user: { ...user, stamp },
+    details: { ...details, methods: [...(details.methods ?? []), ...methods] },
+  };
+}
+
+/**
+ * Holds a login between its password and its second factor. One that is held for a `browser` goes on only in that
+ * browser's pages, and one that is held for none only through the API.
+ */
 @Injectable()
 export class SecondStep {
   constructor(
@@ -52,7 +87,7 @@ export class SecondStep {
   }
 
   /** Stores the login, and gives the refusal that holds its challenge. */
-  async challenge(login: HalfLogin): Promise<KeymeshError> {
+  async challenge(login: HalfLogin, browser?: string): Promise<KeymeshError> {
     const account = await this.users.find(login.user.username);
     if (account?.stamp !== login.user.stamp) return wrongCredentials();
     const factors = factorsOf(account);
@@ -62,30 +97,38 @@ export class SecondStep {
       : login;
 
     if (!isEnrolled(factors)) {
-      await this.challenges.put(this.keyOf('enrolment', challenge), stored, ENROLMENT_SECONDS);
-      return required("This account's role needs a second factor. Enrol one at /api/v1/login/enrolment.", {
-        challenge,
-        expires_in: ENROLMENT_SECONDS,
-        methods: [],
-        enrol: this.config.factors.available,
-      });
+      await this.challenges.put(this.keyOf('enrolment', challenge, browser), stored, ENROLMENT_SECONDS);
+      return new SecondStepNeeded(
+        'enrolment',
+        "This account's role needs a second factor. Enrol one at /api/v1/login/enrolment.",
+        {
+          challenge,
+          expires_in: ENROLMENT_SECONDS,
+          methods: [],
+          enrol: this.config.factors.available,
+        },
+      );
     }
     const passkeyChallenge = newChallenge();
     await this.challenges.put(
-      this.keyOf('login', challenge),
+      this.keyOf('login', challenge, browser),
       { ...stored, passkeyChallenge },
       CHALLENGE_SECONDS,
     );
-    return required('This account needs a second factor. Send it to /api/v1/login/second-factor.', {
-      challenge,
-      expires_in: CHALLENGE_SECONDS,
-      ...this.offer(factors, passkeyChallenge),
-    });
+    return new SecondStepNeeded(
+      'login',
+      'This account needs a second factor. Send it to /api/v1/login/second-factor.',
+      {
+        challenge,
+        expires_in: CHALLENGE_SECONDS,
+        ...this.offer(factors, passkeyChallenge),
+      },
+    );
   }
 
   /** Does not spend the challenge. */
-  async resume(purpose: Purpose, challenge: string): Promise<HalfLogin & { key: ChallengeKey<HalfLogin> }> {
-    const key = this.keyOf(purpose, challenge);
+  async resume(purpose: Purpose, challenge: string, browser?: string): Promise<HeldLogin> {
+    const key = this.keyOf(purpose, challenge, browser);
     const stored = await this.challenges.read(key);
     if (!stored) throw challengeGone();
     const { stamp = stored.user.stamp, ...login } = stored;
@@ -93,6 +136,13 @@ export class SecondStep {
     const uid = (login.user as Partial<CheckedUser>).uid ?? (await this.users.find(login.user.username))?.id;
     if (uid === undefined) throw challengeGone();
     return { ...login, user: { ...login.user, uid, stamp }, key };
+  }
+
+  /** What `challenge` offered, for a page that is opened later. */
+  async offerFor({ user, passkeyChallenge = '' }: HalfLogin): Promise<Offer> {
+    const account = await this.users.find(user.username);
+    if (account?.stamp !== user.stamp) throw challengeGone();
+    return this.offer(factorsOf(account), passkeyChallenge);
   }
 
   offer({ totp, passkeys, recoveryCodes }: Factors, passkeyChallenge: string): Offer {
@@ -107,11 +157,10 @@ export class SecondStep {
     };
   }
 
-  private keyOf(purpose: Purpose, challenge: string): ChallengeKey<StoredLogin> {
-    return this.challenges.keyOf(purpose, challenge);
+  private keyOf(purpose: Purpose, challenge: string, browser: string | undefined): ChallengeKey<StoredLogin> {
+    return this.challenges.keyOf(
+      browser === undefined ? purpose : `browser ${browser} ${purpose}`,
+      challenge,
+    );
   }
-}
-
-function required(message: string, fields: Omit<SecondFactorRequired, 'error' | 'message'>): DetailedError {
-  return new DetailedError('second_factor_required', message, fields);
 }

@@ -20,6 +20,11 @@ export class PageError extends Error {
   }
 }
 
+/** For something typed that will not do. */
+export function refused(message: string): PageError {
+  return new PageError(400, 'That did not work', message);
+}
+
 /** Ends a request by sending the browser to another page. The path has no prefix. */
 export class PageRedirect extends Error {
   override readonly name = 'PageRedirect';
