@@ -98,6 +98,11 @@ export class Challenges {
     return this.clock.now() < expiresMs ? data : undefined;
   }
 
+  /** How often it was read with `tries`. */
+  async triesUsed({ name }: ChallengeKey<unknown>): Promise<number> {
+    return Number(await this.store.read((redis) => redis.hget(name, 'tries')));
+  }
+
   /** For a caller who has proved nothing yet. A sorted set has no room for a seal, so the challenge carries its own. */
   async issueAnonymous(browser?: string): Promise<string> {
     const nonce = randomBytes(NONCE_BYTES);

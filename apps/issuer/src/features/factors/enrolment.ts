@@ -95,10 +95,10 @@ export class Enrolment {
 
   /** What `beginTotp` gave, for as long as it can be confirmed. A page shows it again after a reload. */
   async pendingTotp(enroller: Enroller): Promise<TotpSecret | undefined> {
-    const pending = await this.challenges.read(this.totpKey(enroller));
-    return (
-      pending && describeTotp(this.secretOf(pending), this.config.factors.displayName, enroller.username)
-    );
+    const key = this.totpKey(enroller);
+    const pending = await this.challenges.read(key);
+    if (!pending || (await this.challenges.triesUsed(key)) >= CONFIRM_TRIES) return undefined;
+    return describeTotp(this.secretOf(pending), this.config.factors.displayName, enroller.username);
   }
 
   /** Replaces any earlier app, and the recovery codes. */

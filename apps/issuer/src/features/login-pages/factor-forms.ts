@@ -63,7 +63,14 @@ export class FactorForms {
 
   newPasskey(target: FormTarget, options: WebAuthnJson): Html {
     const hint = 'To tell it from others, such as “Work laptop”.';
-    const name = field({ name: 'name', label: 'Name (optional)', hint, optional: true, autocomplete: 'off' });
+    const name = field({
+      name: 'name',
+      label: 'Name (optional)',
+      hint,
+      optional: true,
+      maxlength: 64,
+      autocomplete: 'off',
+    });
     return html`<p>A passkey uses your fingerprint, face, screen lock or security key.</p>
       ${this.passkey(target, 'create', options, [name, button('Create passkey')])} ${NO_PASSKEYS}`;
   }

@@ -9,12 +9,13 @@ export interface Field {
   readonly value?: string;
   readonly autocomplete?: string;
   readonly inputmode?: 'numeric';
+  readonly maxlength?: number;
   readonly hint?: string;
   readonly autofocus?: boolean;
   readonly optional?: boolean;
 }
 
-function attributes(values: Record<string, string | boolean | undefined>): Html[] {
+function attributes(values: Record<string, string | number | boolean | undefined>): Html[] {
   return Object.entries(values).flatMap(([name, value]) => {
     if (value === undefined || value === false) return [];
     return value === true ? html` ${name}` : html` ${name}="${value}"`;
