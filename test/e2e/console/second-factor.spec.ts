@@ -5,7 +5,7 @@ import { inDigits, OtpApp } from '../factors/authenticators.js';
 import { eventsOf, logInWith, newDataKey, userWithTotp } from '../factors/steps.js';
 import { logIn, outcome, QUICK } from '../issuer/scene.js';
 import { expectAccessible } from './accessibility.js';
-import { describeInBrowser } from './browser.js';
+import { describeInBrowser, plugInAuthenticator } from './browser.js';
 import { act, button, fill, focused, go, heading, see, signIn, submitSignIn } from './steps.js';
 
 const ADMIN_ROLE = 'global_admin';
@@ -14,23 +14,6 @@ const PHONE = { viewport: { width: 360, height: 740 } };
 
 const dialog = (page: Page, name: string | RegExp) => page.getByRole('dialog', { name });
 const stepUp = (page: Page) => dialog(page, 'Confirm that it is you');
-
-/** Gives the tab one of Chromium's virtual authenticators, which answers every prompt. */
-async function plugInAuthenticator(page: Page) {
-  const devtools = await page.context().newCDPSession(page);
-  await devtools.send('WebAuthn.enable');
-  const { authenticatorId } = await devtools.send('WebAuthn.addVirtualAuthenticator', {
-    options: {
-      protocol: 'ctap2',
-      transport: 'internal',
-      hasResidentKey: true,
-      hasUserVerification: true,
-      isUserVerified: true,
-    },
-  });
-  return (isUserVerified: boolean) =>
-    devtools.send('WebAuthn.setUserVerified', { authenticatorId, isUserVerified });
-}
 
 async function submit(within: Page | Locator, fields: Record<string, string>, confirm: string) {
   await fill(within, fields);
