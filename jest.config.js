@@ -32,6 +32,7 @@ const SAME_ON_EVERY_SERVER = [
   // Browsers, proxies and terminal output, in front of routes that have tests of their own.
   'console/',
   'browser/(front-end|journey)',
+  'browser/(openid-provider|relying-parties)',
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
   'accounts/(api-keys|claims|rights|narrow-requests)',
@@ -58,6 +59,7 @@ const SAME_ON_EVERY_SERVER = [
 const SLOW = [
   '(?!cluster/stored-).*beside-released',
   'browser/(front-end|journey)',
+  'browser/relying-parties',
   'cli/(import-export|import-systems|login|manage\\.)',
   'console/(?!console\\.)',
   'demo/demo-redis',

@@ -13,6 +13,9 @@ const FINDERS = {
     ),
   // Debian keeps it off an ordinary user's PATH.
   nginx: () => firstFile(findProgram('nginx'), '/usr/sbin/nginx'),
+  // Where Debian has them. Its modules are in no standard place.
+  mod_auth_openidc: () => firstFile('/usr/lib/apache2/modules/mod_auth_openidc.so'),
+  'oauth2-proxy': () => findProgram('oauth2-proxy'),
   caddy: () => findProgram('caddy'),
   traefik: () => findProgram('traefik'),
   // The python3 on the PATH may not be the one that the system's packages are for.

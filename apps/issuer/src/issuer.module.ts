@@ -21,6 +21,7 @@ import { LoginPagesModule } from './features/login-pages/login-pages.module.js';
 import { LoginModule } from './features/login/login.module.js';
 import { MonitoringModule } from './features/monitoring/monitoring.module.js';
 import { OAuthModule } from './features/oauth/oauth.module.js';
+import { OidcModule } from './features/oidc/oidc.module.js';
 import { PolicyModule } from './features/policy/policy.module.js';
 import { RealmsModule } from './features/realms/realms.module.js';
 import { ReportsModule } from './features/reports/reports.module.js';
@@ -42,6 +43,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     PolicyModule,
     RealmsModule,
     OAuthModule,
+    OidcModule,
     ForwardAuthModule,
     KeysModule,
     AuditModule,

@@ -19,6 +19,8 @@ export interface RegistryKey extends KeyEntry {
   readonly publicKey: KeyObject;
   /** With `trust`, that of the identity which endorsed the key. Only tokens within its scope pass. */
   readonly certificate?: Certificate;
+  /** Its entry says that it is a Keymesh server's. No endorsement covers that. */
+  readonly server?: true;
 }
 
 /** Throws an Error that says what is wrong with the entry, without quoting it. */
@@ -44,9 +46,10 @@ export function parseKeyEntry(iss: string, json: string): RegistryKey {
   const jwk: PublicJwk = { kty, crv, x, y };
   const instance = typeof entry?.instance === 'string' ? entry.instance : '';
   const endorsed = typeof entry?.endorsement === 'string' && { endorsement: entry.endorsement };
+  const marked = entry?.server === true && { server: true as const };
   try {
     const publicKey = createPublicKey({ key: { ...jwk }, format: 'jwk' });
-    return { iss, jwk, expiresAt, instance, ...endorsed, publicKey };
+    return { iss, jwk, expiresAt, instance, ...endorsed, ...marked, publicKey };
   } catch {
     throw new Error('its jwk is not a point on P-256');
   }

@@ -15,7 +15,9 @@ import {
   runProcess,
   startCluster,
   tempFolder,
+  Visitor,
 } from '../../support/index.js';
+import { CALLBACK, Provider } from '../browser/provider.js';
 
 type Version = 'released' | 'current';
 
@@ -41,6 +43,38 @@ describeWithEachRelease('beside a release', (release) => {
   const expectAccepted = async (token: string) => expect(await statuses(token)).toEqual([200, 200]);
   const expectRevoked = (token: string) =>
     eventually(async () => expect(await statuses(token)).toEqual([401, 401]));
+
+  test("a released process keeps an app's login fields, and gives it no more than today's would", async () => {
+    const provider = new Provider(cluster, issuers.current.url);
+    const create = (json: object) => bodyOf(apiOf('current').asAdmin('/api/v1/clients', { json }), 201);
+    const login = { redirect_uris: [CALLBACK], audiences: ['inventory'] };
+    const app = await create({ client_id: 'inventory', ...login });
+    await create({ client_id: 'spa', role: 'service', public: true, ...login });
+    const ownToken = ({ client_id, client_secret = '' }: { client_id: string; client_secret?: string }) =>
+      issuers.released.request('/oauth/token', {
+        form: { grant_type: 'client_credentials', client_id, client_secret },
+      });
+    expect((await ownToken({ client_id: 'spa' })).status).toBe(401);
+    expect(await statuses((await ownToken(app)).body.access_token)).toEqual([401, 401]);
+
+    const change = (json: object) =>
+      bodyOf(apiOf('released').asAdmin('/api/v1/clients/inventory', { method: 'PATCH', json }), 200);
+    await change({ may_exchange: false });
+    const visitor = new Visitor([issuers.current]);
+    await visitor.logIn(await cluster.createUser());
+    const { access_token, id_token } = await provider.signIn(visitor, app);
+    await expectAccepted(access_token);
+    expect(await statuses(id_token)).toEqual([401, 401]);
+
+    const keysAt = async (path: string) =>
+      (await issuers.current.request(path)).body.keys.map(({ kid }: { kid: string }) => kid);
+    const releasedKey = claimsOf(await apiOf('released').adminToken()).iss;
+    await eventually(async () => expect(await keysAt('/.well-known/jwks.json')).toContain(releasedKey));
+    expect(await keysAt('/oauth/jwks.json')).toEqual([claimsOf(access_token).iss]);
+
+    await change({ disabled: true });
+    await expectRevoked(access_token);
+  });
 
   test('the released apps load the released libs', async () => {
     const script = `process.stdout.write(require('node:module').createRequire(process.argv[1]).resolve('@keymesh/guard'))`;

@@ -20,7 +20,7 @@ export function withPorts(file: string, ports: Ports) {
   });
 }
 
-async function listening(proxy: TestProcess, port: number) {
+export async function listening(proxy: TestProcess, port: number) {
   await proxy.waitUntil(async () => {
     const socket = connect(port, '127.0.0.1');
     await once(socket, 'connect');

@@ -106,9 +106,9 @@ export class ErrorAnswer implements ExceptionFilter {
 function sendOAuth(
   { code, message }: OAuthError,
   reply: FastifyReply,
-  status = code === 'invalid_client' ? 401 : 400,
+  status = code === 'invalid_client' || code === 'invalid_token' ? 401 : 400,
 ): void {
-  if (status === 401 && reply.request.headers.authorization)
+  if (status === 401 && code !== 'invalid_token' && reply.request.headers.authorization)
     reply.header('www-authenticate', 'Basic realm="keymesh"');
   const description = message.replaceAll('"', "'").replace(/[^\x20-\x5b\x5d-\x7e]/g, '');
   reply.code(status).send({ error: code, error_description: description } satisfies OAuthErrorAnswer);

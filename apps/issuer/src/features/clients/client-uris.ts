@@ -50,3 +50,8 @@ export function isRegisteredRedirect(registered: readonly string[], uri: string)
   const wanted = withoutLoopbackPort(uri);
   return registered.some((candidate) => withoutLoopbackPort(candidate) === wanted) && URL.canParse(uri);
 }
+
+export function hasRedirectOrigin(registered: readonly string[], origin: string): boolean {
+  const wanted = withoutLoopbackPort(origin);
+  return registered.some((uri) => isWebUri(uri) && withoutLoopbackPort(new URL(uri).origin) === wanted);
+}

@@ -15,6 +15,7 @@ import {
 } from '../../http/precondition.js';
 import type { Reach } from '../../http/reach.js';
 import { RequestOrigin } from '../../http/request-origin.js';
+import { Site } from '../pages/site.js';
 import { Clients } from './clients.js';
 import {
   type Client,
@@ -54,7 +55,10 @@ function describeLogin(client: ClientRecord): Partial<Client> | undefined {
 
 @Controller('api/v1/clients')
 export class ClientsController {
-  constructor(private readonly clients: Clients) {}
+  constructor(
+    private readonly clients: Clients,
+    private readonly site: Site,
+  ) {}
 
   @Post()
   @Needs('keymesh:clients:write')
@@ -64,6 +68,7 @@ export class ClientsController {
     @RequestOrigin() origin: Origin,
     @CallerReach() reach: Reach | undefined,
   ): Promise<CreatedClient> {
+    await this.turnPagesOnFor(body, reach);
     const [record, secret] = await this.clients.create(body, origin, reach);
     return record.isPublic ? this.describe(record) : this.describeWithSecret([record, secret]);
   }
@@ -95,6 +100,7 @@ export class ClientsController {
     @IfMatch() expected: Expected,
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<Client> {
+    await this.turnPagesOnFor(change, reach);
     return this.describeTagged(
       reply,
       await this.clients.update(id, change, origin, reach, expecting(expected, versionOfClient, 'client')),
@@ -124,6 +130,14 @@ export class ClientsController {
     @IfMatch() expected: Expected,
   ): Promise<void> {
     return this.clients.delete(id, origin, reach, expecting(expected, versionOfClient, 'client'));
+  }
+
+  /** Before the change, since a failure after it would lose the new secret. Only an admin's change can pass. */
+  private async turnPagesOnFor(
+    { redirect_uris: uris }: ClientChange,
+    reach: Reach | undefined,
+  ): Promise<void> {
+    if (uris?.length && !reach) await this.site.turnOn();
   }
 
   private describe(record: ClientRecord): Client {

@@ -30,7 +30,7 @@ function parseBasic(authorization: string): { id: string; secret: string } {
   );
 }
 
-/** `client_secret_basic`, `client_secret_post` and `private_key_jwt`. */
+/** `client_secret_basic`, `client_secret_post` and `private_key_jwt`. A public client only names itself. */
 @Injectable()
 export class ClientAuthentication {
   constructor(
@@ -43,8 +43,14 @@ export class ClientAuthentication {
     const { authorization } = request.headers;
     const { client_assertion: assertion } = body;
     const methods = [authorization, body.client_secret, assertion].filter(Boolean).length;
-    if (methods === 0)
-      throw new OAuthError('invalid_client', 'A client secret or a client_assertion is needed.');
+    if (methods === 0) {
+      const named = body.client_id ? await this.clients.findTogether(body.client_id) : undefined;
+      if (named?.isPublic && !named.disabled) return named;
+      throw new OAuthError(
+        'invalid_client',
+        'A client secret or a client_assertion is needed, unless the client is public and enabled.',
+      );
+    }
     if (methods > 1)
       throw new OAuthError('invalid_request', 'Use one way of client authentication, not several.');
     if (assertion && body.client_assertion_type !== JWT_BEARER) {
@@ -58,6 +64,9 @@ export class ClientAuthentication {
     const id =
       basic?.id ?? (body.client_id || (assertion && (await this.assertions.claimedClient(assertion))));
     const client = id ? await this.clients.findTogether(id) : undefined;
+
+    // Some libraries send Basic with an empty secret.
+    if (client?.isPublic && !client.disabled && basic?.secret === '') return client;
 
     let result: Authentication = { status: 'refused' };
     if (client && !client.disabled && !client.isPublic) {

@@ -7,6 +7,8 @@ import type { AccessToken, TokenRequest } from './oauth.schemas.js';
 /** One `grant_type` of `/oauth/token`. The client has authenticated. */
 export interface Grant {
   readonly type: string;
+  /** It is for clients with `redirect_uris`, and the only kind that a public one gets. */
+  readonly logsUsersIn?: true;
   issue(
     draft: TokenDraft,
     client: ClientRecord,

@@ -11,8 +11,9 @@ import { OAuthError, type OAuthErrorCode } from '../../http/oauth-error.js';
 import { Answers } from '../../http/openapi.js';
 import { addressOf } from '../../http/request-origin.js';
 import { findIgnoredOAuthLimit } from '../../http/token-limits.js';
-import { ASSERTION_ALGORITHMS } from '../clients/client-keys.js';
+import { Site } from '../pages/site.js';
 import { ClientAuthentication } from './client-authentication.js';
+import { allowOriginOf } from './client-origins.js';
 import { Grants } from './grants.js';
 import {
   accessToken,
@@ -24,11 +25,10 @@ import {
   tokenRequest,
 } from './oauth.schemas.js';
 import { PresentedTokens } from './presented-tokens.js';
+import { ServerMetadata } from './server-metadata.js';
 
-const AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt'];
 const OUTCOMES = ['granted', 'exchanged', 'refused', 'unavailable'] as const;
 const METADATA = '.well-known/oauth-authorization-server';
-const ENDPOINTS = { token: 'token', introspection: 'introspect', revocation: 'revoke' };
 
 /** RFC 6749 §5.2, RFC 8707 §2 and RFC 9396 §5 each have a code for their own parameter. */
 const LIMIT_CODES: Partial<Record<string, OAuthErrorCode>> = {
@@ -53,6 +53,8 @@ export class OAuthController {
     private readonly signer: TokenSigner,
     private readonly grants: Grants,
     private readonly presented: PresentedTokens,
+    private readonly server: ServerMetadata,
+    private readonly site: Site,
     metrics: Registry,
   ) {
     this.count = outcomeCounter(metrics, 'keymesh_grants_total', 'Requests to /oauth/token.', OUTCOMES);
@@ -60,7 +62,7 @@ export class OAuthController {
 
   @Post('oauth/token')
   @Header('Pragma', 'no-cache')
-  @Answers(200, "A service's own token, or one on behalf of a user", accessToken)
+  @Answers(200, "A service's own token, one on behalf of a user, or those of a user's login", accessToken)
   async token(
     @Body({ schema: tokenRequest }) body: TokenRequest,
     @Req() request: FastifyRequest,
@@ -70,6 +72,7 @@ export class OAuthController {
     try {
       const answer = await this.signer.withDraft(async (draft) => {
         const client = await this.authentication.authenticate(request, body);
+        allowOriginOf(client, reply);
         assertNoIgnoredLimit(request);
         return this.grants.issue(draft, client, body, addressOf(request));
       });
@@ -87,7 +90,10 @@ export class OAuthController {
     @Body({ schema: tokenQuestion }) body: TokenQuestion,
     @Req() request: FastifyRequest,
   ): Promise<Introspection> {
-    return this.presented.introspect(body.token, await this.authentication.authenticate(request, body));
+    const client = await this.authentication.authenticate(request, body);
+    // Anybody can name one, and RFC 7662 §2.1 wants the caller known.
+    if (client.isPublic) throw new OAuthError('invalid_client', 'A public client cannot introspect tokens.');
+    return this.presented.introspect(body.token, client);
   }
 
   @Post('oauth/revoke')
@@ -95,15 +101,17 @@ export class OAuthController {
   async revoke(
     @Body({ schema: tokenQuestion }) body: TokenQuestion,
     @Req() request: FastifyRequest,
+    @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<void> {
     const client = await this.authentication.authenticate(request, body);
+    allowOriginOf(client, reply);
     await this.presented.revoke(body.token, client, addressOf(request));
   }
 
   /** RFC 8414 §3.1: a client puts the issuer's path prefix after the well-known path, not before it. */
   @Get(`${METADATA}/*`)
   @ApiExcludeEndpoint()
-  metadataUnderPrefix(@Req() { url }: FastifyRequest): Record<string, unknown> {
+  metadataUnderPrefix(@Req() { url }: FastifyRequest): Promise<Record<string, unknown>> {
     const [path = ''] = url.split('?', 1);
     const prefix = new URL(this.config.publicUrl).pathname.replace(/\/$/, '');
     if (path.replace(/\/$/, '') === `/${METADATA}${prefix}`) return this.metadata();
@@ -112,19 +120,8 @@ export class OAuthController {
 
   @Get(METADATA)
   @Answers(200, 'RFC 8414 metadata')
-  metadata(): Record<string, unknown> {
-    const issuer = this.config.publicUrl;
-    const endpoints = Object.entries(ENDPOINTS).flatMap(([name, path]): [string, unknown][] => [
-      [`${name}_endpoint`, `${issuer}/oauth/${path}`],
-      [`${name}_endpoint_auth_methods_supported`, AUTH_METHODS],
-      [`${name}_endpoint_auth_signing_alg_values_supported`, ASSERTION_ALGORITHMS],
-    ]);
-    return {
-      issuer,
-      jwks_uri: `${issuer}/.well-known/jwks.json`,
-      grant_types_supported: this.grants.types,
-      response_types_supported: [],
-      ...Object.fromEntries(endpoints),
-    };
+  async metadata(): Promise<Record<string, unknown>> {
+    // A service needs no Redis to find the endpoints.
+    return this.server.describe(await this.site.isOn().catch(() => false));
   }
 }

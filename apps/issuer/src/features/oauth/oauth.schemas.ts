@@ -16,8 +16,15 @@ const credentials = z.object({
 });
 
 export const tokenRequest = credentials.extend({
-  grant_type: z.string().min(1).describe(`client_credentials or ${TOKEN_EXCHANGE}`),
+  grant_type: z
+    .string()
+    .min(1)
+    .describe(`client_credentials, authorization_code, refresh_token or ${TOKEN_EXCHANGE}`),
   audience: listOf(z.array(z.string())).optional().describe("By default, all of the client's"),
+  code: optional,
+  redirect_uri: optional,
+  code_verifier: optional,
+  refresh_token: optional,
   subject_token: optional,
   subject_token_type: optional,
   requested_token_type: optional,
@@ -34,6 +41,8 @@ export const accessToken = z.object({
   expires_in: z.number(),
   scope: z.string().optional(),
   issued_token_type: z.string().optional(),
+  refresh_token: z.string().optional(),
+  id_token: z.string().optional(),
 });
 
 export const introspection = z

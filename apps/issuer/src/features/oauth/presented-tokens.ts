@@ -5,6 +5,7 @@ import { ANYONE, partsOf } from '@keymesh/verifier/engine';
 import { Injectable } from '@nestjs/common';
 import type { ClientRecord } from '../../base/client-record.js';
 import { OAuthError } from '../../http/oauth-error.js';
+import { ClientSessions } from '../browser-sessions/client-sessions.js';
 import type { Introspection } from './oauth.schemas.js';
 import { revokeToken } from './oauth.scripts.js';
 
@@ -12,6 +13,12 @@ import { revokeToken } from './oauth.scripts.js';
 function holderOf({ sub, act }: Principal): string | undefined {
   const holder = act?.sub ?? sub;
   return holder.startsWith(SERVICE_PREFIX) ? holder.slice(SERVICE_PREFIX.length) : undefined;
+}
+
+/** An API key's id is a `client_id` too, so a login's token is told by the client's `sid` in its `via`. */
+function isIssuedTo(token: Principal, { id, sid }: ClientRecord): boolean {
+  const holder = holderOf(token);
+  return holder === undefined ? token.client_id === id && token.via?.includes(sid) === true : holder === id;
 }
 
 /** A service's audience is its client id. */
@@ -26,6 +33,7 @@ export class PresentedTokens {
   constructor(
     private readonly store: Store,
     private readonly verifier: TokenVerifier,
+    private readonly sessions: ClientSessions,
   ) {}
 
   /** Returns why a token is refused. Throws only when that cannot be told. */
@@ -41,15 +49,26 @@ export class PresentedTokens {
 
   /** RFC 7662. A token for another service is not active for this one (§4). */
   async introspect(token: string, client: ClientRecord): Promise<Introspection> {
+    const login = await this.sessions.inspect(token, client);
+    if (login) {
+      const { account, scopes } = login;
+      return {
+        active: true,
+        client_id: client.id,
+        sub: account.username,
+        uid: account.id,
+        scope: scopes.join(' '),
+      };
+    }
     const claims = await this.check(token);
     if (claims instanceof KeymeshError) return { active: false };
-    const holder = holderOf(claims);
-    if (holder !== client.id && !isMeantFor(claims, client)) return { active: false };
-    return { ...claims, active: true, token_type: 'Bearer', client_id: holder ?? claims.client_id };
+    if (!isIssuedTo(claims, client) && !isMeantFor(claims, client)) return { active: false };
+    return { ...claims, active: true, token_type: 'Bearer', client_id: holderOf(claims) ?? claims.client_id };
   }
 
   /** RFC 7009. A token that is not valid anyway is no error (§2.2). */
   async revoke(token: string, client: ClientRecord, address: string): Promise<void> {
+    if (await this.sessions.revoke(token, client, address)) return;
     if (RefreshToken.parse(token)) {
       throw new OAuthError(
         'unsupported_token_type',
@@ -58,7 +77,7 @@ export class PresentedTokens {
     }
     const claims = await this.check(token);
     if (claims instanceof KeymeshError) return;
-    if (holderOf(claims) !== client.id) {
+    if (!isIssuedTo(claims, client)) {
       throw new OAuthError(
         'unauthorized_client',
         'A client can revoke only the tokens that were issued to it.',

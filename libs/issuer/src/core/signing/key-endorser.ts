@@ -42,13 +42,14 @@ export class KeyEndorser {
   }
 
   async prepare(keys: readonly OwnKey[]): Promise<void> {
-    const { identity, trust, prefix, instance } = this.options;
+    const { identity, trust, prefix, instance, realm } = this.options;
+    const server = realm === undefined || undefined;
     for (const key of keys.filter((each) => !this.entries.has(each))) {
       const claims = endorsementClaims(prefix, key, trust !== undefined);
       const endorsement = await identity?.sign('keymesh-key+jwt', claims);
       this.entries.set(
         key,
-        JSON.stringify({ jwk: key.jwk, expiresAt: key.expiresAt, instance, endorsement }),
+        JSON.stringify({ jwk: key.jwk, expiresAt: key.expiresAt, instance, server, endorsement }),
       );
     }
   }

@@ -1,4 +1,4 @@
-import { randomUUID, sign } from 'node:crypto';
+import { type KeyObject, randomUUID, sign } from 'node:crypto';
 import type { Claims } from '@keymesh/token';
 import type { EngineOptions } from '../../base/options.js';
 import { unavailable } from '../../storage/failures.js';
@@ -7,6 +7,19 @@ import type { Heartbeat } from './heartbeat.js';
 const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
 const HEADER = { alg: 'ES256', typ: 'JWT' };
 const ENCODED_HEADER = encode(HEADER);
+
+function signJwt(header: string, claims: object, key: KeyObject): string {
+  const signed = `${header}.${encode(claims)}`;
+  const signature = sign('sha256', Buffer.from(signed), { key, dsaEncoding: 'ieee-p1363' });
+  return `${signed}.${signature.toString('base64url')}`;
+}
+
+/** With a URL as `iss` and no `role`, such a token passes no guard of any release. */
+interface ClaimsForClient {
+  readonly iss: string;
+  readonly role?: never;
+  readonly [claim: string]: unknown;
+}
 
 export interface SignedToken {
   readonly token: string;
@@ -22,6 +35,8 @@ export interface TokenDraft {
     notAfter?: number,
     earliestIat?: number,
   ): SignedToken;
+  /** An ID token or a logout token, which names its key by `kid`. `life` can only shorten it. */
+  signForClient(typ: 'JWT' | 'logout+jwt', claims: ClaimsForClient, life?: number): string;
 }
 
 export class TokenSigner {
@@ -70,15 +85,13 @@ export class TokenSigner {
             this.onSigned?.(claims.sid, exp);
             const { sub, role } = claims;
             const first = { sub, role, exp, iss, iat: Math.max(iat, earliestIat), jti: randomUUID() };
-            const signed = `${header}.${encode(Object.assign(first, claims))}`;
-            const signature = sign('sha256', Buffer.from(signed), {
-              key: signing.privateKey,
-              dsaEncoding: 'ieee-p1363',
-            });
-            return {
-              token: `${signed}.${signature.toString('base64url')}`,
-              expiresIn: Math.max(0, exp - iat),
-            };
+            const token = signJwt(header, Object.assign(first, claims), signing.privateKey);
+            return { token, expiresIn: Math.max(0, exp - iat) };
+          },
+          signForClient: (typ, claims, life = Infinity) => {
+            signing.use();
+            const all = { ...claims, iat, exp: Math.min(fullExp, iat + life), jti: randomUUID() };
+            return signJwt(encode({ ...HEADER, typ, kid: iss }), all, signing.privateKey);
           },
         };
       }
