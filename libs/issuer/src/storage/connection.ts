@@ -8,6 +8,7 @@ import { explainRedisError, isScriptBug, ScriptBug, unavailable, unreadableData 
 import { Names } from './names.js';
 import { Pauses } from './pauses.js';
 import { checkServer, checkVersions, IncompatibleStore } from './server-checks.js';
+import { type Shard, shardIndexOf, shardsUnder } from './shards.js';
 import { SharedRun } from './shared-run.js';
 
 // WAIT holds up the whole connection, and a caller may sit through another's before their own.
@@ -33,6 +34,7 @@ export class Connection extends EventEmitter<{
   protected readonly time: TimeWatch;
   protected readonly link: RedisLink;
   private readonly confirmations = new WeakMap<Redis, SharedRun<number>>();
+  private allShards: readonly Shard[] | undefined;
   private refuseToOpen: ((error: Error) => void) | undefined;
   private closed = false;
   private lastWarning = -Infinity;
@@ -55,6 +57,19 @@ export class Connection extends EventEmitter<{
 
   get problem(): string {
     return this.link.problem;
+  }
+
+  get shards(): readonly Shard[] {
+    return (this.allShards ??= shardsUnder(this.options.prefix));
+  }
+
+  shardOf(handle: string): Shard {
+    return this.shards[shardIndexOf(handle)] as Shard;
+  }
+
+  /** The shards of each primary, for what is asked of a server and not of a name, such as SCAN. */
+  shardsByPrimary(): Promise<(readonly Shard[])[]> {
+    return Promise.resolve([this.shards]);
   }
 
   /** Resolves at the first connection, however long that takes. Rejects if the data is of a newer version. */
@@ -81,7 +96,7 @@ export class Connection extends EventEmitter<{
   }
 
   /** For single commands. Whatever must be atomic is a script. */
-  async read<Result>(command: (redis: Redis) => Promise<Result>): Promise<Result> {
+  async read<Result>(command: (redis: Redis) => Promise<Result>, _shard?: Shard): Promise<Result> {
     const probing = this.probe();
     if (probing) await probing;
     const redis = this.link.current;

@@ -7,6 +7,7 @@ import { Tracing } from '../base/tracing.js';
 import { Connection } from './connection.js';
 import { givenUp, unconfirmed } from './failures.js';
 import type { Script } from './script.js';
+import type { Shard } from './shards.js';
 
 /** No script runs later than this after it was sent. Else it could undo a change that was acknowledged since. */
 const DEADLINE_MS = 1300;
@@ -17,6 +18,8 @@ export interface ScriptCall<Key extends string, Args> {
   readonly keys: Readonly<Record<Key, string>>;
   readonly moreKeys?: readonly string[];
   readonly args: Args;
+  /** Where it runs, if not in the registry's slot. Every key must then be one of the shard's names. */
+  readonly shard?: Shard;
   /** A script with an audit entry is a change. */
   readonly audit?: AuditEntry;
   /** For a change that can undo nothing, and so is made even if its caller has given up. */
@@ -90,14 +93,14 @@ export class Store extends Connection {
       for (const { ids, until } of effects.revoked ?? []) this.emit('revoked', ids, until);
       if (effects.hasQueuedLogouts) this.emit('queuedLogouts');
       if (effects.audit && effects.auditId) {
-        this.emit('audited', effects.auditId, redis);
+        if (!call.shard) this.emit('audited', effects.auditId, redis);
         if (!call.isChore) this.tracing.annotate('event', effects.audit.event);
         this.options.log.audit(effects.audit);
       }
       // WAIT vouches only for writes made on its own connection.
       const confirmation = durable ? this.countReplicas(redis) : undefined;
       return { result: effects.result, replicas: await confirmation };
-    });
+    }, call.shard);
   }
 
   /** A server that has gone silent may still hold the script. Its caller is told only once it can no longer run. */
@@ -108,9 +111,10 @@ export class Store extends Connection {
   private async evaluate<Key extends string, Args>(
     redis: Redis,
     { definition, sha, source }: Script<Key, Args, unknown>,
-    { keys, moreKeys = [], args, audit }: ScriptCall<Key, Args>,
+    { keys, moreKeys = [], args, audit, shard }: ScriptCall<Key, Args>,
   ): Promise<string> {
-    const { names, options, clocks } = this;
+    const { options, clocks } = this;
+    const { names } = shard ?? this;
     const { share = 'none', realm, ...fields } = audit ?? {};
     const keyList = [
       names.registry.revoked,

@@ -19,12 +19,12 @@ export function serviceRules(prefix: string): string {
   return `%R~${keys} %R~${revoked} %R~${format} %R~${policy} resetchannels &${events} -@all ${CONNECT} +subscribe +get +hmget +hscan +zscan (&${reports} +publish)`;
 }
 
-/** Reads and writes under the prefix, and cannot flush, configure or replicate the server. */
+/** Reads and writes under the prefix and its shards, and cannot flush, configure or replicate the server. */
 export function issuerRules(prefix: string): string {
   const names = `${literal(prefix)}*`;
   const data = '+@read +@write +@transaction +@pubsub -@dangerous -function';
   const scripts = '+eval +evalsha +eval_ro +evalsha_ro +script|load';
-  return `~${names} resetchannels &${names} -@all ${data} ${scripts} ${CONNECT} +time +wait +info`;
+  return `~${names} ~{????}${names} resetchannels &${names} -@all ${data} ${scripts} ${CONNECT} +asking +time +wait +info`;
 }
 
 /** One line of an ACL file. It holds the password's hash alone. */
