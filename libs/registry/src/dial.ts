@@ -84,15 +84,33 @@ async function connect(options: RedisOptions, signal: AbortSignal): Promise<Redi
   }
 }
 
-async function findSlotOwner(seed: Redis, name: string): Promise<Partial<Address>> {
-  const [slot, ranges] = await Promise.all([seed.cluster('KEYSLOT', name), seed.cluster('SLOTS')]);
-  const [announced, port] = ranges.find(([first, last]) => first <= slot && slot <= last)?.[2] ?? [];
-  if (port === undefined) throw new Error(`no node serves Cluster slot ${slot}`);
+/** Where to reach a Cluster node that `teller` has named. */
+export function addressOf(teller: Redis, announced: string | null, port: number): Address {
   // An empty host stands for the node that was asked.
-  const { natMap, host: asked = '' } = seed.options;
+  const { natMap, host: asked = '' } = teller.options;
   const host = announced || asked;
   const mapped = typeof natMap === 'function' ? natMap(`${host}:${port}`) : natMap?.[`${host}:${port}`];
   return mapped ?? { host, port };
+}
+
+export interface SlotRange {
+  readonly first: number;
+  readonly last: number;
+  readonly primary: Address;
+}
+
+/** Who serves which slots, as far as this node knows. */
+export async function slotRanges(node: Redis): Promise<SlotRange[]> {
+  return (await node.cluster('SLOTS')).flatMap(([first, last, primary]) =>
+    primary ? [{ first, last, primary: addressOf(node, primary[0], primary[1]) }] : [],
+  );
+}
+
+async function findSlotOwner(seed: Redis, name: string): Promise<Address> {
+  const [slot, ranges] = await Promise.all([seed.cluster('KEYSLOT', name), slotRanges(seed)]);
+  const range = ranges.find(({ first, last }) => first <= slot && slot <= last);
+  if (!range) throw new Error(`no node serves Cluster slot ${slot}`);
+  return range.primary;
 }
 
 /** As in ioredis, what a node was listed with wins over the options for all nodes. */
@@ -102,37 +120,68 @@ function optionsOf(node: Partial<ClusterSeed> | undefined, shared: RedisOptions)
   return { ...shared, ...node, username: node?.username ?? shared.username, tls };
 }
 
+function connectToNode(
+  options: RedisOptions,
+  seeds: readonly ClusterSeed[],
+  node: Address,
+  signal: AbortSignal,
+): Promise<Redis> {
+  const asked = optionsOf(seeds[0], options);
+  const listed = seeds.find(({ host, port }) => host === node.host && port === node.port);
+  // A node that is not listed, and has no shared password, takes that of the first seed.
+  const shared = options.password ? { ...options, tls: asked.tls } : asked;
+  return connect(withServerName({ ...optionsOf(listed, shared), ...node }, asked.host), signal);
+}
+
 async function connectToSlotOwner(
   options: RedisOptions,
   seeds: readonly ClusterSeed[],
   name: string,
   signal: AbortSignal,
 ): Promise<Redis> {
-  const asked = optionsOf(seeds[0], options);
-  const seed = await connect(withServerName(asked), signal);
+  const seed = await connect(withServerName(optionsOf(seeds[0], options)), signal);
   const owner = await findSlotOwner(seed, name).finally(() => seed.disconnect());
-  const listed = seeds.find(({ host, port }) => host === owner.host && port === owner.port);
-  // A node that is not listed, and has no shared password, takes the one that its Cluster has just accepted.
-  const shared = options.password ? { ...options, tls: asked.tls } : asked;
-  return connect(withServerName({ ...optionsOf(listed, shared), ...owner }, asked.host), signal);
+  return connectToNode(options, seeds, owner, signal);
 }
 
-/** Connects to the primary that holds `name`. All of Keymesh's names share a slot, so one node is enough. */
-export async function dial(
-  { options: fixed, clusterSeeds, credentials }: RedisTarget,
+async function withCredentials(
+  { options: fixed, credentials }: RedisTarget,
+  signal: AbortSignal,
+  logger: RegistryLogger,
+  open: (options: RedisOptions) => Promise<Redis>,
+): Promise<Redis> {
+  const client = await open({
+    ...fixed,
+    ...(credentials && (await fetchCredentials(credentials, fixed.username, signal))),
+  });
+  if (credentials) keepAuthenticated(client, credentials, logger);
+  return client;
+}
+
+/** Connects to the primary that holds `name`. All names under a prefix share a slot, so one node is enough. */
+export function dial(
+  target: RedisTarget,
   name: string,
   attempt: number,
   signal: AbortSignal,
   logger: RegistryLogger,
 ): Promise<Redis> {
-  const options = {
-    ...fixed,
-    ...(credentials && (await fetchCredentials(credentials, fixed.username, signal))),
-  };
-  if (options.sentinels) options.sentinels = rotate(options.sentinels, attempt);
-  const client = await (clusterSeeds
-    ? connectToSlotOwner(options, rotate(clusterSeeds, attempt), name, signal)
-    : connect(withServerName(options), signal));
-  if (credentials) keepAuthenticated(client, credentials, logger);
-  return client;
+  return withCredentials(target, signal, logger, (options) => {
+    if (options.sentinels) options.sentinels = rotate(options.sentinels, attempt);
+    return target.clusterSeeds
+      ? connectToSlotOwner(options, rotate(target.clusterSeeds, attempt), name, signal)
+      : connect(withServerName(options), signal);
+  });
+}
+
+/** Connects to one node of the target's Cluster. A redirect leaves the connection open, for the node's other slots. */
+export function dialNode(
+  target: RedisTarget,
+  node: Address,
+  signal: AbortSignal,
+  logger: RegistryLogger,
+): Promise<Redis> {
+  return withCredentials(target, signal, logger, (options) =>
+    connectToNode({ ...options, reconnectOnError: null }, target.clusterSeeds ?? [], node, signal),
+  );
 }

@@ -1,13 +1,16 @@
 import { EventEmitter } from 'node:events';
-import { RedisLink } from '@keymesh/registry';
+import { parseRedisTarget, RedisLink } from '@keymesh/registry';
+import { dialNode } from '@keymesh/registry/cluster';
 import { type Gap, TimeWatch } from '@keymesh/registry/time';
+import { KeymeshError } from '@keymesh/token';
 import type { Redis } from 'ioredis';
 import type { EngineOptions } from '../base/options.js';
 import { Clocks } from './clocks.js';
-import { explainRedisError, isScriptBug, ScriptBug, unavailable, unreadableData } from './failures.js';
+import { explainRedisError, isScriptBug, ScriptBug, unreachable, unreadableData } from './failures.js';
 import { Names } from './names.js';
 import { Pauses } from './pauses.js';
 import { checkServer, checkVersions, IncompatibleStore } from './server-checks.js';
+import { ShardRouter } from './shard-router.js';
 import { type Shard, shardIndexOf, shardsUnder } from './shards.js';
 import { SharedRun } from './shared-run.js';
 
@@ -34,6 +37,9 @@ export class Connection extends EventEmitter<{
   protected readonly time: TimeWatch;
   protected readonly link: RedisLink;
   private readonly confirmations = new WeakMap<Redis, SharedRun<number>>();
+  private readonly primaryClocks = new WeakMap<Redis, Clocks>();
+  /** Set at the first call on a shard. Null where one server holds them all. */
+  private shardRouter: ShardRouter | null | undefined;
   private allShards: readonly Shard[] | undefined;
   private refuseToOpen: ((error: Error) => void) | undefined;
   private closed = false;
@@ -69,7 +75,8 @@ export class Connection extends EventEmitter<{
 
   /** The shards of each primary, for what is asked of a server and not of a name, such as SCAN. */
   shardsByPrimary(): Promise<(readonly Shard[])[]> {
-    return Promise.resolve([this.shards]);
+    const router = this.router();
+    return router ? this.routed(router.shardsByPrimary()) : Promise.resolve([this.shards]);
   }
 
   /** Resolves at the first connection, however long that takes. Rejects if the data is of a newer version. */
@@ -87,6 +94,7 @@ export class Connection extends EventEmitter<{
     this.closed = true;
     this.pauses.stop();
     this.time.stop();
+    this.shardRouter?.close();
     return this.link.close();
   }
 
@@ -95,23 +103,21 @@ export class Connection extends EventEmitter<{
     this.link.redial(problem);
   }
 
-  /** For single commands. Whatever must be atomic is a script. */
-  async read<Result>(command: (redis: Redis) => Promise<Result>, _shard?: Shard): Promise<Result> {
+  /**
+   * For single commands. Whatever must be atomic is a script. On a shard, `command` is called again if a Cluster
+   * redirects any part of it, so it must not write before its last part.
+   */
+  async read<Result>(command: (redis: Redis) => Promise<Result>, shard?: Shard): Promise<Result> {
     const probing = this.probe();
     if (probing) await probing;
+    const router = shard && this.router();
+    if (router) return this.routed(router.send(shard, (redis) => command(this.batched(redis))));
     const redis = this.link.current;
-    if (!redis) throw unavailable('Redis cannot be reached, so the request was not carried out.');
-    // Where turns are slow, waiting for the end of one would make a script miss its deadline.
-    if (this.pauses.waitedMs() === 0) sendTogether(redis);
+    if (!redis) throw unreachable();
     try {
-      return await command(redis);
+      return await command(this.batched(redis));
     } catch (error) {
-      const { message } = error as Error;
-      if (isScriptBug(message) && this.options.trust) throw unreadableData(message, this.options.log);
-      if (isScriptBug(message)) throw new ScriptBug(`A Keymesh script failed, which is a bug: ${message}`);
-      // Closing cuts short whatever is under way, such as a heartbeat.
-      if (!this.closed) this.warn(`A Redis command failed: ${message}`);
-      throw explainRedisError(message);
+      throw this.explain(error as Error);
     }
   }
 
@@ -119,6 +125,11 @@ export class Connection extends EventEmitter<{
   async isReplicated(): Promise<boolean> {
     const replicas = await this.read(async (redis) => this.countReplicas(redis));
     return (replicas ?? 0) >= this.options.waitReplicas;
+  }
+
+  /** What tells the time of the server behind this connection. */
+  protected clocksOf(redis: Redis): Pick<Clocks, 'observe' | 'redisNow'> {
+    return this.primaryClocks.get(redis) ?? this.clocks;
   }
 
   /** How many confirm what was written on this connection. Undefined if none is waited for. */
@@ -135,6 +146,42 @@ export class Connection extends EventEmitter<{
     return this.probing;
   }
 
+  private router(): ShardRouter | null {
+    if (this.shardRouter !== undefined) return this.shardRouter;
+    const { redis, prefix, clock, log } = this.options;
+    const target = parseRedisTarget(redis, prefix);
+    if (!target.clusterSeeds) return (this.shardRouter = null);
+    return (this.shardRouter = new ShardRouter({
+      clock,
+      shards: this.shards,
+      registry: () => this.link.current,
+      dial: (address, signal) => dialNode(target, address, signal, log),
+      prepare: (client) => this.preparePrimary(client),
+      warn: (message) => this.warn(message),
+    }));
+  }
+
+  private async routed<Result>(answer: Promise<Result>): Promise<Result> {
+    try {
+      return await answer;
+    } catch (error) {
+      throw error instanceof KeymeshError ? error : this.explain(error as Error);
+    }
+  }
+
+  private batched(redis: Redis): Redis {
+    // Where turns are slow, waiting for the end of one would make a script miss its deadline.
+    if (this.pauses.waitedMs() === 0) sendTogether(redis);
+    return redis;
+  }
+
+  private explain({ message }: Error): Error {
+    if (isScriptBug(message) && this.options.trust) return unreadableData(message, this.options.log);
+    if (isScriptBug(message)) return new ScriptBug(`A Keymesh script failed, which is a bug: ${message}`);
+    this.warn(`A Redis command failed: ${message}`);
+    return explainRedisError(message);
+  }
+
   private onGap(gap: Gap): void {
     this.pauses.onGap(gap);
     if (gap.ms > PROBE.afterMs) {
@@ -143,6 +190,7 @@ export class Connection extends EventEmitter<{
         if (this.probing === probing) this.probing = undefined;
       });
       this.probing = probing;
+      this.shardRouter?.probe();
       this.emit('woke');
     }
     if (gap.stepped) this.emit('stepped');
@@ -157,18 +205,30 @@ export class Connection extends EventEmitter<{
       if (error instanceof IncompatibleStore) this.refuseToOpen?.(error);
       throw error;
     }
-    const sent = this.time.look();
-    const [seconds, microseconds] = await redis.time();
-    this.clocks.observe(Number(seconds) * 1000 + Number(microseconds) / 1000, sent);
-    const { waitReplicas } = this.options;
-    if (waitReplicas > 0)
-      this.confirmations.set(redis, new SharedRun(() => redis.wait(waitReplicas, WAIT_MS)));
+    await this.prepareForScripts(redis);
     // The link hands out the connection only after this has returned.
     setImmediate(() => this.emit('connected'));
   }
 
+  private async preparePrimary(redis: Redis): Promise<void> {
+    const warning = await checkServer(redis);
+    if (warning) this.warn(warning);
+    this.primaryClocks.set(redis, new Clocks(this.options, this.time));
+    await this.prepareForScripts(redis);
+  }
+
+  private async prepareForScripts(redis: Redis): Promise<void> {
+    const sent = this.time.look();
+    const [seconds, microseconds] = await redis.time();
+    this.clocksOf(redis).observe(Number(seconds) * 1000 + Number(microseconds) / 1000, sent);
+    const { waitReplicas } = this.options;
+    if (waitReplicas > 0)
+      this.confirmations.set(redis, new SharedRun(() => redis.wait(waitReplicas, WAIT_MS)));
+  }
+
   private warn(message: string): void {
-    if (this.options.clock.monotonic() - this.lastWarning < REPEAT_WARNING_MS) return;
+    // Closing cuts short whatever is under way, such as a heartbeat.
+    if (this.closed || this.options.clock.monotonic() - this.lastWarning < REPEAT_WARNING_MS) return;
     this.lastWarning = this.options.clock.monotonic();
     this.options.log.warn(message);
   }

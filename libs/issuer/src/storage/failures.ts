@@ -7,6 +7,10 @@ export function unavailable(reason: string): KeymeshError {
   return new KeymeshError('unavailable', `${reason} Try again shortly.`, 1);
 }
 
+export function unreachable(): KeymeshError {
+  return unavailable('Redis cannot be reached, so the request was not carried out.');
+}
+
 export function unconfirmed(): KeymeshError {
   return unavailable(`Too few Redis replicas confirmed the write. ${MAYBE_MADE}`);
 }

@@ -13,6 +13,8 @@ import type { Shard } from './shards.js';
 const DEADLINE_MS = 1300;
 /** A script that a block of this process made late is sent afresh, unless the block was longer than this. */
 const LONGEST_BLOCK_MS = 5000;
+/** A smaller difference between two primaries' clocks may be no more than an error of measurement. */
+const LEAST_SHIFT_MS = 500;
 
 export interface ScriptCall<Key extends string, Args> {
   readonly keys: Readonly<Record<Key, string>>;
@@ -77,13 +79,16 @@ export class Store extends Connection {
     if (mayUndo && this.pauses.inDoubt() && (await this.pauses.callerGaveUp())) throw givenUp();
     const { durable } = script.definition;
     return this.read(async (redis) => {
+      // The way to a shard may have had waits of its own.
+      const hasWaited = mayUndo && this.clocksOf(redis) !== this.clocks && this.pauses.inDoubt();
+      if (hasWaited && (await this.pauses.callerGaveUp())) throw givenUp();
       const sent = this.time.look();
       const reply = await this.evaluate(redis, script, call).catch(async (error: unknown) => {
         await this.outlastDeadline(redis, sent);
         throw error;
       });
       const effects = JSON.parse(reply) as Effects<Result>;
-      this.clocks.observe(effects.nowMs, sent);
+      this.clocksOf(redis).observe(effects.nowMs, sent);
       if (effects.late) {
         // An answer before the deadline means that a clock has stepped.
         const limitMs = this.time.look().gaps === sent.gaps ? DEADLINE_MS / 2 : LONGEST_BLOCK_MS;
@@ -116,6 +121,8 @@ export class Store extends Connection {
     const { options, clocks } = this;
     const { names } = shard ?? this;
     const { share = 'none', realm, ...fields } = audit ?? {};
+    const serverNow = this.clocksOf(redis).redisNow();
+    // A shard never has `logouts`. So Redis refuses every script while the slot moves, and none meets half of the data.
     const keyList = [
       names.registry.revoked,
       names.audit,
@@ -133,13 +140,15 @@ export class Store extends Connection {
       names.registry.events,
       entry,
       options.auditLimit,
-      Math.round(clocks.redisNow() + DEADLINE_MS),
+      Math.round(serverNow + DEADLINE_MS),
       clocks.past(),
       clocks.trustedNow() ?? '',
       clocks.toleranceMs,
       this.link.database,
       this.latestKnownExp(),
     ];
+    const shiftMs = shard ? Math.round(clocks.redisNow() - serverNow) : 0;
+    if (Math.abs(shiftMs) >= LEAST_SHIFT_MS) values.push(shiftMs);
     try {
       return (await redis.evalsha(sha, keyList.length, ...values)) as string;
     } catch (error) {

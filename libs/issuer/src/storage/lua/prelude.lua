@@ -13,9 +13,11 @@ local clock_tolerance_ms, database = tonumber(ARGV[8]), tonumber(ARGV[9])
 local latest_known_exp = tonumber(ARGV[10])
 
 local redis_time = redis.call('TIME')
+local server_ms = redis_time[1] * 1000 + math.floor(redis_time[2] / 1000)
 
+-- By the clock of the registry's primary. The issuer says by how much that of a shard's primary differs, if it does.
 local function redis_ms()
-  return redis_time[1] * 1000 + math.floor(redis_time[2] / 1000)
+  return server_ms + (ARGV[11] or 0)
 end
 
 -- Redis's clock is the one that all issuers share. An issuer that trusts its own sends it, for when they differ.
