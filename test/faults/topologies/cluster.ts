@@ -1,8 +1,10 @@
 import { eventually, replicated } from '../../support/index.js';
+import type { NativeClock } from '../../support/time.js';
 import type { Certificates } from './certificates.js';
 import { PREFIX, ROOT_PASSWORD, type Server, startServer, urlsOf } from './server.js';
 
 const SLOTS = 16_384;
+const CLUSTER_NODE = ['cluster-enabled yes', 'cluster-node-timeout 2000'];
 
 const idOf = ({ client }: Server) => client.cluster('MYID');
 
@@ -11,10 +13,21 @@ export async function startRedisCluster({
   primaries = 3,
   replicas = 0,
   tls,
-}: { primaries?: number; replicas?: number; tls?: Certificates } = {}) {
-  const config = ['cluster-enabled yes', 'cluster-node-timeout 2000'];
+  config = [],
+  clocks = [],
+}: {
+  primaries?: number;
+  replicas?: number;
+  tls?: Certificates;
+  config?: string[];
+  clocks?: NativeClock[];
+} = {}) {
   const count = primaries + replicas;
-  const nodes = await Promise.all(Array.from({ length: count }, () => startServer({ config, tls })));
+  const nodes = await Promise.all(
+    Array.from({ length: count }, (_, index) =>
+      startServer({ config: [...CLUSTER_NODE, ...config], tls, clock: clocks[index] }),
+    ),
+  );
   const share = Math.ceil(SLOTS / primaries);
   for (const [index, { client }] of nodes.entries()) {
     await client.cluster('SET-CONFIG-EPOCH', index + 1);
@@ -41,6 +54,7 @@ export async function startRedisCluster({
   }
   const scheme = tls ? 'rediss+cluster' : 'redis+cluster';
   return {
+    nodes,
     slot,
     owner,
     others,
