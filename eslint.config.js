@@ -47,6 +47,7 @@ const LAYERS = {
     'core/audit',
     'core/policy',
     'core/signing',
+    'core/shards',
     'core/sessions',
     'core/credentials',
     'core/single-sign-on',

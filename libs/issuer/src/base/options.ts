@@ -50,6 +50,8 @@ export interface EngineOptions extends Readonly<
   readonly realm?: string;
   /** That realm's. They are kept on record in Redis, for the servers that refresh its sessions. */
   readonly realmRoles?: readonly string[];
+  /** Spreads that realm's records over the shards. */
+  readonly sharded?: boolean;
   /** A server's. It is recorded in Redis, so that no realm issues it. */
   readonly adminRole?: string;
   /** Recorded likewise, so that no realm's pattern matches it. */

@@ -19,7 +19,9 @@ import { restoreRevocations } from '../core/sessions/restore-revocations.js';
 import { SessionSeals } from '../core/sessions/session-seals.js';
 import { SessionStore } from '../core/sessions/session-store.js';
 import { SessionTokens } from '../core/sessions/session-tokens.js';
+import { ShardKeeper } from '../core/sessions/shard-keeper.js';
 import { SignedTokens } from '../core/sessions/signed-tokens.js';
+import { Shards } from '../core/shards/shards.js';
 import { Heartbeat } from '../core/signing/heartbeat.js';
 import { IssuerKeys } from '../core/signing/issuer-keys.js';
 import { TokenSigner } from '../core/signing/token-signer.js';
@@ -32,6 +34,7 @@ import { Store } from '../storage/store.js';
 /** One issuer: its keys, its connection to Redis, and all that it can do with them. */
 export class Engine {
   readonly store: Store;
+  readonly shards: Shards;
   readonly audit: AuditTrail;
   readonly brokenSeals: BrokenSeals;
   readonly alarms: TrustAlarms;
@@ -55,6 +58,7 @@ export class Engine {
   private readonly certificates: RealmCertificates;
   private readonly policyWatch: PolicyWatch;
   private readonly reports: ReportListener;
+  private readonly shardKeeper: ShardKeeper;
   private readonly signed: SignedTokens;
   private readonly stopHearingCutOffs: () => void;
   private sweeping: Promise<unknown> | undefined;
@@ -70,6 +74,7 @@ export class Engine {
       const now = Math.ceil(store.clocks.now() / 1000);
       return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
     };
+    this.shards = new Shards(store, mirror);
     this.audit = new AuditTrail(store, options.log);
     this.brokenSeals = new BrokenSeals(this.audit, options);
     this.alarms = new TrustAlarms(store);
@@ -86,16 +91,18 @@ export class Engine {
       options.log.warn(`Put back the key ${iss}, whose entry in the registry had been overwritten.`);
       this.alarms.raise('key.unendorsed', iss, 'its entry was overwritten, and its issuer has put it back');
     };
-    const signed = (this.signed = new SignedTokens(store, mirror));
+    const signed = (this.signed = new SignedTokens(store, mirror, this.shards));
     this.stopHearingCutOffs = mirror.onCutOff((cutOff) => void signed.revokeLost(cutOff));
     this.signer = new TokenSigner(options, this.heartbeat, (sid, exp) => signed.note(sid, exp));
     this.keys = new IssuerKeys(store, mirror);
     this.certificates = new RealmCertificates(options, store, mirror);
-    const seals = new RecordSeals(store, this.certificates);
+    const seals = new RecordSeals(store, this.certificates, this.shards);
     this.checked = new CheckedScripts(store, seals, this.brokenSeals);
     this.sessionSeals = new SessionSeals(store, seals);
     this.apiKeys = new ApiKeyStore(options, store, this.signer, this.checked);
     this.sessions = new SessionStore(store, seals);
+    this.shardKeeper = new ShardKeeper(store, mirror, this.shards, this.sessions);
+    this.heartbeat.wantsShardsLease = () => this.shardKeeper.wantsLease;
     this.eviction = new EvictionWatch(options, store);
     this.losses = new LossWatch(store, options.log);
     this.services = new ServiceRecord(store);
@@ -115,13 +122,15 @@ export class Engine {
    */
   start(afterBeat?: () => Promise<void>): Promise<void> {
     const loading = this.store.tracing.load();
-    return this.heartbeat.start(async ({ evictions, hasDueLogouts }) => {
+    return this.heartbeat.start(async ({ evictions, hasDueLogouts, shardedRealms = [] }) => {
       this.signed.retry();
       await loading;
       for (const { key, reason } of this.mirror.refusedKeys())
         this.alarms.raise('key.unendorsed', key.iss, reason);
       await this.certificates.publishOwn();
       await afterBeat?.();
+      await this.shards.onBeat(shardedRealms, this.heartbeat.holds('shards'));
+      this.shardKeeper.onBeat(this.heartbeat.holds('shards'));
       // Before the first session, scripts must know whether Redis may evict.
       if (!this.isWatching) await this.eviction.inspect();
       else if (evictions) this.eviction.takeIn(evictions);
@@ -137,6 +146,7 @@ export class Engine {
   /** Signs no more, and lets go of Redis. Its tokens live on. */
   async stop(): Promise<void> {
     this.stopHearingCutOffs();
+    this.shardKeeper.stop();
     await Promise.all([this.reports.stop(), this.logouts.stop(), this.heartbeat.stop()]);
     await this.store.close();
   }

@@ -7,10 +7,12 @@ import {
   clientKeyIn,
   namesClient,
   type RealmHost,
+  shardIfAsked,
   sourceArgs,
   sourceKeys,
   subjectIn,
   vouchFor,
+  withCurrentRoles,
 } from './realm-host.js';
 import { realmKeys } from './realms.scripts.js';
 import { realmRefusal } from './refusals.js';
@@ -30,6 +32,7 @@ export class RealmApiKeys extends ApiKeys {
     const { apiKeys, store, tokens } = this.host.engine();
     const { realm, origin, clientUid } = this.host.access;
     assertMayGive(this.host.engine(), this.host.access, role);
+    await shardIfAsked(this.host.engine(), this.host.access);
     const args = sourceArgs(this.host.access);
     const limits = args.embedded ? tokens.lifetimes : undefined;
     const owner = { realm, role, claims, limits, startedBy: origin?.actor, clientUid };
@@ -67,7 +70,9 @@ export class RealmApiKeys extends ApiKeys {
       amend: limits && ((key: StoredRecord) => ({ ...key, limits })),
       vouch: vouchFor(this.host.access, undefined),
     };
-    let result = await apiKeys.exchange(realmKeys, call);
+    let result = await withCurrentRoles(this.host.engine(), this.host.access, () =>
+      apiKeys.exchange(realmKeys, call),
+    );
     if (typeof result === 'string' && namesClient(result)) {
       const clientKey = clientKeyIn(result, store.names);
       const vouch = vouchFor(this.host.access, clientKey);

@@ -27,6 +27,8 @@ export interface RealmAccess extends RefreshRules {
   readonly realm: string;
   /** Absent: those that the embedded realm last recorded. */
   readonly roles?: readonly string[];
+  /** Whether the caller asks for the realm to be sharded. */
+  readonly sharded?: boolean;
   /** Who calls, if it is not the app that embeds the issuer. */
   readonly origin?: Origin;
   /** Of the client that calls. */
@@ -48,6 +50,26 @@ export function sourceArgs({ realm, roles, origin }: RealmAccess): RealmArgs {
 
 export function sourceKeys(names: Names): Record<RealmTypes['key'], string> {
   return { admin_roles: names.adminRoles, realm_roles: names.of('realm-roles') };
+}
+
+/** Before a realm's caller stores a new record. */
+export async function shardIfAsked(
+  { options, checked }: RealmEngine,
+  { realm, sharded }: RealmAccess,
+): Promise<void> {
+  if (sharded === true || options.sharded) await checked.shards.turnOn(realm);
+}
+
+/** A shard is told the roles that a realm had at the last heartbeat. So before one is refused, they are read again. */
+export async function withCurrentRoles<Result>(
+  { checked: { shards } }: RealmEngine,
+  { realm, roles }: RealmAccess,
+  use: () => Promise<Result>,
+): Promise<Result> {
+  const result = await use();
+  if (result !== 'unlisted_role' || roles || !shards.isKnown(realm)) return result;
+  await shards.renew(realm);
+  return use();
 }
 
 /** Before a realm's caller gives a role. */

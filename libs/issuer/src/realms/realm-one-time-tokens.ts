@@ -13,13 +13,16 @@ import {
   readOneTimeToken,
   type ReadResult,
 } from '../core/credentials/credentials.scripts.js';
+import { sidOf } from '../core/sessions/sid.js';
 import type { StoredRecord } from '../core/sessions/stored-record.js';
 import { handleOf } from '../storage/names.js';
-import type { RealmHost } from './realm-host.js';
+import { type RealmHost, shardIfAsked } from './realm-host.js';
 
 // Hexadecimal after the prefix, since mail programs cut a link short at a final dash or underscore.
 const PREFIX = 'kmo_';
 const TOKEN_BYTES = 45;
+/** So that a token's `sid` is known before its script runs, which cannot ask the registry whether it was spent. */
+const GENERATION_ON_SHARD = 'one-time';
 
 const REFUSALS: Record<Extract<ReadResult, string> | 'broken', [ErrorCode, string]> = {
   unknown: ['invalid_token', 'The one-time token is not valid. It may be used or expired.'],
@@ -41,13 +44,16 @@ export class RealmOneTimeTokens extends OneTimeTokens {
     const { store, checked } = this.host.engine();
     const { realm } = this;
     const sub = `${realm}:${subject}`;
-    const credential = Credential.create(handleOf(sub), TOKEN_BYTES);
+    await shardIfAsked(this.host.engine(), this.host.access);
+    const isOnShard = checked.shards.isKnown(realm);
+    const credential = Credential.create(handleOf(sub), TOKEN_BYTES, isOnShard);
     const { handle, id, bytes } = credential;
     const now = store.clocks.scriptNow();
     const fields = { kind: 'once', realm, sub, purpose, data } as const;
     const record = credential.record(fields, `One-time token: ${purpose}`, now, now + ttl * 1000);
-    const token = { ...record, seal: checked.seals.seal({ handle, id, realm }, record) };
-    await store.run(issueOneTimeToken, {
+    const generation = isOnShard ? GENERATION_ON_SHARD : record.generation;
+    const token = { ...record, generation, seal: checked.seals.seal({ handle, id, realm }, record) };
+    await checked.shards.run({ handle, id, realm }, issueOneTimeToken, {
       keys: { sessions: store.names.sessions(handle), credential_expiries: store.names.credentialExpiries },
       args: { handle, id, token, limit: MAX_ONE_TIME_TOKENS },
       audit: this.entry('one_time_token.issued', { target: sub, detail: { purpose, ttl } }),
@@ -59,9 +65,11 @@ export class RealmOneTimeTokens extends OneTimeTokens {
     const { store, checked } = this.host.engine();
     const { realm } = this;
     const { handle, id, digest: secret } = new Credential(Buffer.from(token.slice(PREFIX.length), 'hex'));
+    const place = { handle, id, realm };
+    await checked.endIfRevoked(place, sidOf(place, GENERATION_ON_SHARD));
     const now = store.clocks.scriptNow();
     const outcome = await checked.present<ReadResult, StoredRecord>({
-      place: { handle, id, realm },
+      place,
       kind: 'one_time_token',
       address: this.host.access.origin?.address,
       now,
@@ -71,7 +79,7 @@ export class RealmOneTimeTokens extends OneTimeTokens {
         return now < record.ends ? record : 'expired';
       },
       run: (sealing) =>
-        store.run(readOneTimeToken, {
+        checked.shards.run(place, readOneTimeToken, {
           keys: { sessions: store.names.sessions(handle) },
           args: { handle, id, secret, realm, purpose, spend, sealing },
           audit: spend
@@ -87,13 +95,19 @@ export class RealmOneTimeTokens extends OneTimeTokens {
   }
 
   protected async cancelChecked(subject: string, purpose: string | undefined): Promise<void> {
-    const { store } = this.host.engine();
+    const { store, checked } = this.host.engine();
     const target = `${this.realm}:${subject}`;
-    await store.run(cancelOneTimeTokens, {
-      keys: { sessions: store.names.sessions(handleOf(target)) },
+    const handle = handleOf(target);
+    const call = {
+      keys: { sessions: store.names.sessions(handle) },
       args: { purpose },
       audit: this.entry('one_time_token.cancelled', { target }),
-    });
+    };
+    const [isSharded] = await Promise.all([
+      checked.shards.isSharded(this.realm),
+      store.run(cancelOneTimeTokens, call),
+    ]);
+    if (isSharded) await checked.shards.runOn(store.shardOf(handle), this.realm, cancelOneTimeTokens, call);
   }
 
   /** In the share of attempts, since any stranger can ask for a reset. */

@@ -27,10 +27,12 @@ import {
   type RealmAccess,
   type RealmEngine,
   type RealmHost,
+  shardIfAsked,
   sourceArgs,
   sourceKeys,
   subjectIn,
   vouchFor,
+  withCurrentRoles,
 } from './realm-host.js';
 import { RealmOneTimeTokens } from './realm-one-time-tokens.js';
 import {
@@ -106,7 +108,7 @@ export abstract class RealmSessions extends Sessions {
     for (let tries = 1; ;) {
       const result = this.hook
         ? await this.refreshWithHook(this.hook, call)
-        : await tokens.refresh(realmSubjects, call);
+        : await withCurrentRoles(this.engine, this.access, () => tokens.refresh(realmSubjects, call));
       if (typeof result !== 'string') return result;
       if (namesClient(result)) {
         call.moreKeys = [clientKeyIn(result, store.names)];
@@ -127,8 +129,9 @@ export abstract class RealmSessions extends Sessions {
 
   protected async startChecked(start: CheckedStart): Promise<StartedSession> {
     const { subject, role, claims, audience, methods, address = '', userAgent = '', version } = start;
-    const { tokens } = this.engine;
+    const { tokens, sessions, checked } = this.engine;
     assertMayGive(this.engine, this.access, role);
+    await shardIfAsked(this.engine, this.access);
     const sub = this.subOf(subject);
     const single = start.refresh === false || undefined;
     const client = this.access.origin?.actor;
@@ -149,18 +152,22 @@ export abstract class RealmSessions extends Sessions {
       startedBy: client,
       clientUid: this.access.clientUid,
     };
-    const result = await tokens.start(realmSubjects, {
+    // Someone who acts as the user must not log them out by it.
+    const limit = rules.actor ? undefined : this.access.maxSessions;
+    const starting = tokens.start(realmSubjects, {
       sub,
       actor: rules.actor ?? client,
       version,
-      // Someone who acts as the user must not log them out by it.
-      limit: rules.actor ? undefined : this.access.maxSessions,
+      limit,
       details,
       keys: sourceKeys(this.engine.store.names),
       args: this.source,
       vouch: subjectIn,
     });
+    const countsBothPlaces = limit !== undefined && checked.shards.isKnown(this.realm);
+    const [result, hasEarlier] = await Promise.all([starting, countsBothPlaces && sessions.hasEarlier(sub)]);
     if (typeof result === 'string') throw realmRefusal(result);
+    if (countsBothPlaces && hasEarlier) await sessions.endEarlierBeyond(sub, limit, this.access.origin ?? {});
     const answer = answerWith(result);
     if (!single) return answer;
     const { refresh_token, ...withoutRefresh } = answer;

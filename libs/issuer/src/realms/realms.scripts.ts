@@ -3,6 +3,7 @@ import { KeySource } from '../core/credentials/credentials.scripts.js';
 import {
   type Approval,
   CHANGES_LUA,
+  type Handover,
   type Lifetimes,
   type SessionDetails,
   SESSIONS_LUA,
@@ -80,12 +81,16 @@ interface UpdateArgs extends CheckedChange {
   /** Ends the sessions that Node has not looked at yet. */
   readonly isLastTry: boolean;
   readonly alwaysAudit: boolean;
+  readonly handover?: Handover;
 }
 
 export const updateSubject = new Script<
   'sessions' | 'changes' | 'admin_roles',
   UpdateArgs,
-  true | RoleRefusal | { readonly uncompared?: string[]; readonly unchecked?: Record<string, string> }
+  | true
+  | Handover
+  | RoleRefusal
+  | { readonly uncompared?: string[]; readonly unchecked?: Record<string, string> }
 >({
   keys: ['sessions', 'changes', 'admin_roles'],
   allowOom: true,

@@ -1,9 +1,11 @@
 import type { CheckedChange, CheckedFilter } from '@keymesh/token/sessions';
 import { nonce } from '../base/text.js';
+import { inBothPlaces } from '../core/sessions/both-places.js';
 import { backOff, type CheckedScripts } from '../core/sessions/checked-scripts.js';
-import type { Approval } from '../core/sessions/sessions.scripts.js';
+import type { Approval, Handover } from '../core/sessions/sessions.scripts.js';
 import { type Place, salvageRecord } from '../core/sessions/stored-record.js';
 import { handleOf } from '../storage/names.js';
+import type { Store } from '../storage/store.js';
 import { type ClaimsComparison, compareClaims } from './compare-claims.js';
 import type { RealmAccess, RealmEngine } from './realm-host.js';
 import { updateSubject } from './realms.scripts.js';
@@ -24,7 +26,11 @@ export function updateRecords(
   access: RealmAccess,
   update: SubjectUpdate,
 ): Promise<void> {
-  const run = (): Promise<void> => tryUntilDone(engine, access, update);
+  const subject = { handle: handleOf(update.target), realm: access.realm };
+  const run = (): Promise<void> =>
+    inBothPlaces(engine.checked.shards, engine.store, subject, (runThere, handover) =>
+      tryUntilDone(engine, access, update, runThere, handover),
+    );
   return engine.store.sealer.isSealing ? engine.checked.inTurn(update.target, run) : run();
 }
 
@@ -32,7 +38,9 @@ async function tryUntilDone(
   { store, checked }: RealmEngine,
   { realm, roles = [], origin }: RealmAccess,
   update: SubjectUpdate,
-): Promise<void> {
+  run: Store['run'],
+  handover: Handover | undefined,
+): Promise<true | Handover> {
   const { target, change, filter } = update;
   const handle = handleOf(target);
   // The claims may be personal, so the trail only says that they changed.
@@ -41,9 +49,9 @@ async function tryUntilDone(
   const comparisons: Record<string, ClaimsComparison> | undefined =
     where !== undefined || ifChanged ? {} : undefined;
   const seals: Record<string, Approval> | undefined = store.sealer.isSealing ? {} : undefined;
-  const args = { ...change, handle, roles: roles.join(' '), ifChanged, comparisons, seals };
+  const args = { ...change, handle, roles: roles.join(' '), ifChanged, comparisons, seals, handover };
   for (let tries = 1; ; tries++) {
-    const result = await store.run(updateSubject, {
+    const result = await run(updateSubject, {
       keys: {
         sessions: store.names.sessions(handle),
         changes: store.names.changes(realm),
@@ -57,8 +65,8 @@ async function tryUntilDone(
       },
       audit: { ...origin, event: 'subject.updated', share: 'change', realm, target, detail },
     });
-    if (result === true) return;
     if (typeof result === 'string') throw realmRefusal(result);
+    if (result === true || 'change' in result) return result;
     const { uncompared = [], unchecked = {} } = result;
     if (comparisons) for (const held of uncompared) comparisons[held] = compareClaims(held, change, filter);
     if (!seals) continue;

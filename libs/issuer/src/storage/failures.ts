@@ -15,6 +15,12 @@ export function unconfirmed(): KeymeshError {
   return unavailable(`Too few Redis replicas confirmed the write. ${MAYBE_MADE}`);
 }
 
+export function unpublished(): KeymeshError {
+  return unavailable(
+    `The registry did not confirm a revocation, so services may not know of it yet. ${MAYBE_MADE}`,
+  );
+}
+
 export function givenUp(): KeymeshError {
   return unavailable(
     'The issuer was paused, and this request may have been given up meanwhile, so nothing was changed.',

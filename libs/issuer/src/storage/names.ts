@@ -23,6 +23,9 @@ export class Names {
   readonly expiring: string;
   readonly expiringUntil: string;
   readonly logouts: string;
+  readonly shardedRealms: string;
+  /** A shard's revocations that may not have reached the registry. */
+  readonly outbox: string;
   /** A SCAN pattern for every subject's sessions. */
   readonly allSessions: string;
 
@@ -39,6 +42,8 @@ export class Names {
     this.expiring = this.of('spares');
     this.expiringUntil = this.of('spares-until');
     this.logouts = this.of('logouts');
+    this.shardedRealms = this.of('sharded-realms');
+    this.outbox = this.of('outbox');
     this.allSessions = this.allOf('logins');
   }
 

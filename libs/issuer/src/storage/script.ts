@@ -20,7 +20,7 @@ const CONSTANTS = Object.entries({
 
 export interface ScriptDefinition<Key extends string> {
   readonly keys: readonly Key[];
-  /** Also runs when Redis is out of memory. For whatever takes access away. */
+  /** Also runs when Redis is out of memory. For whatever takes access away, so on a shard it finishes the outbox. */
   readonly allowOom?: boolean;
   /** Counts as done only when `waitReplicas` replicas have it. */
   readonly durable?: boolean;

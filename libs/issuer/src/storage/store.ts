@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Moment } from '@keymesh/registry/time';
+import { KeymeshError } from '@keymesh/token';
 import type { Redis } from 'ioredis';
 import type { AuditEntry } from '../base/audit-entry.js';
 import { Sealer } from '../trust/sealer.js';
 import { Tracing } from '../base/tracing.js';
 import { Connection } from './connection.js';
-import { givenUp, unconfirmed } from './failures.js';
+import { givenUp, unconfirmed, unpublished } from './failures.js';
+import { publishRevocations, type Revocations, revocationsIn } from './outbox.scripts.js';
 import type { Script } from './script.js';
 import type { Shard } from './shards.js';
+import { SharedRun } from './shared-run.js';
 
 /** No script runs later than this after it was sent. Else it could undo a change that was acknowledged since. */
 const DEADLINE_MS = 1300;
@@ -22,6 +25,8 @@ export interface ScriptCall<Key extends string, Args> {
   readonly args: Args;
   /** Where it runs, if not in the registry's slot. Every key must then be one of the shard's names. */
   readonly shard?: Shard;
+  /** For a script on a shard: what it needs to know of the registry's slot. */
+  readonly facts?: object;
   /** A script with an audit entry is a change. */
   readonly audit?: AuditEntry;
   /** For a change that can undo nothing, and so is made even if its caller has given up. */
@@ -34,18 +39,25 @@ interface Effects<Result> {
   result: Result;
   nowMs: number;
   late?: true;
-  revoked?: { ids: string[]; until: number }[];
+  revoked?: Revocations[];
+  outbox?: string[];
   audit?: { event: string };
   auditId?: string;
   hasQueuedLogouts?: true;
 }
 
-/** Runs scripts on the issuer's connection: each before its deadline or not at all, and none twice. */
+/**
+ * Runs scripts on the issuer's connection: each before its deadline or not at all, and none twice. What one revokes on
+ * a shard is in the registry before its caller gets the result.
+ */
 export class Store extends Connection {
   readonly tracing = new Tracing();
   readonly sealer = new Sealer(this.options.identity, this.options.trust);
   /** The latest `exp` that any issuer's token can have, as far as is known here. The engine knows more than this. */
   latestKnownExp = (): number => Math.ceil(this.clocks.now() / 1000) + this.options.tokenTtl;
+  /** Entries of outboxes. Those that come while a script is under way share the next, which spares the registry. */
+  private readonly unpublished = new Set<string>();
+  private readonly publishing = new SharedRun(() => this.publishWaiting());
 
   run<Key extends string, Args, Result>(
     script: Script<Key, Args, Result>,
@@ -62,8 +74,32 @@ export class Store extends Connection {
   ): Promise<Result> {
     let outcome = await this.attempt(script, call, true);
     while (!outcome) outcome = await this.attempt(script, call, false);
+    if (call.shard && outcome.outbox) await this.publish(call.shard, outcome.outbox);
     if (outcome.replicas !== undefined && outcome.replicas < this.options.waitReplicas) throw unconfirmed();
     return outcome.result;
+  }
+
+  /** For an answer that rests on a record's being gone from a shard, where no script has run. */
+  async finishOutbox(shard: Shard): Promise<void> {
+    const outbox = await this.read((redis) => redis.smembers(shard.names.outbox), shard);
+    if (outbox.length > 0) await this.publish(shard, outbox);
+  }
+
+  private async publish(shard: Shard, outbox: string[]): Promise<void> {
+    for (const entry of outbox) this.unpublished.add(entry);
+    await this.publishing.request();
+    // An entry that stays is only published again.
+    void this.read((redis) => redis.srem(shard.names.outbox, outbox), shard).catch(() => undefined);
+  }
+
+  private async publishWaiting(): Promise<void> {
+    const revocations = revocationsIn([...this.unpublished]);
+    this.unpublished.clear();
+    const call = { keys: { chores: this.names.chores }, args: { revocations } };
+    await this.runInTime(publishRevocations, call).catch((error: unknown) => {
+      throw error instanceof KeymeshError ? unpublished() : error;
+    });
+    for (const { ids, until } of revocations) this.emit('revoked', ids, until);
   }
 
   /** Undefined: the script did nothing, because it was late through no fault of Redis's. */
@@ -71,7 +107,7 @@ export class Store extends Connection {
     script: Script<Key, Args, Result>,
     call: ScriptCall<Key, Args>,
     first: boolean,
-  ): Promise<{ result: Result; replicas?: number } | undefined> {
+  ): Promise<{ result: Result; outbox?: string[]; replicas?: number } | undefined> {
     // The caller may give up during this wait, so it comes first.
     const probing = this.probe();
     if (probing) await probing;
@@ -104,7 +140,7 @@ export class Store extends Connection {
       }
       // WAIT vouches only for writes made on its own connection.
       const confirmation = durable ? this.countReplicas(redis) : undefined;
-      return { result: effects.result, replicas: await confirmation };
+      return { result: effects.result, outbox: effects.outbox, replicas: await confirmation };
     }, call.shard);
   }
 
@@ -116,7 +152,7 @@ export class Store extends Connection {
   private async evaluate<Key extends string, Args>(
     redis: Redis,
     { definition, sha, source }: Script<Key, Args, unknown>,
-    { keys, moreKeys = [], args, audit, shard }: ScriptCall<Key, Args>,
+    { keys, moreKeys = [], args, audit, shard, facts }: ScriptCall<Key, Args>,
   ): Promise<string> {
     const { options, clocks } = this;
     const { names } = shard ?? this;
@@ -133,6 +169,7 @@ export class Store extends Connection {
       ...definition.keys.map((name) => keys[name]),
       ...moreKeys,
     ];
+    if (shard) keyList.push(names.outbox);
     const entry = audit ? JSON.stringify({ ...fields, instance: options.instance }) : '';
     const values = [
       ...keyList,
@@ -147,8 +184,11 @@ export class Store extends Connection {
       this.link.database,
       this.latestKnownExp(),
     ];
-    const shiftMs = shard ? Math.round(clocks.redisNow() - serverNow) : 0;
-    if (Math.abs(shiftMs) >= LEAST_SHIFT_MS) values.push(shiftMs);
+    if (shard) {
+      const shiftMs = Math.round(clocks.redisNow() - serverNow);
+      values.push(Math.abs(shiftMs) >= LEAST_SHIFT_MS ? shiftMs : 0);
+      values.push(JSON.stringify({ ...facts, returnsOutbox: definition.allowOom }));
+    }
     try {
       return (await redis.evalsha(sha, keyList.length, ...values)) as string;
     } catch (error) {

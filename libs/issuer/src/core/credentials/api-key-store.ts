@@ -91,15 +91,27 @@ export class ApiKeyStore {
     this.filter = new KeyFilter(store, options.clock);
   }
 
-  async create<Types extends SourceTypes>(
+  create<Types extends SourceTypes>(
     source: KeySource<Types>,
     creation: KeyCreation<Types>,
+  ): Promise<CreatedApiKey | 'overtaken' | Types['startRefusal']> {
+    const { owner, version } = creation;
+    return this.checked.shards.create(owner.realm, version, (isOnShard) =>
+      this.add(source, creation, isOnShard),
+    );
+  }
+
+  private async add<Types extends SourceTypes>(
+    source: KeySource<Types>,
+    creation: KeyCreation<Types>,
+    isOnShard: boolean,
   ): Promise<CreatedApiKey | 'overtaken' | Types['startRefusal']> {
     const { sub, uid, sessionStamp, owner, version, keys, args, vouch, origin } = creation;
     const { ttl, ...terms } = creation.terms;
     const { names, clocks } = this.store;
     const { realm, role } = owner;
-    const credential = Credential.create(handleOf(sub), API_KEY_BYTES - TAG_BYTES);
+    const credential = Credential.create(handleOf(sub), API_KEY_BYTES - TAG_BYTES, isOnShard);
+    const offeredSecret = isOnShard ? await this.filter.storeSecret() : this.filter.offerSecret();
     const { handle, id } = credential;
     const [place, now] = [{ handle, id, realm }, clocks.scriptNow()];
     // A whole second, so that a token can end when its key does.
@@ -118,7 +130,7 @@ export class ApiKeyStore {
           return typeof subject === 'string' ? 'broken' : subject;
         },
         run: (sealing) =>
-          this.store.run(source.create, {
+          this.checked.shards.run(place, source.create, {
             keys: {
               ...keys,
               sessions: names.sessions(handle),
@@ -131,7 +143,7 @@ export class ApiKeyStore {
               id,
               key: { ...record, seal: this.checked.seals.seal(place, record) },
               limit: MAX_API_KEYS,
-              tagSecret: this.filter.offerSecret(),
+              tagSecret: offeredSecret,
               version,
               source: args,
               sealing,
@@ -174,7 +186,7 @@ export class ApiKeyStore {
     const [handle, realm] = [handleOf(sub), realmOf(sub)];
     // An app revokes keys when its users ask, which they can do at will.
     const share = realm === undefined && origin.actor !== sub ? 'change' : 'activity';
-    return this.store.run(revokeKey, {
+    return this.checked.shards.run({ handle, id, realm }, revokeKey, {
       keys: { sessions: this.store.names.sessions(handle) },
       args: { handle, id: wellFormed(id) },
       audit: { ...origin, event: 'api_key.revoked', share, realm, target: sub },
@@ -209,7 +221,7 @@ export class ApiKeyStore {
           },
           approve: amend && ((record) => ({ seal: this.checked.seals.reseal(place, record, amend(record)) })),
           run: (sealing) =>
-            this.store.run(source.exchange, {
+            this.checked.shards.run(place, source.exchange, {
               keys: { ...keys, sessions: this.store.names.sessions(handle) },
               moreKeys,
               args: { handle, id, secret, realm, iat, ttl, source: sourceArgs, sealing },
@@ -219,6 +231,7 @@ export class ApiKeyStore {
         });
         if (typeof outcome === 'string') return outcome;
         const grant = outcome.result as KeyGrant;
+        if (await this.checked.endIfRevoked(place, sidOf(place, grant.sid))) return 'revoked';
         return sign(draft, outcome.verdict ? this.grantOf(place, outcome.verdict, grant, iat) : grant, id);
       });
     });

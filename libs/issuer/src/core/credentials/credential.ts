@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { digest, nonce } from '../../base/text.js';
 import type { StoredRecord } from '../sessions/stored-record.js';
+import { markForShard } from '../shards/shard-ids.js';
 
 const HANDLE = 16;
 const ID = HANDLE + 9;
@@ -9,10 +10,11 @@ const ID = HANDLE + 9;
 export class Credential {
   constructor(readonly bytes: Buffer) {}
 
-  static create(handle: string, length: number): Credential {
+  static create(handle: string, length: number, isOnShard = false): Credential {
     const rest = randomBytes(length - HANDLE);
     // So that the id does not start with a dash, which a command would take for an option.
     rest.writeUInt8(rest.readUInt8(0) & 0x7f, 0);
+    if (isOnShard) markForShard(rest.subarray(0, ID - HANDLE));
     return new Credential(Buffer.concat([Buffer.from(handle, 'base64url'), rest]));
   }
 

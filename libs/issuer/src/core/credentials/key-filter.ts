@@ -43,6 +43,12 @@ export class KeyFilter {
     return this.#secret ?? randomBytes(32).toString('base64url');
   }
 
+  /** The one that Redis holds, for a script on a shard, which cannot read it. */
+  async storeSecret(): Promise<string> {
+    const offer = this.offerSecret();
+    return (await this.store.read((redis) => redis.set(this.secretName, offer, 'NX', 'GET'))) ?? offer;
+  }
+
   /** `secret` is the one that Redis holds. */
   withTag(realm: string | undefined, untagged: Buffer, secret: string): Buffer {
     this.#secret = secret;

@@ -5,7 +5,9 @@ import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
 import { AuditTrail } from '../audit/audit-trail.js';
 import { type BrokenRecord, BrokenSeals } from '../audit/broken-seals.js';
+import type { Shards } from '../shards/shards.js';
 import { RecordSeals } from './record-seals.js';
+import { restoreRevocations } from './restore-revocations.js';
 import {
   type Approval,
   type HandedBack,
@@ -60,6 +62,10 @@ export class CheckedScripts {
     private readonly brokenSeals: BrokenSeals,
   ) {}
 
+  get shards(): Shards {
+    return this.seals.shards;
+  }
+
   /** For a part that is built without an engine. */
   static over(store: Store): CheckedScripts {
     const brokenSeals = new BrokenSeals(new AuditTrail(store, store.options.log), store.options);
@@ -111,6 +117,16 @@ export class CheckedScripts {
     throw unavailable('The record kept changing meanwhile, so nothing was done.');
   }
 
+  /**
+   * Whether the registry has revoked the `sid` of a record on a shard without the shard's knowing. The record is then
+   * ended, as a script in the registry's slot would have.
+   */
+  async endIfRevoked(place: Place, sid: string): Promise<boolean> {
+    const shard = await this.shards.locate(place);
+    const until = shard && (await this.shards.revokedUntil(place.realm ?? '', sid));
+    return until !== undefined && (await restoreRevocations(this.store, [[sid, until]], shard)) > 0;
+  }
+
   /** Runs this process's changes to one subject's seals one at a time. Of those that overlap, only one would hold. */
   inTurn<Result>(sub: string, change: () => Promise<Result>): Promise<Result> {
     return this.turns.take(sub, change);
@@ -159,7 +175,7 @@ export class CheckedScripts {
       return { result: result as Exclude<Result, string>, verdict };
     if (written && (isGranted || failure !== undefined)) {
       const keys = { sessions: this.store.names.sessions(place.handle) };
-      await this.store.run(undoUse, { keys, args: { id: place.id, written, stored } });
+      await this.shards.run(place, undoUse, { keys, args: { id: place.id, written, stored } });
     }
     const wouldGrant = isGranted || result === 'unchecked';
     const isForged = verdict === 'forged' || (wouldGrant && SIGNS_OF_TAMPERING.has(verdict as string));

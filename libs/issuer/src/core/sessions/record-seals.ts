@@ -1,5 +1,7 @@
+import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
 import type { Voucher } from '../../trust/sealer.js';
+import { Shards } from '../shards/shards.js';
 import { isOfRealm, type RealmCertificates } from './realm-certificates.js';
 import { fixedOf, parseRecord, type Place, salvageRecord, type StoredRecord } from './stored-record.js';
 
@@ -62,8 +64,10 @@ export class RecordSeals {
     private readonly store: Store,
     /** Without them, a server takes no realm's word. */
     private readonly certificates?: RealmCertificates,
+    readonly shards = new Shards(store),
   ) {}
 
+  /** The same for a record on a shard, whose id says that it is there. */
   nameOf({ handle, id }: Place): string {
     return `${this.store.names.sessions(handle)} ${id}`;
   }
@@ -102,9 +106,14 @@ export class RecordSeals {
   /** All of a subject's records, however broken. */
   async list(handle: string, realm: string | undefined): Promise<ListedRecord[]> {
     const { store } = this;
-    const stored = await store.read((redis) => redis.hgetall(store.names.sessions(handle)));
+    const readFrom = (shard?: Shard): Promise<Record<string, string>> =>
+      store.read((redis) => redis.hgetall((shard ?? store).names.sessions(handle)), shard);
+    const places = await Promise.all([
+      readFrom(),
+      this.shards.isSharded(realm).then((isSharded) => (isSharded ? readFrom(store.shardOf(handle)) : {})),
+    ]);
     const listed: ListedRecord[] = [];
-    for (const [id, json] of Object.entries(stored)) {
+    for (const [id, json] of Object.entries<string>({ ...places[0], ...places[1] })) {
       const place = { handle, id, realm };
       const record = await this.open(place, json);
       const isBroken =

@@ -1,6 +1,7 @@
 import { createHmac, hash, randomBytes, randomUUID, timingSafeEqual } from 'node:crypto';
 import { digest } from '../../base/text.js';
 import type { Sealer } from '../../trust/sealer.js';
+import { markForShard } from '../shards/shard-ids.js';
 
 const HANDLE = 16;
 const ID = HANDLE + 9;
@@ -40,12 +41,10 @@ export class RefreshToken {
     private readonly use?: SpecialUse,
   ) {}
 
-  static create(handle: string, realm?: string, hasNewRules = false): RefreshToken {
-    return new RefreshToken(
-      Buffer.concat([Buffer.from(handle, 'base64url'), randomBytes(ROTATING - HANDLE)]),
-      realm,
-      hasNewRules,
-    );
+  static create(handle: string, realm?: string, hasNewRules = false, isOnShard = false): RefreshToken {
+    const bytes = Buffer.concat([Buffer.from(handle, 'base64url'), randomBytes(ROTATING - HANDLE)]);
+    if (isOnShard) markForShard(bytes.subarray(HANDLE, ID));
+    return new RefreshToken(bytes, realm, hasNewRules);
   }
 
   static parse(text: string): RefreshToken | undefined {

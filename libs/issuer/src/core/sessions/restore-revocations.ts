@@ -1,7 +1,9 @@
 import { parseCutOff } from '@keymesh/registry';
 import { nonce } from '../../base/text.js';
 import { LATEST_SECOND } from '../../storage/script.js';
+import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
+import { isShardsCutOff, namesShard } from '../shards/shard-ids.js';
 import { type HeldRevocation, restoreRevocations as script } from './sessions.scripts.js';
 import { parseSid } from './sid.js';
 
@@ -26,8 +28,31 @@ function* inBatches(revocations: Iterable<Revocation>): Generator<Revocation[]> 
   yield* empty();
 }
 
-/** Offers Redis these revocations. Returns how many of them it had lost. */
-export async function restoreRevocations(store: Store, revocations: Iterable<Revocation>): Promise<number> {
+/** Those that belong to a shard's records. */
+export function revocationsByShard(
+  store: Store,
+  revocations: Iterable<Revocation>,
+): Map<Shard, Revocation[]> {
+  const byShard = new Map<Shard, Revocation[]>();
+  for (const [id, score] of revocations) {
+    const sid = parseSid(id);
+    const owner = namesShard(sid?.sessionId ?? '') ? sid : isShardsCutOff(id) ? parseCutOff(id) : undefined;
+    if (!owner) continue;
+    const shard = store.shardOf(owner.handle);
+    const held = byShard.get(shard) ?? [];
+    held.push([id, score]);
+    byShard.set(shard, held);
+  }
+  return byShard;
+}
+
+/** Offers the registry, or a shard, these revocations. Returns how many of them it had lost. */
+export async function restoreRevocations(
+  store: Store,
+  revocations: Iterable<Revocation>,
+  shard?: Shard,
+): Promise<number> {
+  const { names } = shard ?? store;
   let missing = 0;
   for (const batch of inBatches(revocations)) {
     const moreKeys: string[] = [];
@@ -35,16 +60,14 @@ export async function restoreRevocations(store: Store, revocations: Iterable<Rev
       const until = Math.floor(Math.max(0, Math.min(score, LATEST_SECOND)));
       const cutOff = parseCutOff(id);
       if (cutOff?.kind === 'user') {
-        return { id, until, owner: { ...cutOff, key: moreKeys.push(store.names.sessions(cutOff.handle)) } };
+        return { id, until, owner: { ...cutOff, key: moreKeys.push(names.sessions(cutOff.handle)) } };
       }
       const sid = parseSid(id);
       if (!sid) return { id, until };
-      const key = moreKeys.push(
-        sid.sessionId ? store.names.sessions(sid.handle) : store.names.client(sid.handle),
-      );
+      const key = moreKeys.push(sid.sessionId ? names.sessions(sid.handle) : names.client(sid.handle));
       return { id, until, owner: { ...sid, key } };
     });
-    missing += await store.run(script, { keys: {}, moreKeys, args: { held, nonce: nonce() } });
+    missing += await store.run(script, { shard, keys: {}, moreKeys, args: { held, nonce: nonce() } });
   }
   return missing;
 }

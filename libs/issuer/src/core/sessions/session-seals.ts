@@ -1,4 +1,5 @@
 import { DURATIONS } from '../../base/options.js';
+import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
 import { isOfRealm } from './realm-certificates.js';
 import type { RecordSeals, TokenTimes } from './record-seals.js';
@@ -50,16 +51,20 @@ export class SessionSeals {
 
   async sealAll(options: SealingOptions): Promise<SealingCounts> {
     const counts: SealingCounts = { sealed: 0, already: 0, refused: [], unsealed: 0, broken: 0 };
-    for await (const found of this.scan()) {
-      for (let start = 0; start < found.length; start += RECORDS_PER_SCRIPT) {
-        await this.sealBatch(found.slice(start, start + RECORDS_PER_SCRIPT), options, counts);
-        options.onProgress?.(counts.sealed + counts.already + counts.refused.length);
+    const shards = (await this.seals.shards.realms()).length > 0 ? this.store.shards : [];
+    for (const shard of [undefined, ...shards]) {
+      for await (const handles of shard ? this.indexedOn(shard) : this.scan()) {
+        const found = await this.recordsOf(handles, shard);
+        for (let start = 0; start < found.length; start += RECORDS_PER_SCRIPT) {
+          await this.sealBatch(found.slice(start, start + RECORDS_PER_SCRIPT), shard, options, counts);
+          options.onProgress?.(counts.sealed + counts.already + counts.refused.length);
+        }
       }
     }
     return counts;
   }
 
-  private async *scan(): AsyncGenerator<Found[]> {
+  private async *scan(): AsyncGenerator<string[]> {
     const { store } = this;
     const { names } = store;
     let cursor = '0';
@@ -68,18 +73,45 @@ export class SessionSeals {
         redis.scan(cursor, 'MATCH', names.allSessions, 'COUNT', SCAN_COUNT, 'TYPE', 'hash'),
       );
       // Another fleet's prefix may start like these names.
-      const handles = keys.map((key) => key.slice(names.sessions('').length)).filter(isHandle);
-      const hashes = await store.read((redis) =>
-        Promise.all(handles.map((handle) => redis.hgetall(names.sessions(handle)))),
-      );
-      yield handles.flatMap((handle, index) =>
-        Object.entries(hashes[index] ?? {}).map(([id, json]) => ({ handle, id, json })),
-      );
+      yield keys.map((key) => key.slice(names.sessions('').length)).filter(isHandle);
       cursor = next;
     } while (cursor !== '0');
   }
 
-  private async sealBatch(batch: Found[], options: SealingOptions, counts: SealingCounts): Promise<void> {
+  /** Every record that an issuer has put on a shard is in one of its indexes, and those follow a slot that moves. */
+  private async *indexedOn(shard: Shard): AsyncGenerator<string[]> {
+    const seen = new Set<string>();
+    for (const index of [shard.names.sessionExpiries, shard.names.credentialExpiries]) {
+      let cursor = '0';
+      do {
+        const [next, entries] = await this.store.read(
+          (redis) => redis.zscan(index, cursor, 'COUNT', SCAN_COUNT),
+          shard,
+        );
+        const handles = entries.filter((entry, at) => at % 2 === 0 && isHandle(entry) && !seen.has(entry));
+        for (const handle of handles) seen.add(handle);
+        yield handles;
+        cursor = next;
+      } while (cursor !== '0');
+    }
+  }
+
+  private async recordsOf(handles: readonly string[], shard: Shard | undefined): Promise<Found[]> {
+    const { names } = shard ?? this.store;
+    const hashes = await Promise.all(
+      handles.map((handle) => this.store.read((redis) => redis.hgetall(names.sessions(handle)), shard)),
+    );
+    return handles.flatMap((handle, index) =>
+      Object.entries(hashes[index] ?? {}).map(([id, json]) => ({ handle, id, json })),
+    );
+  }
+
+  private async sealBatch(
+    batch: Found[],
+    shard: Shard | undefined,
+    options: SealingOptions,
+    counts: SealingCounts,
+  ): Promise<void> {
     for (let tries = 1, left = batch; left.length > 0; tries++) {
       const plans = await Promise.all(left.map((found) => this.plan(found, options)));
       const changes: { found: Found; step: NewSeals }[] = [];
@@ -89,27 +121,33 @@ export class SessionSeals {
         else if (step === 'refused' || tries > TRIES) counts.refused.push(this.seals.nameOf(found));
         else changes.push({ found, step });
       }
-      const overtaken = options.dryRun ? [] : await this.write(changes);
+      const overtaken = options.dryRun ? [] : await this.write(changes, shard);
       counts.sealed += changes.length - overtaken.length;
-      left = await this.readAgain(overtaken);
+      left = await this.readAgain(overtaken, shard);
     }
   }
 
   /** Returns those that another issuer has sealed anew since they were read. */
-  private async write(changes: readonly { found: Found; step: NewSeals }[]): Promise<Found[]> {
+  private async write(
+    changes: readonly { found: Found; step: NewSeals }[],
+    shard: Shard | undefined,
+  ): Promise<Found[]> {
     if (changes.length === 0) return [];
     const done = await this.store.run(writeSeals, {
+      shard,
       keys: {},
-      moreKeys: changes.map(({ found }) => this.store.names.sessions(found.handle)),
+      moreKeys: changes.map(({ found }) => (shard ?? this.store).names.sessions(found.handle)),
       args: { records: changes.map(({ step }) => step) },
     });
     return changes.filter((_, index) => !done[index]).map(({ found }) => found);
   }
 
-  private async readAgain(records: readonly Found[]): Promise<Found[]> {
+  private async readAgain(records: readonly Found[], shard: Shard | undefined): Promise<Found[]> {
     const { store } = this;
-    const texts = await store.read((redis) =>
-      Promise.all(records.map(({ handle, id }) => redis.hget(store.names.sessions(handle), id))),
+    const texts = await Promise.all(
+      records.map(({ handle, id }) =>
+        store.read((redis) => redis.hget((shard ?? store).names.sessions(handle), id), shard),
+      ),
     );
     return records.flatMap((found, index) => {
       const json = texts[index];

@@ -3,7 +3,10 @@ import type { SessionItem } from '@keymesh/api';
 import type { AuditEntry, Origin } from '../../base/audit-entry.js';
 import { wellFormed } from '../../base/text.js';
 import { handleOf } from '../../storage/names.js';
+import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
+import { namesShard } from '../shards/shard-ids.js';
+import { inBothPlaces } from './both-places.js';
 import { RecordSeals } from './record-seals.js';
 import { endSessions, type SessionChoice, type SessionRecord, sweepSessions } from './sessions.scripts.js';
 import { parseSid, realmOf } from './sid.js';
@@ -44,7 +47,11 @@ export class SessionStore {
 
   /** Checks no seal. It is for ending a session, or for choosing a token that a refresh then judges. */
   async find(handle: string, id: string): Promise<SessionRecord | undefined> {
-    const json = await this.store.read((redis) => redis.hget(this.store.names.sessions(handle), id));
+    const { store } = this;
+    const shard = await this.seals.shards.locateAny(handle, id);
+    const json = await store.read((redis) => redis.hget((shard ?? store).names.sessions(handle), id), shard);
+    // The caller may be retrying a logout whose issuer died, and takes this for its end.
+    if (shard && json === null) await store.finishOutbox(shard);
     const record = json === null ? undefined : salvageRecord(json);
     if (!record || record.kind) return undefined;
     // A logout goes by the `sub`, and must not reach another subject's sessions.
@@ -53,10 +60,8 @@ export class SessionStore {
   }
 
   /** A session that is started with this loses to every change to its subject that is made from now on. */
-  async version(realm: string | undefined): Promise<number> {
-    const key = this.store.names.changes(realm);
-    const last = await this.store.read((redis) => redis.zrange(key, '-1', '-1', 'WITHSCORES'));
-    return Number(last.flat()[1] ?? 0);
+  version(realm: string | undefined): Promise<number> {
+    return this.seals.shards.version(realm);
   }
 
   /** Ends the session of a verified token, or all of its subject's. */
@@ -99,22 +104,40 @@ export class SessionStore {
     );
   }
 
-  /** Deletes the sessions, API keys and one-time tokens that are over, and can have no live token. */
-  async sweep(): Promise<void> {
-    const { names } = this.store;
-    await this.sweepBy(names.sessionExpiries);
-    await this.sweepBy(names.credentialExpiries);
+  /** Whether the subject has records from before its realm was sharded. */
+  async hasEarlier(sub: string): Promise<boolean> {
+    const key = this.store.names.sessions(handleOf(sub));
+    return (await this.store.read((redis) => redis.exists(key))) > 0;
   }
 
-  private async sweepBy(index: string): Promise<void> {
-    const { names } = this.store;
+  /** A shard counts only its own sessions. So this ends the least recently used of the earlier ones that are too many. */
+  async endEarlierBeyond(sub: string, limit: number, origin: Origin): Promise<void> {
+    const sessions = await this.list(sub);
+    const earlier = sessions
+      .filter(({ id }) => !namesShard(id))
+      .sort((a, b) => a.last_used_at - b.last_used_at);
+    for (const { id } of earlier.slice(0, Math.max(0, sessions.length - limit)))
+      await this.end(sub, { all: false, id }, { ...origin, event: 'session.ended', share: 'activity' });
+  }
+
+  /** Deletes the sessions, API keys and one-time tokens that are over, and can have no live token. */
+  async sweep(shard?: Shard): Promise<void> {
+    const { names } = shard ?? this.store;
+    await this.sweepBy(names.sessionExpiries, shard);
+    await this.sweepBy(names.credentialExpiries, shard);
+  }
+
+  private async sweepBy(index: string, shard: Shard | undefined): Promise<void> {
+    const { names } = shard ?? this.store;
     for (let handles: string[] | undefined; !handles || handles.length === SWEEP_BATCH;) {
       const due = this.store.clocks.past() - 1000;
-      handles = await this.store.read((redis) =>
-        redis.zrangebyscore(index, '-inf', due, 'LIMIT', 0, SWEEP_BATCH),
+      handles = await this.store.read(
+        (redis) => redis.zrangebyscore(index, '-inf', due, 'LIMIT', 0, SWEEP_BATCH),
+        shard,
       );
       if (handles.length === 0) return;
       await this.store.run(sweepSessions, {
+        shard,
         keys: { expiries: names.sessionExpiries, credential_expiries: names.credentialExpiries },
         moreKeys: handles.map((handle) => names.sessions(handle)),
         args: { handles },
@@ -123,14 +146,21 @@ export class SessionStore {
   }
 
   /** For an end that has an audit entry of its own. */
-  end(sub: string, choice: SessionChoice, audit: AuditEntry): Promise<boolean> {
+  async end(sub: string, choice: SessionChoice, audit: AuditEntry): Promise<boolean> {
     const { names } = this.store;
     const [handle, realm] = [handleOf(sub), realmOf(sub)];
-    return this.store.run(endSessions, {
+    const { shards } = this.seals;
+    const call = {
       keys: { sessions: names.sessions(handle), keys: names.registry.keys, changes: names.changes(realm) },
-      args: { handle, ...choice },
+      args: { handle, realm, ...choice },
       audit: { ...audit, realm, target: wellFormed(sub) },
       harmlessIfLate: !choice.all,
-    });
+    };
+    if (!choice.all)
+      return (await shards.run({ handle, id: choice.id ?? '', realm }, endSessions, call)) === true;
+    await inBothPlaces(shards, this.store, { handle, realm }, (run, handover) =>
+      run(endSessions, { ...call, args: { ...call.args, handover } }),
+    );
+    return true;
   }
 }

@@ -4,10 +4,11 @@ import type { EngineOptions } from '../../base/options.js';
 import { nonce } from '../../base/text.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
+import { namesShard } from '../shards/shard-ids.js';
 import type { TokenDraft, TokenSigner } from '../signing/token-signer.js';
 import { CheckedScripts, type Outcome } from './checked-scripts.js';
 import { timesIn } from './record-seals.js';
-import { unlessRefused } from './refresh-refusals.js';
+import { RefreshRefused, unlessRefused } from './refresh-refusals.js';
 import { RefreshToken } from './refresh-token.js';
 import { grantOf, judgeToken, lastMomentOf, placeOf, successorOf } from './session-verdict.js';
 import type {
@@ -115,14 +116,17 @@ export class SessionTokens {
     source: Pick<SubjectSource<Types>, 'start'>,
     start: SessionStart<Types>,
   ): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> {
-    const { sub, details, child } = start;
-    return this.signer.withDraft(async (draft) => {
-      const token =
-        child?.token ?? RefreshToken.create(handleOf(sub), details.realm, hasNewRules(details.rules));
-      const now = this.store.clocks.scriptNow();
-      const outcome = await this.begin(source, start, token, draft, now);
-      return typeof outcome === 'string' ? outcome : this.issue(draft, outcome, token, now, child?.claims);
-    });
+    const { sub, details, child, version } = start;
+    const started = (isOnShard: boolean): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> =>
+      this.signer.withDraft(async (draft) => {
+        const token =
+          child?.token ??
+          RefreshToken.create(handleOf(sub), details.realm, hasNewRules(details.rules), isOnShard);
+        const now = this.store.clocks.scriptNow();
+        const outcome = await this.begin(source, start, token, draft, now);
+        return typeof outcome === 'string' ? outcome : this.issue(draft, outcome, token, now, child?.claims);
+      });
+    return this.checked.shards.create(details.realm, version, started);
   }
 
   /** Starts the session that this token names, and signs nothing. Undefined if it is not refused. */
@@ -280,7 +284,7 @@ export class SessionTokens {
           return typeof subject === 'string' ? 'broken' : { session: record, subject };
         },
         run: (sealing) =>
-          this.store.run(source.start, {
+          this.checked.shards.run(place, source.start, {
             keys: {
               ...keys,
               sessions: names.sessions(handle),
@@ -318,6 +322,7 @@ export class SessionTokens {
     const { lifetimes, checked } = this;
     const place = placeOf(token);
     const { handle, id, realm } = place;
+    const isOnShard = namesShard(id) && (await checked.shards.isSharded(realm));
     const outcome = await checked.present<RefreshResult<Types>, Verdict>({
       place,
       kind: 'session',
@@ -338,12 +343,13 @@ export class SessionTokens {
       },
       approve: (record) => (rotation.peek ? {} : this.sealsToGoOn(call, record, now)),
       run: (sealing) =>
-        this.store.run(source.refresh, {
+        checked.shards.run(place, source.refresh, {
           keys: {
             ...keys,
             sessions: names.sessions(handle),
             expiries: names.sessionExpiries,
-            pulse: names.pulse(this.options.realm),
+            // A shard has one for all realms.
+            pulse: names.pulse(isOnShard ? undefined : this.options.realm),
           },
           moreKeys,
           args: {
@@ -365,7 +371,11 @@ export class SessionTokens {
           audit: { event: 'refresh.reused', share: 'activity', realm, address, detail: { session: id } },
         }),
     });
-    return typeof outcome === 'string' ? unlessRefused(outcome) : (outcome as Granted);
+    if (typeof outcome === 'string') return unlessRefused(outcome);
+    const { sid, generation } = outcome.result as Partial<SessionGrant & PeekedSession>;
+    const isRevoked = isOnShard && (await checked.endIfRevoked(place, sidOf(place, sid ?? generation ?? '')));
+    if (isRevoked) throw new RefreshRefused('revoked');
+    return outcome as Granted;
   }
 
   /** The seal of a refresh token that is issued now. */

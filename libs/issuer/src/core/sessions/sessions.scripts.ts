@@ -1,6 +1,6 @@
 import { Script } from '../../storage/script.js';
+import { CHANGES_LUA } from '../shards/shards.scripts.js';
 import { KEY_ENTRIES_LUA, OUTAGES_LUA } from '../signing/signing.scripts.js';
-import CHANGES_LUA from './lua/changes.lua.js';
 import CUT_OFFS_LUA from './lua/cut-offs.lua.js';
 import END_SESSIONS from './lua/end-sessions.lua.js';
 import GRANT from './lua/grant.lua.js';
@@ -319,10 +319,19 @@ export interface SessionChoice {
   readonly presented?: { readonly id: string; readonly exp: number };
 }
 
+/** From a change's first part, on a subject's records from before sharding, to its second on the shard. */
+export interface Handover {
+  /** Its number, from the realm's counter. */
+  readonly change: number;
+  /** The ids that its cut-off must leave alone. */
+  readonly kept: readonly string[];
+  readonly hasChanged?: boolean;
+}
+
 export const endSessions = new Script<
   'sessions' | 'keys' | 'changes',
-  SessionChoice & { readonly handle: string },
-  boolean
+  SessionChoice & { readonly handle: string; readonly realm?: string; readonly handover?: Handover },
+  boolean | Handover
 >({
   keys: ['sessions', 'keys', 'changes'],
   allowOom: true,

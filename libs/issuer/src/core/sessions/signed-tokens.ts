@@ -1,5 +1,8 @@
 import type { CutOff, Mirror } from '@keymesh/registry';
+import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
+import { namesShard } from '../shards/shard-ids.js';
+import type { Shards } from '../shards/shards.js';
 import { revokeLost } from './sessions.scripts.js';
 import { parseSid } from './sid.js';
 
@@ -23,6 +26,7 @@ export class SignedTokens {
   constructor(
     private readonly store: Store,
     private readonly mirror: Mirror,
+    private readonly shards: Shards,
   ) {}
 
   note(sid: string | undefined, exp: number): void {
@@ -48,12 +52,20 @@ export class SignedTokens {
         sessionId === undefined ? kind === 'client' : kind === 'user' && !kept.includes(sessionId),
       )
       .filter(({ sid, exp }) => exp > this.mirror.expiredUpTo && !this.mirror.isRevoked(sid));
-    if (tokens.length === 0) return;
-    const { names } = this.store;
-    const owner = kind === 'user' ? names.sessions(handle) : names.client(handle);
-    await this.store
-      .run(revokeLost, { keys: { owner }, args: { handle, tokens } })
-      .catch(() => this.failed.add(cutOff));
+    const revokeIn = async (shard: Shard | undefined, theirs: typeof tokens): Promise<void> => {
+      if (theirs.length === 0) return;
+      const { names } = shard ?? this.store;
+      const owner = kind === 'user' ? names.sessions(handle) : names.client(handle);
+      await this.store
+        .run(revokeLost, { shard, keys: { owner }, args: { handle, tokens: theirs } })
+        .catch(() => this.failed.add(cutOff));
+    };
+    const onShard = tokens.filter(({ sessionId = '' }) => this.shards.isInUse && namesShard(sessionId));
+    await revokeIn(
+      undefined,
+      tokens.filter((token) => !onShard.includes(token)),
+    );
+    if (onShard.length > 0) await revokeIn(this.store.shardOf(handle), onShard);
   }
 
   retry(): void {

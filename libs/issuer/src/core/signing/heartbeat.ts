@@ -18,6 +18,8 @@ const LEASE_MS = 2.5 * HEARTBEAT_MS;
 export class Heartbeat {
   /** Is told of each of this issuer's keys whose entry someone had replaced. */
   onOverwritten: ((iss: string) => void) | undefined;
+  /** Only an issuer that serves a sharded realm need be able to reach the shards. */
+  wantsShardsLease = (): boolean => false;
   private readonly ring: KeyRing;
   private readonly endorser: KeyEndorser;
   private readonly id = randomUUID();
@@ -213,6 +215,7 @@ export class Heartbeat {
         clocks: names.of('issuer-clocks'),
         serving: names.of('issuers-serving'),
         policy: names.registry.policy,
+        sharded_realms: names.shardedRealms,
       },
       args: {
         held: checksCount ? this.recovery.countHeld() : undefined,
@@ -224,13 +227,14 @@ export class Heartbeat {
           serving: this.isServing(),
           stopped: this.stopped,
           identity: this.endorser.identityInUse,
+          knowsShards: true,
         },
         clockMs: this.options.clock.now(),
         canRefresh: replicated && clocks.standing() !== 'wrong' && !this.endorser.lapse(this.nowSeconds()),
         adminRole,
         helpDeskRole,
         realmRoles: this.options.realmRoles?.join(' '),
-        leases: realm === undefined ? ['fleet', 'server', 'reports'] : ['fleet', 'reports'],
+        leases: this.wantedLeases(),
         leaseMs: LEASE_MS,
         restoreLeaseMs: RESTORE_LEASE_MS,
       },
@@ -241,6 +245,13 @@ export class Heartbeat {
     }
     if (result.status === 'done') this.ring.sent(own, withdrawn);
     return result;
+  }
+
+  private wantedLeases(): Lease[] {
+    const leases: Lease[] = ['fleet', 'reports'];
+    if (this.options.realm === undefined) leases.push('server');
+    if (this.wantsShardsLease()) leases.push('shards');
+    return leases;
   }
 
   private describe(key: OwnKey): OwnEntry {

@@ -12,7 +12,7 @@ import RENEW_LEASE from './lua/renew-lease.lua.js';
 import REVOKE_IDENTITY from './lua/revoke-identity.lua.js';
 import REVOKE_KEYS from './lua/revoke-keys.lua.js';
 
-export { KEY_ENTRIES_LUA, OUTAGES_LUA };
+export { CHORES_LUA, KEY_ENTRIES_LUA, OUTAGES_LUA, PEERS_LUA };
 
 /** One value of the `signers` hash: what an issuer last said about a key. */
 export interface SignerRecord extends Pick<OwnKey, 'signsFrom' | 'signsUntil' | 'state'> {
@@ -31,6 +31,8 @@ interface Presence {
   readonly serving: boolean;
   readonly stopped: boolean;
   readonly identity?: IdentityInUse;
+  /** Released issuers lack it. */
+  readonly knowsShards: true;
 }
 
 export interface OwnEntry {
@@ -46,7 +48,7 @@ export interface HeldCount {
 }
 
 /** One issuer at a time holds each. Any may do the `fleet`'s chores, and only a server the `server`'s. */
-export type Lease = 'fleet' | 'server' | 'reports';
+export type Lease = 'fleet' | 'server' | 'reports' | 'shards';
 
 /** What Redis last told the issuer that watches it: how many names it has evicted, and under which policy. */
 export interface Evictions {
@@ -88,6 +90,7 @@ export interface Beat {
   readonly evictions?: Evictions;
   /** Only the holder of the `server` lease is told. */
   readonly hasDueLogouts: boolean;
+  readonly shardedRealms?: readonly string[];
 }
 
 export type BeatResult =
@@ -99,6 +102,7 @@ export type BeatResult =
 const BEAT_KEYS = [
   ...(['keys', 'format', 'data_version', 'signers', 'issuers', 'pulse', 'admin_roles'] as const),
   ...(['chores', 'key_index', 'legacy_signers', 'clocks', 'serving', 'realm_roles', 'policy'] as const),
+  'sharded_realms' as const,
 ];
 
 export const heartbeat = new Script<

@@ -8,16 +8,24 @@ local source = args.source
 
 -- A server that refreshes an embedded realm's session goes by the roles that the realm last recorded.
 local function realm_roles()
-  local recorded = redis.call('HGET', keys.realm_roles, source.realm)
+  local recorded = shard and shard.realmRoles or redis.call('HGET', keys.realm_roles, source.realm)
   if not source.roles then return recorded or '' end
   local roles = ' ' .. source.roles .. ' '
-  if source.embedded and roles ~= recorded then redis.call('HSET', keys.realm_roles, source.realm, roles) end
+  if source.embedded and roles ~= recorded and not shard then
+    redis.call('HSET', keys.realm_roles, source.realm, roles)
+  end
   return roles
+end
+
+-- A shard is given the client's record, which is empty if there is none, in place of its name.
+local function client_json()
+  if shard then return shard.records[1] ~= '' and shard.records[1] end
+  return redis.call('GET', more_keys[1])
 end
 
 -- What the client that started a session may issue now. One that was deleted and made again is another client.
 local function client_roles(session)
-  local json = redis.call('GET', more_keys[1])
+  local json = client_json()
   hand_back(json)
   local client = json and cjson.decode(json)
   if not client or client.disabled or not client.realm or client.realm.name ~= session.realm then return '' end
@@ -43,7 +51,9 @@ end
 local function subject_at_refresh(session)
   if session.hook and not source.hook then return 'needs_hook' end
   -- A script must be given every key that it reads, so the caller comes again with the client's.
-  if session.startedBy and not more_keys[1] then return 'started_by ' .. session.startedBy end
+  if session.startedBy and not (shard and shard.records or more_keys)[1] then
+    return 'started_by ' .. session.startedBy
+  end
   local roles = { session.startedBy and client_roles(session) or realm_roles() }
   if session.startedBy and roles[1] == '' then return 'unlisted_role' end
   if session.startedBy and source.embedded then table.insert(roles, realm_roles()) end

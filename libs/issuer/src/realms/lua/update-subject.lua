@@ -2,9 +2,11 @@
 -- uses:   sessions.lua, cut-offs.lua, changes.lua, role-lists.lua
 -- keys:   sessions, changes, admin_roles
 -- args:   handle, roles, role?, claims?, generation, ifChanged?, comparisons?, isLastTry?, alwaysAudit?,
---         and from an issuer with an identity `seals`: id → { was?, seal? }, with no `seal` if the record is broken
--- result: true, a RoleRefusal, or what Node must look at first, in which case nothing has changed: the claims that
---         `comparisons` lacks, or id → JSON of the records that `seals` lacks
+--         on a shard handover?, and from an issuer with an identity `seals`: id → { was?, seal? },
+--         with no `seal` if the record is broken
+-- result: true, a Handover if the rest is on the subject's shard, a RoleRefusal, or what Node must look at first,
+--         in which case nothing has changed: the claims that `comparisons` lacks,
+--         or id → JSON of the records that `seals` lacks
 
 local refusal = args.role and role_refusal(args.roles, args.role)
 if refusal then return refusal end
@@ -22,7 +24,8 @@ for _, session in pairs(sessions) do
 end
 if #uncompared > 0 and not args.isLastTry then return { uncompared = uncompared } end
 
-local renewed, ended, kept, confirmed, broken, unchecked = {}, {}, {}, {}, {}, {}
+local handover = args.handover or {}
+local renewed, ended, kept, confirmed, broken, unchecked = {}, {}, handover.kept or {}, {}, {}, {}
 for id, session in pairs(sessions) do
   local comparison = comparison_of(session)
   local is_unchanged = args.ifChanged and comparison == 'same' and (args.role or session.role) == session.role
@@ -63,8 +66,15 @@ revoke_sessions(args.handle, broken)
 end_sessions(keys.sessions, args.handle, ended)
 renew_sessions(keys.sessions, args.handle, renewed, args.generation)
 local has_changed = next(renewed) or next(ended) or next(broken)
+local change = take_change_number()
+if change then
+  if has_changed then audit() end
+  return { change = change, kept = kept, hasChanged = has_changed ~= nil }
+end
 local update = (args.role or '') .. ' ' .. (args.claims or '')
-if update_needs_cut_off(args.handle, update, has_changed) then cut_off('user', args.handle, kept) end
-note_change(args.handle)
-if args.alwaysAudit or has_changed then audit() end
+if update_needs_cut_off(args.handle, update, has_changed or handover.hasChanged) then
+  cut_off('user', args.handle, kept)
+end
+note_change(args.handle, handover.change)
+if has_changed or (args.alwaysAudit and not handover.hasChanged) then audit() end
 return true

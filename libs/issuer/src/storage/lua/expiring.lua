@@ -17,3 +17,18 @@ local function get_expiring(name)
   local json = redis.call('HGET', keys.expiring, name)
   return json and cjson.decode(json) or nil
 end
+
+-- Deletes a batch of those that are over. Returns whether that was all.
+local function prune_expiring()
+  local batch = 1000
+  local over = redis.call('ZRANGEBYSCORE', keys.expiring_until, '-inf', past_ms(), 'LIMIT', 0, batch)
+  if #over > 0 then
+    redis.call('HDEL', keys.expiring, unpack(over))
+    redis.call('ZREM', keys.expiring_until, unpack(over))
+  end
+  return #over < batch
+end
+
+local function note_may_evict()
+  set_expiring('may-evict', true, now_ms() + 3600 * 1000)
+end

@@ -3,6 +3,7 @@
 --   args, the arguments; events and database, the registry's channel and the number that its events carry
 --   now_ms(), the likeliest time; past_ms(), which has passed by every clock, to delete by; redis_ms()
 --   latest_known_exp, after which no token that was signed so far expires
+--   shard, which is nil in the registry's slot, and on a shard holds the call's `facts`
 --   get_json(key)
 --   revoke(ids, exp) for ids whose last token expires at exp
 --   audit(changes), which records the caller's audit entry, with any fields changed
@@ -11,6 +12,9 @@
 local args, events, effects = cjson.decode(ARGV[1]), ARGV[2], {}
 local clock_tolerance_ms, database = tonumber(ARGV[8]), tonumber(ARGV[9])
 local latest_known_exp = tonumber(ARGV[10])
+
+local shard = ARGV[12] and cjson.decode(ARGV[12])
+if shard then keys.outbox = table.remove(more_keys) end
 
 local redis_time = redis.call('TIME')
 local server_ms = redis_time[1] * 1000 + math.floor(redis_time[2] / 1000)
@@ -35,10 +39,21 @@ local function get_json(key)
   return json and cjson.decode(json) or nil
 end
 
+-- A shard's `revoked` is its own copy, for its scripts to check. No mirror follows it.
+local function store_revocation(ids, score)
+  if not shard then return publish_revocation(keys.revoked, events, ids, score, database) end
+  for _, id in ipairs(ids) do redis.call('ZADD', keys.revoked, 'GT', score, id) end
+end
+
 local function revoke(ids, exp)
   if #ids == 0 then return end
   local score = math.min(math.ceil(exp) + MAX_CLOCK_SKEW, LATEST)
-  publish_revocation(keys.revoked, events, ids, score, database)
+  store_revocation(ids, score)
+  if shard then
+    for _, id in ipairs(ids) do redis.call('SADD', keys.outbox, string.format('%d ', score) .. id) end
+    shard.returnsOutbox = true
+    return
+  end
   effects.revoked = effects.revoked or {}
   table.insert(effects.revoked, { ids = ids, ['until'] = score })
 end

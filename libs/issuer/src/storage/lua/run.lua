@@ -4,4 +4,7 @@
 effects.nowMs = server_ms
 if effects.nowMs > tonumber(ARGV[5]) then return cjson.encode({ nowMs = effects.nowMs, late = true }) end
 effects.result = body()
+-- All of it, since this may be the retry of a call whose issuer died before it reached the registry.
+local outbox = shard and shard.returnsOutbox and redis.call('SMEMBERS', keys.outbox)
+if outbox and #outbox > 0 then effects.outbox = outbox end
 return cjson.encode(effects)

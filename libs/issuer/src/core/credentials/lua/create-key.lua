@@ -16,4 +16,6 @@ if count >= args.limit then return 'too_many' end
 key.uid = key.uid or subject.uid
 add_credential(key)
 audit()
+-- The one secret is in the registry's slot, where Node has read it.
+if shard then return { tagSecret = args.tagSecret } end
 return { tagSecret = redis.call('SET', keys.tag_secret, args.tagSecret, 'NX', 'GET') or args.tagSecret }

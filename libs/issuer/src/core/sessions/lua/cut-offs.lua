@@ -10,7 +10,8 @@ end
 local function cut_off(kind, handle, kept)
   -- By the slowest clock that may sign, since a released issuer knows no earliest `iat`.
   local before = math.floor(math.max(past_ms(), now_ms() - clock_tolerance_ms) / 1000)
-  local id = string.format('before:%d:%s:%s:%s:%d', before, kind, handle, table.concat(kept, ','), redis_time[2])
+  local nonce = (shard and 's' or '') .. redis_time[2]
+  local id = string.format('before:%d:%s:%s:%s:%s', before, kind, handle, table.concat(kept, ','), nonce)
   revoke({ id }, latest_known_exp)
   if kind ~= 'user' then return end
   before = math.max(before, earliest_iat(handle) or 0)

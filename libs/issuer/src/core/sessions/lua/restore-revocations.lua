@@ -42,5 +42,5 @@ for _, held in ipairs(args.held) do
     end
   end
 end
-for score, ids in pairs(by_score) do publish_revocation(keys.revoked, events, ids, score, database) end
+for score, ids in pairs(by_score) do store_revocation(ids, score) end
 return missing

@@ -2,7 +2,7 @@
 -- does not depend on the number of keys or issuers. It publishes nothing if Redis has lost revocations or the policy:
 -- those come first, because `format` tells a new mirror that the registry is whole.
 -- keys:   keys, format, data_version, signers, issuers, pulse, admin_roles, chores, key_index, legacy_signers, clocks,
---         serving, realm_roles, policy
+--         serving, realm_roles, policy, sharded_realms
 -- args:   held?, own, id, presence, clockMs, canRefresh, adminRole?, helpDeskRole?, realmRoles?, leases, leaseMs,
 --         restoreLeaseMs, policyVersion?
 -- uses:   key-entries.lua, outages.lua, chores.lua, key-index.lua, peers.lua
@@ -97,15 +97,7 @@ if args.realmRoles then
 end
 if presence.stopped then forget_peer(args.id, presence) end
 
-if args.canRefresh then
-  -- All clocks were ahead, and their step looked like an outage. It would stop the grace period until they got there.
-  if (tonumber(redis.call('HGET', keys.pulse, 'outage_end')) or 0) > now + MAX_CLOCK_SKEW * 1000 then
-    redis.call('HDEL', keys.pulse, 'outage_start', 'outage_end')
-  end
-  local from = outage_under_way(now)
-  if from then redis.call('HSET', keys.pulse, 'outage_start', from, 'outage_end', now) end
-  redis.call('HSET', keys.pulse, 'last', now)
-end
+if args.canRefresh then note_pulse(now) end
 -- Mirrors that wait for the format load when they hear this.
 if claim_turn('announce', format and ANNOUNCE_MS or 0) then
   redis.call('PUBLISH', events, string.format('{"type":"alive","past":%d,"db":%d}', past / 1000, database))
@@ -114,8 +106,10 @@ end
 -- The server that queues a logout sends it. This finds the retries, and what a dead server or another program left.
 local due_logouts = leases.server and redis.pcall('ZCOUNT', keys.logouts, '-inf', redis_ms())
 
+local sharded = redis.pcall('SMEMBERS', keys.sharded_realms)
 local evictions = chores.evictions and cjson.decode(chores.evictions)
 return {
   status = 'done', revoked = revoked, mended = mended, peers = peers, served = served, leases = leases,
   evictions = evictions, hasDueLogouts = type(due_logouts) == 'number' and due_logouts > 0,
+  shardedRealms = #sharded > 0 and sharded or nil,
 }

@@ -1,4 +1,4 @@
--- Functions that read the pulse: the `last` heartbeat, and the latest `outage_start` and `outage_end`.
+-- Functions on the pulse: the `last` heartbeat, and the latest `outage_start` and `outage_end`.
 -- keys: pulse
 
 -- With no heartbeat for this long, the issuers could not write.
@@ -12,12 +12,25 @@ local function outage_under_way(now)
   return to and last - to <= OUTAGE_MS and from or last
 end
 
--- How much of the time since `at` the latest outage has taken.
+local function latest_outage(now)
+  local from = outage_under_way(now)
+  if from then return { from = from, to = now } end
+  local pulse = redis.call('HMGET', keys.pulse, 'outage_start', 'outage_end')
+  return { from = tonumber(pulse[1]) or 0, to = tonumber(pulse[2]) or 0 }
+end
+
+-- How much of the time since `at` the latest outage has taken. A shard has its own, beside the registry's.
 local function outage_since(at, now)
-  local from, to = outage_under_way(now), now
-  if not from then
-    local pulse = redis.call('HMGET', keys.pulse, 'outage_start', 'outage_end')
-    from, to = tonumber(pulse[1]) or 0, tonumber(pulse[2]) or 0
+  local function taken_by(outage) return math.max(0, outage.to - math.max(outage.from, at)) end
+  return math.max(taken_by(latest_outage(now)), shard and taken_by(shard.outage) or 0)
+end
+
+local function note_pulse(now)
+  -- All clocks were ahead, and their step looked like an outage. It would stop the grace period until they got there.
+  if (tonumber(redis.call('HGET', keys.pulse, 'outage_end')) or 0) > now + MAX_CLOCK_SKEW * 1000 then
+    redis.call('HDEL', keys.pulse, 'outage_start', 'outage_end')
   end
-  return math.max(0, to - math.max(from, at))
+  local from = outage_under_way(now)
+  if from then redis.call('HSET', keys.pulse, 'outage_start', from, 'outage_end', now) end
+  redis.call('HSET', keys.pulse, 'last', now)
 end

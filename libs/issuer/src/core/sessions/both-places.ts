@@ -1,0 +1,28 @@
+import { unavailable } from '../../storage/failures.js';
+import type { Store } from '../../storage/store.js';
+import type { Shards } from '../shards/shards.js';
+import type { Handover } from './sessions.scripts.js';
+
+/**
+ * Makes a change to a whole subject: in the registry's slot, and then on its shard if the first script hands over.
+ * That script goes by Redis's record, so an issuer that has not heard of the shards yet misses none.
+ */
+export async function inBothPlaces(
+  shards: Shards,
+  store: Store,
+  { handle, realm }: { readonly handle: string; readonly realm: string | undefined },
+  change: (run: Store['run'], handover?: Handover) => Promise<boolean | Handover>,
+): Promise<void> {
+  const wasKnown = shards.isKnown(realm);
+  const atRegistry: Store['run'] = (script, call) => store.run(script, call);
+  let handover = await change(atRegistry);
+  if (realm === undefined || (!wasKnown && typeof handover !== 'object')) return;
+  if (typeof handover !== 'object') {
+    await shards.renew(realm);
+    handover = await change(atRegistry);
+  }
+  if (typeof handover !== 'object') throw unavailable('Redis keeps losing its record of the sharded realms.');
+  shards.learn([realm]);
+  const shard = store.shardOf(handle);
+  await change((script, call) => shards.runOn(shard, realm, script, call), handover);
+}
