@@ -15,6 +15,7 @@ interface Reading {
   /** By the monotonic clock. */
   readonly atMs: number;
   readonly isMirrorCurrent: boolean;
+  readonly connection: Redis;
 }
 
 interface RecordPlace {
@@ -33,7 +34,6 @@ export class Shards {
   private readonly loading = new Map<string, Promise<Reading>>();
   /** The latest that each realm's counter has given here. */
   private readonly versions = new Map<string, number>();
-  private connection: Redis | undefined;
   /** When a realm that must wait for released issuers may try again. */
   private readonly waiting = new Map<string, number>();
 
@@ -86,13 +86,8 @@ export class Shards {
   async onBeat(recorded: readonly string[], looksForReleased: boolean): Promise<void> {
     const { realm: own, sharded } = this.store.options;
     this.learn(recorded);
-    if (this.isInUse) {
-      const connection = await this.store.read((redis) => Promise.resolve(redis));
-      const asked = { looksForReleased, hasReconnected: connection !== this.connection };
-      const found = await Promise.all([...this.known].map((realm) => this.keep(realm, asked)));
-      this.connection = connection;
-      this.hasReleasedPeer = found.some((kept) => kept?.hasReleased);
-    }
+    const found = await Promise.all([...this.known].map((realm) => this.keep(realm, { looksForReleased })));
+    this.hasReleasedPeer = found.some((kept) => kept?.hasReleased);
     if (sharded && own !== undefined) await this.turnOn(own);
   }
 
@@ -210,9 +205,11 @@ export class Shards {
   /** Undefined if the realm is new, and must wait. */
   private async keep(
     realm: string,
-    { isNew = false, looksForReleased = false, hasReconnected = false } = {},
+    { isNew = false, looksForReleased = false } = {},
   ): Promise<{ hasReleased: boolean } | undefined> {
     const { names, options } = this.store;
+    const connection = await this.store.read((redis) => Promise.resolve(redis));
+    const hasReconnected = connection !== this.readings.get(realm)?.connection;
     const atMs = options.clock.monotonic();
     const { facts, hasReleased } = await this.store.run(keepSharded, {
       keys: {
@@ -228,7 +225,8 @@ export class Shards {
     });
     if (!facts) return undefined;
     const health = this.mirror?.health();
-    this.readings.set(realm, { facts, atMs, isMirrorCurrent: health?.ready === true && health.connected });
+    const isMirrorCurrent = health?.ready === true && health.connected;
+    this.readings.set(realm, { facts, atMs, isMirrorCurrent, connection });
     this.known.add(realm);
     return { hasReleased };
   }
