@@ -31,6 +31,7 @@ const project = (displayName, testMatch) => ({
 const SAME_ON_EVERY_SERVER = [
   // Browsers, proxies and terminal output, in front of routes that have tests of their own.
   'console/',
+  'browser/pages',
   'browser/(front-end|journey)',
   'browser/(openid-provider|relying-parties)',
   'proxies/',
@@ -60,6 +61,7 @@ const SLOW = [
   '(?!cluster/stored-).*beside-released',
   'browser/(front-end|journey)',
   'browser/relying-parties',
+  'browser/pages-in-chromium',
   'cli/(import-export|import-systems|login|manage\\.)',
   'console/(?!console\\.)',
   'demo/demo-redis',

@@ -109,9 +109,9 @@ describeWithChromium('the hosted pages in Chromium', (newContext) => {
     await press(page, 'Log out');
     await press(page, 'Log in');
     await typeLogin(page, user);
-    await expectPage(page, 'Confirm that it is you', 'second-step');
+    await arriveAt(page, 'Confirm that it is you');
     await press(page, 'Use a passkey');
-    await expectPage(page, 'Your account', 'account');
+    await arriveAt(page, 'Your account');
     await page.goBack();
     await arriveAt(page, 'That step is over');
   });

@@ -15,6 +15,7 @@ import {
   runProcess,
   startCluster,
   tempFolder,
+  Visitor,
 } from '../../support/index.js';
 import { button, go, heading, signIn } from '../console/steps.js';
 import { startNginx, startService, visit } from './proxies.js';
@@ -34,7 +35,7 @@ describeWith('nginx', 'an issuer under a path prefix', (nginx) => {
     site = `http://127.0.0.1:${port}`;
     url = `${site}/auth`;
     cluster = await startCluster({
-      env: { KEYMESH_PUBLIC_URL: `${url}/`, KEYMESH_TRUSTED_PROXIES: '127.0.0.1' },
+      env: { KEYMESH_PUBLIC_URL: `${url}/`, KEYMESH_TRUSTED_PROXIES: '127.0.0.1', KEYMESH_SITE_NAME: 'Acme' },
     });
     const ports = {
       3001: cluster.issuer.port,
@@ -75,6 +76,18 @@ describeWith('nginx', 'an issuer under a path prefix', (nginx) => {
     const links = [...(await request(`${url}/`)).text.matchAll(/href="(.+?)"/g)].map(([, link]) => link!);
     expect(links).toEqual([`${url}/console`, `${url}/docs`, `${url}/.well-known/jwks.json`]);
     for (const link of links) expect((await request(link)).status).toBe(200);
+  });
+
+  test('the hosted pages are under the prefix, and take a long way back', async () => {
+    const visitor = new Visitor([{ url }], { publicUrl: url });
+    const returnTo = `/account?state=${'x'.repeat(6000)}`;
+    const account = await visitor.logIn(
+      await api.createUser(),
+      await visitor.open(`/login?return_to=${returnTo}`),
+    );
+    expect(account.url.href).toBe(url + returnTo);
+    expect((await visitor.open('/pages/passkeys.js')).status).toBe(200);
+    expect((await visitor.submit(account, {}, 'Log out')).title).toBe('You are logged out');
   });
 
   test("the OpenAPI document's server leads to its paths", async () => {

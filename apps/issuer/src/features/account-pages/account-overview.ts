@@ -90,7 +90,7 @@ export class AccountOverview {
       html`<section>
         <div class="row">
           <h2>Password</h2>
-          ${this.link('/account/password', 'Change password')}
+          ${this.link('/account/password', labelFor('Change', 'password'))}
         </div>
       </section>`
     );

@@ -98,6 +98,7 @@ export class Enrolment {
     const key = this.totpKey(enroller);
     const pending = await this.challenges.read(key);
     if (!pending || (await this.challenges.triesUsed(key)) >= CONFIRM_TRIES) return undefined;
+    if ((await this.users.find(enroller.username))?.stamp !== pending.stamp) return undefined;
     return describeTotp(this.secretOf(pending), this.config.factors.displayName, enroller.username);
   }
 
@@ -140,10 +141,10 @@ export class Enrolment {
   /** What `beginPasskey` gave, for as long as it can be answered. */
   async pendingPasskey(enroller: Enroller): Promise<WebAuthnJson | undefined> {
     const pending = await this.challenges.read(this.passkeyKey(enroller));
-    if (!pending) return undefined;
-    const { passkeys } = await this.factorsAt(enroller, pending.stamp);
+    const account = await this.users.find(enroller.username);
+    if (!pending || account?.stamp !== pending.stamp) return undefined;
     const user = { id: pending.passkeyUser, name: enroller.username };
-    return this.webAuthn.creationOptions(pending.challenge, user, passkeys);
+    return this.webAuthn.creationOptions(pending.challenge, user, factorsOf(account).passkeys);
   }
 
   async addPasskey(enroller: Enroller, answer: Attestation, name: string): Promise<Added> {

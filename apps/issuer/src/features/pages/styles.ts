@@ -34,7 +34,7 @@ main, form, section, .stack { display: flex; flex-direction: column; gap: 1rem; 
 section { padding-top: 1.25rem; border-top: 1px solid var(--line); gap: 0.75rem; }
 main > section { margin-top: 0.25rem; }
 h1 { font-size: 1.5rem; font-weight: 650; line-height: 1.25; letter-spacing: -0.015em; }
-h2 { font-size: 1.1rem; font-weight: 650; }
+h2 { flex: none; font-size: 1.1rem; font-weight: 650; }
 a { color: var(--accent); text-underline-offset: 0.15em; }
 small, .muted { color: var(--muted); }
 small { display: block; font-size: 0.875rem; }
