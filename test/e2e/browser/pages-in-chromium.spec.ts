@@ -40,6 +40,9 @@ async function typeLogin(page: Page, { username, password }: Credentials) {
   await page.keyboard.press('Enter');
 }
 
+// Each test walks through many pages, and axe-core is slow on a busy machine.
+jest.setTimeout(120_000);
+
 describeWithChromium('the hosted pages in Chromium', (newContext) => {
   let cluster: Cluster;
   let origin: string;
