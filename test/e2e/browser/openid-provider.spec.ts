@@ -55,10 +55,6 @@ beforeAll(async () => {
     redirect_uris: [CALLBACK, 'http://127.0.0.1/cb?a=1', 'com.example.app:/cb'],
   });
   regular = await provider.loggedIn();
-  // Each issuer lists the other's key once its mirror has heard of it.
-  for (const issuer of provider.cluster.issuers) {
-    await eventually(async () => (await issuer.request('/oauth/jwks.json')).body.keys.length === 2);
-  }
 });
 
 test('discovery is off until an app is registered', async () => {

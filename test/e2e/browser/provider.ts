@@ -3,9 +3,11 @@ import { once } from 'node:events';
 import { createServer, request as forward, type RequestListener } from 'node:http';
 import {
   bodyOf,
+  claimsOf,
   type Cluster,
   type ClusterOptions,
   type Credentials,
+  eventually,
   freePort,
   onCleanup,
   request,
@@ -50,7 +52,9 @@ export async function startProvider(options: ClusterOptions = {}) {
     ...options,
     env: { KEYMESH_PUBLIC_URL: url, ...options.env },
   });
-  return new Provider(cluster, url);
+  const provider = new Provider(cluster, url);
+  await provider.keysKnown();
+  return provider;
 }
 
 /** What an app does, with nothing checked on the way. */
@@ -59,6 +63,18 @@ export class Provider {
     readonly cluster: Cluster,
     readonly url: string,
   ) {}
+
+  /** An issuer lists the other's key only once its mirror has heard of it. */
+  async keysKnown() {
+    const { issuers, admin } = this.cluster;
+    const logins = await Promise.all(issuers.map((at) => this.cluster.login(admin, { at })));
+    const keys = logins.map(({ token }) => expect.objectContaining({ kid: claimsOf(token).iss }));
+    for (const issuer of issuers) {
+      await eventually(async () =>
+        expect((await issuer.request('/oauth/jwks.json')).body.keys).toEqual(expect.arrayContaining(keys)),
+      );
+    }
+  }
 
   register(fields: object = {}): Promise<RegisteredApp> {
     const json = { client_id: `app-${randomBytes(5).toString('hex')}`, redirect_uris: [CALLBACK], ...fields };

@@ -57,6 +57,11 @@ async function logIn(provider: Provider, url: string, user: Credentials) {
   return { openApp, atKeymesh, landing: await openApp(back.location!) };
 }
 
+async function restartIssuers(provider: Provider) {
+  await Promise.all(provider.cluster.issuers.map((issuer) => issuer.stop().then(() => issuer.start())));
+  await provider.keysKnown();
+}
+
 describeWith('mod_auth_openidc', 'Apache', (module) => {
   let provider: Provider;
   let url: string;
@@ -84,6 +89,7 @@ describeWith('mod_auth_openidc', 'Apache', (module) => {
       ...modules.map((name) => `LoadModule ${name}_module ${dirname(module)}/mod_${name}.so`),
       `ServerName ${url}\nListen 127.0.0.1:${port}\nKeepAlive Off\nUser nobody\nGroup nogroup`,
       `PidFile apache.pid\nErrorLog "|/bin/cat"\nDefaultRuntimeDir ${folder}\nDocumentRoot ${folder}`,
+      'OIDCHTTPTimeoutShort 60',
       'Header set X-User expr=%{REMOTE_USER}',
       recipe('apache', { 'https://auth.example.com': provider.url, 'https://wiki.example.com': url }),
     ];
@@ -125,6 +131,13 @@ describeWith('mod_auth_openidc', 'Apache', (module) => {
       await provider.cluster.createUser({ role: 'local_admin' }),
     );
     expect(landing.status).toBe(401);
+  });
+
+  test('takes the keys of issuers that started after it had cached the set', async () => {
+    const user = await provider.cluster.createUser();
+    await logIn(provider, url, user);
+    await restartIssuers(provider);
+    expect((await logIn(provider, url, user)).landing.text).toBe('The wiki');
   });
 });
 
@@ -169,5 +182,12 @@ describeWith('oauth2-proxy', 'oauth2-proxy', (program) => {
     expect((await landingOf(await userWith('ada@example.com', true))).text).toBe('ada@example.com');
     expect((await landingOf(await userWith('bob@example.com', true, 'local_admin'))).status).toBe(403);
     expect((await landingOf(await userWith('eve@example.com', false))).status).toBe(500);
+  });
+
+  test('takes the keys of issuers that started after it had cached the set', async () => {
+    const user = await userWith('joan@example.com', true);
+    await logIn(provider, url, user);
+    await restartIssuers(provider);
+    expect((await logIn(provider, url, user)).landing.text).toBe('joan@example.com');
   });
 });

@@ -83,6 +83,29 @@ test('a client is created, changed, given a new secret and deleted', async () =>
   expect(await admin.json(['clients', 'list'])).toEqual([]);
 });
 
+test('an app that logs users in is registered with no role, and later becomes a service', async () => {
+  const uris = ['https://wiki.example.com/cb?a=1,2', 'http://localhost/cb'];
+  const create = ['clients', 'create', 'wiki'];
+  expect((await admin.run(create)).stderr).toContain('--redirect-uri');
+  const login = [
+    ...uris.flatMap((uri) => ['--redirect-uri', uri]),
+    '--backchannel-logout-uri',
+    'http://wiki/out',
+  ];
+  expect(await admin.json([...create, ...login, '--no-pkce'])).toMatchObject({
+    role: '',
+    audiences: ['wiki'],
+    redirect_uris: uris,
+    backchannel_logout_uri: 'http://wiki/out',
+    public: false,
+    require_pkce: false,
+  });
+
+  const stop = ['--no-redirect-uri', '--no-backchannel-logout-uri', '--pkce', '--role', 'service'];
+  expect(await admin.json(['clients', 'update', 'wiki', ...stop])).not.toHaveProperty('redirect_uris');
+  await admin.json(['clients', 'delete', 'wiki']);
+});
+
 test("a user's sessions are ended one by one, or all at once", async () => {
   const user = await cluster.createUser();
   const older = await cluster.login(user);

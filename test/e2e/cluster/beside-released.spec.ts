@@ -70,7 +70,9 @@ describeWithEachRelease('beside a release', (release) => {
       (await issuers.current.request(path)).body.keys.map(({ kid }: { kid: string }) => kid);
     const releasedKey = claimsOf(await apiOf('released').adminToken()).iss;
     await eventually(async () => expect(await keysAt('/.well-known/jwks.json')).toContain(releasedKey));
-    expect(await keysAt('/oauth/jwks.json')).toEqual([claimsOf(access_token).iss]);
+    await eventually(async () =>
+      expect(await keysAt('/oauth/jwks.json')).toEqual([claimsOf(access_token).iss]),
+    );
 
     await change({ disabled: true });
     await expectRevoked(access_token);

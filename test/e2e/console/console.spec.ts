@@ -276,6 +276,27 @@ describeInBrowser('the console', (openTab) => {
     expect((await cluster.asAdmin('/api/v1/clients/billing')).status).toBe(404);
   });
 
+  test('an app that logs users in is registered with no role, and later becomes a service', async () => {
+    const page = await openAsAdmin();
+    const stored = async () => (await cluster.asAdmin('/api/v1/clients/spa')).body;
+    const uris = ['https://app.example.com/cb', 'http://localhost/cb'];
+    await go(page, 'clients');
+    await button(page, 'New client').click();
+    await page.getByLabel('Logs users in').check();
+    await page.getByLabel('Has no secret').check();
+    await fill(page, { 'Client id': 'spa', 'Redirect addresses': `${uris.join('\n')}\n` });
+    await button(page, 'Create client').click();
+    await see(page, 'None: it is a public client');
+    expect(await stored()).toMatchObject({ role: '', audiences: ['spa'], redirect_uris: uris, public: true });
+
+    await button(page, 'Edit').click();
+    await page.getByLabel('Logs users in').uncheck();
+    await fill(page.getByRole('dialog'), { Role: 'service' });
+    await button(page, 'Save changes').click();
+    await button(page, 'Rotate secret').waitFor();
+    expect(await stored()).not.toHaveProperty('redirect_uris');
+  });
+
   test('the audit trail follows new events', async () => {
     const page = await openAsAdmin();
     await go(page, 'audit');
