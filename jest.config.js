@@ -34,6 +34,7 @@ const SAME_ON_EVERY_SERVER = [
   'browser/pages',
   'browser/(front-end|journey)',
   'browser/(openid-provider|relying-parties)',
+  'browser/links',
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
   'accounts/(api-keys|claims|rights|narrow-requests)',

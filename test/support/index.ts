@@ -5,6 +5,7 @@ export { eventually, testWithin } from './eventually.js';
 export { foreignIssuer, nowSeconds, publishForeignKey, startHeartbeat } from './foreign-issuer.js';
 export { type Answer, bodyOf, claimsOf, request, type RequestOptions } from './http.js';
 export { ADMIN, type Credentials, IssuerApi } from './issuer-api.js';
+export { type MailServer, startMailServer } from './mail-server.js';
 export { describeIf, describeWith } from './needs.js';
 export { freePort } from './ports.js';
 export { type Env, ROOT, runProcess, TestProcess } from './process.js';

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { guardSettings, Settings } from '@keymesh/settings';
 import { chooseAdmin, DemoAccounts } from './accounts/demo-accounts.js';
 import { randomDataKey, SecretFolder } from './accounts/secret-folder.js';
+import { startMailPrinter } from './mail-printer.js';
 import { type Address, planAddresses, requireFreePorts } from './processes/addresses.js';
 import type { Program, Supervisor } from './processes/supervisor.js';
 import { holdsData } from './redis/given-redis.js';
@@ -29,6 +30,8 @@ function environment(settings: AppSettings): NodeJS.ProcessEnv {
     KEYMESH_DATA_KEYS: undefined,
     KEYMESH_IDENTITY: undefined,
     KEYMESH_IDENTITY_FILE: undefined,
+    KEYMESH_SMTP_URL: undefined,
+    KEYMESH_SMTP_URL_FILE: undefined,
   };
   for (const [setting, value] of Object.entries(settings)) {
     if (value === undefined) continue;
@@ -92,8 +95,14 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   report('Starting three issuers and the example services…');
   const dataKeys =
     settings.secret('DATA_KEYS') ?? new SecretFolder(state.path).readOrGenerate('data-key', randomDataKey);
+  const smtpUrl = settings.secret('SMTP_URL') ?? (await startMailPrinter(report, context.signal));
   const writerSettings = { REDIS_URL: issuerRedis, TRUST: trust, IDENTITY: identity };
-  const issuerSettings = { ...writerSettings, ADMIN_PASSWORD: admin.password, DATA_KEYS: dataKeys };
+  const issuerSettings = {
+    ...writerSettings,
+    ADMIN_PASSWORD: admin.password,
+    DATA_KEYS: dataKeys,
+    SMTP_URL: smtpUrl,
+  };
   const serviceSettings = { REDIS_URL: serviceRedis, TRUST: trust, POLICY: 'fleet' };
   const ordersWith = (secret = ''): Program =>
     app(import.meta.resolve('#orders/main'), orders, {

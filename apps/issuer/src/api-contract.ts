@@ -8,6 +8,7 @@ import type * as audit from './features/audit/audit.schemas.js';
 import type * as clients from './features/clients/clients.schemas.js';
 import type * as factors from './features/factors/factors.schemas.js';
 import type * as keys from './features/keys/issuers.schemas.js';
+import type * as links from './features/links/links.schemas.js';
 import type * as login from './features/login/login.schemas.js';
 import type * as me from './features/login/me.controller.js';
 import type * as dataLoss from './features/monitoring/data-loss.controller.js';
@@ -63,6 +64,11 @@ export type Contract = [
   None<Answer<typeof users.userSummary, Api.UserSummary>>,
   None<Exclude<Request<typeof users.userQuery, Api.UserFilter>, '.limit' | '.cursor'>>,
   None<Answer<typeof users.roleList, Api.RoleList>>,
+
+  None<Request<typeof links.linkRequest, Api.LinkRequest>>,
+  None<Answer<typeof links.link, Api.Link>>,
+  None<Request<typeof links.emailChange, Api.EmailChange>>,
+  None<Answer<typeof links.emailChanged, Api.EmailChanged>>,
 
   None<Request<typeof transfer.importBatch, Api.ImportBatch>>,
   None<Answer<typeof transfer.importReport, Api.ImportReport>>,

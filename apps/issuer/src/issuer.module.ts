@@ -17,6 +17,7 @@ import { ConsoleModule } from './features/console/console.module.js';
 import { FactorsModule } from './features/factors/factors.module.js';
 import { ForwardAuthModule } from './features/forward-auth/forward-auth.module.js';
 import { KeysModule } from './features/keys/keys.module.js';
+import { LinksModule } from './features/links/links.module.js';
 import { LoginPagesModule } from './features/login-pages/login-pages.module.js';
 import { LoginModule } from './features/login/login.module.js';
 import { MonitoringModule } from './features/monitoring/monitoring.module.js';
@@ -37,6 +38,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     FactorsModule,
     LoginPagesModule,
     AccountPagesModule,
+    LinksModule,
     ApiKeysModule,
     TransferModule,
     ClientsModule,

@@ -7,6 +7,7 @@ export type * from './common.js';
 export type * from './data-loss.js';
 export type * from './factors.js';
 export type * from './issuers.js';
+export type * from './links.js';
 export type * from './oauth.js';
 export type * from './policy-document.js';
 export type * from './policy.js';

@@ -74,7 +74,7 @@ export interface UserSummary {
   readonly counted_at: number;
 }
 
-/** `POST /api/v1/users`, with either `password` or `password_hash`. Null is no password. */
+/** `POST /api/v1/users`, with either `password` or `password_hash`, unless it has an `email`. Null is no password. */
 export interface NewUser {
   readonly username: string;
   readonly role: string;

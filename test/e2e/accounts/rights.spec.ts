@@ -112,7 +112,7 @@ test("with every operation, the policy, import and export are still the admin's 
 test('a portal, as a person or a client, creates users of the roles that it manages, and no more', async () => {
   const client = await cluster.createClient({ role: 'portal', audiences: ['keymesh'] });
   const person = await holderOf('portal');
-  expect(await routesOf(person.token)).toEqual(['GET /roles', 'POST /users']);
+  expect(await routesOf(person.token)).toEqual(['GET /roles', 'POST /users', 'POST /users/{username}/links']);
   for (const [index, call] of [person.call, callWith(await cluster.clientToken(client))].entries()) {
     const user = { username: `invited-${index}`, password: PASSWORD };
     for (const more of [

@@ -85,6 +85,15 @@ describe('at the first start', () => {
     });
   });
 
+  test('it prints the mails, whose links are in no log', async () => {
+    const json = { username: 'zoë', role: 'local_client', email: 'zoe@example.com' };
+    await api.asAdmin('/api/v1/users', { json });
+    const { link } = (await api.asAdmin('/api/v1/users/zoë/links', { json: { purpose: 'invite' } })).body;
+    await demo.process.waitForOutput(/^Mail to zoe@example\.com:.*Username: zoë\n {2}\S+&proof=\w{32}\n/ms);
+    expect(demo.process.stdout).toContain(link);
+    expect(readFileSync(stateFile('logs/issuer-1.log'), 'utf8')).not.toContain('kmo_');
+  });
+
   test('a new service joins with the printed Redis address', async () => {
     const service = await startApp('inventory', {
       KEYMESH_REDIS_URL: /redis:\/\/\S+/.exec(demo.process.stdout)![0],

@@ -10,17 +10,24 @@ import { registerImport } from '../import/command.js';
 import { note, printResult } from '../terminal/output.js';
 import { confirm, readPassword, readPasswords, YES_OPTION } from '../terminal/prompt.js';
 import { claimOption, type ClaimOptions, claimsOption } from './claims.js';
+import { registerLinks } from './links.js';
 import { printUser, registerLookup } from './lookup.js';
 import { noteObstacles } from './obstacles.js';
 
 async function create(
   username: string,
-  options: { role: string; password: boolean } & ClaimOptions,
+  options: { role: string; password: boolean; email?: string } & ClaimOptions,
   command: Command,
 ): Promise<void> {
   const api = await connect();
   const password = options.password ? await readPassword('Password', { isNew: true }) : null;
-  const body: NewUser = { username, role: options.role, password, claims: options.claim ?? options.claims };
+  const body: NewUser = {
+    username,
+    role: options.role,
+    password,
+    email: options.email,
+    claims: options.claim ?? options.claims,
+  };
   const user = await api.call<User>({ method: 'POST', path: '/users', body });
   await printResult(command, user, `Created ${user.username} (${user.role}).`);
   noteObstacles(user);
@@ -28,18 +35,25 @@ async function create(
 
 interface Changes extends ClaimOptions {
   readonly role?: string;
+  /** False removes it. */
+  readonly email?: string | false;
   readonly disable?: true;
   readonly enable?: true;
 }
 
 async function update(username: string, changes: Changes, command: Command): Promise<void> {
-  const { role, disable, enable, claim, claims = claim } = changes;
-  if (role === undefined && claims === undefined && !disable && !enable)
-    command.error('error: give --role, --disable or --enable, or --claim');
+  const { role, email, disable, enable, claim, claims = claim } = changes;
+  if (role === undefined && claims === undefined && email === undefined && !disable && !enable)
+    command.error('error: give --role, --disable or --enable, or --claim or --email');
   const api = await connect();
   if (disable)
     await confirm(command, `Disable ${username} at ${api.url}, and end their sessions and API keys?`);
-  const body: UserChange = { role, claims, disabled: enable ? false : disable };
+  const body: UserChange = {
+    role,
+    claims,
+    email: email === false ? null : email,
+    disabled: enable ? false : disable,
+  };
   await printUser(command, await api.call<User>({ method: 'PATCH', path: route`/users/${username}`, body }));
 }
 
@@ -132,14 +146,17 @@ export function registerUsers(program: Command): void {
     .command('create <username>')
     .description('create a user; the password is asked for, or read from standard input')
     .requiredOption('--role <role>', "the user's role")
+    .option('--email <address>', "the user's address")
     .option('--no-password', 'with no password, which can be set later')
     .addOption(claimOption())
     .addOption(claimsOption())
     .action(create);
   users
     .command('update <username>')
-    .description("change a user's role or claims, or disable or enable them")
+    .description("change a user's role, address or claims, or disable or enable them")
     .option('--role <role>', 'the new role; tokens with the old one are revoked')
+    .option('--email <address>', 'the new address, which is not verified')
+    .option('--no-email', 'remove their address')
     .addOption(new Option('--disable', 'end their sessions, and refuse new ones').conflicts('enable'))
     .option('--enable', 'let them log in again')
     .addOption(claimOption())
@@ -171,6 +188,7 @@ export function registerUsers(program: Command): void {
     .description('delete a user, and end their sessions')
     .option(...YES_OPTION)
     .action(remove);
+  registerLinks(users);
   registerImport(users);
   registerExport(users);
 }

@@ -38,7 +38,8 @@ const WIDE_COLUMNS: Columns<User> = {
 export async function printUser(command: Command, user: User): Promise<void> {
   const cells = Object.entries(WIDE_COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(user)] as const);
   const claims = user.claims && JSON.stringify(user.claims);
-  await printResult(command, user, ...fields({ ...Object.fromEntries(cells), claims }));
+  const email = user.email && `${user.email} (${user.email_verified ? 'verified' : 'not verified'})`;
+  await printResult(command, user, ...fields({ ...Object.fromEntries(cells), email, claims }));
   noteObstacles(user);
 }
 

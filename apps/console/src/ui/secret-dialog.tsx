@@ -1,4 +1,4 @@
-import type { VNode } from 'preact';
+import type { ComponentChildren, VNode } from 'preact';
 import { useRef } from 'preact/hooks';
 import { Dialog } from './dialog.js';
 import { Field } from './fields.js';
@@ -9,20 +9,27 @@ interface Secret {
   readonly title: string;
   readonly label: string;
   readonly secret: string;
+  readonly description?: ComponentChildren;
 }
 
 /** Resolves once the user has stored it. */
 export const showSecret = (secret: Secret): Promise<void> =>
   showOnce((onClose) => <SecretDialog {...secret} onClose={onClose} />);
 
-function SecretDialog({ title, label, secret, onClose }: Secret & { onClose: () => void }): VNode {
+function SecretDialog({
+  title,
+  label,
+  secret,
+  description,
+  onClose,
+}: Secret & { onClose: () => void }): VNode {
   const field = useRef<HTMLTextAreaElement>(null);
   const { outcome, copy } = useCopy(secret, () => field.current?.select());
 
   return (
     <Dialog
       title={title}
-      description="Store it now. Keymesh keeps only a hash, and cannot show it again."
+      description={description ?? 'Store it now. Keymesh keeps only a hash, and cannot show it again.'}
       held
       onClose={onClose}
     >
@@ -32,7 +39,7 @@ function SecretDialog({ title, label, secret, onClose }: Secret & { onClose: () 
             <textarea
               ref={field}
               id={fieldId}
-              rows={2}
+              rows={secret.length > 100 ? 4 : 2}
               readOnly
               spellcheck={false}
               value={secret}

@@ -1,15 +1,16 @@
-import type { AccountClaims, User, UserChange } from '@keymesh/api';
+import type { AccountClaims, EmailChange, EmailChanged, User, UserChange } from '@keymesh/api';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { path, session } from '../api/admin.js';
-import type { Tagged } from '../api/request.js';
+import { messageOf, type Tagged } from '../api/request.js';
 import { factorKindsOf } from '../factors/user-factors.js';
 import { ActionDialog } from '../ui/dialog.js';
-import { Checkbox, TextArea, TextField } from '../ui/fields.js';
+import { Checkbox, PasswordField, TextArea, TextField } from '../ui/fields.js';
 import { RoleField } from '../ui/role-field.js';
 import { linkTo, returnToList } from '../ui/route.js';
 import { toast } from '../ui/toast.js';
 import type { FormValues } from '../ui/use-submit.js';
+import { sendLink } from './link-dialogs.js';
 import { hasObstacle, toastWhatIsLeft } from './login-obstacles.js';
 import type { Viewer } from './viewer.js';
 
@@ -57,6 +58,13 @@ function Effects({ own, children }: { own: boolean; children: string }): VNode {
   );
 }
 
+/** The user exists by now, so a failure must not look as if the form could be sent again. */
+function invite(user: User): Promise<void> {
+  return sendLink(user, { purpose: 'invite' }).catch((error: unknown) =>
+    toast(`The user is created, but not invited. ${messageOf(error)}`, 'bad'),
+  );
+}
+
 export function CreateUser({
   onCreated,
   onClose,
@@ -74,18 +82,28 @@ export function CreateUser({
         const user = await session.call<User>('POST', '/users', {
           username: values.text('username'),
           role: values.text('role'),
+          email: values.text('email').trim() || undefined,
           password: without ? null : readPassword(values),
         });
         toast('The user is created.');
+        if (values.checked('invite')) await invite(user);
         onCreated?.(user);
       }}
     >
       <TextField label="Username" name="username" hint="Stored in lower case." required />
       <RoleField />
+      <TextField label="E-mail address" name="email" hint="Optional. For invitations and password resets." />
       {!without && <PasswordFields />}
       <div onChange={(event) => setWithout((event.target as HTMLInputElement).checked)}>
         <Checkbox label="No password" name="without" hint="They cannot log in with one until it is set." />
       </div>
+      {without && (
+        <Checkbox
+          label="Invite them to choose one"
+          name="invite"
+          hint="By mail, or with a link for you to pass on."
+        />
+      )}
     </ActionDialog>
   );
 }
@@ -118,6 +136,30 @@ export function RenameUser({ user, own, onClose }: UserDialogProps): VNode {
       }}
     >
       <TextField label="New username" name="username" hint="Stored in lower case." required />
+    </ActionDialog>
+  );
+}
+
+export function ChangeEmail(props: UserDialogProps): VNode {
+  const { username, email } = props.user;
+  return (
+    <ActionDialog
+      title={`Change the address of ${username}?`}
+      description="Their invitations and reset links stop working. A new address is not verified until they confirm it."
+      confirm="Change address"
+      onClose={props.onClose}
+      action={async (values) => {
+        const typed = values.text('email').trim() || null;
+        if (!props.own) return change(props, { email: typed }, 'The address is changed.');
+        const body: EmailChange = { email: typed, password: values.text('password') };
+        const { mailed, mail_error } = await session.call<EmailChanged>('POST', '/me/email', body);
+        toast(
+          `The address is changed. ${mailed ? 'A link that confirms it is on its way.' : (mail_error ?? '')}`,
+        );
+      }}
+    >
+      <TextField label="E-mail address" name="email" hint="Leave it empty for none." defaultValue={email} />
+      {props.own && <PasswordField />}
     </ActionDialog>
   );
 }

@@ -11,10 +11,12 @@ import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
 import { useDialog } from '../ui/use-dialog.js';
+import { hasNoCredential, MakeLink, UserEmail } from './link-dialogs.js';
 import { BrokenAccount, ObstacleRows, UserStatus } from './login-obstacles.js';
 import { SessionList } from './session-list.js';
 import {
   ChangeClaims,
+  ChangeEmail,
   ChangeRole,
   DeleteUser,
   DisableUser,
@@ -32,6 +34,8 @@ const DIALOGS = {
   RenameUser,
   ChangeRole,
   ChangeClaims,
+  ChangeEmail,
+  MakeLink,
   ResetPassword,
   RemovePassword,
   ResetFactors,
@@ -61,6 +65,8 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
   const can = (operation: ServerOperation): boolean =>
     resource.data !== undefined && mayChange(viewer, resource.data, operation);
   const canChange = can('keymesh:users:write');
+  const canLink = (user: User): boolean =>
+    !user.disabled && (canChange || (hasNoCredential(user) && can('keymesh:users:invite')));
   const canUnlock = can('keymesh:users:unlock');
   const canReset = can('keymesh:factors:reset');
   const isInReach = viewer.isAdmin || resource.data?.role !== viewer.roles.admin_role;
@@ -104,6 +110,9 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 <Setting label="Id">
                   <code>{user.id}</code>
                 </Setting>
+                <Setting label="E-mail" action={opener('ChangeEmail', 'Change address')}>
+                  <UserEmail user={user} />
+                </Setting>
                 <Setting label="Role" action={opener('ChangeRole', 'Change role')}>
                   <code>{user.role}</code>
                 </Setting>
@@ -127,9 +136,14 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 <Setting
                   label="Password"
                   action={
-                    canChange && (
+                    (canChange || canLink(user)) && (
                       <div class="buttons">
                         {user.hash_kind && opener('RemovePassword', 'Remove')}
+                        {opener(
+                          'MakeLink',
+                          hasNoCredential(user) ? 'Invite' : 'Make a reset link',
+                          canLink(user),
+                        )}
                         {opener('ResetPassword', user.hash_kind ? 'Reset password' : 'Set password')}
                       </div>
                     )

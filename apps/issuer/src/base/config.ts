@@ -10,6 +10,7 @@ import {
   trustSettings,
 } from '@keymesh/settings';
 import { type FactorSettings, readFactorSettings } from './factor-settings.js';
+import { type MailSettings, readMailSettings } from './mail-settings.js';
 import { MIN_LENGTH, passwordRefusal } from './password-policy.js';
 import { readSiteSettings, type SiteSettings } from './site-settings.js';
 import { isProxyEntry } from './trusted-proxies.js';
@@ -45,6 +46,7 @@ export class Config {
   readonly trustedProxies: readonly string[];
   readonly corsOrigins: readonly string[];
   readonly site: SiteSettings;
+  readonly mail: MailSettings | undefined;
 
   readonly roles: readonly string[];
   readonly adminRole: string;
@@ -86,6 +88,7 @@ export class Config {
     }
     this.corsOrigins = settings.origins('CORS_ORIGINS', { strict: true }) ?? [];
     this.site = readSiteSettings(settings);
+    this.mail = readMailSettings(settings, this.publicUrl);
 
     this.roles = settings.list('ROLES') ?? DEFAULT_ROLES;
     if (!this.roles.every((role) => ROLE.test(role))) {

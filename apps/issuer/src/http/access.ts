@@ -83,6 +83,9 @@ interface Admission {
   readonly reach: Reach | undefined;
 }
 
+/** Any one of them will do. A refusal names the first. */
+type Operations = readonly [ServerOperation | 'any', ...ServerOperation[]];
+
 const OPERATION = Symbol('operation');
 const admissions = new WeakMap<Request, Admission>();
 
@@ -97,11 +100,12 @@ class RightsGuard implements CanActivate {
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const request = context.switchToHttp().getRequest<Request>();
     const caller = principalIn(request);
-    const operation = this.reflector.getAllAndOverride<ServerOperation | 'any'>(OPERATION, [
+    const choices = this.reflector.getAllAndOverride<Operations>(OPERATION, [
       context.getHandler(),
       context.getClass(),
     ]);
     const rights = await this.rights.of(caller);
+    const operation = choices.find((one) => one !== 'any' && rights.operations.includes(one)) ?? choices[0];
     if (operation === 'any' ? rights.operations.length === 0 : !rights.operations.includes(operation))
       throw this.refusal(operation);
     assertForIssuer(caller);
@@ -158,6 +162,6 @@ export const UserOnly = (): ClassDecorator & MethodDecorator =>
 export const AdminOnly = (): ClassDecorator & MethodDecorator =>
   applyDecorators(UseGuards(AdminGuard), ApiBearerAuth());
 
-/** For an admin, and whoever has this operation, or any. It goes on a class or on its methods, and not on both. */
-export const Needs = (operation: ServerOperation | 'any'): ClassDecorator & MethodDecorator =>
-  applyDecorators(SetMetadata(OPERATION, operation), UseGuards(RightsGuard), ApiBearerAuth());
+/** For an admin, and whoever has one of these operations, or any. It goes on a class or its methods, and not on both. */
+export const Needs = (...operations: Operations): ClassDecorator & MethodDecorator =>
+  applyDecorators(SetMetadata(OPERATION, operations), UseGuards(RightsGuard), ApiBearerAuth());

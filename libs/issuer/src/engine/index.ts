@@ -16,6 +16,7 @@ export { AuditTrail } from '../core/audit/audit-trail.js';
 export { type BrokenRecord, BrokenSeals, SEALED_KINDS } from '../core/audit/broken-seals.js';
 export { ApiKeyStore, credentialIn } from '../core/credentials/api-key-store.js';
 export { KeySource } from '../core/credentials/credentials.scripts.js';
+export { OneTimeTokenStore } from '../core/credentials/one-time-token-store.js';
 export type { InspectedPolicy } from '../core/policy/policy-records.js';
 export { type PolicyChange, PolicyStore, type StoredPolicy } from '../core/policy/policy-store.js';
 export type { KnownService } from '../core/reports/service-record.js';

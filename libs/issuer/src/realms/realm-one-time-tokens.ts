@@ -1,31 +1,7 @@
-import { type ErrorCode, KeymeshError } from '@keymesh/token';
-import {
-  type CheckedOneTimeToken,
-  MAX_ONE_TIME_TOKENS,
-  type OneTimeTokenContent,
-  OneTimeTokens,
-} from '@keymesh/token/sessions';
+import { type CheckedOneTimeToken, type OneTimeTokenContent, OneTimeTokens } from '@keymesh/token/sessions';
 import type { AuditEntry } from '../base/audit-entry.js';
-import { Credential } from '../core/credentials/credential.js';
-import {
-  cancelOneTimeTokens,
-  issueOneTimeToken,
-  readOneTimeToken,
-  type ReadResult,
-} from '../core/credentials/credentials.scripts.js';
-import type { StoredRecord } from '../core/sessions/stored-record.js';
-import { handleOf } from '../storage/names.js';
+import { OneTimeTokenStore } from '../core/credentials/one-time-token-store.js';
 import type { RealmHost } from './realm-host.js';
-
-// Hexadecimal after the prefix, since mail programs cut a link short at a final dash or underscore.
-const PREFIX = 'kmo_';
-const TOKEN_BYTES = 45;
-
-const REFUSALS: Record<Extract<ReadResult, string> | 'broken', [ErrorCode, string]> = {
-  unknown: ['invalid_token', 'The one-time token is not valid. It may be used or expired.'],
-  expired: ['expired_token', 'The one-time token has expired.'],
-  broken: ['invalid_token', 'The one-time token has no valid seal.'],
-};
 
 /** A realm's one-time tokens in Redis. */
 export class RealmOneTimeTokens extends OneTimeTokens {
@@ -38,62 +14,35 @@ export class RealmOneTimeTokens extends OneTimeTokens {
   }
 
   protected async issueChecked({ subject, purpose, ttl, data }: CheckedOneTimeToken): Promise<string> {
-    const { store, checked } = this.host.engine();
     const { realm } = this;
     const sub = `${realm}:${subject}`;
-    const credential = Credential.create(handleOf(sub), TOKEN_BYTES);
-    const { handle, id, bytes } = credential;
-    const now = store.clocks.scriptNow();
-    const fields = { kind: 'once', realm, sub, purpose, data } as const;
-    const record = credential.record(fields, `One-time token: ${purpose}`, now, now + ttl * 1000);
-    const token = { ...record, seal: checked.seals.seal({ handle, id, realm }, record) };
-    await store.run(issueOneTimeToken, {
-      keys: { sessions: store.names.sessions(handle), credential_expiries: store.names.credentialExpiries },
-      args: { handle, id, token, limit: MAX_ONE_TIME_TOKENS },
-      audit: this.entry('one_time_token.issued', { target: sub, detail: { purpose, ttl } }),
-    });
-    return PREFIX + bytes.toString('hex');
+    const audit = this.entry('one_time_token.issued', { target: sub, detail: { purpose, ttl } });
+    return this.tokens().issue({ realm, sub, purpose, ttl, data }, audit);
   }
 
   protected async readChecked(purpose: string, token: string, spend: boolean): Promise<OneTimeTokenContent> {
-    const { store, checked } = this.host.engine();
     const { realm } = this;
-    const { handle, id, digest: secret } = new Credential(Buffer.from(token.slice(PREFIX.length), 'hex'));
-    const now = store.clocks.scriptNow();
-    const outcome = await checked.present<ReadResult, StoredRecord>({
-      place: { handle, id, realm },
-      kind: 'one_time_token',
+    const { sub = '', data } = await this.tokens().read(token, {
+      realm,
+      purpose,
       address: this.host.access.origin?.address,
-      now,
-      judge: (record) => {
-        if (record.kind !== 'once' || record.secret !== secret || record.purpose !== purpose)
-          return 'unknown';
-        return now < record.ends ? record : 'expired';
-      },
-      run: (sealing) =>
-        store.run(readOneTimeToken, {
-          keys: { sessions: store.names.sessions(handle) },
-          args: { handle, id, secret, realm, purpose, spend, sealing },
-          audit: spend
-            ? this.entry('one_time_token.consumed', { share: 'activity', detail: { purpose } })
-            : undefined,
-        }),
+      spend: spend
+        ? this.entry('one_time_token.consumed', { share: 'activity', detail: { purpose } })
+        : undefined,
     });
-    if (typeof outcome === 'string') throw new KeymeshError(...REFUSALS[outcome]);
-    const { sub = '', data } = outcome.verdict ?? outcome.result;
     const subject = sub.slice(realm.length + 1);
     if (data === undefined) return { subject };
     return { subject, data: JSON.parse(data) as OneTimeTokenContent['data'] };
   }
 
   protected async cancelChecked(subject: string, purpose: string | undefined): Promise<void> {
-    const { store } = this.host.engine();
     const target = `${this.realm}:${subject}`;
-    await store.run(cancelOneTimeTokens, {
-      keys: { sessions: store.names.sessions(handleOf(target)) },
-      args: { purpose },
-      audit: this.entry('one_time_token.cancelled', { target }),
-    });
+    await this.tokens().cancel(target, purpose, this.entry('one_time_token.cancelled', { target }));
+  }
+
+  private tokens(): OneTimeTokenStore {
+    const { store, checked } = this.host.engine();
+    return new OneTimeTokenStore(store, checked);
   }
 
   /** In the share of attempts, since any stranger can ask for a reset. */

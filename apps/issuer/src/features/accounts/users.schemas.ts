@@ -36,7 +36,7 @@ const hasBoth = ({ password, password_hash }: Partial<Record<keyof typeof creden
   typeof password === 'string' && typeof password_hash === 'string';
 const notBoth = { path: ['password'], error: 'and password_hash cannot both be given' };
 
-export const newUser = z
+export const userFields = z
   .strictObject({
     username,
     role,
@@ -45,11 +45,17 @@ export const newUser = z
     claims: givenClaims,
     email: givenEmail,
   })
-  .refine((user) => !hasBoth(user), notBoth)
-  .refine((user) => user.password !== undefined || user.password_hash !== undefined, {
-    path: ['password'],
-    error: 'or password_hash is required. For an account with no password, send null',
-  });
+  .refine((user) => !hasBoth(user), notBoth);
+
+export const statesPassword = ({ password, password_hash }: z.infer<typeof userFields>): boolean =>
+  password !== undefined || password_hash !== undefined;
+export const PASSWORD_UNSTATED = {
+  path: ['password'],
+  error: 'or password_hash is required. For an account with no password, send null',
+};
+
+/** One with an address and no word on a password is about to be invited. */
+export const newUser = userFields.refine((user) => statesPassword(user) || user.email, PASSWORD_UNSTATED);
 
 export const userChange = z
   .strictObject({

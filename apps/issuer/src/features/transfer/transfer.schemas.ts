@@ -2,7 +2,13 @@ import { z } from 'zod';
 import { flag } from '../../http/fields.js';
 import { pageOf } from '../../http/paging.js';
 import { MAX_PROVIDER_LINKS, SUBJECT } from '../accounts/provider-link.js';
-import { email, heldClaims, newUser } from '../accounts/users.schemas.js';
+import {
+  email,
+  heldClaims,
+  PASSWORD_UNSTATED,
+  statesPassword,
+  userFields,
+} from '../accounts/users.schemas.js';
 
 const importedLinks = z
   .array(
@@ -19,13 +25,15 @@ const importedLinks = z
     'must name each issuer once',
   );
 
-export const importedUser = newUser.safeExtend({
-  id: z.string().trim().toLowerCase().pipe(z.guid('must be a UUID')).optional(),
-  keep_password: flag.optional(),
-  email_verified: flag.optional(),
-  factors: z.string().trim().optional(),
-  provider_links: importedLinks.optional(),
-});
+export const importedUser = userFields
+  .safeExtend({
+    id: z.string().trim().toLowerCase().pipe(z.guid('must be a UUID')).optional(),
+    keep_password: flag.optional(),
+    email_verified: flag.optional(),
+    factors: z.string().trim().optional(),
+    provider_links: importedLinks.optional(),
+  })
+  .refine(statesPassword, PASSWORD_UNSTATED);
 
 export const importQuery = z.object({
   report: z.string().optional().describe('With hash_kinds, a dry run counts the hashes by kind'),

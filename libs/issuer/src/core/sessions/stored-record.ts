@@ -18,6 +18,8 @@ export interface StoredRecord extends Omit<SessionRecord, 'rotating'> {
   readonly grantedRole?: string;
   readonly purpose?: string;
   readonly data?: string;
+  /** An account's one-time token holds only while this is its `generation`, which any release renews at a new role. */
+  readonly firstGeneration?: string;
 }
 
 type Check = (value: unknown) => boolean;

@@ -8,6 +8,7 @@ local FAILOVER_SECONDS = 300
 
 local token, now = find_credential('once'), expiry_ms()
 if not token or token.purpose ~= args.purpose then return 'unknown' end
+if token.generation ~= (token.firstGeneration or token.generation) then return 'unknown' end
 if now >= token.ends then return 'expired' end
 local sid = sid_of(args.handle, args.id, token)
 if redis.call('ZSCORE', keys.revoked, sid) then return 'unknown' end
