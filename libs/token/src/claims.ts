@@ -31,7 +31,7 @@ export interface Claims {
   readonly via?: readonly string[];
   /** The account's id, which never changes and is never reused. */
   readonly uid?: string;
-  /** In an API key's token, the key's id. */
+  /** In an API key's token, the key's id. In one from single sign-on, the app's. */
   readonly client_id?: string;
   /** How the user proved who they are (RFC 8176). `mfa` means with more than one factor. */
   readonly amr?: readonly string[];

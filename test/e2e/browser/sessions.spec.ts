@@ -1,4 +1,4 @@
-import { type BackChannelLogout, handleOf } from '@keymesh/issuer/engine';
+import { type BackChannelLogout, handleOf, RefreshToken } from '@keymesh/issuer/engine';
 import { bodyOf, claimsOf, eventually, startRedis, type TestRedis, TestRoot } from '../../support/index.js';
 import { outcome, times, userPath } from '../issuer/scene.js';
 import { recordOf } from '../trust/engines.js';
@@ -380,6 +380,35 @@ describe.each(['without', 'with'])('single sign-on %s trust', (mode) => {
     expect(await browser.current()).toBeUndefined();
     await redis.client.zrem(`${PREFIX}revoked`, parentSid);
     await eventually(async () => (await redis.client.hlen(key)) === 0);
+  });
+
+  test('serves nothing that Redis has lost, and a ban still reaches the tokens', async () => {
+    const { user, browser, child } = await signedIn();
+    const code = await browser.code(wiki);
+    await redis.client.del(`${PREFIX}logins:${handleOf(user.username)}`);
+    expect(await browser.current()).toBeUndefined();
+    await isRefused(refresh(child));
+    await isRefused(one.apps.redeemCode(code, wiki, PROOF));
+    await asAdmin('DELETE', `${userPath(user)}/sessions`);
+    await eventually(() => isRevoked(child));
+    expect(await (await browser.logIn(user)).current()).toBeDefined();
+  });
+
+  test(`${hasTrust ? 'keeps out' : 'lets in'} whoever writes secrets of their own into a session`, async () => {
+    const { user, browser, child } = await signedIn();
+    const takeOver = async (use: 'browser' | 'child', id: string) => {
+      const token = RefreshToken.createFor(use, handleOf(user.username), id);
+      const record = await recordOf(redis.client, PREFIX, user.username, id);
+      await record.edit({ fixed: token.fixedDigest, rotating: token.rotatingDigest });
+      return token.reveal();
+    };
+    const refreshToken = await takeOver('child', childIdOf(child));
+    const [{ status }] = await Promise.allSettled([refresh({ ...child, refreshToken })]);
+    const cookie = await takeOver('browser', (await browser.current())!.id);
+    const session = await browser.copy(`keymesh_session=${cookie}`).current();
+    expect([status, session?.username]).toEqual(
+      hasTrust ? ['rejected', undefined] : ['fulfilled', user.username],
+    );
   });
 
   describe('the outbox', () => {

@@ -5,7 +5,8 @@ import { TimeFilter } from '../ui/time-filter.js';
 
 const EVENTS = {
   login: 'succeeded failed throttled',
-  logout: '',
+  logout: ' undelivered',
+  code: 'redeemed replayed',
   refresh: 'reused',
   session: 'ended raised',
   password: 'changed reset',
