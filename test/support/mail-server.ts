@@ -1,9 +1,9 @@
 import { once } from 'node:events';
-import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { SMTPServer } from 'smtp-server';
 import { onCleanup } from './cleanup.js';
 import { eventually } from './eventually.js';
+import { freePort } from './ports.js';
 
 const [USER, PASSWORD] = ['mailer@example.com', 'p@ss/word 7731'];
 
@@ -45,7 +45,8 @@ export async function startMailServer() {
     },
   });
   smtp.on('error', () => undefined);
-  const server = smtp.listen(0, '127.0.0.1');
+  const port = await freePort();
+  const server = smtp.listen(port, '127.0.0.1');
   await once(server, 'listening');
   const stop = () => new Promise<void>((done) => smtp.close(() => done()));
   onCleanup(() => (server.listening ? stop() : undefined));
@@ -53,7 +54,7 @@ export async function startMailServer() {
   const credentials = [USER, PASSWORD].map(encodeURIComponent).join(':');
   const to = (address: string) => mails.filter((mail) => mail.to.includes(address));
   return {
-    url: `smtp://${credentials}@127.0.0.1:${(server.address() as AddressInfo).port}`,
+    url: `smtp://${credentials}@127.0.0.1:${port}`,
     stalled,
     stop,
     to,

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { handleOf } from '@keymesh/issuer/engine';
+import { digest, handleOf } from '@keymesh/issuer/engine';
 import {
   bodyOf,
   type Cluster,
@@ -139,7 +139,6 @@ describe('an invitation', () => {
     const user = await newUser({ password: null });
     const link = await linkFor(user, 'invite');
     const visitors = [browser(), browser(), browser()];
-    await visitors[0]!.open('/login');
     const pages = await Promise.all(visitors.map((visitor) => visitor.open(link)));
     const ends = await Promise.all(
       visitors.map((visitor, index) => visitor.submit(pages[index]!, { password: PASSWORD + index })),
@@ -205,6 +204,7 @@ describe('a reset', () => {
 describe('a link', () => {
   test.each<[string, (user: User) => object[]]>([
     ['role', () => [{ role: 'local_admin' }, { role: 'local_client' }]],
+    ['set of claims', () => [{ claims: { site: 'north' } }, { claims: {} }]],
     ['address', ({ email }) => [{ email: `x${email}` }, { email }]],
     ['password', ({ password }) => [{ password: PASSWORD }, { password }]],
     ['state', () => [{ disabled: true }, { disabled: false }]],
@@ -318,6 +318,27 @@ describe('"forgot password"', () => {
     const { text, links } = await mail.nth(email, 1);
     expect(links).toHaveLength(2);
     for (const { username } of owners) expect(text).toContain(username);
+  });
+
+  test('mails nothing to an address that was put in the index or the account in Redis', async () => {
+    const [indexed, edited] = [
+      await newUser({ email_verified: true }),
+      await newUser({ email_verified: true }),
+    ];
+    const email = `${unique()}@example.com`;
+    const { client } = cluster.redis;
+    const key = `{keymesh}:user:${handleOf(edited.username)}`;
+    const record = (await client.get(key))!;
+    await client.set(key, record.replace(edited.email, email));
+    for (const { username } of [indexed, edited])
+      await client.zadd('{keymesh}:emails', 0, `${digest(email)}:verified:${handleOf(username)}`);
+
+    await forgot(email);
+    await eventually(async () =>
+      (await eventsOf(cluster, edited)).some(({ event }) => event === 'seal.broken'),
+    );
+    await client.set(key, record);
+    silentMailboxes.push(email, indexed.email, edited.email);
   });
 
   test('sends a mailbox three mails an hour, whoever asks and by whichever name', async () => {

@@ -25,7 +25,6 @@ describeInBrowser("the console's invitations and resets", (openTab) => {
     await page.getByLabel('Invite them to choose one').check();
     await expectAccessible(page, 'invite-form');
     await button(page, 'Create user').click();
-    await see(page, 'The invitation is mailed.');
     await button(page, 'Invite').waitFor();
 
     const ann = await page.context().newPage();

@@ -78,6 +78,7 @@ function endsSessions(before: Account, { after, keepsSessions }: AccountChange):
 function voidsLinks(before: Account, after: Account): boolean {
   return (
     after.role !== before.role ||
+    after.claims !== before.claims ||
     after.email !== before.email ||
     hasCredential(after) !== hasCredential(before)
   );

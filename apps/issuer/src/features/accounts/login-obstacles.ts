@@ -79,7 +79,7 @@ const noCredential: Check = (account, rules) =>
     ? {
         reason: 'no_credential',
         message: 'They have no password, and no passkey that logs them in.',
-        remedy: `${lifters(account, rules)} can set a password.`,
+        remedy: `${lifters(account, rules)} can set a password, or send them a link to choose one.`,
       }
     : undefined;
 

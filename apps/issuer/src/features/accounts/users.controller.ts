@@ -46,7 +46,10 @@ function assertMaySet({ claims }: UserChange, { operations }: Rights): void {
 /** An admin's own address changes as anyone's does, since a token is not proof enough. */
 function assertKeepsEmail(own: Account, { email = own.email }: UserChange): void {
   if ((email ?? undefined) === own.email) return;
-  throw new KeymeshError('forbidden', 'Your own address needs your password. Send both to /api/v1/me/email.');
+  throw new KeymeshError(
+    'forbidden',
+    'Your own address needs your password. Change it in the console, or at /api/v1/me/email.',
+  );
 }
 
 /** The `stamp` stands for the password and the factors. A login is no change. */
