@@ -35,6 +35,7 @@ const SAME_ON_EVERY_SERVER = [
   'browser/(front-end|journey)',
   'browser/(openid-provider|relying-parties)',
   'browser/links',
+  'browser/(providers|upstream)',
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
   'accounts/(api-keys|claims|rights|narrow-requests)',

@@ -18,6 +18,7 @@ import type * as realms from './features/realms/realms.schemas.js';
 import type * as reports from './features/reports/reports.schemas.js';
 import type * as sessions from './features/sessions/sessions.schemas.js';
 import type * as transfer from './features/transfer/transfer.schemas.js';
+import type * as providers from './features/upstream/providers.schemas.js';
 
 /** The path of each field that only one side knows, or whose `Given` value is not `Taken`. `unknown` fits all. */
 type Misfits<Given, Taken, Path extends string = ''> = unknown extends Given | Taken
@@ -96,6 +97,12 @@ export type Contract = [
   None<Answer<typeof clients.clientPage, Api.Page<Api.Client>>>,
   None<Answer<typeof clients.createdClient, Api.CreatedClient>>,
   None<Answer<typeof clients.clientWithSecret, Api.ClientWithSecret>>,
+
+  None<Request<typeof providers.newProvider, Api.NewProvider>>,
+  None<Request<typeof providers.providerChange, Api.ProviderChange>>,
+  None<Answer<typeof providers.providerPage, Api.Page<Api.Provider>>>,
+  None<Answer<typeof providers.providerReencryption, Api.ProviderReencryption>>,
+  None<Answer<typeof providers.providerLinkPage, Api.Page<Api.ProviderLink>>>,
 
   None<Exclude<Request<typeof oauth.tokenRequest, Api.OAuthTokenRequest>, OAuthOnly>>,
   None<Answer<typeof oauth.accessToken, Api.OAuthTokenAnswer>>,

@@ -28,6 +28,7 @@ import { RealmsModule } from './features/realms/realms.module.js';
 import { ReportsModule } from './features/reports/reports.module.js';
 import { SessionsModule } from './features/sessions/sessions.module.js';
 import { TransferModule } from './features/transfer/transfer.module.js';
+import { UpstreamModule } from './features/upstream/upstream.module.js';
 
 @Module({
   imports: [
@@ -40,6 +41,7 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     AccountPagesModule,
     LinksModule,
     ApiKeysModule,
+    UpstreamModule,
     TransferModule,
     ClientsModule,
     PolicyModule,

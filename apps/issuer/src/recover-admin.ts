@@ -5,13 +5,14 @@ import { AccountStore } from './features/accounts/account-store.js';
 import type { Account } from './features/accounts/user-record.js';
 import { Users } from './features/accounts/users.js';
 import { newUser } from './features/accounts/users.schemas.js';
+import { restrictUsers } from './features/accounts/users.scripts.js';
 import { FactorStore } from './features/factors/factor-store.js';
 import { PasswordHasher } from './features/passwords/password-hasher.js';
 import { validate } from './http/validation.js';
 import { runOffline } from './offline-command.js';
 
 // `keymesh recover-admin` runs this, with the new password on standard input. Its arguments are the username and,
-// to leave second factors alone, --keep-factors.
+// to leave second factors and links to providers alone, --keep-factors.
 await runOffline(async (store, config, engine) => {
   const password = (await text(process.stdin)).replace(/\r?\n$/, '');
   const admin = validate(
@@ -37,15 +38,27 @@ await runOffline(async (store, config, engine) => {
   if (!exists && (await users.tryCreate(admin, {}, { event: 'admin.recovered' })) !== 'exists') {
     return `Created the admin ${admin.username}.`;
   }
-  const { factors } = await users.update(
+  const { factors, providerLinks } = await users.update(
     admin.username,
     { password, role: admin.role, disabled: false },
     {},
     { event: 'admin.recovered' },
   );
   const done = `${admin.username} is an enabled admin with the new password, and their earlier sessions have ended.`;
-  if (!factors || process.argv[3] === '--keep-factors') return done;
+  if (process.argv[3] === '--keep-factors') return done;
+  const report = [done];
+  // Whoever took the account may have linked it to themselves.
+  if (providerLinks) {
+    await accounts.retrying(admin.username, async () => {
+      const before = await users.get(admin.username);
+      return accounts.save(restrictUsers, [{ before, after: { ...before, providerLinks: undefined } }], {
+        audit: { event: 'provider.unlinked', share: 'change', target: admin.username },
+      });
+    });
+    report.push('Their links to providers are removed.');
+  }
+  if (!factors) return report.join(' ');
   // After the new password, or the old one alone would let someone in meanwhile.
   await new FactorStore(store, accounts).reset(admin.username, {});
-  return `${done} Their second factors are removed.`;
+  return [...report, 'Their second factors are removed.'].join(' ');
 }, 'server');

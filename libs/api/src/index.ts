@@ -11,6 +11,7 @@ export type * from './links.js';
 export type * from './oauth.js';
 export type * from './policy-document.js';
 export type * from './policy.js';
+export type * from './providers.js';
 export type * from './realms.js';
 export type * from './reports.js';
 export type * from './sessions.js';

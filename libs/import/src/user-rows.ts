@@ -58,7 +58,18 @@ export class RoleChooser {
 }
 
 export function toImportedUser(
-  { username, credential, disabled, remarks, factors, claims, keymeshId, email, emailVerified }: Account,
+  {
+    username,
+    credential,
+    disabled,
+    remarks,
+    factors,
+    providerLinks,
+    claims,
+    keymeshId,
+    email,
+    emailVerified,
+  }: Account,
   role: string,
 ): ImportedUser {
   const user = {
@@ -67,6 +78,7 @@ export function toImportedUser(
     role,
     disabled,
     factors,
+    provider_links: providerLinks,
     claims,
     email,
     email_verified: emailVerified,

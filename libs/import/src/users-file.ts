@@ -21,7 +21,17 @@ import { SYSTEMS } from './systems/index.js';
 const SAMPLE_SIZE = 1000;
 const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/i;
 const MAX_NAMES = 500;
-const OWN_COLUMNS = ['username', 'role', 'password', 'passwordhash', 'disabled', 'factors', 'claims', ''];
+const OWN_COLUMNS = [
+  'username',
+  'role',
+  'password',
+  'passwordhash',
+  'disabled',
+  'factors',
+  'providerlinks',
+  'claims',
+  '',
+];
 /** Ours only in an export, since any table of users may have them. */
 const EXPORT_COLUMNS = ['id', 'email', 'emailverified'];
 

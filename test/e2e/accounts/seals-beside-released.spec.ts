@@ -1,4 +1,4 @@
-import { Engine } from '@keymesh/issuer/engine';
+import { digest, Engine } from '@keymesh/issuer/engine';
 import { Mirror } from '@keymesh/registry';
 import { Settings } from '@keymesh/settings';
 import { Config } from '../../../apps/issuer/src/base/config.js';
@@ -87,6 +87,26 @@ describeWithEachRelease('sealing the accounts and clients of a release', (releas
       await apiOf(issuer).login(user);
       await apiOf(issuer).clientToken(client);
     }
+  });
+
+  test('a provider from before the seals is shown and taken too', async () => {
+    const key = `{keymesh}:provider:${digest('corp')}`;
+    const shown = {
+      id: 'corp',
+      issuer: 'https://id.example.com',
+      emailDomains: ['example.com'],
+      disabled: false,
+    };
+    await cluster.redis.client.set(
+      key,
+      JSON.stringify({ ...shown, name: 'Corp', clientId: 'c', secret: 's', createdAt: 1 }),
+    );
+    const isBroken = async () =>
+      (await bodyOf(apiOf(enforcing).asAdmin('/api/v1/providers/corp'), 200)).seal_broken;
+    expect((await seal(false)).counts.providers).toMatchObject({ unsealed: 1, refused: ['provider corp'] });
+    expect(await isBroken()).toBe(true);
+    expect(await seal(true)).toMatchObject({ providers: [shown], counts: { providers: { sealed: 1 } } });
+    expect(await isBroken()).toBeUndefined();
   });
 
   test('the id that a seal gives is the one that an issuer would', async () => {

@@ -31,13 +31,13 @@ test('every admin route refuses all but an admin token', async () => {
   const routes = Object.entries<object>(paths)
     .filter(
       ([path]) =>
-        /^\/api\/v1\/(user|clients|issuers|audit|roles|factor|policy)/.test(path) &&
+        /^\/api\/v1\/(user|clients|issuers|audit|roles|factor|policy|provider)/.test(path) &&
         !path.endsWith('jwks.json'),
     )
     .flatMap(([path, methods]) =>
       Object.keys(methods).map((method) => [method.toUpperCase(), path] as const),
     );
-  expect(routes).toHaveLength(35);
+  expect(routes).toHaveLength(43);
 
   const foreign = await publishForeignKey(cluster.redis.client);
   const admin = { role: 'global_admin', aud: 'keymesh' };

@@ -37,7 +37,7 @@ async function exportUsers(path: string, { format }: { format?: Format }, comman
     } catch (error) {
       if (!(error instanceof NeedsColumns)) throw error;
       throw new CommandError(
-        'The export is incomplete: a later user has a second factor, claims or an address, and the header has no column for that. Name a file, or give --format jsonl.',
+        'The export is incomplete: a later user has a second factor, claims, an address or a provider link, and the header has no column for that. Name a file, or give --format jsonl.',
       );
     }
     return;

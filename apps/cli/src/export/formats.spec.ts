@@ -16,6 +16,12 @@ test.each(['csv', 'json', 'jsonl'] as const)('reads a %s export back exactly', a
       disabled: fc.boolean(),
       factors: fc.option(fc.constantFrom('-abc', 'eyJ0_w'), { nil: undefined }),
       claims: fc.option(fc.record({ site: username, levels: fc.array(fc.integer()) }), { nil: undefined }),
+      provider_links: fc.option(
+        fc.array(fc.record({ issuer: fc.constant('https://id.example.com'), subject: username }), {
+          maxLength: 2,
+        }),
+        { nil: undefined },
+      ),
       mailbox: fc.option(
         fc.record({
           email: fc.constantFrom('ann@example.com', "=o'neil@example.com"),

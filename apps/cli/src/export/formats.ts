@@ -15,6 +15,7 @@ const OPTIONAL_CELLS = {
   claims: ({ claims }: ExportedUser) => claims && printableJson(claims),
   email: ({ email }: ExportedUser) => email,
   email_verified: ({ email_verified }: ExportedUser) => email_verified?.toString(),
+  provider_links: ({ provider_links }: ExportedUser) => provider_links && printableJson(provider_links),
 };
 export type OptionalColumn = keyof typeof OPTIONAL_CELLS;
 const OPTIONAL_COLUMNS = Object.keys(OPTIONAL_CELLS) as OptionalColumn[];

@@ -1,9 +1,16 @@
-import type { Enrolled, FactorList, Reencryption, TotpSecret, User } from '@keymesh/api';
+import type {
+  Enrolled,
+  FactorList,
+  ProviderReencryption,
+  Reencryption,
+  TotpSecret,
+  User,
+} from '@keymesh/api';
 import type { Command } from 'commander';
 import { OTP_OPTION, recoveryLines, setUpApp } from '../account/codes.js';
 import { callSteppingUp } from '../account/step-up.js';
 import { connect, tokenFromEnvironment } from '../api/connect.js';
-import { type ApiRequest, route } from '../api/http.js';
+import { type ApiRequest, isRefusal, route } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';
 import { count, fields, formatTime } from '../terminal/format.js';
 import { note, printResult } from '../terminal/output.js';
@@ -104,15 +111,27 @@ async function reencrypt(_options: unknown, command: Command): Promise<void> {
     cursor = page.next_cursor ?? undefined;
   } while (cursor !== undefined);
 
-  const lines = total.unreadable.map((username) => `No key reads the secret of ${username}.`);
+  const providers = await api
+    .call<ProviderReencryption>({ method: 'POST', path: '/provider-reencryptions' })
+    .catch((error: unknown) => {
+      // A released issuer has no providers.
+      if (isRefusal(error, 404)) return { reencrypted: 0, unreadable: [] };
+      throw error;
+    });
+  total.reencrypted += providers.reencrypted;
+
+  const owners = [...total.unreadable, ...providers.unreadable.map((id) => `the provider ${id}`)];
+  const lines = owners.map((owner) => `No key reads the secret of ${owner}.`);
   await printResult(
     command,
-    total,
+    { ...total, unreadable_providers: providers.unreadable.length > 0 ? providers.unreadable : undefined },
     `Put ${count(total.reencrypted, 'secret')} under the first key.`,
     ...lines,
   );
   if (lines.length > 0) {
-    throw new CommandError("Add the missing key to KEYMESH_DATA_KEYS, or reset those users' factors.");
+    const remedy =
+      total.unreadable.length > 0 ? "reset those users' factors" : 'give those providers their secret again';
+    throw new CommandError(`Add the missing key to KEYMESH_DATA_KEYS, or ${remedy}.`);
   }
 }
 
@@ -160,6 +179,6 @@ export function registerFactors(program: Command): void {
     .action(reset);
   factors
     .command('reencrypt')
-    .description('put every TOTP secret under the first of KEYMESH_DATA_KEYS')
+    .description("put every TOTP secret and provider's secret under the first of KEYMESH_DATA_KEYS")
     .action(reencrypt);
 }

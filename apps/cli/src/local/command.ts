@@ -24,12 +24,15 @@ export function registerRecovery(program: Command): void {
   program
     .command('recover-admin <username>')
     .description("get back in with Redis's credentials when no admin can log in")
-    .option('--keep-factors', "leave the user's authenticator app, passkeys and recovery codes")
+    .option(
+      '--keep-factors',
+      "leave the user's authenticator app, passkeys, recovery codes and links to providers",
+    )
     .addHelpText(
       'after',
       `
 Creates the user or resets their password, enables them, gives them the admin role, ends their
-sessions, removes their second factors and lifts the account's throttling.
+sessions, removes their second factors and links to providers, and lifts the account's throttling.
 The password is asked for, or read from standard input.
 Run it with an issuer's settings: KEYMESH_REDIS_URL, in the environment or a .env file.`,
     )

@@ -32,7 +32,11 @@ function findLaggards({ issuers }: FleetView, root: Root): string | undefined {
   return `Running issuers would write records that lack this seal: ${[...new Set(faults)].join('; ')}. ${advice} give each app a new identity with keymesh trust issue, and run this again.`;
 }
 
-function describeReview({ admins, clients }: Review, { policy }: FleetView, takeUnsealed: boolean): string[] {
+function describeReview(
+  { admins, clients, providers }: Review,
+  { policy }: FleetView,
+  takeUnsealed: boolean,
+): string[] {
   const state = (disabled: boolean): string => (disabled ? ', disabled' : '');
   const section = (title: string, lines: string[]): string[] => [
     `${title}:${lines.length === 0 ? ' none' : ''}`,
@@ -56,6 +60,13 @@ function describeReview({ admins, clients }: Review, { policy }: FleetView, take
           ...(uris ? [`logs users in at ${uris.join(' ')}`] : []),
         ];
         return `${id} (${rights.join(', ')}${state(disabled)})`;
+      }),
+    ),
+    ...section(
+      'Providers',
+      providers.map(({ id, issuer, emailDomains, disabled }) => {
+        const domains = emailDomains.length > 0 ? `, trusted for ${emailDomains.join(' ')}` : '';
+        return `${id} (${issuer}${domains}${state(disabled)})`;
       }),
     ),
     ...(policy && (takeUnsealed || policy.fault === undefined) ? describePolicy(policy) : []),
@@ -143,8 +154,8 @@ export async function seal(options: SealOptions, command: Command): Promise<void
     if (!dryRun) await confirm(command, 'Vouch for these?');
 
     const counts = await sealAll(access, fleet, { takeUnsealed, dryRun });
-    const { admins, clients } = review;
-    const result = { dry_run: dryRun, took_unsealed: takeUnsealed, admins, clients, counts };
+    const { admins, clients, providers } = review;
+    const result = { dry_run: dryRun, took_unsealed: takeUnsealed, admins, clients, providers, counts };
     const lines = describeCounts(counts, dryRun);
     if (!takeUnsealed && Object.values(counts).some(({ refused }) => refused.length > 0)) {
       note(

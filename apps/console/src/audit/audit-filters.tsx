@@ -21,6 +21,7 @@ const EVENTS = {
   user: 'created updated renamed unlocked repaired deleted',
   users: 'imported exported',
   client: 'created updated secret_rotated refused deleted',
+  provider: 'created updated deleted linked unlinked',
   token: 'exchanged revoked',
   api_key: 'created refused revoked',
   one_time_token: 'issued consumed cancelled',

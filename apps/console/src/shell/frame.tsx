@@ -12,6 +12,7 @@ import { SecurityScreen } from '../factors/security-screen.js';
 import { StepUp } from '../factors/step-up.js';
 import { IssuersScreen } from '../issuers/issuers-screen.js';
 import { PolicyScreen } from '../policy/policy-screen.js';
+import { ProviderScreen, ProvidersScreen } from '../providers/providers-screen.js';
 import { RealmsScreen } from '../realms/realms-screen.js';
 import { RefusalsScreen } from '../refusals/refusals-screen.js';
 import { ServiceScreen, ServicesScreen } from '../services/services-screen.js';
@@ -34,6 +35,7 @@ const SCREENS: Record<string, readonly [string, ...(ServerOperation | 'admin' | 
   issuers: ['Issuers', 'keymesh:issuers:read'],
   users: ['Users', 'keymesh:users:read', 'keymesh:users:invite'],
   clients: ['Clients', 'keymesh:clients:read'],
+  providers: ['Providers', 'admin'],
   realms: ['Realms', 'keymesh:realms:read'],
   policy: ['Policy', 'keymesh:policy:read'],
   services: ['Services', 'keymesh:policy:read'],
@@ -67,6 +69,8 @@ function screenFor({ screen, item, search, query }: Route, viewer: Viewer): VNod
       ) : (
         <ClientScreen key={item} id={item} viewer={viewer} />
       );
+    case 'providers':
+      return item === undefined ? <ProvidersScreen /> : <ProviderScreen key={item} id={item} />;
     case 'realms':
       return <RealmsScreen search={search} mayEnd={viewer.may('keymesh:realms:end')} />;
     case 'policy':

@@ -237,7 +237,7 @@ export function RemovePassword(props: UserDialogProps): VNode {
           {factorKindsOf(props.user).includes('passkey') ? (
             <PasskeysStay user={props.user} />
           ) : (
-            <strong>They have no passkey, so they cannot log in at all.</strong>
+            <strong>They have no passkey, so only a linked provider can log them in.</strong>
           )}
         </>
       }

@@ -5,6 +5,7 @@ import type { Tagged } from '../api/request.js';
 import { useResource } from '../api/use-resource.js';
 import { ApiKeyList } from '../api-keys/api-key-list.js';
 import { FactorKinds, factorKindsOf, UserFactors } from '../factors/user-factors.js';
+import { ProviderLinks } from '../providers/provider-links.js';
 import { Empty, Loaded } from '../ui/loaded.js';
 import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
@@ -176,6 +177,12 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                   >
                     <FactorKinds user={user} />
                   </Setting>
+                )}
+                {viewer.may('keymesh:factors:read') && (
+                  <ProviderLinks
+                    username={user.username}
+                    mayUnlink={canReset && user.username !== viewer.username}
+                  />
                 )}
                 <Setting label="Last login">
                   <LastLogin user={user} />

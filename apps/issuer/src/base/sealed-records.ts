@@ -18,7 +18,7 @@ export interface Sealed {
 }
 
 export interface RecordKind<Item> {
-  readonly kind: 'account' | 'client';
+  readonly kind: 'account' | 'client' | 'provider';
   /** A record's key is `<keyName>:<handle of its name>`. */
   readonly keyName: string;
   /** What code may take for granted of the fields, sealed or not. */

@@ -71,6 +71,16 @@ export class ServerRights {
     return rights;
   }
 
+  /** Whether some person with this role could do anything at the server. */
+  async hasAny(role: string): Promise<boolean> {
+    const { adminRole, helpDeskRole } = this.config;
+    if (role === adminRole || role === helpDeskRole) return true;
+    const policy = await this.policies.current();
+    if (!policy) return false;
+    if (helpDeskRole !== undefined && policy.includes(role, helpDeskRole)) return true;
+    return ALL.some((operation) => policy.whoCan(operation).some((holder) => holder.role === role));
+  }
+
   private grantedBy(policy: CompiledPolicy, caller: Principal, isPerson: boolean): Rights {
     const { adminRole, helpDeskRole } = this.config;
     const helps = isPerson && helpDeskRole !== undefined && policy.includes(caller.role, helpDeskRole);

@@ -24,6 +24,7 @@ import {
   objectsIn,
   readClaims,
   readFlag,
+  readProviderLinks,
   readRoles,
   textOf,
 } from './values.js';
@@ -194,7 +195,7 @@ export class AccountReader {
       ({ index, meaning }) =>
         index >= cutFrom &&
         (isLock(meaning) ||
-          ['role', 'factors', 'claims', 'second_factor'].includes(meaning) ||
+          ['role', 'factors', 'provider_links', 'claims', 'second_factor'].includes(meaning) ||
           (meaning === 'email' && this.source.hasIds) ||
           (meaning === 'id' && this.source.hasIds) ||
           (!hasSecret && isSecret(meaning as Meaning))),
@@ -302,6 +303,9 @@ export class AccountReader {
         return;
       case 'id':
         if (this.source.hasIds) account.keymeshId = trimmedText('id', cell).toLowerCase() || undefined;
+        return;
+      case 'provider_links':
+        account.providerLinks = readProviderLinks(cell);
         return;
       case 'claims':
         account.claims = readClaims(cell);

@@ -1,4 +1,4 @@
-import type { AccountClaims } from '@keymesh/api';
+import type { AccountClaims, TransferredProviderLink } from '@keymesh/api';
 import { BadRecord } from '../errors/errors.js';
 import type { FirebaseConfig } from '../hashes/firebase.js';
 import type { Preparation, Recipe } from '../hashes/recipe.js';
@@ -41,6 +41,7 @@ export interface Account {
   factors?: string;
   keymeshId?: string;
   claims?: AccountClaims;
+  providerLinks?: TransferredProviderLink[];
   email?: string;
   /** Undefined if the file does not say. */
   emailVerified?: boolean;

@@ -124,11 +124,11 @@ export function mapColumns(
     }
   }
   const indexOf = new Map(simples.map((simple, index) => [simple, index] as const).reverse());
-  // Claims can grant rights, so another system's are never ours just because the column has that name.
+  // Claims and links can grant rights, so another system's are never ours just because the column has that name.
   const read = columns.filter((column) =>
     isOwn
       ? mattersToOwnFile(column, options, hasIds)
-      : column.meaning !== 'claims' || options.choices.has(column.simple),
+      : !['claims', 'provider_links'].includes(column.meaning) || options.choices.has(column.simple),
   );
   ignored.push(...columns.filter((column) => !read.includes(column)).map(({ name }) => name));
   return { columns: read, used: [...read, ...used], ignored, indexOf, hasOwnFlag, problem };

@@ -1,3 +1,4 @@
+import type { TransferredProviderLink } from '@keymesh/api';
 import { BadRecord } from '../errors/errors.js';
 import { isObject } from '../records/json-records.js';
 import { isNullWord } from '../records/record.js';
@@ -173,5 +174,19 @@ export function readClaims(value: unknown): Record<string, unknown> | undefined 
   }
   throw new BadRecord(
     'the claims must be a JSON object, such as {"warehouse":"north"}. To leave them out, give --column ignored=claims.',
+  );
+}
+
+/** A list, or its JSON in a cell. The issuer checks what is in it. */
+export function readProviderLinks(value: unknown): TransferredProviderLink[] | undefined {
+  if (!Array.isArray(value) && unwrap(value) === undefined) return undefined;
+  try {
+    const parsed: unknown = typeof value === 'string' ? JSON.parse(value.trim()) : value;
+    if (Array.isArray(parsed)) return parsed as TransferredProviderLink[];
+  } catch {
+    // The parser's own message quotes the cell.
+  }
+  throw new BadRecord(
+    'the provider_links must be a JSON list of objects with issuer and subject. To leave them out, give --column ignored=provider_links.',
   );
 }

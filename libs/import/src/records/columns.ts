@@ -26,6 +26,8 @@ export const MEANINGS = [
   'second_factor',
   /** Second factors as `keymesh users export` writes them. */
   'factors',
+  /** Links to OpenID providers, as a JSON list. */
+  'provider_links',
   /** A JSON object of further claims for the user's tokens. */
   'claims',
   /** As `confirmed`, but the user could log in all the same. */
@@ -102,6 +104,7 @@ const PATTERNS: [Meaning, RegExp][] = Object.entries({
     '(?:is|has|use[sd]?)?(?:twofactor|2fa|tfa|mfa|t?otp|google2fa)(?:auth)?(?:enabled|secret|secretkey|confirmedat|factors|info|requiredforlogin)?' +
     '|multifactor|encryptedotpsecret|tfprimarymethod',
   factors: 'factors',
+  provider_links: 'providerlinks',
   claims: 'claims',
   verified: '(?:is)?(?:account|email)?verified(?:at)?',
 }).map(([meaning, pattern]) => [meaning as Meaning, new RegExp(`^(?:${pattern})$`)]);

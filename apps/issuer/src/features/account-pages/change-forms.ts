@@ -18,6 +18,8 @@ export interface ChangeForm {
   readonly text: Content;
   /** What follows the proof's fields, the button too. */
   readonly controls: Content;
+  /** The change sends the browser to another site. */
+  readonly leavesSite?: boolean;
 }
 
 /** Shows such a form, and makes its change once the user has proved who they are. */
@@ -54,12 +56,12 @@ export class ChangeForms {
 
   private send(
     reply: FastifyReply,
-    { path, title, text, controls }: ChangeForm,
+    { path, title, text, controls, leavesSite }: ChangeForm,
     session: BrowserSession,
     problem?: Problem,
   ): void {
     const form = this.pages.form(reply, path, [this.own.proofFields(session), controls]);
     const body = [html`<p>${text}</p>`, alert(problem?.message), form, this.cancelLink];
-    this.pages.send(reply, { title, status: problem?.status, body });
+    this.pages.send(reply, { title, status: problem?.status, body, leavesSite });
   }
 }

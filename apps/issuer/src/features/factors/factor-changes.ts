@@ -3,7 +3,7 @@ import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
 import { Roles } from '../../base/roles.js';
-import type { UserRecord } from '../accounts/user-record.js';
+import { passwordHashOf, type UserRecord } from '../accounts/user-record.js';
 import { type Factors, factorsOf, isEnrolled, type Passkey } from './factor-record.js';
 import { FactorStore } from './factor-store.js';
 import { newRecoveryCodes, recoveryDigest } from './recovery-codes.js';
@@ -99,8 +99,12 @@ export class FactorChanges {
     event: string,
     change: (factors: Factors) => { factors: Factors; detail?: AuditEntry['detail'] },
   ): Promise<void> {
-    await this.store.update({ username, stamp }, async (before, { role }) => {
+    await this.store.update({ username, stamp }, async (before, account) => {
+      const { role, providerLinks } = account;
       const { factors, detail } = change(before);
+      const losesPasskeys = before.passkeys.length > 0 && factors.passkeys.length === 0;
+      if (losesPasskeys && passwordHashOf(account) === null && !providerLinks)
+        throw new KeymeshError('conflict', 'This passkey is your last way to log in. Add another first.');
       if (!isEnrolled(factors) && (await this.roles.needsFactor(role))) {
         throw new KeymeshError('conflict', `The role ${role} must have a second factor. Add another first.`);
       }

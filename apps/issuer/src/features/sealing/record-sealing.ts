@@ -7,6 +7,7 @@ import type { Sealed, SealedRecords } from '../../base/sealed-records.js';
 import { AccountStore } from '../accounts/account-store.js';
 import { idOf, userKey, type UserRecord } from '../accounts/user-record.js';
 import { readChallenge } from '../factors/challenges.js';
+import { type ProviderRecord, ProviderStore } from '../upstream/provider-store.js';
 import { rolesWithRights } from './roles-with-rights.js';
 import { sealChallenge, sealRecords } from './sealing.scripts.js';
 
@@ -17,7 +18,7 @@ const MAX_ROUNDS = 8;
 /** Those that logins write, and a client's `sid`. */
 const UNSEALED = { lastLoginAt: true, networks: true, throttle: true, sid: true } as const;
 
-type Part = 'accounts' | 'clients' | 'challenges' | 'sessions';
+type Part = 'accounts' | 'clients' | 'providers' | 'challenges' | 'sessions';
 
 interface Options {
   /** Vouches for every record, and not only for those that have a seal under a key that is held. */
@@ -53,6 +54,7 @@ export interface Review {
     uris?: readonly string[];
     disabled: boolean;
   }[];
+  readonly providers: { id: string; issuer: string; emailDomains: readonly string[]; disabled: boolean }[];
   /** How many there are in all. */
   readonly accounts: number;
 }
@@ -67,6 +69,12 @@ interface Walk<Item extends Sealed> {
   isListed(record: Item): boolean;
 }
 
+interface Walks {
+  readonly accounts: Walk<UserRecord>;
+  readonly clients: Walk<ClientRecord>;
+  readonly providers: Walk<ProviderRecord>;
+}
+
 const newTally = (): Tally => ({ sealed: 0, already: 0, refused: [], unsealed: 0, broken: 0 });
 
 /**
@@ -75,8 +83,8 @@ const newTally = (): Tally => ({ sealed: 0, already: 0, refused: [], unsealed: 0
  */
 export class RecordSealing {
   private readonly accounts: AccountStore;
-  private walks: Promise<{ accounts: Walk<UserRecord>; clients: Walk<ClientRecord> }> | undefined;
-  /** The seals of the admins and clients that the review showed. One that comes or changes afterwards needs its own. */
+  private walks: Promise<Walks> | undefined;
+  /** The seals of the records that the review showed. One that comes or changes afterwards needs its own. */
   private readonly shown = new Set<string | undefined>();
   private examined = 0;
 
@@ -92,6 +100,7 @@ export class RecordSealing {
     const walks = await (this.walks ??= this.planWalks());
     const { listed: admins, total } = await this.list(walks.accounts, options);
     const { listed: clients } = await this.list(walks.clients, options);
+    const { listed: providers } = await this.list(walks.providers, options);
     return {
       admins: admins.map(({ username, role, disabled }) => ({ username, role, disabled })),
       clients: clients.map(({ id, role, audiences, realm, mayExchange, disabled, ...login }) => ({
@@ -106,6 +115,12 @@ export class RecordSealing {
         ),
         disabled,
       })),
+      providers: providers.map(({ id, issuer, emailDomains = [], disabled }) => ({
+        id,
+        issuer,
+        emailDomains,
+        disabled,
+      })),
       accounts: total,
     };
   }
@@ -117,6 +132,7 @@ export class RecordSealing {
     this.examined = 0;
     const accounts = await this.sealKind(walks.accounts, options);
     const clients = await this.sealKind(walks.clients, options);
+    const providers = await this.sealKind(walks.providers, options);
     const challenges = await this.sealChallenges(options);
     const sessions = await this.engine.sessionSeals.sealAll({
       takeUnsealed,
@@ -124,7 +140,7 @@ export class RecordSealing {
       onProgress: (done) => onProgress?.(this.examined + done, 'sessions'),
       ownerOf: (handle) => this.ownerOf(handle, takeUnsealed && dryRun),
     });
-    return { accounts, clients, challenges, sessions };
+    return { accounts, clients, providers, challenges, sessions };
   }
 
   /** Needs no seal key. */
@@ -136,7 +152,7 @@ export class RecordSealing {
     return false;
   }
 
-  private async planWalks(): NonNullable<RecordSealing['walks']> {
+  private async planWalks(): Promise<Walks> {
     const privileged = await rolesWithRights(this.engine, this.config);
     return {
       accounts: {
@@ -148,6 +164,12 @@ export class RecordSealing {
       clients: {
         part: 'clients',
         records: new ClientStore(this.engine),
+        missingFrom: () => ({}),
+        isListed: () => true,
+      },
+      providers: {
+        part: 'providers',
+        records: new ProviderStore(this.engine),
         missingFrom: () => ({}),
         isListed: () => true,
       },

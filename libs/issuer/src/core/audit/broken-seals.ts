@@ -6,6 +6,7 @@ import type { AuditTrail } from './audit-trail.js';
 const NOUNS = {
   account: 'account',
   client: 'client',
+  provider: 'provider',
   challenge: 'challenge',
   session: 'session',
   api_key: 'API key',
