@@ -37,7 +37,7 @@ test('every admin route refuses all but an admin token', async () => {
     .flatMap(([path, methods]) =>
       Object.keys(methods).map((method) => [method.toUpperCase(), path] as const),
     );
-  expect(routes).toHaveLength(43);
+  expect(routes).toHaveLength(44);
 
   const foreign = await publishForeignKey(cluster.redis.client);
   const admin = { role: 'global_admin', aud: 'keymesh' };
