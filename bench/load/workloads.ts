@@ -1,8 +1,9 @@
+import type { SignIn } from '../data/browsers.js';
 import { PASSWORD, USER_AGENT } from '../lab/issuer.js';
 import type { Server } from '../lab/lab.js';
 import { type GuardedService, ROUTE } from '../lab/services.js';
 import type { Turn } from './turns.js';
-import { type Outcome, type Requests, wrk } from './wrk.js';
+import { type Outcome, type Requests, runScript, wrk } from './wrk.js';
 
 /** Each call is one round, and carries on where the last one stopped. */
 export type Workload = (seconds: number, turn?: Turn) => Promise<Outcome>;
@@ -96,6 +97,31 @@ export function refreshes({ url }: Server, refreshTokens: readonly string[]): Wo
     if (given.size !== expected) throw new Error('A refresh did not rotate its token.');
     const unused = outcome.successors.slice(Math.max(0, outcome.sent - offered.length));
     queue = queue.slice(Math.min(outcome.sent, offered.length)).concat(unused);
+    return outcome;
+  };
+}
+
+/** The browsers take turns. An answer is a whole sign-in: the redirect with a code, and the tokens for that. */
+export function signIns(
+  { authorize, token, authorization, form }: SignIn,
+  cookies: readonly string[],
+): Workload {
+  const script = {
+    url: authorize,
+    headers: { 'User-Agent': USER_AGENT },
+    connections: CONNECTIONS,
+    file: 'sign-ins.lua',
+    args: [new URL(token).pathname, authorization, form],
+  };
+  let next = 0;
+  return async (seconds, turn) => {
+    const outcome = await runScript(
+      script,
+      [...cookies.slice(next), ...cookies.slice(0, next)],
+      seconds,
+      turn,
+    );
+    next = (next + outcome.sent) % cookies.length;
     return outcome;
   };
 }

@@ -17,6 +17,12 @@ export interface Requests {
   readonly connections: number;
 }
 
+/** One of this folder's Lua scripts, which prints its result as requests.lua does. */
+interface Script extends Pick<Requests, 'url' | 'headers' | 'connections'> {
+  readonly file: string;
+  readonly args: readonly string[];
+}
+
 export interface Outcome {
   /** Lines used, which includes those of requests that were under way at the end. */
   readonly sent: number;
@@ -42,19 +48,29 @@ function* inChunks(lines: Iterable<string>): Generator<string> {
   yield chunk;
 }
 
-/** Runs on this process's core. Rejects if any answer was not 2xx, or any connection broke or timed out. */
-export async function wrk(
-  requests: Requests,
+/** Rejects if any answer was not 2xx. */
+export function wrk(
+  { method, place, template, mode, ...target }: Requests,
   lines: Iterable<string>,
   seconds: number,
   turn?: Turn,
 ): Promise<Outcome> {
-  const { url, method, headers = {}, place, template, mode, connections } = requests;
+  const script = { ...target, file: 'requests.lua', args: [method, place, template, mode] };
+  return runScript(script, lines, seconds, turn);
+}
+
+/** Runs on this process's core. Rejects if the script refused an answer, or any connection broke or timed out. */
+export async function runScript(
+  { url, headers = {}, connections, file, args }: Script,
+  lines: Iterable<string>,
+  seconds: number,
+  turn?: Turn,
+): Promise<Outcome> {
   const child = spawn('wrk', [
     ...['--threads=1', `--connections=${connections}`, `--duration=${seconds}s`, '--timeout=10s'],
     ...Object.entries(headers).map(([name, value]) => `--header=${name}: ${value}`),
-    `--script=${join(ROOT, 'bench/load/requests.lua')}`,
-    ...[url, '--', method, place, template, mode],
+    `--script=${join(ROOT, 'bench/load', file)}`,
+    ...[url, '--', ...args],
   ]);
   reapOnExit(child);
   turn?.govern(child);

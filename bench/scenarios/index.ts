@@ -16,6 +16,7 @@ import { mirrors } from './mirrors.js';
 import { policy } from './policy.js';
 import { million, revocations } from './revocations.js';
 import { sealedEmbedded, sealedServer } from './seals.js';
+import { signIn } from './sign-in.js';
 import { sizing } from './sizing.js';
 import { soak } from './soak.js';
 import { npmStart } from './start.js';
@@ -42,6 +43,8 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['policy', (lab, figures) => policy(lab, figures, 20)],
   ['grants', (lab, figures) => grants(lab, figures, 20)],
   ['grants-24', (lab, figures) => grants(lab, figures, 24)],
+  ['sign-in', (lab, figures) => signIn(lab, figures, 20)],
+  ['sign-in-24', (lab, figures) => signIn(lab, figures, 24)],
   ['logins', (lab, figures) => logins(lab, figures, 20)],
   ['logins-24', (lab, figures) => logins(lab, figures, 24)],
   ['logout', logout],
