@@ -3,6 +3,7 @@ import { hasStatus, post, type Send } from './routes.js';
 import { type Proof, type SecondStep, secondStep } from './second-step.js';
 import { type AuthState, Session } from './session.js';
 
+/** Where the session is kept, and where its token may go. */
 export interface AuthOptions {
   /** The server's public URL. With `embedded`, the path that the app's routes share, such as `/auth`. */
   readonly url: string | URL;
@@ -28,7 +29,7 @@ export interface Auth {
   readonly login: (credentials: object, route?: string) => Promise<SecondStep | undefined>;
   /** Logs in with no username. `sign` passes the options to `navigator.credentials.get`. */
   readonly loginWithPasskey: (sign: (options: object) => Promise<object>) => Promise<void>;
-  /** With `all`, on every device. If the server cannot be told, it rejects, and the session stays. */
+  /** `all` ends the user's other sessions too; an app's route gets it in its body. An outage rejects. */
   readonly logout: (options?: { readonly all?: boolean }) => Promise<void>;
   /** The global `fetch` with the user's token, or with none when signed out. It refuses an origin that was not named. */
   readonly fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;

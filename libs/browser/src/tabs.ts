@@ -25,12 +25,9 @@ export class Tabs<News extends object> {
     if (!this.#isClosed) this.#channel.postMessage(news);
   }
 
-  /** Runs `task` after this tab's earlier ones, and while no other tab runs one. Plain http has no locks to do that. */
+  /** Runs `task` after this tab's earlier ones, and while no other tab runs one. */
   inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
-    const locks = (globalThis as { navigator?: { locks?: Locks } }).navigator?.locks;
-    const turn = this.#lastTurn.then(() =>
-      locks ? (locks.request(this.#name, () => this.#catchUp().then(task)) as Promise<Result>) : task(),
-    );
+    const turn = this.#lastTurn.then(() => this.#withLock(task));
     this.#lastTurn = turn.catch(() => undefined);
     return turn;
   }
@@ -38,6 +35,14 @@ export class Tabs<News extends object> {
   close(): void {
     this.#isClosed = true;
     this.#channel.close();
+  }
+
+  /** Plain http has no locks, and a browser that blocks a site's storage refuses them. The task then runs without. */
+  async #withLock<Result>(task: () => Promise<Result>): Promise<Result> {
+    const locks = (globalThis as { navigator?: { locks?: Locks } }).navigator?.locks;
+    let running: Promise<Result> | undefined;
+    await locks?.request(this.#name, () => (running = this.#catchUp().then(task))).catch(() => undefined);
+    return running ?? task();
   }
 
   /** The lock can arrive before the news of the tab that held it. A message to ourselves arrives after that news. */

@@ -1,22 +1,12 @@
-import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
-import { createServer } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { basename, join } from 'node:path';
 import type { BrowserContext, Page } from 'playwright-core';
-import {
-  type Cluster,
-  eventually,
-  onCleanup,
-  ROOT,
-  startApp,
-  startCluster,
-  tempFolder,
-} from '../../support/index.js';
+import { type Cluster, eventually, ROOT, startApp, startCluster, tempFolder } from '../../support/index.js';
 import { describeWithChromium } from '../console/browser.js';
 import { OtpApp } from '../factors/authenticators.js';
 import { newDataKey } from '../factors/steps.js';
 import { QUICK } from '../issuer/scene.js';
+import { serve } from './provider.js';
 
 const builtFile = (path: string) => readFile(join(ROOT, 'libs/browser/dist', basename(path)));
 
@@ -25,10 +15,7 @@ describeWithChromium('@keymesh/browser', (newContext) => {
   let site: string;
 
   beforeAll(async () => {
-    const server = createServer((_, response) => response.end('<!doctype html><title>An app</title>'));
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    onCleanup(() => server.close().closeAllConnections());
-    site = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+    site = await serve((_, response) => response.end('<!doctype html><title>An app</title>'));
     const env = {
       ...QUICK,
       KEYMESH_CORS_ORIGINS: site,
