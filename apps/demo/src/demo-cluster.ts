@@ -4,6 +4,8 @@ import { guardSettings, Settings } from '@keymesh/settings';
 import { chooseAdmin, DemoAccounts } from './accounts/demo-accounts.js';
 import { randomDataKey, SecretFolder } from './accounts/secret-folder.js';
 import { startMailPrinter } from './mail-printer.js';
+import { invite, registerApp } from './playground/admin-steps.js';
+import { startPlayground } from './playground/playground.js';
 import { type Address, planAddresses, requireFreePorts } from './processes/addresses.js';
 import type { Program, Supervisor } from './processes/supervisor.js';
 import { holdsData } from './redis/given-redis.js';
@@ -123,13 +125,23 @@ export async function startDemoCluster(context: DemoContext): Promise<string> {
   ]);
 
   report('Setting up the policy and the demo users…');
-  const accounts = await new DemoAccounts({
+  const appSecrets = new SecretFolder(join(state.path, 'apps'));
+  const demoAccounts = new DemoAccounts({
     issuerUrl: issuers[0].url,
     signal: context.signal,
     redis: { env: environment(writerSettings), isOwn },
     ...{ settings, admin, passwords, ordersSecrets, report },
-  }).seed();
+    setUpMore: (call) => Promise.all(addresses.apps.map((at) => registerApp(call, at, appSecrets))),
+  });
+  const accounts = await demoAccounts.seed();
   const secret = ordersSecrets.read('client-secret');
   if (!earlierSecret || secret !== earlierSecret) await supervisor.replace(ordersWith(secret));
-  return welcome(addresses, isOwn, accounts, passwords);
+  const playground = await startPlayground({
+    addresses,
+    issuerUrl: settings.url('PUBLIC_URL') ?? issuers[0].url,
+    secrets: appSecrets,
+    // The first account after the admin's has the first of the other roles.
+    invite: (email) => demoAccounts.withAdmin((call) => invite(call, email, accounts[1]?.role ?? '')),
+  });
+  return welcome(addresses, isOwn, accounts, passwords, playground);
 }

@@ -19,11 +19,13 @@ export function welcome(
   hasOwnRedis: boolean,
   accounts: readonly SeededAccount[],
   passwords: SecretFolder,
+  playground: string,
 ): string {
   const urls = [issuers[0].url, issuers[1].url, issuers[2].url] as const;
   return [
     '',
     ...table([
+      ['Try it', playground],
       ['Issuers', urls.join('  ')],
       ['Console', `${urls[0]}/console`],
       ['API', `${urls[0]}/docs`],

@@ -16,6 +16,7 @@ import {
   runProcess,
   startApp,
 } from '../../support/index.js';
+import { type Visit, Visitor } from '../../support/visitor.js';
 import { addTotp, begin, logInWith } from '../factors/steps.js';
 import { type Demo, newDemo } from './demo-process.js';
 import { isAlive } from './process-table.js';
@@ -52,6 +53,21 @@ async function promoteInRedis(username: string) {
 
 const statusAt = async (offset: number, path: string, token: string) =>
   (await request(`${demo.url(offset)}/api/v1/${path}`, { token })).status;
+
+/** One browser, which goes from site to site. It ends at the first page that is no redirect. */
+function browser() {
+  const sites = new Map<string, Visitor>();
+  const at = ({ origin }: URL) =>
+    sites.get(origin) ?? sites.set(origin, new Visitor([{ url: origin }])).get(origin)!;
+  async function arrive(step: Promise<Visit>): Promise<Visit> {
+    const visit = await step;
+    return visit.location ? arrive(at(visit.location).open(visit.location)) : visit;
+  }
+  return {
+    open: (url: string) => arrive(at(new URL(url)).open(url)),
+    submit: (page: Visit, fields = {}) => arrive(at(page.url).submit(page, fields)),
+  };
+}
 
 beforeAll(async () => {
   demo = await (await newDemo()).start();
@@ -92,6 +108,28 @@ describe('at the first start', () => {
     await demo.process.waitForOutput(/^Mail to zoe@example\.com:.*Username: zoë\n {2}\S+&proof=\w{32}\n/ms);
     expect(demo.process.stdout).toContain(link);
     expect(readFileSync(stateFile('logs/issuer-1.log'), 'utf8')).not.toContain('kmo_');
+  });
+
+  test('its page invites a user, whose one login and one logout serve two apps', async () => {
+    const { open, submit } = browser();
+    const page = await open(/^ {2}Try it +(\S+)$/m.exec(demo.process.stdout)![1]!);
+    expect((await submit(page, { email: '<b>' })).alert).toMatch(/email/);
+    expect((await submit(page, { email: 'ann@example.com' })).text).toContain('ann@example.com is invited');
+    const link = await eventually(() => /Mail to ann@[^]*?(http\S+)\n/.exec(demo.process.stdout)![1]!);
+    await submit(await open(link), { password: 'quiet harbour violin 82' });
+
+    const [wiki, tracker] = [demo.url(41), demo.url(42)];
+    for (const app of [wiki, tracker]) {
+      expect((await submit(await open(app))).text).toContain('signed in as ann@example.com');
+      await eventually(async () => expect((await open(app)).text).toContain('It answered 200'));
+    }
+    expect((await submit(await open(wiki))).text).toContain('not signed in');
+    await eventually(async () => expect((await open(tracker)).text).toContain('not signed in'));
+  });
+
+  test("that page takes no other site's form", async () => {
+    const [form, headers] = [{ email: 'max@example.com' }, { origin: 'https://elsewhere.example' }];
+    expect((await request(`${demo.url(40)}/invitations`, { form, headers })).status).toBe(403);
   });
 
   test('a new service joins with the printed Redis address', async () => {
@@ -210,6 +248,14 @@ describe('across restarts', () => {
     expect(await statusAt(10, 'stock', (await api.login(api.admin)).token)).toBe(403);
     expect(demo.process.stdout).toMatch(/demo_local_admin .*changed or disabled/);
     await api.asAdmin('/api/v1/users/demo_local_admin', { method: 'PATCH', json: { disabled: false } });
+  });
+
+  test('the two apps still sign users in', async () => {
+    const { open, submit } = browser();
+    const login = await submit(await open(demo.url(41)));
+    expect((await submit(login, { username: created.username, password: created.password })).text).toContain(
+      `signed in as ${created.username}`,
+    );
   });
 
   test("the restart has sealed nothing, and has renewed the issuers' identity", async () => {

@@ -32,6 +32,8 @@ export interface SeedOptions {
    * is left alone.
    */
   readonly redis: { readonly env: NodeJS.ProcessEnv; readonly isOwn: boolean };
+  /** More to set up, if the admin can log in. */
+  readonly setUpMore?: (call: AdminCall) => Promise<unknown>;
   readonly signal?: AbortSignal;
   readonly report: (line: string) => void;
 }
@@ -40,6 +42,8 @@ interface Answer {
   readonly status: number;
   readonly body: Partial<Record<string, string>>;
 }
+
+export type AdminCall = (method: string, path: string, json?: object) => Promise<Answer>;
 
 interface Login extends Pick<SeededAccount, 'works' | 'needsFactor'> {
   readonly token?: string;
@@ -79,6 +83,22 @@ export class DemoAccounts {
     }
   }
 
+  /** In a session of the admin's that lasts as long as the work. */
+  async withAdmin<Result>(work: (call: AdminCall) => Promise<Result>): Promise<Result> {
+    const { token } = await this.logIn(this.options.admin, 'keymesh');
+    if (!token)
+      throw new Error('The admin has a new password or a second factor, so use the console for this.');
+    try {
+      return await work(this.callWith(token));
+    } finally {
+      await this.send('/api/v1/logout', {}, token);
+    }
+  }
+
+  private callWith(token: string): AdminCall {
+    return (method, path, json) => this.send(path, json, token, method);
+  }
+
   private async createWhatIsMissing(): Promise<SeededAccount[]> {
     const { admin, settings } = this.options;
     const { token, enrolment, ...state } = await this.logInAsAdmin();
@@ -91,7 +111,10 @@ export class DemoAccounts {
         if (role !== SERVICE_ROLE && role !== admin.role) accounts.push(await this.ensureUser(role));
       }
       await this.ensureOrdersClient();
-      if (this.adminToken) await this.send('/api/v1/logout', {}, this.adminToken);
+      if (this.adminToken) {
+        await this.options.setUpMore?.(this.callWith(this.adminToken));
+        await this.send('/api/v1/logout', {}, this.adminToken);
+      }
       return accounts;
     } finally {
       if (borrowsFactor) await this.resetAdmin({ keepFactors: false });
@@ -230,7 +253,7 @@ export class DemoAccounts {
 
   private async send(
     path: string,
-    json: object,
+    json: object | undefined,
     token?: string,
     method = 'POST',
     headers: Record<string, string> = {},

@@ -13,6 +13,9 @@ export interface Addresses {
   readonly inventory: Address;
   readonly orders: Address;
   readonly redis: Address;
+  /** The page on which to try it all, and its two apps. */
+  readonly playground: Address;
+  readonly apps: readonly [Address, Address];
 }
 
 export function planAddresses(host: string, basePort: number): Addresses {
@@ -21,11 +24,17 @@ export function planAddresses(host: string, basePort: number): Addresses {
     const port = basePort + offset;
     return { name, host, port, url: `http://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}` };
   };
+  const local = (name: string, offset: number): Address => {
+    const port = basePort + offset;
+    return { name, host: '127.0.0.1', port, url: `http://127.0.0.1:${port}` };
+  };
   return {
     issuers: [at('issuer-1', 1), at('issuer-2', 2), at('issuer-3', 3)],
     inventory: at('inventory', 10),
     orders: at('orders', 20),
-    redis: { ...at('redis', 79), host: '127.0.0.1', url: `redis://127.0.0.1:${basePort + 79}` },
+    redis: { ...local('redis', 79), url: `redis://127.0.0.1:${basePort + 79}` },
+    playground: local('Try Keymesh', 40),
+    apps: [local('Wiki', 41), local('Tracker', 42)],
   };
 }
 
