@@ -34,7 +34,8 @@ function reserve(port: number) {
  */
 export async function freePort(count = 1) {
   for (;;) {
-    const first = randomInt(10_000, 32_000 - count);
+    // Above 10080, the last of the ports that fetch and browsers refuse to call.
+    const first = randomInt(10_081, 32_000 - count);
     const ports = Array.from({ length: count }, (_, offset) => first + offset);
     if (ports.some((port) => handedOut.has(port))) continue;
     ports.forEach((port) => handedOut.add(port));
