@@ -292,7 +292,7 @@ describe('an authorization request', () => {
     async (fields) => {
       const user = await provider.cluster.createUser();
       const visitor = await provider.loggedIn(user);
-      const first = claimsOf((await provider.signIn(visitor, app)).id_token).auth_time;
+      const first: number = claimsOf((await provider.signIn(visitor, app)).id_token).auth_time;
       await eventually(() => Date.now() / 1000 > first + 1.2);
 
       const { path, verifier } = provider.authorization(app, fields);

@@ -48,7 +48,7 @@ const withoutLoopbackPort = (uri: string): string => uri.replace(LOOPBACK_PORT, 
 /** Compares text, and not parsed URLs: RFC 9700 §4.1.3. */
 export function isRegisteredRedirect(registered: readonly string[], uri: string): boolean {
   const wanted = withoutLoopbackPort(uri);
-  return registered.some((candidate) => withoutLoopbackPort(candidate) === wanted) && URL.canParse(uri);
+  return registered.some((candidate) => withoutLoopbackPort(candidate) === wanted) && URL.parse(uri) !== null;
 }
 
 export function hasRedirectOrigin(registered: readonly string[], origin: string): boolean {

@@ -7,7 +7,7 @@ export const AUTHORIZE_PATH = '/oauth/authorize';
 export const PROMPTS = ['none', 'login', 'select_account', 'consent'];
 
 /** This server's own parameter, with which a browser comes back from the login page. */
-const LOGIN_SINCE = 'keymesh_login_since';
+const LOGIN_SINCE = 'login_since';
 const PARAMETERS = [
   ...['client_id', 'redirect_uri', 'response_type', 'scope', 'state', 'nonce', 'code_challenge'],
   ...['code_challenge_method', 'id_token_hint', 'prompt', 'max_age', 'login_hint', LOGIN_SINCE],
