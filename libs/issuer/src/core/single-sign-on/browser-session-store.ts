@@ -75,10 +75,10 @@ export class BrowserSessionStore {
       store.read((redis) => redis.hget(store.names.sessions(handle), id));
     const json = await read();
     if (json === null) return undefined;
-    // Anyone can spell a cookie that names a record of another sort.
-    const claimed = salvageRecord(json);
-    if (!claimed.browser && claimed.parent === undefined) return undefined;
     const record = await checked.seals.open(place, json);
+    // Anyone can spell a cookie that names a record of another sort.
+    const claimed = record ?? salvageRecord(json);
+    if (!claimed.browser && claimed.parent === undefined) return undefined;
     const times = record && this.timesOf(place, record);
     if (!record || !times) {
       await checked.report(place, 'session');
