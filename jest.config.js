@@ -31,8 +31,11 @@ const project = (displayName, testMatch) => ({
 const SAME_ON_EVERY_SERVER = [
   // Browsers, proxies and terminal output, in front of routes that have tests of their own.
   'console/',
+  'browser/pages',
   'browser/(front-end|journey)',
   'browser/(openid-provider|relying-parties)',
+  'browser/links',
+  'browser/(providers|upstream)',
   'proxies/',
   'cluster/(forward-auth-nginx|alert-rules)',
   'accounts/(api-keys|claims|rights|narrow-requests)',
@@ -60,6 +63,7 @@ const SLOW = [
   '(?!cluster/stored-).*beside-released',
   'browser/(front-end|journey)',
   'browser/relying-parties',
+  'browser/pages-in-chromium',
   'cli/(import-export|import-systems|login|manage\\.)',
   'console/(?!console\\.)',
   'demo/demo-redis',

@@ -8,6 +8,7 @@ import type * as audit from './features/audit/audit.schemas.js';
 import type * as clients from './features/clients/clients.schemas.js';
 import type * as factors from './features/factors/factors.schemas.js';
 import type * as keys from './features/keys/issuers.schemas.js';
+import type * as links from './features/links/links.schemas.js';
 import type * as login from './features/login/login.schemas.js';
 import type * as me from './features/login/me.controller.js';
 import type * as dataLoss from './features/monitoring/data-loss.controller.js';
@@ -17,6 +18,7 @@ import type * as realms from './features/realms/realms.schemas.js';
 import type * as reports from './features/reports/reports.schemas.js';
 import type * as sessions from './features/sessions/sessions.schemas.js';
 import type * as transfer from './features/transfer/transfer.schemas.js';
+import type * as providers from './features/upstream/providers.schemas.js';
 
 /** The path of each field that only one side knows, or whose `Given` value is not `Taken`. `unknown` fits all. */
 type Misfits<Given, Taken, Path extends string = ''> = unknown extends Given | Taken
@@ -64,6 +66,11 @@ export type Contract = [
   None<Exclude<Request<typeof users.userQuery, Api.UserFilter>, '.limit' | '.cursor'>>,
   None<Answer<typeof users.roleList, Api.RoleList>>,
 
+  None<Request<typeof links.linkRequest, Api.LinkRequest>>,
+  None<Answer<typeof links.link, Api.Link>>,
+  None<Request<typeof links.emailChange, Api.EmailChange>>,
+  None<Answer<typeof links.emailChanged, Api.EmailChanged>>,
+
   None<Request<typeof transfer.importBatch, Api.ImportBatch>>,
   None<Answer<typeof transfer.importReport, Api.ImportReport>>,
   None<Answer<typeof transfer.exportPage, Api.Page<Api.ExportedUser>>>,
@@ -90,6 +97,12 @@ export type Contract = [
   None<Answer<typeof clients.clientPage, Api.Page<Api.Client>>>,
   None<Answer<typeof clients.createdClient, Api.CreatedClient>>,
   None<Answer<typeof clients.clientWithSecret, Api.ClientWithSecret>>,
+
+  None<Request<typeof providers.newProvider, Api.NewProvider>>,
+  None<Request<typeof providers.providerChange, Api.ProviderChange>>,
+  None<Answer<typeof providers.providerPage, Api.Page<Api.Provider>>>,
+  None<Answer<typeof providers.providerReencryption, Api.ProviderReencryption>>,
+  None<Answer<typeof providers.providerLinkPage, Api.Page<Api.ProviderLink>>>,
 
   None<Exclude<Request<typeof oauth.tokenRequest, Api.OAuthTokenRequest>, OAuthOnly>>,
   None<Answer<typeof oauth.accessToken, Api.OAuthTokenAnswer>>,

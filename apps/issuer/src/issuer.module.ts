@@ -17,6 +17,7 @@ import { ConsoleModule } from './features/console/console.module.js';
 import { FactorsModule } from './features/factors/factors.module.js';
 import { ForwardAuthModule } from './features/forward-auth/forward-auth.module.js';
 import { KeysModule } from './features/keys/keys.module.js';
+import { LinksModule } from './features/links/links.module.js';
 import { LoginPagesModule } from './features/login-pages/login-pages.module.js';
 import { LoginModule } from './features/login/login.module.js';
 import { MonitoringModule } from './features/monitoring/monitoring.module.js';
@@ -27,6 +28,7 @@ import { RealmsModule } from './features/realms/realms.module.js';
 import { ReportsModule } from './features/reports/reports.module.js';
 import { SessionsModule } from './features/sessions/sessions.module.js';
 import { TransferModule } from './features/transfer/transfer.module.js';
+import { UpstreamModule } from './features/upstream/upstream.module.js';
 
 @Module({
   imports: [
@@ -37,7 +39,9 @@ import { TransferModule } from './features/transfer/transfer.module.js';
     FactorsModule,
     LoginPagesModule,
     AccountPagesModule,
+    LinksModule,
     ApiKeysModule,
+    UpstreamModule,
     TransferModule,
     ClientsModule,
     PolicyModule,

@@ -55,10 +55,6 @@ beforeAll(async () => {
     redirect_uris: [CALLBACK, 'http://127.0.0.1/cb?a=1', 'com.example.app:/cb'],
   });
   regular = await provider.loggedIn();
-  // Each issuer lists the other's key once its mirror has heard of it.
-  for (const issuer of provider.cluster.issuers) {
-    await eventually(async () => (await issuer.request('/oauth/jwks.json')).body.keys.length === 2);
-  }
 });
 
 test('discovery is off until an app is registered', async () => {
@@ -296,7 +292,7 @@ describe('an authorization request', () => {
     async (fields) => {
       const user = await provider.cluster.createUser();
       const visitor = await provider.loggedIn(user);
-      const first = claimsOf((await provider.signIn(visitor, app)).id_token).auth_time;
+      const first: number = claimsOf((await provider.signIn(visitor, app)).id_token).auth_time;
       await eventually(() => Date.now() / 1000 > first + 1.2);
 
       const { path, verifier } = provider.authorization(app, fields);

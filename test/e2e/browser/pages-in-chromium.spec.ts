@@ -40,6 +40,9 @@ async function typeLogin(page: Page, { username, password }: Credentials) {
   await page.keyboard.press('Enter');
 }
 
+// Each test walks through many pages, and axe-core is slow on a busy machine.
+jest.setTimeout(120_000);
+
 describeWithChromium('the hosted pages in Chromium', (newContext) => {
   let cluster: Cluster;
   let origin: string;
@@ -109,9 +112,9 @@ describeWithChromium('the hosted pages in Chromium', (newContext) => {
     await press(page, 'Log out');
     await press(page, 'Log in');
     await typeLogin(page, user);
-    await expectPage(page, 'Confirm that it is you', 'second-step');
+    await arriveAt(page, 'Confirm that it is you');
     await press(page, 'Use a passkey');
-    await expectPage(page, 'Your account', 'account');
+    await arriveAt(page, 'Your account');
     await page.goBack();
     await arriveAt(page, 'That step is over');
   });

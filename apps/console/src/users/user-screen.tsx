@@ -5,16 +5,19 @@ import type { Tagged } from '../api/request.js';
 import { useResource } from '../api/use-resource.js';
 import { ApiKeyList } from '../api-keys/api-key-list.js';
 import { FactorKinds, factorKindsOf, UserFactors } from '../factors/user-factors.js';
+import { ProviderLinks } from '../providers/provider-links.js';
 import { Empty, Loaded } from '../ui/loaded.js';
 import { linkTo } from '../ui/route.js';
 import { Screen } from '../ui/screen.js';
 import { Setting } from '../ui/setting.js';
 import { Time } from '../ui/time.js';
 import { useDialog } from '../ui/use-dialog.js';
+import { hasNoCredential, MakeLink, UserEmail } from './link-dialogs.js';
 import { BrokenAccount, ObstacleRows, UserStatus } from './login-obstacles.js';
 import { SessionList } from './session-list.js';
 import {
   ChangeClaims,
+  ChangeEmail,
   ChangeRole,
   DeleteUser,
   DisableUser,
@@ -32,6 +35,8 @@ const DIALOGS = {
   RenameUser,
   ChangeRole,
   ChangeClaims,
+  ChangeEmail,
+  MakeLink,
   ResetPassword,
   RemovePassword,
   ResetFactors,
@@ -61,6 +66,8 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
   const can = (operation: ServerOperation): boolean =>
     resource.data !== undefined && mayChange(viewer, resource.data, operation);
   const canChange = can('keymesh:users:write');
+  const canLink = (user: User): boolean =>
+    !user.disabled && (canChange || (hasNoCredential(user) && can('keymesh:users:invite')));
   const canUnlock = can('keymesh:users:unlock');
   const canReset = can('keymesh:factors:reset');
   const isInReach = viewer.isAdmin || resource.data?.role !== viewer.roles.admin_role;
@@ -104,6 +111,9 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 <Setting label="Id">
                   <code>{user.id}</code>
                 </Setting>
+                <Setting label="E-mail" action={opener('ChangeEmail', 'Change address')}>
+                  <UserEmail user={user} />
+                </Setting>
                 <Setting label="Role" action={opener('ChangeRole', 'Change role')}>
                   <code>{user.role}</code>
                 </Setting>
@@ -127,9 +137,14 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                 <Setting
                   label="Password"
                   action={
-                    canChange && (
+                    (canChange || canLink(user)) && (
                       <div class="buttons">
                         {user.hash_kind && opener('RemovePassword', 'Remove')}
+                        {opener(
+                          'MakeLink',
+                          hasNoCredential(user) ? 'Invite' : 'Make a reset link',
+                          canLink(user),
+                        )}
                         {opener('ResetPassword', user.hash_kind ? 'Reset password' : 'Set password')}
                       </div>
                     )
@@ -162,6 +177,12 @@ export function UserScreen({ username, viewer }: { username: string; viewer: Vie
                   >
                     <FactorKinds user={user} />
                   </Setting>
+                )}
+                {viewer.may('keymesh:factors:read') && (
+                  <ProviderLinks
+                    username={user.username}
+                    mayUnlink={canReset && user.username !== viewer.username}
+                  />
                 )}
                 <Setting label="Last login">
                   <LastLogin user={user} />

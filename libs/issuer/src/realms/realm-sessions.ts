@@ -19,6 +19,7 @@ import type { SessionRefresh } from '../core/sessions/session-tokens.js';
 import type { IssuedTokens } from '../core/sessions/token-pair.js';
 import type { SessionRules } from '../core/sessions/sessions.scripts.js';
 import type { StoredRecord } from '../core/sessions/stored-record.js';
+import { rethrowAsPartial } from '../storage/failures.js';
 import { RealmApiKeys } from './realm-api-keys.js';
 import {
   assertMayGive,
@@ -165,9 +166,13 @@ export abstract class RealmSessions extends Sessions {
       vouch: subjectIn,
     });
     const countsBothPlaces = limit !== undefined && checked.shards.isKnown(this.realm);
-    const [result, hasEarlier] = await Promise.all([starting, countsBothPlaces && sessions.hasEarlier(sub)]);
+    const [result, hasEarlier] = await Promise.all([
+      starting,
+      countsBothPlaces && sessions.hasEarlier(sub).catch(rethrowAsPartial),
+    ]);
     if (typeof result === 'string') throw realmRefusal(result);
-    if (countsBothPlaces && hasEarlier) await sessions.endEarlierBeyond(sub, limit, this.access.origin ?? {});
+    if (countsBothPlaces && hasEarlier)
+      await sessions.endEarlierBeyond(sub, limit, this.access.origin ?? {}).catch(rethrowAsPartial);
     const answer = answerWith(result);
     if (!single) return answer;
     const { refresh_token, ...withoutRefresh } = answer;

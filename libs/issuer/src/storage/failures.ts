@@ -21,6 +21,12 @@ export function unpublished(): KeymeshError {
   );
 }
 
+/** For a step that follows a write. Its own error might say that nothing was changed. */
+export function rethrowAsPartial(error: unknown): never {
+  const isOutage = error instanceof KeymeshError && error.code === 'unavailable';
+  throw isOutage ? unavailable(`Redis did not complete the request. ${MAYBE_MADE}`) : error;
+}
+
 export function givenUp(): KeymeshError {
   return unavailable(
     'The issuer was paused, and this request may have been given up meanwhile, so nothing was changed.',

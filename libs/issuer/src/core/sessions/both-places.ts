@@ -1,4 +1,4 @@
-import { unavailable } from '../../storage/failures.js';
+import { rethrowAsPartial, unavailable } from '../../storage/failures.js';
 import type { Store } from '../../storage/store.js';
 import type { Shards } from '../shards/shards.js';
 import type { Handover } from './sessions.scripts.js';
@@ -15,14 +15,17 @@ export async function inBothPlaces(
 ): Promise<void> {
   const wasKnown = shards.isKnown(realm);
   const atRegistry: Store['run'] = (script, call) => store.run(script, call);
-  let handover = await change(atRegistry);
-  if (realm === undefined || (!wasKnown && typeof handover !== 'object')) return;
-  if (typeof handover !== 'object') {
-    await shards.renew(realm);
-    handover = await change(atRegistry);
+  const first = await change(atRegistry);
+  if (realm === undefined || (!wasKnown && typeof first !== 'object')) return;
+  try {
+    // With no handover, Redis has lost its record that the realm is sharded.
+    const handover =
+      typeof first === 'object' ? first : await shards.renew(realm).then(() => change(atRegistry));
+    if (typeof handover !== 'object') throw unavailable('Redis keeps losing data.');
+    shards.learn([realm]);
+    const shard = store.shardOf(handle);
+    await change((script, call) => shards.runOn(shard, realm, script, call), handover);
+  } catch (error) {
+    rethrowAsPartial(error);
   }
-  if (typeof handover !== 'object') throw unavailable('Redis keeps losing its record of the sharded realms.');
-  shards.learn([realm]);
-  const shard = store.shardOf(handle);
-  await change((script, call) => shards.runOn(shard, realm, script, call), handover);
 }
