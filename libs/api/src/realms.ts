@@ -6,6 +6,8 @@ import type { SessionItem } from './sessions.js';
 export interface ClientRealm {
   readonly name: string;
   readonly roles: readonly string[];
+  /** Spreads the realm over a Cluster's primaries, from the client's next login. It cannot be undone. */
+  readonly sharded?: boolean;
 }
 
 /** One row of `GET /api/v1/realms`. */
@@ -17,6 +19,8 @@ export interface RealmItem {
   readonly embedded: boolean;
   /** How many clients have it, disabled ones too. */
   readonly clients: number;
+  /** Whether Redis has it on record as sharded. */
+  readonly sharded?: true;
 }
 
 /** `PATCH /api/v1/subjects/{subject}` */

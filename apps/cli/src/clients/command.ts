@@ -19,6 +19,7 @@ interface ClientOptions {
   /** A name, or false for `--no-realm`. */
   readonly realm?: string | false;
   readonly realmRoles?: string[];
+  readonly realmSharded?: true;
   /** These three are false for their `--no-` flags. */
   readonly redirectUri?: string[] | false;
   readonly postLogoutRedirectUri?: string[] | false;
@@ -35,7 +36,8 @@ const COLUMNS: Columns<Client> = {
   AUDIENCES: (client) => client.audiences.join(','),
   EXCHANGE: (client) => (client.may_exchange ? 'yes' : 'no'),
   JWKS: (client) => (client.jwks ? 'yes' : 'no'),
-  REALM: ({ realm }) => realm && `${realm.name} (${realm.roles.join(',')})`,
+  REALM: ({ realm }) =>
+    realm && `${realm.name} (${realm.roles.join(',')})${realm.sharded ? ', sharded' : ''}`,
   STATUS: (client) => (client.seal_broken ? 'broken seal' : client.disabled ? 'disabled' : 'enabled'),
   CREATED: (client) => (client.seal_broken ? undefined : formatTime(client.created_at)),
 };
@@ -57,8 +59,13 @@ async function printClient(command: Command, client: CreatedClient): Promise<voi
   if (client.client_secret) note('Store the secret now: it is not shown again.');
 }
 
-function toRealm(name: ClientOptions['realm'], roles: string[] | undefined): ClientChange['realm'] {
-  if (typeof name === 'string' && roles) return { name, roles };
+function toRealm({
+  realm: name,
+  realmRoles: roles,
+  realmSharded: sharded,
+}: ClientOptions): ClientChange['realm'] {
+  if (typeof name === 'string' && roles) return { name, roles, sharded };
+  if (sharded) throw new CommandError('--realm-sharded needs --realm and --realm-roles.');
   if (typeof name === 'string' || roles) throw new CommandError('Give --realm and --realm-roles together.');
   return name === false ? null : undefined;
 }
@@ -84,18 +91,16 @@ async function toBody({
   audience,
   exchange,
   jwks,
-  realm,
-  realmRoles,
   disable,
   enable,
-  ...login
+  ...rest
 }: ClientOptions): Promise<ClientChange> {
   return {
     role,
     audiences: audience,
     may_exchange: exchange,
-    realm: toRealm(realm, realmRoles),
-    ...toLoginFields(login),
+    realm: toRealm(rest),
+    ...toLoginFields(rest),
     disabled: enable ? false : disable,
     ...(jwks !== undefined && { jwks: jwks === false ? null : await readJwksFile(jwks) }),
   };
@@ -196,6 +201,7 @@ export function registerClients(program: Command): void {
       "let it manage the sessions of this realm's users; it needs the audience keymesh",
     )
     .option('--realm-roles <roles>', 'the roles that it may give them, joined by commas', collectList)
+    .option('--realm-sharded', "spread the realm over a Redis Cluster's primaries, for good")
     .addHelpText(
       'after',
       '\nExamples:\n  keymesh clients create orders --role service --audience inventory\n' +
@@ -214,6 +220,7 @@ export function registerClients(program: Command): void {
       "let it manage the sessions of this realm's users; it needs the audience keymesh",
     )
     .option('--realm-roles <roles>', 'the roles that it may give them, joined by commas', collectList)
+    .option('--realm-sharded', "spread the realm over a Redis Cluster's primaries, for good")
     .option('--no-jwks', 'remove its public keys')
     .option('--no-realm', 'take its realm away')
     .option('--no-redirect-uri', 'stop it logging users in')

@@ -91,6 +91,12 @@ export function ClientFields({ client }: { client?: Client }): VNode {
         hint="The roles that it may give them, separated by commas or spaces."
         defaultValue={client?.realm?.roles.join(', ')}
       />
+      <Checkbox
+        label="Sharded"
+        name="sharded"
+        hint="Spreads the realm over a Redis Cluster's primaries. It cannot be undone."
+        initial={client?.realm?.sharded}
+      />
     </>
   );
 }
@@ -119,7 +125,11 @@ function readLoginFields(values: FormValues): Record<string, unknown> {
 export function readClientFields(values: FormValues, client?: Client): Record<string, unknown> {
   const audiences = readList(values.text('audiences'));
   const logsIn = values.checked('logs_in');
-  const realm = { name: values.text('realm').trim(), roles: readList(values.text('realm_roles')) };
+  const realm = {
+    name: values.text('realm').trim(),
+    roles: readList(values.text('realm_roles')),
+    ...(values.checked('sharded') && { sharded: true }),
+  };
   return {
     role: values.text('role'),
     audiences: logsIn && audiences.length === 0 ? client && [client.client_id] : audiences,

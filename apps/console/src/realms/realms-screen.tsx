@@ -10,12 +10,12 @@ import { Screen } from '../ui/screen.js';
 import { Search } from '../ui/search.js';
 import { SessionList } from '../users/session-list.js';
 
-function servedBy({ embedded, clients }: RealmItem): string {
+function servedBy({ embedded, clients, sharded }: RealmItem): string {
   const ways = [
     embedded && 'Its own issuer',
     clients > 0 && `${clients} ${clients === 1 ? 'client' : 'clients'}`,
   ];
-  return ways.filter(Boolean).join(' and ');
+  return ways.filter(Boolean).join(' and ') + (sharded ? ', sharded' : '');
 }
 
 const COLUMNS: Column<RealmItem>[] = [

@@ -62,7 +62,9 @@ const CLIENT: RecordKind<ClientRecord> = {
       mayExchange: z.boolean(),
       disabled: z.boolean(),
       jwks: z.string(),
-      realm: z.object({ name: z.string(), roles: z.array(z.string()) }).optional(),
+      realm: z
+        .object({ name: z.string(), roles: z.array(z.string()), sharded: z.boolean().optional() })
+        .optional(),
       redirectUris: z.array(z.string()).optional(),
       postLogoutRedirectUris: z.array(z.string()).optional(),
       backchannelLogoutUri: z.string().optional(),

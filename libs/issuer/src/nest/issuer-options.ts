@@ -34,6 +34,8 @@ export interface RealmOptions extends RefreshRules {
   readonly sessionMax?: Duration;
   /** For this long, a refresh token that was just used gives the same successor again. 10s by default. */
   readonly refreshGrace?: Duration;
+  /** Spreads the realm's sessions, tokens, keys and audit entries over a Cluster's primaries. It cannot be undone. */
+  readonly sharded?: boolean;
   /** For `RefreshCookie`. */
   readonly refreshCookie?: RefreshCookieOptions;
   /** For `LoginThrottle`. */
@@ -88,7 +90,7 @@ export const OPTIONS = Symbol('Keymesh issuer options');
 const ALL_DURATIONS = { ...DURATIONS, clockSkew: { fallback: '10s', min: 0, max: MAX_CLOCK_SKEW } } as const;
 const KNOWN_OPTIONS = [
   ...['redis', 'prefix', 'realm', 'roles', 'onRefresh', 'onAudit', 'requestId', 'tokenKid', 'instance'],
-  ...['refreshCookie', 'loginThrottle', 'trust', 'identity'],
+  ...['refreshCookie', 'loginThrottle', 'trust', 'identity', 'sharded'],
   ...['rotateRefreshTokens', 'onRefreshReuse', 'maxSessions'],
   ...Object.keys(ALL_DURATIONS),
   ...Object.keys(KEY_DURATIONS),
@@ -158,6 +160,7 @@ export function checkRealmOptions(options: RealmOptions): void {
     refuse('realm', 'must be 1 to 32 of a-z, 0-9 and dash, and not service or keymesh');
   const problem = rolesProblem(rolesOf(options));
   if (problem) refuse('roles', problem);
+  if (typeof (options.sharded ?? false) !== 'boolean') refuse('sharded', 'must be true or false');
   const rulesProblem = refreshRulesProblem(options);
   if (rulesProblem) throw new KeymeshError('invalid_request', `KeymeshIssuerModule: ${rulesProblem}.`);
 }
@@ -223,6 +226,7 @@ export function toEngineOptions(options: KeymeshIssuerOptions): EngineOptions {
     redis,
     prefix,
     realm,
+    sharded: options.sharded,
     trust: parseGiven('trust', options.trust, (value) => Trust.parse(value)),
     identity: parseGiven('identity', options.identity, (value) => Identity.parse(value)),
     tokenKid,

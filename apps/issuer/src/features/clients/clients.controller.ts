@@ -38,7 +38,7 @@ import {
 function versionOfClient(client: ClientRecord): string {
   const { uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm } = client;
   const fields = [uid, createdAt, role, audiences, mayExchange, disabled, jwks, realm?.name, realm?.roles];
-  return versionOf([...fields, describeLogin(client)]);
+  return versionOf([...fields, realm?.sharded, describeLogin(client)]);
 }
 
 function describeLogin(client: ClientRecord): Partial<Client> | undefined {
@@ -149,7 +149,7 @@ export class ClientsController {
       may_exchange: mayExchange,
       disabled,
       jwks: jwks ? (JSON.parse(jwks) as unknown) : undefined,
-      realm: realm && { name: realm.name, roles: [...realm.roles] },
+      realm: realm && { name: realm.name, roles: [...realm.roles], sharded: realm.sharded },
       ...describeLogin(record),
       created_at: createdAt,
       previous_secret_expires_at: this.clients.overlapsOf(record).at(-1)?.until,

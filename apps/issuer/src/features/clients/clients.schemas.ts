@@ -33,6 +33,10 @@ const realm = z
         const message = rolesProblem(roles);
         if (message) context.addIssue({ code: 'custom', message });
       }),
+    sharded: z
+      .boolean()
+      .optional()
+      .describe("Spreads the realm over a Cluster's primaries. It cannot be undone"),
   })
   .describe('Lets the client manage the sessions of this realm, with these roles');
 

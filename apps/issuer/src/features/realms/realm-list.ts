@@ -6,7 +6,10 @@ import { allClients } from '../clients/clients.js';
 export async function listRealms(engine: Engine): Promise<Page<RealmItem>> {
   const { store } = engine;
   const realms = new Map<string, RealmItem>();
-  const recorded = await store.read((redis) => redis.hgetall(store.names.of('realm-roles')));
+  const [recorded, sharded] = await Promise.all([
+    store.read((redis) => redis.hgetall(store.names.of('realm-roles'))),
+    engine.shards.realms(),
+  ]);
   for (const [name, roles] of Object.entries(recorded)) {
     realms.set(name, { name, roles: roles.match(/\S+/g) ?? [], embedded: true, clients: 0 });
   }
@@ -20,6 +23,9 @@ export async function listRealms(engine: Engine): Promise<Page<RealmItem>> {
       embedded,
       clients: clients + 1,
     });
+  }
+  for (const name of sharded) {
+    realms.set(name, { name, roles: [], embedded: false, clients: 0, ...realms.get(name), sharded: true });
   }
   return {
     items: [...realms.values()].sort((one, other) => (one.name < other.name ? -1 : 1)),

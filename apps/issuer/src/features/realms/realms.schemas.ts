@@ -77,6 +77,7 @@ export const realmPage = pageOf(
     roles: z.array(z.string()),
     embedded: z.boolean().describe('Whether an app has run an issuer of its own for it'),
     clients: z.number(),
+    sharded: z.literal(true).optional().describe('Whether Redis has it on record as sharded'),
   }),
 );
 

@@ -87,6 +87,7 @@ export class Realms {
         ...rules,
         realm: realm.name,
         roles: realm.roles,
+        sharded: realm.sharded,
         origin,
         clientUid: client?.uid,
         vouchForClient: this.vouchForClient,
