@@ -75,7 +75,7 @@ export class Engine {
       return Math.min(Math.max(now + options.tokenTtl, mirror.latestKeyExpiry), now + DURATIONS.tokenTtl.max);
     };
     this.shards = new Shards(store, mirror);
-    this.audit = new AuditTrail(store, options.log);
+    this.audit = new AuditTrail(store, options.log, this.shards);
     this.brokenSeals = new BrokenSeals(this.audit, options);
     this.alarms = new TrustAlarms(store);
     this.policies = new PolicyStore(options, store, mirror);

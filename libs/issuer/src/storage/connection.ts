@@ -30,6 +30,7 @@ export class Connection extends EventEmitter<{
   queuedLogouts: [];
   revoked: [ids: string[], until: number];
   audited: [entryId: string, connection: object];
+  auditedOnShard: [entryId: string, connection: Redis, shard: Shard];
 }> {
   readonly names: Names;
   readonly clocks: Clocks;

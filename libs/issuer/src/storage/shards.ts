@@ -1,3 +1,4 @@
+import { COUNTS } from '../base/options.js';
 import { Names } from './names.js';
 
 /**
@@ -39,4 +40,9 @@ export function shardsUnder(prefix: string): Shard[] {
 /** A handle is a digest, so its first byte is as good as random. */
 export function shardIndexOf(handle: string): number {
   return (Buffer.from(handle.slice(0, 2), 'base64url')[0] ?? 0) % SHARD_COUNT;
+}
+
+/** Twice its share, since subjects do not spread exactly evenly. */
+export function auditLimitOfShard(limit: number): number {
+  return Math.max(Math.ceil((2 * limit) / SHARD_COUNT), COUNTS.auditLimit.min);
 }

@@ -9,7 +9,7 @@ import { Connection } from './connection.js';
 import { givenUp, unconfirmed, unpublished } from './failures.js';
 import { publishRevocations, type Revocations, revocationsIn } from './outbox.scripts.js';
 import type { Script } from './script.js';
-import type { Shard } from './shards.js';
+import { auditLimitOfShard, type Shard } from './shards.js';
 import { SharedRun } from './shared-run.js';
 
 /** No script runs later than this after it was sent. Else it could undo a change that was acknowledged since. */
@@ -134,7 +134,8 @@ export class Store extends Connection {
       for (const { ids, until } of effects.revoked ?? []) this.emit('revoked', ids, until);
       if (effects.hasQueuedLogouts) this.emit('queuedLogouts');
       if (effects.audit && effects.auditId) {
-        if (!call.shard) this.emit('audited', effects.auditId, redis);
+        if (call.shard) this.emit('auditedOnShard', effects.auditId, redis, call.shard);
+        else this.emit('audited', effects.auditId, redis);
         if (!call.isChore) this.tracing.annotate('event', effects.audit.event);
         this.options.log.audit(effects.audit);
       }
@@ -176,7 +177,7 @@ export class Store extends Connection {
       JSON.stringify(args),
       names.registry.events,
       entry,
-      options.auditLimit,
+      shard ? auditLimitOfShard(options.auditLimit) : options.auditLimit,
       Math.round(serverNow + DEADLINE_MS),
       clocks.past(),
       clocks.trustedNow() ?? '',

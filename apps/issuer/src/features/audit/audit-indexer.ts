@@ -12,6 +12,6 @@ export class AuditIndexer extends Chore {
   }
 
   protected work(): Promise<unknown> {
-    return this.trail.search.index.advance(ENTRIES_A_RUN);
+    return this.trail.advanceIndex(ENTRIES_A_RUN);
   }
 }

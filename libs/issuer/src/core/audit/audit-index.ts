@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
 import { indexEntries } from './audit.scripts.js';
 
@@ -36,8 +37,12 @@ function boundOf(term: string, bound: string): string {
 export class AuditIndex {
   private readonly keys: Record<'index' | 'progress', string>;
 
-  constructor(private readonly store: Store) {
-    this.keys = { index: store.names.of('audit-index'), progress: store.names.of('audit-index-progress') };
+  constructor(
+    private readonly store: Store,
+    private readonly shard?: Shard,
+  ) {
+    const { names } = shard ?? store;
+    this.keys = { index: names.of('audit-index'), progress: names.of('audit-index-progress') };
   }
 
   /** Indexes up to about this many new entries. True if none is left. */
@@ -47,6 +52,7 @@ export class AuditIndex {
         await this.store.run(indexEntries, {
           keys: this.keys,
           args: { batch: BATCH, aheadMs: ID_SLACK_MS.ahead },
+          shard: this.shard,
         })
       )
         return true;
@@ -56,15 +62,17 @@ export class AuditIndex {
 
   /** The first ids in the range that have any of these terms. Some may have been trimmed from the trail. */
   async ids(terms: readonly string[], { low, high, oldestFirst }: IdRange, count: number): Promise<string[]> {
-    const members = await this.store.read((redis) =>
-      Promise.all(
-        terms.map((term) => {
-          const [min, max] = [boundOf(term, low), boundOf(term, high)];
-          return oldestFirst
-            ? redis.zrangebylex(this.keys.index, min, max, 'LIMIT', 0, count)
-            : redis.zrevrangebylex(this.keys.index, max, min, 'LIMIT', 0, count);
-        }),
-      ),
+    const members = await Promise.all(
+      terms.map((term) => {
+        const [min, max] = [boundOf(term, low), boundOf(term, high)];
+        return this.store.read(
+          (redis) =>
+            oldestFirst
+              ? redis.zrangebylex(this.keys.index, min, max, 'LIMIT', 0, count)
+              : redis.zrevrangebylex(this.keys.index, max, min, 'LIMIT', 0, count),
+          this.shard,
+        );
+      }),
     );
     const padded = [...new Set(members.flat().map(paddedIdOf))].sort();
     return (oldestFirst ? padded : padded.reverse()).slice(0, count).map(unpad);
@@ -74,7 +82,7 @@ export class AuditIndex {
   async having(term: string, ids: string[]): Promise<string[]> {
     if (ids.length === 0) return ids;
     const members = ids.map((id) => memberOf(term, id));
-    const scores = await this.store.read((redis) => redis.zmscore(this.keys.index, members));
+    const scores = await this.store.read((redis) => redis.zmscore(this.keys.index, members), this.shard);
     return ids.filter((_, index) => scores[index] !== null);
   }
 

@@ -1,11 +1,13 @@
 import type { AuditItem, Page } from '@keymesh/api';
+import type { KeymeshError } from '@keymesh/token';
 import { unavailable } from '../../storage/failures.js';
+import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
 import { AuditIndex, eventTerm, ID_SLACK_MS, type IdRange, userTerm } from './audit-index.js';
 
 /** A few seconds of work. Only a trail that no issuer has indexed yet has so many waiting. */
-const MAX_CATCH_UP = 200_000;
-const LAST_SEQUENCE = '9'.repeat(16);
+export const MAX_CATCH_UP = 200_000;
+export const LAST_SEQUENCE = '9'.repeat(16);
 const WIDE_STEP = 200;
 
 export interface AuditRange {
@@ -29,17 +31,22 @@ function toItem([id, [, json = '{}', , time = id]]: Row): AuditItem {
   return { id, time: new Date(parseInt(time)).toISOString(), ...entry };
 }
 
-/** Reads the entries that a filter picks, and next to no others. */
+export const stillIndexing = (): KeymeshError => unavailable('The audit trail is still being indexed.');
+
+/** Reads the entries of one stream that a filter picks, and next to no others. */
 export class AuditSearch {
   readonly index: AuditIndex;
 
-  constructor(private readonly store: Store) {
-    this.index = new AuditIndex(store);
+  constructor(
+    private readonly store: Store,
+    private readonly shard?: Shard,
+  ) {
+    this.index = new AuditIndex(store, shard);
   }
 
   async list(query: AuditRange): Promise<Page<AuditItem>> {
     if ((query.user ?? query.event) !== undefined && !(await this.index.advance(MAX_CATCH_UP))) {
-      throw unavailable('The audit trail is still being indexed.');
+      throw stillIndexing();
     }
     return this.listIndexed(query);
   }
@@ -82,21 +89,24 @@ export class AuditSearch {
     range: IdRange,
     count: number,
   ): Promise<{ rows: Row[]; last?: string }> {
-    const stream = this.store.names.audit;
+    const { store, shard } = this;
+    const stream = (shard ?? store).names.audit;
     const leading = users.length > 0 || !event ? users : [event];
     if (leading.length === 0) {
       const { low, high, oldestFirst } = range;
-      const rows = await this.store.read((redis) =>
-        oldestFirst
-          ? redis.xrange(stream, low, high, 'COUNT', count)
-          : redis.xrevrange(stream, high, low, 'COUNT', count),
+      const rows = await store.read(
+        (redis) =>
+          oldestFirst
+            ? redis.xrange(stream, low, high, 'COUNT', count)
+            : redis.xrevrange(stream, high, low, 'COUNT', count),
+        shard,
       );
       return { rows, last: rows[count - 1]?.[0] };
     }
     const ids = await this.index.ids(leading, range, count);
     const wanted = event && users.length > 0 ? await this.index.having(event, ids) : ids;
-    const rows = await this.store.read((redis) =>
-      Promise.all(wanted.map((id) => redis.xrange(stream, id, id))),
+    const rows = await Promise.all(
+      wanted.map((id) => store.read((redis) => redis.xrange(stream, id, id), shard)),
     );
     return { rows: rows.flat(), last: ids[count - 1] };
   }

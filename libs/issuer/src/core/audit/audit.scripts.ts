@@ -1,4 +1,5 @@
 import { Script } from '../../storage/script.js';
+import CLOSE_TRAIL from './lua/close-trail.lua.js';
 import INDEX_ENTRIES from './lua/index-entries.lua.js';
 import RECORD_ONCE from './lua/record-once.lua.js';
 import RECORD from './lua/record.lua.js';
@@ -10,6 +11,12 @@ export const recordOnce = new Script<
   { readonly name: string; readonly rememberMs: number; readonly kind: string; readonly maxAnHour: number },
   boolean
 >({ keys: [], lua: [RECORD_ONCE] });
+
+export const closeTrail = new Script<never, { readonly untilMs: number }, string>({
+  keys: [],
+  allowOom: true,
+  lua: [CLOSE_TRAIL],
+});
 
 export const indexEntries = new Script<
   'index' | 'progress',

@@ -1,8 +1,10 @@
 import type { DataLoss } from '@keymesh/api';
 import { Script } from '../../storage/script.js';
 import ACKNOWLEDGE_LOSS from './lua/acknowledge-loss.lua.js';
+import CHECK_ENTRY from './lua/check-entry.lua.js';
 import CHECK_HISTORY from './lua/check-history.lua.js';
 import LOSS_RECORD from './lua/loss-record.lua.js';
+import LOST_ENTRIES from './lua/lost-entries.lua.js';
 import READ_LOSS from './lua/read-loss.lua.js';
 
 /** The value of `data-loss`: the latest one. */
@@ -30,13 +32,20 @@ interface CheckArgs {
   readonly checkedMs: number;
   readonly known?: LossRecord;
   readonly suspected?: 'evicted' | 'restored';
+  readonly lostOnShardSinceMs?: number;
   readonly id: string;
 }
 
 export const checkHistory = new Script<'loss', CheckArgs, History>({
   keys: ['loss'],
   allowOom: true,
-  lua: [LOSS_RECORD, CHECK_HISTORY],
+  lua: [LOSS_RECORD, LOST_ENTRIES, CHECK_HISTORY],
+});
+
+export const checkEntry = new Script<never, { readonly id: string }, boolean>({
+  keys: [],
+  allowOom: true,
+  lua: [LOST_ENTRIES, CHECK_ENTRY],
 });
 
 export const readLoss = new Script<'loss', object, { readonly loss?: LossRecord }>({

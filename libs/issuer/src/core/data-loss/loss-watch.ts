@@ -11,6 +11,7 @@ import {
   type LossRecord,
   readLoss,
 } from './data-loss.scripts.js';
+import { ShardLosses } from './shard-losses.js';
 
 const WHAT_HAPPENED: Record<DataLoss['cause'], string> = {
   emptied: 'Redis was emptied, and has lost every account, client and session.',
@@ -44,11 +45,13 @@ export class LossWatch {
   /** Its first since a check, for when that found no entry. A flush leaves the connection open. */
   private firstWritten: string | undefined;
   private evictions = 0;
+  private readonly onShards: ShardLosses;
 
   constructor(
     private readonly store: Store,
     private readonly log: EngineLog,
   ) {
+    this.onShards = new ShardLosses(store);
     store.on('audited', (id, connection) => {
       this.written.set(connection, id);
       this.firstWritten ??= id;
@@ -70,6 +73,7 @@ export class LossWatch {
   async review(evictions: number, reportsEvictions: boolean): Promise<void> {
     await this.check(reportsEvictions && evictions > this.evictions ? 'evicted' : undefined);
     this.evictions = evictions;
+    this.onShards.checkSoon();
   }
 
   /** No issuer runs during a restore, so none could notice it. */
@@ -99,14 +103,17 @@ export class LossWatch {
   private async check(suspected?: 'evicted' | 'restored'): Promise<void> {
     const { lastEntry = this.firstWritten, checkedMs = 0, loss: known } = this.history ?? {};
     const entries = [...this.written.values(), ...(lastEntry ? [lastEntry] : [])];
+    const { lostSinceMs } = this.onShards;
     const history = await this.store.run(checkHistory, {
       keys: this.keys(),
-      args: { entries, checkedMs, known, suspected, id: randomUUID() },
+      args: { entries, checkedMs, known, suspected, lostOnShardSinceMs: lostSinceMs, id: randomUUID() },
       audit: { event: 'data_loss.noticed', share: 'change' },
       harmlessIfLate: true,
       isChore: true,
     });
     this.history = history;
+    if (suspected === undefined && this.onShards.lostSinceMs === lostSinceMs)
+      this.onShards.lostSinceMs = undefined;
     if (lastEntry !== undefined) this.firstWritten = undefined;
     for (const [connection, id] of this.written) {
       if (entries.includes(id) || compareIds(id, history.lastEntry ?? '') <= 0)

@@ -6,7 +6,7 @@
 --   shard, which is nil in the registry's slot, and on a shard holds the call's `facts`
 --   get_json(key)
 --   revoke(ids, exp) for ids whose last token expires at exp
---   audit(changes), which records the caller's audit entry, with any fields changed
+--   audit(changes), which records the caller's audit entry, with any fields changed; advance_audit_time(ms)
 --   the functions of expiring.lua, and the constants of script.ts
 
 local args, events, effects = cjson.decode(ARGV[1]), ARGV[2], {}
@@ -58,12 +58,27 @@ local function revoke(ids, exp)
   table.insert(effects.revoked, { ids = ids, ['until'] = score })
 end
 
+-- Shards' entries are read as one trail, in the order of their ids. So those go by the registry's clock, and never
+-- back behind a time that was written or read. `ms` is such a time, and the latest is returned.
+local function advance_audit_time(ms)
+  local latest = tonumber(redis.call('HGET', keys.expiring, 'audit-time')) or 0
+  if ms > latest then redis.call('HSET', keys.expiring, 'audit-time', ms) end
+  return math.max(ms, latest)
+end
+
+local function append_entry(json)
+  local ms = shard and advance_audit_time(redis_ms())
+  local id = ms and redis.pcall('XADD', keys.audit, string.format('%d-*', ms), 'entry', json, 'time', now_ms())
+  if type(id) == 'string' then return id end
+  -- An id holds a time too, but never goes back after Redis's clock has been ahead.
+  return redis.call('XADD', keys.audit, '*', 'entry', json, 'time', now_ms())
+end
+
 -- Each kind of event has its own share of the stream, so a flood of one cannot push out another.
 local function audit(changes)
   effects.audit = cjson.decode(ARGV[3])
   for field, value in pairs(changes or {}) do effects.audit[field] = value end
-  -- An id holds a time too, but never goes back after Redis's clock has been ahead.
-  local id = redis.call('XADD', keys.audit, '*', 'entry', cjson.encode(effects.audit), 'time', now_ms())
+  local id = append_entry(cjson.encode(effects.audit))
   effects.auditId = id
   local excess = redis.call('RPUSH', keys.audit_index, id) - tonumber(ARGV[4])
   if excess > 0 then

@@ -2,42 +2,15 @@
 -- Every change writes an audit entry, so the entry's id stands for the change and all before it.
 -- keys:   loss
 -- args:   entries, the ids; checkedMs and known?, the record, from the issuer's last check; suspected?, a cause that
---         it has learnt of otherwise; id, for a new record
--- uses:   loss-record.lua
+--         it has learnt of otherwise; lostOnShardSinceMs?, when it last saw a change that a shard now lacks; id, for a
+--         new record
+-- uses:   loss-record.lua, lost-entries.lua
 -- result: a History
 
-local function is_before(id, other)
-  local ms, sequence = id:match('(%d+)-(%d+)')
-  local other_ms, other_sequence = other:match('(%d+)-(%d+)')
-  if ms ~= other_ms then return tonumber(ms) < tonumber(other_ms) end
-  return tonumber(sequence) < tonumber(other_sequence)
-end
-
--- Empty with no stream, and nil where a host refuses the command.
-local function describe_trail()
-  local fields, trail = redis.pcall('XINFO', 'STREAM', keys.audit), {}
-  if fields.err and redis.call('EXISTS', keys.audit) == 1 then return nil end
-  for i = 1, #fields, 2 do trail[fields[i]] = fields[i + 1] end
-  return trail
-end
-
 local trail = describe_trail()
-
-local function may_be_trimmed(id)
-  if not is_before(trail['max-deleted-entry-id'] or '0-0', id) then return true end
-  -- An operator's XTRIM leaves no such mark, but the trail then holds fewer entries than it was given.
-  if trail['entries-added'] == trail.length then return false end
-  return is_before(id, trail[trail.length > 0 and 'recorded-first-entry-id' or 'last-generated-id'])
-end
-
-local function is_lost(id)
-  if not trail or id == trail['last-generated-id'] or may_be_trimmed(id) then return false end
-  return #redis.call('XRANGE', keys.audit, id, id) == 0
-end
-
 local loss, lost = get_loss(), nil
 for _, id in ipairs(args.entries) do
-  if is_lost(id) and (not lost or is_before(id, lost)) then lost = id end
+  if is_lost(trail, id) and (not lost or is_before(id, lost)) then lost = id end
 end
 local noticed_ms, known_ms = loss and loss.noticedMs or 0, args.known and args.known.noticedMs or 0
 -- Another issuer has recorded it since this one last looked. A record that came back with a backup is older.
@@ -51,6 +24,8 @@ if args.suspected then
 elseif lost and not is_recorded then
   local kept = redis.call('XREVRANGE', keys.audit, lost, '-', 'COUNT', 1)[1]
   cause, kept_ms = kept and 'rolled_back' or 'emptied', kept and tonumber(kept[2][4] or kept[1]:match('%d+'))
+elseif args.lostOnShardSinceMs and noticed_ms < args.lostOnShardSinceMs then
+  cause = 'rolled_back'
 end
 
 if cause then
