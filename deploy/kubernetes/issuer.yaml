@@ -32,7 +32,7 @@ spec:
             matchLabels: { app.kubernetes.io/name: keymesh-issuer }
       containers:
         - name: issuer
-          image: registry.example.com/keymesh:0.1.0
+          image: registry.example.com/keymesh:0.3.0
           ports:
             - { name: http, containerPort: 3000 }
           env:
