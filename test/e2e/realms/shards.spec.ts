@@ -237,9 +237,13 @@ describe.each(['without', 'with'])('a sharded realm, %s trust', (mode) => {
 
   test('ends again what a failover of its shard has brought back', async () => {
     const proxy = await startProxy(server);
-    const shop = (await sharded({ redis: proxy.url })).shop();
+    const issuer = await sharded({ redis: proxy.url });
+    const [shop, { clocks }] = [issuer.shop(), issuer.engine.store];
     const kept = await start(shop);
     await Promise.all([start(shop), createKey(shop), issueLink(shop)]);
+    // A cut-off reaches only as far as every clock has got.
+    const made = clocks.scriptNow();
+    await eventually(() => clocks.past() > made);
     const rollBack = await snapshotShard();
     await shop.endAll(subject, { except: kept.session_id });
     proxy.cut();
@@ -286,6 +290,20 @@ describe.each(['without', 'with'])('a sharded realm, %s trust', (mode) => {
       ]);
     }
   });
+});
+
+test('a ban that cannot reach the shard fails, and does not say that nothing was changed', async () => {
+  const old = (await startIssuer({ realm: 'shop' })).shop();
+  await start(old);
+  const user = randomUUID();
+  await redis.acl('SETUSER', user, 'on', '>secret', `~${prefix}*`, '&*', '+@all');
+  const url = server.url.replace('//', `//${user}:secret@`);
+  const shop = (await startIssuer({ realm: 'shop', sharded: true, redis: url })).shop();
+  await expect(shop.endAll(subject)).rejects.toMatchObject({
+    code: 'unavailable',
+    message: expect.stringContaining('may or may not'),
+  });
+  expect(await idsFromBefore()).toEqual([]);
 });
 
 test('the grace period stands still while a shard, or every issuer of the realm, is out', async () => {

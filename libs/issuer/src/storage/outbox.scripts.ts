@@ -23,5 +23,8 @@ export function revocationsIn(outbox: readonly string[]): Revocations[] {
     group.ids.push(id);
     byEnd.set(until, group);
   }
-  return [...byEnd.values()];
+  // A cut-off comes last. Heard before the sids that go with it, it would make issuers look for lost sessions.
+  const rank = (id: string): number => Number(id.startsWith('before:'));
+  for (const { ids } of byEnd.values()) ids.sort((a, b) => rank(a) - rank(b));
+  return [...byEnd.values()].sort((a, b) => a.until - b.until);
 }

@@ -5,14 +5,14 @@
 -- args:   realm, isNew, looksForReleased, hasReconnected
 -- result: { facts?, hasReleased }, with no facts if a new realm must wait for released issuers to stop
 
--- Those of other realms never touch this one's subjects.
+-- Those of other realms never touch this one's subjects. One that has gone silent may only be paused.
 local function is_released_issuer_running()
   for _, json in ipairs(redis.call('HVALS', keys.issuers)) do
     local peer = read_record(json)
-    local is_live = peer and not peer.stopped and age_of(peer.seenMs) <= LIVE_MS
+    local is_live = peer and not peer.stopped and age_of(peer.seenMs) <= FORGET_MS
     if is_live and not peer.knowsShards and (peer.realm or args.realm) == args.realm then return true end
   end
-  return age_of(chores['legacy-seen']) <= LIVE_MS
+  return age_of(chores['legacy-seen']) <= FORGET_MS
 end
 
 local now, kind = now_ms(), redis.call('TYPE', keys.changes).ok
