@@ -10,7 +10,8 @@ const markdownIn = (folder: string) =>
     .map((file) => join(folder, file));
 
 export const PAGES = [
-  'README.md',
+  ...readdirSync(ROOT).filter((file) => file.endsWith('.md')),
+
   ...markdownIn('docs'),
   ...markdownIn('deploy'),
   ...readdirSync(join(ROOT, 'libs')).map((lib) => join('libs', lib, 'README.md')),
