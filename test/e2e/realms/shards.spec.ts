@@ -24,7 +24,7 @@ afterEach(async () => {
 type Shop = ReturnType<TestEngine['shop']>;
 const start = async (at: Shop, more: object = {}) => {
   const pair = await at.start({ subject, role: 'customer', ...more });
-  return { ...pair, refresh_token: pair.refresh_token!, sid: claimsOf(pair.token).sid as string };
+  return { ...pair, sid: claimsOf(pair.token).sid as string };
 };
 const createKey = (at: Shop, more: object = {}) =>
   at.apiKeys.create({ subject, role: 'customer', name: 'CI', ...more });
