@@ -29,7 +29,7 @@ COPY --from=build /built ./
 # A new volume takes its owner from the folder that it is mounted on.
 RUN chmod a+rX package.json package-lock.json libs libs/* libs/*/package.json \
  && mkdir /run/keymesh && cd /run/keymesh \
- && install -d -o node -g node generated passwords root public redis sentinel issuer inventory orders
+ && install -d -o node -g node generated passwords root public redis sentinel cluster issuer inventory orders
 USER 1000:1000
 EXPOSE 3000
 HEALTHCHECK --interval=5s --timeout=5s --start-period=120s --retries=3 \

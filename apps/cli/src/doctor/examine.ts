@@ -6,12 +6,13 @@ import { ApiError } from '../api/http.js';
 import { CommandError } from '../errors/command-error.js';
 import { checkPassword, checkServiceUser, checkWriters } from './access-checks.js';
 import { checkIssuerClocks, checkOwnClock } from './clock-checks.js';
-import { failed, type Finding, ok, type Outcome, skipped, warning } from './finding.js';
+import { failed, type Finding, ok, type Outcome, skipped, unanswered, warning } from './finding.js';
 import { checkPolicy } from './policy-checks.js';
 import { openRedis } from './redis-access.js';
 import { listUsers, type RedisUsers } from './redis-users.js';
 import { checkFormat, checkHeartbeat } from './registry-checks.js';
 import { checkReplicas, checkScripts, checkServer } from './server-checks.js';
+import { examineShards } from './shard-checks.js';
 import { checkDataLoss, checkEviction, checkPersistence, checkReplay } from './storage-checks.js';
 import { examineTrust } from './trust-checks.js';
 
@@ -65,16 +66,11 @@ async function examineRedis(
     };
     const { remoteAddress = '', remotePort = 0 } = client.stream;
     const findings = [{ check: 'redis', ...ok(`Connected to ${remoteAddress} port ${remotePort}.`) }];
-    for (const check of REDIS_CHECKS) {
-      const outcome = await checks[check]().catch((error: unknown) =>
-        failed(
-          `Redis gave no usable answer: ${(error as Error).message}`,
-          'Check KEYMESH_REDIS_URL, and the log of Redis.',
-        ),
-      );
-      findings.push({ check, ...outcome });
-    }
-    return findings;
+    for (const check of REDIS_CHECKS) findings.push({ check, ...(await checks[check]().catch(unanswered)) });
+    const shards = await examineShards(client, { redis, prefix, clockSkew, waitReplicas, hasTrust }).catch(
+      (error: unknown) => [{ check: 'shards', ...unanswered(error) }],
+    );
+    return [...findings, ...shards];
   } finally {
     await link.close();
   }

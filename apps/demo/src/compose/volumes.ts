@@ -8,6 +8,6 @@ export function volume(
 }
 
 /** These servers run as another user than the job that writes their files. */
-export function serverVolume(name: 'redis' | 'sentinel'): SecretFolder {
+export function serverVolume(name: 'redis' | 'sentinel' | 'cluster'): SecretFolder {
   return new SecretFolder(`/run/keymesh/${name}`, 0o644);
 }

@@ -1,4 +1,5 @@
 // The first job of `docker compose up`. With the Sentinels' host names as arguments, it prepares the HA overlay.
+// With --cluster and the nodes' host names, it prepares the Cluster overlay.
 import { DEFAULT_PREFIX } from '@keymesh/registry';
 import { aclUser, issuerRules, LOCKED_DEFAULT_USER, serviceRules } from '@keymesh/registry/acl';
 import { Settings } from '@keymesh/settings';
@@ -14,13 +15,15 @@ const SENTINEL_RULES =
 const DISCOVERY_RULES =
   'resetchannels &+switch-master -@all +hello +ping +subscribe +sentinel|get-master-addr-by-name +sentinel|sentinels';
 
-const sentinels = process.argv.slice(2);
+const hosts = process.argv.slice(2);
+const [nodes, sentinels] = hosts[0] === '--cluster' ? [hosts.slice(1), []] : [[], hosts];
 const generated = volume('generated');
 const passwordOf = (user: string): string => generated.readOrGenerate(`redis-${user}`);
 const user = (name: string, rules: string): string => aclUser(name, passwordOf(name), rules);
 
 function redisUrl(name: string): string {
   const credentials = `${name}:${passwordOf(name)}`;
+  if (nodes.length > 0) return `redis+cluster://${credentials}@${nodes.join(',')}`;
   if (sentinels.length === 0) return `redis://${credentials}@redis:6379`;
   const discovery = `sentinelUsername=discovery&sentinelPassword=${passwordOf('discovery')}`;
   return `redis+sentinel://${credentials}@${sentinels.join(',')}/keymesh?${discovery}`;
@@ -33,12 +36,21 @@ const redisUsers = [
   user('service', serviceRules(DEFAULT_PREFIX)),
 ];
 
-if (sentinels.length > 0) {
-  redisUsers.push(user('replica', REPLICA_RULES), user('sentinel', SENTINEL_RULES));
+if (hosts.length > 0) {
+  redisUsers.push(user('replica', REPLICA_RULES));
   serverVolume('redis').write(
     'replication.conf',
     `masteruser replica\nmasterauth ${passwordOf('replica')}\n`,
   );
+}
+
+if (nodes.length > 0) {
+  redisUsers.push(user('operator', '~* &* +@all'));
+  serverVolume('cluster').write('password', passwordOf('operator'));
+}
+
+if (sentinels.length > 0) {
+  redisUsers.push(user('sentinel', SENTINEL_RULES));
   const sentinelUsers = [
     'user default off\n',
     aclUser(

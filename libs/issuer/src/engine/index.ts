@@ -80,5 +80,6 @@ export { unavailable } from '../storage/failures.js';
 export { handleOf, Names } from '../storage/names.js';
 export { Script } from '../storage/script.js';
 export { IncompatibleStore } from '../storage/server-checks.js';
+export { type Shard, shardsUnder } from '../storage/shards.js';
 export { Store } from '../storage/store.js';
 export { Engine } from './engine.js';
