@@ -1,4 +1,6 @@
 import { systemClock } from '@keymesh/token';
+import { openRedis } from '../../apps/cli/src/doctor/redis-access.js';
+import { examineShards } from '../../apps/cli/src/doctor/shard-checks.js';
 import type { EngineOptions } from '../../libs/issuer/src/base/options.js';
 import { Script } from '../../libs/issuer/src/storage/script.js';
 import type { Shard } from '../../libs/issuer/src/storage/shards.js';
@@ -6,7 +8,7 @@ import { Store } from '../../libs/issuer/src/storage/store.js';
 import { describeIf, eventually, onCleanup } from '../support/index.js';
 import { LIBFAKETIME, NativeClock } from '../support/time.js';
 import { migrateSlot, startRedisCluster } from './topologies/cluster.js';
-import { PREFIX, type Server } from './topologies/server.js';
+import { DURABLE, PREFIX, type Server } from './topologies/server.js';
 
 /** No node is given up unless a test says so, however busy the machine is. */
 const config = ['cluster-node-timeout 20000', 'cluster-require-full-coverage no'];
@@ -151,6 +153,51 @@ test("a change waits for its own primary's replica, and outlasts a failover", as
   await others[0]!.start();
   await countOn([first]);
   await expectCounted(first);
+});
+
+test('doctor names what is wrong with each primary, and fails only once a realm is sharded', async () => {
+  const { nodes, owner, urlsOf } = await startRedisCluster({ config: [...config, ...DURABLE] });
+  const [first, second] = nodes as [Server, Server];
+  const settings = {
+    redis: urlsOf([owner]).url,
+    prefix: PREFIX,
+    clockSkew: 60,
+    waitReplicas: 0,
+    hasTrust: false,
+  };
+  const expectFindings = (...expected: string[]) =>
+    eventually(async () => {
+      const { link, client } = await openRedis(settings.redis, PREFIX);
+      const findings = await examineShards(client!, settings).finally(() => link.close());
+      const lines = findings.map(({ status, message }) => `${status} ${message}`);
+      expect(lines).toEqual(expected.map((start) => expect.stringContaining(start)));
+    });
+  const [one, two, three] = nodes.map(({ port }) => `127.0.0.1 port ${port}`);
+
+  await first.client.config('SET', 'maxmemory-policy', 'allkeys-lru');
+  await second.client.acl('SETUSER', 'issuer', 'resetkeys', `~${PREFIX}*`);
+  await expectFindings(
+    `warning ${one}, eviction: maxmemory-policy is allkeys-lru`,
+    `skipped ${two}, with 42 shards, passes`,
+    `ok ${three}, with 43 shards and the registry, passes.`,
+  );
+
+  await owner.client.sadd(`${PREFIX}sharded-realms`, 'shop');
+  await owner.client.acl('SETUSER', 'issuer', '+config|get');
+  await owner.client.config('SET', 'cluster-require-full-coverage', 'yes');
+  await expectFindings(
+    `failed ${one}, eviction`,
+    `failed ${two}, rights: This Redis user may not use the shards' names.`,
+    `warning ${three}, coverage: It stops when any other primary is down`,
+  );
+
+  await owner.client.config('SET', 'cluster-require-full-coverage', 'no');
+  await first.kill();
+  await expectFindings(
+    `failed ${one}, with 43 shards, cannot be used: connect ECONNREFUSED`,
+    `failed ${two}`,
+    `ok ${three}`,
+  );
 });
 
 describeIf(LIBFAKETIME !== undefined, 'libfaketime is not installed', "a primary's own clock", () => {

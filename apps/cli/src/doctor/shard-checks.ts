@@ -81,12 +81,12 @@ async function examinePrimary(
 ): Promise<Outcome[]> {
   const holds = `${nameOf(address)}, with ${shards.length} shards${role.holdsRegistry ? ' and the registry' : ''}`;
   const target = parseRedisTarget(settings.redis, settings.prefix);
-  const client = await dialNode(target, address, new AbortController().signal, SILENT).catch(
-    (error: unknown) => error as Error,
-  );
-  if (client instanceof Error) {
+  let client: Redis;
+  try {
+    client = await dialNode(target, address, new AbortController().signal, SILENT);
+  } catch (error) {
     const fix = 'Start it, or fail over to its replica. Every node needs the same users and passwords.';
-    return [failed(`${holds}, cannot be used: ${client.message}`, fix)];
+    return [failed(`${holds}, cannot be used: ${(error as Error).message}`, fix)];
   }
   const problems: Outcome[] = [];
   const unchecked: string[] = [];
