@@ -16,10 +16,10 @@ export class DurableRedis {
     readonly client: Redis,
   ) {}
 
-  static async start(lab: Lab): Promise<DurableRedis> {
+  static async start(lab: Lab, settings: readonly string[] = []): Promise<DurableRedis> {
     const port = String(await freePort());
     const place = ['--bind', '127.0.0.1', '--port', port, '--dir', mkdtempSync(join(lab.folder, 'redis-'))];
-    const program = lab.start('redis', ['redis-server', ...place, ...DURABLE], 'load');
+    const program = lab.start('redis', ['redis-server', ...place, ...DURABLE, ...settings], 'load');
     await program.waitUntil(() => Promise.resolve(program.output.includes('Ready to accept connections')));
     const url = `redis://127.0.0.1:${port}`;
     const client = new Redis(url, { protocol: 2 });

@@ -17,6 +17,7 @@ import { policy } from './policy.js';
 import { million, revocations } from './revocations.js';
 import { sealedEmbedded, sealedServer } from './seals.js';
 import { signIn } from './sign-in.js';
+import { shards } from './shards.js';
 import { sizing } from './sizing.js';
 import { soak } from './soak.js';
 import { npmStart } from './start.js';
@@ -64,6 +65,7 @@ export const SCENARIOS = new Map<string, Scenario>([
   ['import-24', (lab, figures) => importUsers(lab, figures, 24)],
   ['idle-fleet', idleFleet],
   ['sizing', sizing],
+  ['shards', shards],
   ['accounts', accounts],
   ['soak', soak],
 ]);
