@@ -88,6 +88,8 @@ export default {
     {
       ...project('servers', e2e),
       testPathIgnorePatterns: inE2e(SAME_ON_EVERY_SERVER),
+      // The contract suites then leave out their Cluster.
+      globals: { isOnOtherServer: true },
     },
     {
       ...project('faults', ['<rootDir>/test/faults/*.spec.ts']),

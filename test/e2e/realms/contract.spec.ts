@@ -423,145 +423,148 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
   });
 });
 
-describe.each(['embedded', 'in memory'])('onRefresh, %s', (name) => {
-  let sessions: Sessions;
-  let verifier: TokenVerifier;
-  const onRefresh = jest.fn();
-  beforeAll(
-    async () => ({ sessions, verifier } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 0 })),
-  );
-  beforeEach(() => onRefresh.mockReset());
-  const start = (subject: string | number = randomUUID()) =>
-    sessions.start({ subject, role: 'staff', claims: { tenant: 'a' } });
+describe.each(Object.keys(IMPLEMENTATIONS).filter((name) => !name.startsWith('remote')))(
+  'onRefresh, %s',
+  (name) => {
+    let sessions: Sessions;
+    let verifier: TokenVerifier;
+    const onRefresh = jest.fn();
+    beforeAll(
+      async () => ({ sessions, verifier } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 0 })),
+    );
+    beforeEach(() => onRefresh.mockReset());
+    const start = (subject: string | number = randomUUID()) =>
+      sessions.start({ subject, role: 'staff', claims: { tenant: 'a' } });
 
-  test('gives the current role and claims, and a new role revokes the earlier tokens', async () => {
-    const first = await start(7);
-    onRefresh.mockResolvedValueOnce({ role: 'staff', claims: { tenant: 'b' } });
-    const second = await sessions.refresh(first.refresh_token);
-    expect(onRefresh.mock.calls).toEqual([
-      ['7', { id: first.session_id, role: 'staff', claims: { tenant: 'a' } }],
-    ]);
-    expect(await codeOf(verifier.verify(first.token))).toBe('ok');
-    onRefresh.mockReturnValueOnce({ id: 7, role: 'customer', passwordHash: 'secret' });
-    const third = await verifier.verify((await sessions.refresh(second.refresh_token)).token);
-    expect(third).toMatchObject({ role: 'customer', tenant: 'b' });
-    expect(third).not.toHaveProperty('passwordHash');
-    expect(await codeOf(verifier.verify(second.token))).toBe('revoked_token');
-  });
+    test('gives the current role and claims, and a new role revokes the earlier tokens', async () => {
+      const first = await start(7);
+      onRefresh.mockResolvedValueOnce({ role: 'staff', claims: { tenant: 'b' } });
+      const second = await sessions.refresh(first.refresh_token);
+      expect(onRefresh.mock.calls).toEqual([
+        ['7', { id: first.session_id, role: 'staff', claims: { tenant: 'a' } }],
+      ]);
+      expect(await codeOf(verifier.verify(first.token))).toBe('ok');
+      onRefresh.mockReturnValueOnce({ id: 7, role: 'customer', passwordHash: 'secret' });
+      const third = await verifier.verify((await sessions.refresh(second.refresh_token)).token);
+      expect(third).toMatchObject({ role: 'customer', tenant: 'b' });
+      expect(third).not.toHaveProperty('passwordHash');
+      expect(await codeOf(verifier.verify(second.token))).toBe('revoked_token');
+    });
 
-  test.each([null, undefined, false])('ends the session at %s', async (result) => {
-    const { token, refresh_token } = await start();
-    onRefresh.mockResolvedValueOnce(result);
-    expect(await codeOf(sessions.refresh(refresh_token))).toBe('revoked_token');
-    expect(await codeOf(verifier.verify(token))).toBe('revoked_token');
-  });
+    test.each([null, undefined, false])('ends the session at %s', async (result) => {
+      const { token, refresh_token } = await start();
+      onRefresh.mockResolvedValueOnce(result);
+      expect(await codeOf(sessions.refresh(refresh_token))).toBe('revoked_token');
+      expect(await codeOf(verifier.verify(token))).toBe('revoked_token');
+    });
 
-  test('spends nothing if it throws, or gives what the realm may not issue', async () => {
-    const { refresh_token } = await start();
-    const failure = new Error('the database is down');
-    onRefresh
-      .mockRejectedValueOnce(failure)
-      .mockReturnValueOnce({ role: 'global_admin' })
-      .mockReturnValueOnce({});
-    await expect(sessions.refresh(refresh_token)).rejects.toBe(failure);
-    expect(await codeOf(sessions.refresh(refresh_token))).toBe('invalid_request');
-    expect(await codeOf(sessions.refresh(refresh_token))).toBe('ok');
-  });
+    test('spends nothing if it throws, or gives what the realm may not issue', async () => {
+      const { refresh_token } = await start();
+      const failure = new Error('the database is down');
+      onRefresh
+        .mockRejectedValueOnce(failure)
+        .mockReturnValueOnce({ role: 'global_admin' })
+        .mockReturnValueOnce({});
+      await expect(sessions.refresh(refresh_token)).rejects.toBe(failure);
+      expect(await codeOf(sessions.refresh(refresh_token))).toBe('invalid_request');
+      expect(await codeOf(sessions.refresh(refresh_token))).toBe('ok');
+    });
 
-  test('is not asked about a token that is no good', async () => {
-    const { refresh_token } = await start();
-    onRefresh.mockReturnValueOnce({});
-    await sessions.refresh(refresh_token);
-    expect(await codeOf(sessions.refresh(refresh_token))).toBe('revoked_token');
-    expect(onRefresh).toHaveBeenCalledTimes(1);
-  });
+    test('is not asked about a token that is no good', async () => {
+      const { refresh_token } = await start();
+      onRefresh.mockReturnValueOnce({});
+      await sessions.refresh(refresh_token);
+      expect(await codeOf(sessions.refresh(refresh_token))).toBe('revoked_token');
+      expect(onRefresh).toHaveBeenCalledTimes(1);
+    });
 
-  test('does not undo an update or an endAll that overtakes it', async () => {
-    const { refresh_token } = await start('demoted');
-    const stale = (change: Promise<void>) => change.then(() => ({ role: 'staff' }));
-    onRefresh.mockImplementationOnce(() => stale(sessions.update('demoted', { role: 'customer' })));
-    onRefresh.mockReturnValueOnce({ role: 'customer' });
-    const next = await sessions.refresh(refresh_token);
-    expect(claimsOf(next.token).role).toBe('customer');
-    onRefresh.mockImplementationOnce(() => stale(sessions.endAll('demoted')));
-    expect(await codeOf(sessions.refresh(next.refresh_token))).toBe('invalid_token');
-  });
+    test('does not undo an update or an endAll that overtakes it', async () => {
+      const { refresh_token } = await start('demoted');
+      const stale = (change: Promise<void>) => change.then(() => ({ role: 'staff' }));
+      onRefresh.mockImplementationOnce(() => stale(sessions.update('demoted', { role: 'customer' })));
+      onRefresh.mockReturnValueOnce({ role: 'customer' });
+      const next = await sessions.refresh(refresh_token);
+      expect(claimsOf(next.token).role).toBe('customer');
+      onRefresh.mockImplementationOnce(() => stale(sessions.endAll('demoted')));
+      expect(await codeOf(sessions.refresh(next.refresh_token))).toBe('invalid_token');
+    });
 
-  testWithin(1000, 'turns no retry into a reuse, however long it takes', async () => {
-    const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 1 });
-    const stalled: (() => void)[] = [];
-    const stall = async (token: string) => {
-      const count = stalled.length;
-      onRefresh.mockImplementationOnce(() => new Promise((done) => stalled.push(() => done({}))));
-      const answer = slow.refresh(token);
-      await eventually(() => stalled.length > count);
-      return { answer };
-    };
-    onRefresh.mockReturnValue({});
-    const { refresh_token } = await slow.start({ subject: randomUUID(), role: 'staff' });
-    const [late, later] = [await stall(refresh_token), await stall(refresh_token)];
-    const quick = await slow.refresh(refresh_token);
-    await sleep(1100);
-    stalled[0]!();
-    expect((await late.answer).refresh_token).toBe(quick.refresh_token);
-
-    const newest = await slow.refresh(quick.refresh_token);
-    stalled[1]!();
-    expect(await codeOf(later.answer)).toBe('conflict');
-    expect(await codeOf(slow.refresh(newest.refresh_token))).toBe('ok');
-    expect(await codeOf(slow.refresh(refresh_token))).toBe('revoked_token');
-  });
-
-  testWithin(3000, 'stops the grace during a retry, whether it fails, answers or still runs', async () => {
-    const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 2 });
-    const stalledRetry = async () => {
+    testWithin(1000, 'turns no retry into a reuse, however long it takes', async () => {
+      const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 1 });
+      const stalled: (() => void)[] = [];
+      const stall = async (token: string) => {
+        const count = stalled.length;
+        onRefresh.mockImplementationOnce(() => new Promise((done) => stalled.push(() => done({}))));
+        const answer = slow.refresh(token);
+        await eventually(() => stalled.length > count);
+        return { answer };
+      };
       onRefresh.mockReturnValue({});
       const { refresh_token } = await slow.start({ subject: randomUUID(), role: 'staff' });
-      const successor = (await slow.refresh(refresh_token)).refresh_token;
-      let answer!: Promise<string>;
-      const settle = await new Promise<(result: unknown) => void>((called) => {
-        onRefresh.mockImplementationOnce(() => new Promise(called));
-        answer = codeOf(slow.refresh(refresh_token));
-      });
-      const finish = (fails = false) => {
-        settle(fails ? Promise.reject(new Error('The database timed out.')) : {});
-        return answer;
+      const [late, later] = [await stall(refresh_token), await stall(refresh_token)];
+      const quick = await slow.refresh(refresh_token);
+      await sleep(1100);
+      stalled[0]!();
+      expect((await late.answer).refresh_token).toBe(quick.refresh_token);
+
+      const newest = await slow.refresh(quick.refresh_token);
+      stalled[1]!();
+      expect(await codeOf(later.answer)).toBe('conflict');
+      expect(await codeOf(slow.refresh(newest.refresh_token))).toBe('ok');
+      expect(await codeOf(slow.refresh(refresh_token))).toBe('revoked_token');
+    });
+
+    testWithin(3000, 'stops the grace during a retry, whether it fails, answers or still runs', async () => {
+      const { sessions: slow } = await IMPLEMENTATIONS[name]!({ onRefresh, refreshGrace: 2 });
+      const stalledRetry = async () => {
+        onRefresh.mockReturnValue({});
+        const { refresh_token } = await slow.start({ subject: randomUUID(), role: 'staff' });
+        const successor = (await slow.refresh(refresh_token)).refresh_token;
+        let answer!: Promise<string>;
+        const settle = await new Promise<(result: unknown) => void>((called) => {
+          onRefresh.mockImplementationOnce(() => new Promise(called));
+          answer = codeOf(slow.refresh(refresh_token));
+        });
+        const finish = (fails = false) => {
+          settle(fails ? Promise.reject(new Error('The database timed out.')) : {});
+          return answer;
+        };
+        const retry = async () => (await slow.refresh(refresh_token)).refresh_token;
+        return { successor, finish, retry };
       };
-      const retry = async () => (await slow.refresh(refresh_token)).refresh_token;
-      return { successor, finish, retry };
-    };
-    const [failed, lost, running] = [await stalledRetry(), await stalledRetry(), await stalledRetry()];
-    const [failedEarly, lostEarly] = [await stalledRetry(), await stalledRetry()];
-    await Promise.all([failedEarly.finish(true), lostEarly.finish()]);
-    await sleep(2100);
+      const [failed, lost, running] = [await stalledRetry(), await stalledRetry(), await stalledRetry()];
+      const [failedEarly, lostEarly] = [await stalledRetry(), await stalledRetry()];
+      await Promise.all([failedEarly.finish(true), lostEarly.finish()]);
+      await sleep(2100);
 
-    expect(await failed.finish(true)).not.toBe('ok');
-    expect(await lost.finish()).toBe('ok');
-    for (const { retry, successor } of [failed, lost, running]) expect(await retry()).toBe(successor);
-    expect(await running.finish()).toBe('ok');
-    for (const { retry } of [failedEarly, lostEarly]) expect(await codeOf(retry())).toBe('revoked_token');
-  });
+      expect(await failed.finish(true)).not.toBe('ok');
+      expect(await lost.finish()).toBe('ok');
+      for (const { retry, successor } of [failed, lost, running]) expect(await retry()).toBe(successor);
+      expect(await running.finish()).toBe('ok');
+      for (const { retry } of [failedEarly, lostEarly]) expect(await codeOf(retry())).toBe('revoked_token');
+    });
 
-  test('lets only one of two uses pass where there is no grace', async () => {
-    const { refresh_token } = await start();
-    onRefresh.mockImplementation(() => sleep(20, {}));
-    const codes = await Promise.all([1, 2].map(() => codeOf(sessions.refresh(refresh_token))));
-    expect(codes.sort()).toEqual(['ok', 'revoked_token']);
-  });
+    test('lets only one of two uses pass where there is no grace', async () => {
+      const { refresh_token } = await start();
+      onRefresh.mockImplementation(() => sleep(20, {}));
+      const codes = await Promise.all([1, 2].map(() => codeOf(sessions.refresh(refresh_token))));
+      expect(codes.sort()).toEqual(['ok', 'revoked_token']);
+    });
 
-  test('does not undo an update that found nothing to change, and may make one itself', async () => {
-    const id = randomUUID();
-    const { refresh_token } = await sessions.start({ subject: id, role: 'customer', actor: 9 });
-    const save = (role: string) => async () => {
-      await sessions.update(id, { role: 'customer' }, { ifChanged: true });
-      return { role };
-    };
-    onRefresh.mockImplementationOnce(save('staff')).mockImplementation(save('customer'));
-    expect(claimsOf((await sessions.refresh(refresh_token)).token).role).toBe('customer');
-    expect(onRefresh.mock.lastCall[1]).toMatchObject({ claims: {}, actor: '9' });
-  });
+    test('does not undo an update that found nothing to change, and may make one itself', async () => {
+      const id = randomUUID();
+      const { refresh_token } = await sessions.start({ subject: id, role: 'customer', actor: 9 });
+      const save = (role: string) => async () => {
+        await sessions.update(id, { role: 'customer' }, { ifChanged: true });
+        return { role };
+      };
+      onRefresh.mockImplementationOnce(save('staff')).mockImplementation(save('customer'));
+      expect(claimsOf((await sessions.refresh(refresh_token)).token).role).toBe('customer');
+      expect(onRefresh.mock.lastCall[1]).toMatchObject({ claims: {}, actor: '9' });
+    });
 
-  test('cannot be set twice', () => {
-    expect(() => sessions.onRefresh(() => null)).toThrow(/set already/);
-  });
-});
+    test('cannot be set twice', () => {
+      expect(() => sessions.onRefresh(() => null)).toThrow(/set already/);
+    });
+  },
+);

@@ -9,15 +9,21 @@ import { ERROR_STATUS, KeymeshError } from '@keymesh/token';
 import { NestFactory } from '@nestjs/core';
 
 const { env } = process;
-const redis = env.KEYMESH_REDIS_URL;
+const { KEYMESH_REDIS_URL: redis, KEYMESH_TRUST: trust } = env;
+let fatalEvent;
 const issuer = KeymeshIssuerModule.forRoot({
   redis,
   realm: 'app',
   roles: ['local_client', 'local_admin'],
   refreshGrace: env.KEYMESH_REFRESH_GRACE,
   waitReplicas: Number(env.KEYMESH_WAIT_REPLICAS ?? 0),
+  sharded: env.SHARDED === 'true',
+  trust,
+  identity: env.KEYMESH_IDENTITY,
+  // A change on a shard is audited before its revocation goes to the registry, so this dies between the two.
+  onAudit: ({ event }) => event === fatalEvent && process.kill(process.pid, 'SIGKILL'),
 });
-const root = { module: class App {}, imports: [issuer, KeymeshModule.forRoot({ redis })] };
+const root = { module: class App {}, imports: [issuer, KeymeshModule.forRoot({ redis, trust })] };
 const app = (await NestFactory.create(root)).useBodyParser('json').enableShutdownHooks();
 const [sessions, verifier, status] = [Sessions, TokenVerifier, IssuerStatus].map((name) => app.get(name));
 
@@ -52,6 +58,8 @@ route('get', '/readyz', 200, () => {
   const { reason } = status.health();
   if (reason) throw new KeymeshError('unavailable', reason);
 });
+
+route('post', '/die-at', 204, ({ body }) => void (fatalEvent = body.event));
 
 route('post', '/api/v1/login', 200, ({ body: { username, audience } }) =>
   // Its admin routes are open, so any text will do for the admin's token.

@@ -8,6 +8,7 @@ import {
   eventually,
   freePort,
   IssuerApi,
+  type Release,
   ROOT,
   tempFolder,
 } from '../../support/index.js';
@@ -46,10 +47,16 @@ export const refusesAsRevoked = async (service: App, token: string) =>
   (await present(service, token)).body.error === 'revoked_token';
 
 /** Start-up is slow on a busy machine, and no limit applies to it. With `ready` false it need only listen. */
-async function launch(name: 'issuer' | 'inventory', env: Env, ready: boolean, main?: string) {
+async function launch(
+  name: 'issuer' | 'inventory',
+  env: Env,
+  ready: boolean,
+  main?: string,
+  released?: Release,
+) {
   const app = new App(name, await freePort(), env);
   app.main = main;
-  await app.start({}, { wait: false });
+  await app.start({}, { wait: false, released });
   const probe = async () => (await app.request(ready ? '/readyz' : '/healthz')).status === 200;
   await app.process.waitUntil(probe, 120_000);
   return app;
@@ -82,9 +89,15 @@ export class Fleet {
       : launch('issuer', all, ready);
   }
 
-  startService(env: Env = {}, ready = true) {
+  startService(env: Env = {}, ready = true, released?: Release) {
     const url = this.options.serviceUrl ?? this.url;
-    return launch('inventory', { KEYMESH_REDIS_URL: url, ...this.options.env, ...env }, ready);
+    return launch(
+      'inventory',
+      { KEYMESH_REDIS_URL: url, ...this.options.env, ...env },
+      ready,
+      undefined,
+      released,
+    );
   }
 
   /** Whether a login succeeds at every issuer. */

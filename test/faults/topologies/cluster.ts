@@ -89,3 +89,25 @@ export async function migrateSlot(slot: number, from: Server, to: Server, halfwa
   while ((await move(100)) > 0);
   for (const { client } of [to, from]) await client.cluster('SETSLOT', slot, 'NODE', await idOf(to));
 }
+
+/** Starts a node that joins the Cluster, as a replica or else as a primary with no slot yet. */
+export async function joinCluster(nodes: Server[], config: string[], replicaOf?: Server) {
+  const node = await startServer({ config: [...CLUSTER_NODE, ...config] });
+  const allSee = (what: string, viewers: Server[]) =>
+    Promise.all(
+      viewers.map(({ client }) =>
+        eventually(async () => expect(await client.cluster('NODES')).toMatch(new RegExp(what))),
+      ),
+    );
+  for (const { port } of nodes) await node.client.call('CLUSTER', 'MEET', '127.0.0.1', port, port + 1);
+  for (const other of nodes) await allSee(`${await idOf(other)} \\S+ (master|slave)`, [node]);
+  if (replicaOf) await node.client.cluster('REPLICATE', await idOf(replicaOf));
+  await allSee(`${await idOf(node)} \\S+ ${replicaOf ? 'slave' : 'master'}`, nodes);
+  await eventually(async () => (await node.client.cluster('INFO')).includes('cluster_state:ok'));
+  if (replicaOf) await eventually(async () => (await node.client.info()).includes('master_link_status:up'));
+  return node;
+}
+
+/** Which of the primaries that a Cluster started with had this slot. */
+export const firstOwnerOf = (slot: number, primaries: Server[]) =>
+  primaries[Math.floor(slot / Math.ceil(SLOTS / primaries.length))]!;
