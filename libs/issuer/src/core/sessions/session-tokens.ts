@@ -111,7 +111,15 @@ export class SessionTokens {
     this.grace = options.refreshGrace;
   }
 
-  async start<Types extends SourceTypes>(
+  start<Types extends SourceTypes>(
+    source: SubjectSource<Types>,
+    start: SessionStart<Types>,
+  ): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> {
+    return this.startWith(source, start);
+  }
+
+  /** For a start that has a script of its own. */
+  async startWith<Types extends SourceTypes>(
     source: Pick<SubjectSource<Types>, 'start'>,
     start: SessionStart<Types>,
   ): Promise<IssuedTokens | 'overtaken' | Types['startRefusal']> {

@@ -80,7 +80,7 @@ export class ChildSessions {
     const { address, agent } = parent.record;
     const lineage = { parent: parent.id, code: replayDigest(code, challenge), keptUntil };
     const binding = { clientId, clientUid, clientSid, issuer, scopes };
-    const tokens = await this.tokens.start(
+    const tokens = await this.tokens.startWith(
       { start: script },
       {
         ...subject,
