@@ -24,7 +24,7 @@ export interface Person {
 
 export const newPerson = (claims: Omit<Person, 'sub'> = {}): Person => ({ sub: randomUUID(), ...claims });
 
-type Route = (response: ServerResponse, request: IncomingMessage) => void;
+type Route = (response: ServerResponse, request: IncomingMessage) => unknown;
 
 export const answering =
   (status: number, body: unknown, headers = {}): Route =>

@@ -40,7 +40,7 @@ export function fetchFor(issuer: URL): CustomFetch {
     if (!isAllowedFor(issuer, new URL(url)))
       throw new ProviderFault('has an endpoint that is not a public https URL');
     try {
-      const response = await fetch(url, options as RequestInit);
+      const response = await fetch(url, options);
       return new Response(await readBounded(response), response);
     } catch (error) {
       if (error instanceof ProviderFault) throw error;

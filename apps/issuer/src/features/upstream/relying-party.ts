@@ -9,6 +9,7 @@ import {
   asFault,
   fetchFor,
   isAllowedFor,
+  isLoopback,
   ProviderFault,
   ProviderRefusal,
   TIMEOUT_SECONDS,
@@ -38,6 +39,8 @@ export interface UpstreamUser extends ProviderSubject {
   email(): Promise<ClaimedEmail | undefined>;
 }
 
+type Library = typeof import('openid-client');
+
 interface Connection {
   /** What it was made from. */
   readonly terms: string;
@@ -46,10 +49,19 @@ interface Connection {
 }
 
 /** Loaded on first use, so that an issuer with no provider does not pay for it. */
-const library = (): Promise<typeof import('openid-client')> => import('openid-client');
+const library = (): Promise<Library> => import('openid-client');
+
+/** The library's own rule of https stays on for every provider but one on this machine. */
+function extensionsFor(issuer: string, client: Library): ((configuration: Configuration) => void)[] {
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- It is marked so only to stand out.
+  return isLoopback(new URL(issuer)) ? [client.allowInsecureRequests] : [];
+}
 
 function quoted(text: string): string {
-  return [...text.replace(/[\p{C}\s]+/gu, ' ').trim()].slice(0, MAX_QUOTED).join('');
+  return text
+    .slice(0, MAX_QUOTED)
+    .replace(/[\p{C}\s]+/gu, ' ')
+    .trim();
 }
 
 /** Keymesh as the client of OpenID providers: the code flow with PKCE. It keeps none of their tokens. */
@@ -181,8 +193,7 @@ export class RelyingParty {
     const configuration = new client.Configuration(metadata, provider.clientId, undefined, authentication);
     configuration.timeout = TIMEOUT_SECONDS;
     configuration[client.customFetch] = fetchFor(new URL(provider.issuer));
-    // `isAllowedFor` decides instead, which knows of loopback.
-    client.allowInsecureRequests(configuration);
+    for (const extend of extensionsFor(provider.issuer, client)) extend(configuration);
     // Without this, the library trusts TLS and leaves the ID token's signature unchecked.
     client.enableNonRepudiationChecks(configuration);
     return configuration;
@@ -196,7 +207,7 @@ export class RelyingParty {
     const found = await client.discovery(url, 'discovery', undefined, undefined, {
       timeout: TIMEOUT_SECONDS,
       [client.customFetch]: fetchFor(base),
-      execute: [client.allowInsecureRequests],
+      execute: extensionsFor(issuer, client),
     });
     const metadata = found.serverMetadata();
     for (const name of ENDPOINTS) {
