@@ -7,7 +7,7 @@ interface Locks {
 /** The tabs of this origin that use one session. They take turns with its cookie, and tell each other the result. */
 export class Tabs<News extends object> {
   readonly #name: string;
-  readonly #channel: BroadcastChannel;
+  readonly #channel: InstanceType<typeof BroadcastChannel>;
   #lastTurn: Promise<unknown> = Promise.resolve();
   #awaited: { readonly mark: number; readonly resolve: () => void } | undefined;
   #isClosed = false;
@@ -15,7 +15,8 @@ export class Tabs<News extends object> {
   constructor(name: string, hear: (news: News) => void) {
     this.#name = name;
     this.#channel = new BroadcastChannel(name);
-    this.#channel.onmessage = ({ data }: { data: unknown }) => {
+    this.#channel.onmessage = (event) => {
+      const { data } = event as { data: unknown };
       if (typeof data === 'object') hear(data as News);
       else if (data === this.#awaited?.mark) this.#awaited?.resolve();
     };

@@ -74,7 +74,10 @@ export class Session {
   /** Follows a login's last step. Anyone may log in for the issuer's audience, but /roles needs some right there. */
   async admit(): Promise<void> {
     const answer = await this.#request('GET', '/roles', {}, false).catch((error: unknown) => error);
-    if (!hasStatus(answer, 403)) return this.#enter(shown(this.auth.state));
+    if (!hasStatus(answer, 403)) {
+      this.#enter(shown(this.auth.state));
+      return;
+    }
     // If this fails, the next visit finds the cookie, and a console with nothing but the account's own factors.
     await this.auth.logout().catch(() => undefined);
     this.#enter({ status: 'signed-out', reason: NO_RIGHTS });

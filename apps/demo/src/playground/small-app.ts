@@ -107,7 +107,10 @@ export class SmallApp {
     const id = this.cookie(visit, 'session');
     const login = this.logins.get(id);
     this.logins.delete(id);
-    if (!login) return redirect(visit.response, '/');
+    if (!login) {
+      redirect(visit.response, '/');
+      return;
+    }
     const { buildEndSessionUrl } = await openid();
     const request = { id_token_hint: login.idToken, post_logout_redirect_uri: `${this.options.url}/` };
     redirect(visit.response, buildEndSessionUrl(await this.provider(), request));
