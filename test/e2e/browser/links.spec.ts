@@ -141,11 +141,11 @@ describe('an invitation', () => {
     const visitors = [browser(), browser(), browser()];
     const pages = await Promise.all(visitors.map((visitor) => visitor.open(link)));
     const ends = await Promise.all(
-      visitors.map((visitor, index) => visitor.submit(pages[index]!, { password: PASSWORD + index })),
+      visitors.map((visitor, index) => visitor.submit(pages[index]!, { password: `${PASSWORD}${index}` })),
     );
     const titles = ends.map(({ title }) => title);
     expect(titles.toSorted()).toEqual([DEAD, DEAD, 'Your account']);
-    const password = PASSWORD + titles.indexOf('Your account');
+    const password = `${PASSWORD}${titles.indexOf('Your account')}`;
     expect(outcome(await logIn(cluster.issuer, { ...user, password }))).toBe('200');
   });
 

@@ -26,7 +26,10 @@ export async function sendLink({ username }: User, request: LinkRequest): Promis
     request,
   );
   const { name, life } = KINDS[request.purpose];
-  if (mailed) return toast(`The ${name} is mailed.`);
+  if (mailed) {
+    toast(`The ${name} is mailed.`);
+    return;
+  }
   const description = (
     <>
       {mail_error && <Notice tone="warn">No mail went out. {mail_error}</Notice>}

@@ -41,12 +41,16 @@ export class ForgotPageController {
   async ask(@Body() form: unknown, @Res() reply: FastifyReply): Promise<void> {
     const login = loginRequestIn(form);
     const typed = textIn(form, 'username').trim();
-    if (!this.mailer.isOn) return this.sendForm(reply, login);
+    if (!this.mailer.isOn) {
+      this.sendForm(reply, login);
+      return;
+    }
     try {
       if (!typed) throw refused('Enter your username or e-mail address.');
       await this.forgotten.ask(typed, addressOf(reply.request));
     } catch (error) {
-      return this.sendForm(reply, { ...login, hint: typed }, problemOf(error));
+      this.sendForm(reply, { ...login, hint: typed }, problemOf(error));
+      return;
     }
     this.pages.send(reply, {
       title: 'Check your mail',

@@ -61,7 +61,8 @@ export class PasswordLinkPageController {
       account = await this.passwordLinks.setPassword(account, link, textIn(request.body, 'password'));
     } catch (error) {
       if (isDeadLink(error)) this.refuse(error, link);
-      return this.send(reply, link, account, problemOf(error));
+      this.send(reply, link, account, problemOf(error));
+      return;
     }
     const { username, id: uid, stamp } = account;
     const version = await this.sessions.version(undefined);
