@@ -7,6 +7,7 @@ import {
   claimsOf,
   type Cluster,
   describeWith,
+  eventually,
   freePort,
   IssuerApi,
   mainOf,
@@ -185,7 +186,14 @@ describeWith('nginx', 'an issuer under a path prefix', (nginx) => {
 
     test.each(['/docs', '/docs/'])('the OpenAPI page at %s tries a route under the prefix', async (path) => {
       await open(url, path);
-      await page.getByText('Whether the process runs').click();
+      const route = page.getByText('Whether the process runs');
+      // Swagger UI draws a long list of routes only as it comes into view.
+      await eventually(async () => {
+        if (await route.isVisible()) return true;
+        await page.evaluate('scrollBy(0, innerHeight)');
+        return false;
+      });
+      await route.click();
       await button(page, 'Try it out').click();
       const [answer] = await Promise.all([page.waitForResponse(/healthz/), button(page, 'Execute').click()]);
       expect([answer.url(), answer.status()]).toEqual([`${url}/healthz`, 200]);
