@@ -12,7 +12,17 @@ import {
   TestProcess,
   type Env,
 } from '../support/index.js';
-import { copyWorkTree, describeWithNode, install, newProject, NODE_VERSIONS, run, SLOW } from './commands.js';
+import {
+  copyWorkTree,
+  describeWithNode,
+  expectSoundPackage,
+  install,
+  newProject,
+  NODE_VERSIONS,
+  PACKAGE_LINTERS,
+  run,
+  SLOW,
+} from './commands.js';
 
 jest.setTimeout(SLOW);
 
@@ -21,6 +31,9 @@ async function packTarball() {
   const [{ filename }] = JSON.parse(await run(ROOT, 'npm', ['pack', '--json', '--pack-destination', folder]));
   return join(folder, filename);
 }
+
+let packing: Promise<string> | undefined;
+const tarball = () => (packing ??= packTarball());
 
 async function commitWorkTree() {
   const folder = await copyWorkTree();
@@ -42,8 +55,14 @@ function npxKeymesh(cwd: string, args: string[], env: Env) {
   return { command, interrupt };
 }
 
+it("the command's package passes publint and arethetypeswrong", async () => {
+  const tools = newProject();
+  await install(tools, ...PACKAGE_LINTERS);
+  await expectSoundPackage(tools, await tarball());
+});
+
 describe.each([
-  ['a tarball', packTarball],
+  ['a tarball', tarball],
   ['a git URL', commitWorkTree],
 ])('installed from %s', (_, source) => {
   let folder: string;
@@ -56,6 +75,7 @@ describe.each([
   it('holds what was built and the manual, and no sources, tests or local state', async () => {
     const installed = join(folder, 'node_modules/keymesh');
     expect(readdirSync(installed).sort()).toEqual([
+      'CHANGELOG.md',
       'LICENSE',
       'README.md',
       'apps',

@@ -38,6 +38,16 @@ export function newProject(manifest: object = {}) {
 export const install = (cwd: string, ...packages: string[]) =>
   run(cwd, 'npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...packages]);
 
+export const PACKAGE_LINTERS = ['publint@0.3.25', '@arethetypeswrong/cli@0.18.5'];
+
+/** `tools` is a project that has the `PACKAGE_LINTERS`. */
+export async function expectSoundPackage(tools: string, tarball: string) {
+  const check = (program: string, ...args: string[]) =>
+    run(tools, join(tools, 'node_modules/.bin', program), [...args, tarball]);
+  expect(await check('publint', 'run', '--strict')).toContain('All good!');
+  expect(await check('attw', '--no-definitely-typed')).toContain('No problems found');
+}
+
 /** A `describe` whose body gets the program of that Node, and an environment in which `node` means it. */
 export function describeWithNode(
   version: string,

@@ -16,9 +16,19 @@ import {
   TestProcess,
 } from '../support/index.js';
 import { testBesideNeighbours } from './beside-neighbours.js';
-import { describeWithNode, install, newProject, PACKED_LIBS, run, SLOW } from './commands.js';
+import {
+  describeWithNode,
+  expectSoundPackage,
+  install,
+  newProject,
+  PACKAGE_LINTERS,
+  PACKED_LIBS,
+  run,
+  SLOW,
+} from './commands.js';
 import { installNeighbours, writeNeighbours } from './neighbour-apps.js';
 import { NEST_APPS, writeNestApp } from './nest-apps.js';
+import { PACKAGE_MANAGERS, testSingleTarball } from './single-tarball.js';
 
 jest.setTimeout(SLOW);
 
@@ -40,6 +50,8 @@ const ONE_COPY = `
 `;
 
 let tarballs: string[];
+/** The one that holds all the libs. */
+let single: string;
 let cluster: Cluster;
 let clientSecret: string;
 
@@ -50,8 +62,8 @@ const squatter = {
   server: createServer(({ url = '' }, response) => {
     if (url.endsWith('.tgz')) squatter.downloads.push(url);
     const name = decodeURIComponent(url.slice(1));
-    const latest = { name, version: '0.1.99', dist: { tarball: `${squatter.url}/${name}.tgz` } };
-    response.end(JSON.stringify({ name, 'dist-tags': { latest: '0.1.99' }, versions: { '0.1.99': latest } }));
+    const latest = { name, version: '0.3.99', dist: { tarball: `${squatter.url}/${name}.tgz` } };
+    response.end(JSON.stringify({ name, 'dist-tags': { latest: '0.3.99' }, versions: { '0.3.99': latest } }));
   }),
 };
 
@@ -66,7 +78,9 @@ beforeAll(async () => {
   squatter.url = `http://127.0.0.1:${(squatter.server.address() as AddressInfo).port}`;
 
   const vendor = join(tempFolder(), 'my app', 'vendor');
-  await run(ROOT, 'npm', ['run', 'pack:libs', '--', vendor]);
+  const forSingle = tempFolder();
+  await run(ROOT, 'npm', ['run', 'pack:libs', '--', vendor, '--single', forSingle]);
+  single = join(forSingle, readdirSync(forSingle).join());
   tarballs = readdirSync(vendor).map((name) => join(vendor, name));
 
   cluster = await startCluster({ services: ['inventory'] });
@@ -82,19 +96,18 @@ it('never fetches a lib that was left out of the install', async () => {
 
 describe('each tarball', () => {
   let tools: string;
-  const check = (program: string, ...args: string[]) =>
-    run(tools, join(tools, 'node_modules/.bin', program), args);
 
   beforeAll(async () => {
     tools = newProject();
-    await install(tools, 'publint@0.3.25', '@arethetypeswrong/cli@0.18.5');
+    await install(tools, ...PACKAGE_LINTERS, ...PACKAGE_MANAGERS);
   });
 
-  it.each(PACKED_LIBS)('of %s passes publint and arethetypeswrong', async (lib) => {
-    const tarball = tarballs.find((path) => path.includes(`keymesh-${lib}-`))!;
-    expect(await check('publint', 'run', '--strict', tarball)).toContain('All good!');
-    expect(await check('attw', '--no-definitely-typed', tarball)).toContain('No problems found');
+  it.each([...PACKED_LIBS, 'libs'])('of %s passes publint and arethetypeswrong', async (lib) => {
+    const tarball = [...tarballs, single].find((path) => path.includes(`keymesh-${lib}-`))!;
+    await expectSoundPackage(tools, tarball);
   });
+
+  describe('with all the libs', () => testSingleTarball(() => ({ tarball: single, tools, squatter })));
 });
 
 for (const app of NEST_APPS) {
