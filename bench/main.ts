@@ -86,7 +86,7 @@ async function run(chosen: string[], { quick, smoke, profile, record }: Options)
 }
 
 await new Command('npm run bench --')
-  .description('Measures Keymesh beside its peers. docs/performance.md has the method.')
+  .description('Measures Keymesh beside its peers. bench/README.md has the method.')
   .addArgument(new Argument('[scenario...]', 'by default, all').choices([...SCENARIOS.keys()]))
   .option('--quick', 'three short rounds with one process for each contender')
   .option('--smoke', 'one short round on little data, to see that everything runs')

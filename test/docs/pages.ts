@@ -12,6 +12,7 @@ const markdownIn = (folder: string) =>
 export const PAGES = [
   ...readdirSync(ROOT).filter((file) => file.endsWith('.md')),
 
+  'bench/README.md',
   ...markdownIn('docs'),
   ...markdownIn('deploy'),
   ...readdirSync(join(ROOT, 'libs')).map((lib) => join('libs', lib, 'README.md')),
