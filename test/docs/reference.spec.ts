@@ -22,7 +22,7 @@ const SETTING = /(?:settings\.\w+\(|Duration\(settings, )'([A-Z][A-Z\d_]+)'/g;
 it.each([
   ['audit event', found(EVENT), ['administration']],
   ['setting', found(SETTING), ['settings']],
-  ['Redis key', found(/\.of\('([a-z-]+)'/g), ['architecture']],
+  ['Redis key', found(/\.of\('([a-z-]+)'/g), ['../ARCHITECTURE']],
   ['metric', found(/['`](keymesh_[a-z]+_[a-z_]+)['`]/g), ['operations', 'protecting-a-service']],
   ['error code', Object.keys(ERROR_STATUS), ['errors']],
 ])('documents every %s', (_kind, names, pages) => {

@@ -9,7 +9,7 @@ export function handleOf(name: string): string {
   return digest(name);
 }
 
-/** The engine's Redis names. docs/architecture.md says what each holds. */
+/** The engine's Redis names. ARCHITECTURE.md says what each holds. */
 export class Names {
   readonly registry: RegistryNames;
   readonly dataVersion: string;
