@@ -4,11 +4,12 @@ import type { Lab, Server } from '../lab/lab.js';
 import { serverPath } from '../lab/paths.js';
 import type { Program } from '../lab/program.js';
 import { type RedisCluster, startRedisCluster } from '../lab/redis-cluster.js';
+import type { DurableRedis } from '../lab/redis.js';
 import type { Figures } from '../report/figures.js';
 import type { Batch } from '../servers/sharded.js';
 
 const CALLS = ['start', 'refresh', 'logout'] as const;
-const CALLS_A_ROUND = 5000;
+const CALLS_A_ROUND = 3000;
 const AT_ONCE = 64;
 /** Primaries, and the most that the busiest may do, in percent. */
 const SIZES = [[1], [3, 40], [6, 22]] as const;
@@ -74,7 +75,7 @@ async function measureWork(
   app: Server,
   { label, atMost, atOnce = AT_ONCE }: { label: string; atMost?: number; atOnce?: number },
 ): Promise<void> {
-  const count = lab.plan.size(atOnce === 1 ? CALLS_A_ROUND / 10 : CALLS_A_ROUND);
+  const count = lab.plan.size(atOnce === 1 ? CALLS_A_ROUND / 20 : CALLS_A_ROUND);
   const found = await costs(lab, app, cluster, { count, atOnce });
   for (const call of CALLS) {
     const name = `${label}, ${call}`;
@@ -135,6 +136,14 @@ async function measureRoundTrips(lab: Lab, figures: Figures): Promise<void> {
   for (const { program } of [app, ...cluster.primaries]) await program.stop();
 }
 
+/** The audit trail has a cap, so it is no part of what each subject adds. */
+async function bytesBesideAudit(redis: DurableRedis): Promise<number> {
+  const { client } = redis;
+  const names = await client.keys(`*${DEFAULT_PREFIX}audit*`);
+  const sizes = await Promise.all(names.map((name) => client.memory('USAGE', name, 'SAMPLES', 0)));
+  return (await redis.dataBytes()) - sum(sizes.map(Number));
+}
+
 async function measureMemory(
   lab: Lab,
   figures: Figures,
@@ -142,9 +151,7 @@ async function measureMemory(
   { primaries }: RedisCluster,
 ): Promise<void> {
   const count = lab.plan.size(4 * CALLS_A_ROUND);
-  const bytes = async (): Promise<number> =>
-    sum(await Promise.all(primaries.map((redis) => redis.dataBytes())));
-  // The rounds before have filled the audit trail, which has a cap.
+  const bytes = async (): Promise<number> => sum(await Promise.all(primaries.map(bytesBesideAudit)));
   const before = await bytes();
   for (const call of ['start', 'refresh'] as const) await send(app, { call, count, atOnce: AT_ONCE });
   figures.add('A subject with one refreshed session: memory', 'bytes', [((await bytes()) - before) / count]);

@@ -6,11 +6,16 @@ export class SharedRun<Result> {
   private next: Promise<Result> | undefined;
   private previous: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly task: () => Promise<Result>) {}
+  constructor(
+    private readonly task: () => Promise<Result>,
+    /** A wait before each run, in which others may still join it. */
+    private readonly gather?: () => Promise<unknown>,
+  ) {}
 
   request(): Promise<Result> {
     if (!this.next) {
-      this.next = this.previous.then(() => {
+      const { previous, gather } = this;
+      this.next = (gather ? previous.then(() => gather()) : previous).then(() => {
         this.next = undefined;
         return this.task();
       });

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Moment } from '@keymesh/registry/time';
 import { KeymeshError } from '@keymesh/token';
 import type { Redis } from 'ioredis';
@@ -55,9 +55,9 @@ export class Store extends Connection {
   readonly sealer = new Sealer(this.options.identity, this.options.trust);
   /** The latest `exp` that any issuer's token can have, as far as is known here. The engine knows more than this. */
   latestKnownExp = (): number => Math.ceil(this.clocks.now() / 1000) + this.options.tokenTtl;
-  /** Entries of outboxes. Those that come while a script is under way share the next, which spares the registry. */
+  /** Entries of outboxes. Those of one turn, or that come during a script, share the next, which spares the registry. */
   private readonly unpublished = new Set<string>();
-  private readonly publishing = new SharedRun(() => this.publishWaiting());
+  private readonly publishing = new SharedRun(() => this.publishWaiting(), nextTurn);
 
   run<Key extends string, Args, Result>(
     script: Script<Key, Args, Result>,
