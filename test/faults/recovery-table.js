@@ -1,5 +1,5 @@
 // node test/faults/recovery-table.js [runs] [arguments for Jest]
-// Runs the fault suite several times in a row, and prints the table of docs/operations.md on standard output.
+// Runs the fault suite several times in a row, and prints the table of README.md, in this folder, on standard output.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
