@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { handleOf } from '@keymesh/issuer/engine';
+import { handleOf, unavailable } from '@keymesh/issuer/engine';
 import { revoke } from '@keymesh/registry';
 import type { Redis } from 'ioredis';
 import { claimsOf, eventually, nowSeconds, startProxy, startRedis, TestRoot } from '../../support/index.js';
@@ -38,7 +38,11 @@ const isInRegistry = async (id: string) => (await redis.zscore(`${prefix}revoked
 /** `tends: false` keeps it from the shards' chores, so that a test shows what a call does by itself. */
 async function startIssuer({ tends = true, ...settings }: Record<string, unknown>) {
   const issuer = await startEngine({ redis: server.url, prefix, ...settings });
-  if (!tends) issuer.engine.heartbeat.wantsShardsLease = () => false;
+  if (!tends) {
+    issuer.engine.heartbeat.wantsShardsLease = () => false;
+    // Each heartbeat's look for lost changes would finish an outbox too.
+    (issuer.engine.losses as any).onShards.checkSoon = () => undefined;
+  }
   running.push(issuer);
   await eventually(
     () => issuer.engine.heartbeat.problem === undefined && issuer.engine.mirror.health().ready,
@@ -304,6 +308,57 @@ test('a ban that cannot reach the shard fails, and does not say that nothing was
     message: expect.stringContaining('may or may not'),
   });
   expect(await idsFromBefore()).toEqual([]);
+});
+
+test('a caller that asks for shards reaches them, though Redis and every issuer have forgotten them', async () => {
+  const first = await startIssuer({ realm: 'shop', sharded: true });
+  const app = first.shop();
+  const [byToken, byId, byRefresh, updated] = [
+    await start(app),
+    await start(app),
+    await start(app),
+    await start(app),
+  ];
+  const [key] = [await createKey(app), await issueLink(app)];
+  await first.engine.heartbeat.stop();
+
+  const calls: [(at: Shop) => Promise<unknown>, left: number][] = [
+    [(at) => at.end(claimsOf(byToken.token) as never), 5],
+    [(at) => at.end(subject, byId.session_id), 4],
+    [(at) => at.end({ refreshToken: byRefresh.refresh_token }), 3],
+    [(at) => at.apiKeys.revoke(subject, key.id), 2],
+    [(at) => at.oneTimeTokens.cancel(subject), 1],
+    [(at) => at.update(subject, { role: 'staff' }), 1],
+    [(at) => at.endAll(subject), 0],
+  ];
+  for (const [index, [call, left]] of calls.entries()) {
+    await redis.del(`${prefix}changes:shop`, `${prefix}sharded-realms`);
+    const { engine, shop } = await startIssuer({});
+    await call(shop({ sharded: true, roles: ROLES }));
+    expect(await idsOnShard()).toHaveLength(left);
+    expect(await isInRegistry(updated.sid)).toBe(index >= 5);
+    await engine.heartbeat.stop();
+  }
+});
+
+test("an update that the registry's slot has taken is not refused on the shard", async () => {
+  await redis.zadd(`${prefix}admin-roles`, Date.now(), 'staff');
+  const { engine, shop } = await startIssuer({ realm: 'shop', sharded: true });
+  const { refresh_token } = await start(shop());
+  await redis.zrem(`${prefix}admin-roles`, 'staff');
+  await shop().update(subject, { role: 'staff' });
+  await engine.heartbeat.beatNow();
+  expect(claimsOf((await shop().refresh(refresh_token)).token).role).toBe('staff');
+});
+
+test('a refresh that cannot ask the registry afterwards does not say that nothing was changed', async () => {
+  const { engine, shop } = await startIssuer({ realm: 'shop', sharded: true });
+  const { refresh_token } = await start(shop());
+  jest.spyOn(engine.shards, 'revokedUntil').mockRejectedValueOnce(unavailable('Nothing was changed.'));
+  await expect(shop().refresh(refresh_token)).rejects.toMatchObject({
+    code: 'unavailable',
+    message: expect.stringContaining('may or may not'),
+  });
 });
 
 test('the grace period stands still while a shard, or every issuer of the realm, is out', async () => {

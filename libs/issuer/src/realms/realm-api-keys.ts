@@ -54,7 +54,8 @@ export class RealmApiKeys extends ApiKeys {
     return this.host.engine().apiKeys.list(`${this.realm}:${subject}`);
   }
 
-  protected revokeChecked(subject: string, id: string): Promise<boolean> {
+  protected async revokeChecked(subject: string, id: string): Promise<boolean> {
+    await shardIfAsked(this.host.engine(), this.host.access);
     return this.host.engine().apiKeys.revoke(`${this.realm}:${subject}`, id, this.host.access.origin ?? {});
   }
 

@@ -52,7 +52,10 @@ export function sourceKeys(names: Names): Record<RealmTypes['key'], string> {
   return { admin_roles: names.adminRoles, realm_roles: names.of('realm-roles') };
 }
 
-/** Before a realm's caller stores a new record. */
+/**
+ * Before a realm's caller stores a new record, and before it ends or changes one: Redis may have lost that the realm
+ * is sharded, while its shards still hold the records.
+ */
 export async function shardIfAsked(
   { options, checked }: RealmEngine,
   { realm, sharded }: RealmAccess,

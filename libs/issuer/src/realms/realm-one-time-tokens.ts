@@ -38,6 +38,7 @@ export class RealmOneTimeTokens extends OneTimeTokens {
 
   protected async cancelChecked(subject: string, purpose: string | undefined): Promise<void> {
     const target = `${this.realm}:${subject}`;
+    await shardIfAsked(this.host.engine(), this.host.access);
     await this.tokens().cancel(target, purpose, this.entry('one_time_token.cancelled', { target }));
   }
 

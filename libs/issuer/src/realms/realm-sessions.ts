@@ -185,7 +185,8 @@ export abstract class RealmSessions extends Sessions {
     return answerWith(await this.rotate(token, address));
   }
 
-  protected logOut(_subject: string, principal: SessionPrincipal): Promise<void> {
+  protected async logOut(_subject: string, principal: SessionPrincipal): Promise<void> {
+    await shardIfAsked(this.engine, this.access);
     return this.engine.sessions.logOut(
       principal,
       false,
@@ -195,6 +196,7 @@ export abstract class RealmSessions extends Sessions {
 
   protected override async endByRefreshToken(refreshToken: string): Promise<void> {
     const { sessions } = this.engine;
+    await shardIfAsked(this.engine, this.access);
     const token = RefreshToken.parse(refreshToken);
     const session = token && (await sessions.find(token.handle, token.sessionId));
     if (!token || session?.fixed !== token.fixedDigest || session.realm !== this.realm || !session.sub) {
@@ -205,11 +207,17 @@ export abstract class RealmSessions extends Sessions {
     await sessions.logOut({ sub, sid, exp }, false, this.access.origin ?? { actor: rules?.actor ?? sub });
   }
 
-  protected endOne(subject: string, sessionId: string): Promise<boolean> {
+  protected async endOne(subject: string, sessionId: string): Promise<boolean> {
+    await shardIfAsked(this.engine, this.access);
     return this.engine.sessions.endOne(this.subOf(subject), sessionId, this.access.origin ?? {});
   }
 
-  protected endAllChecked(subject: string, except: string | undefined, keepApiKeys?: boolean): Promise<void> {
+  protected async endAllChecked(
+    subject: string,
+    except: string | undefined,
+    keepApiKeys?: boolean,
+  ): Promise<void> {
+    await shardIfAsked(this.engine, this.access);
     return this.engine.sessions.endAll(this.subOf(subject), this.access.origin ?? {}, except, keepApiKeys);
   }
 
@@ -219,6 +227,7 @@ export abstract class RealmSessions extends Sessions {
     filter: CheckedFilter = {},
   ): Promise<void> {
     assertMayGive(this.engine, this.access, change.role);
+    await shardIfAsked(this.engine, this.access);
     await updateRecords(this.engine, this.access, { target: this.subOf(subject), change, filter });
   }
 

@@ -2,6 +2,7 @@ import { MAX_SESSIONS } from '@keymesh/token/sessions';
 import type { AuditEntry } from '../../base/audit-entry.js';
 import type { EngineOptions } from '../../base/options.js';
 import { nonce } from '../../base/text.js';
+import { rethrowAsPartial } from '../../storage/failures.js';
 import { handleOf } from '../../storage/names.js';
 import type { Store } from '../../storage/store.js';
 import { namesShard } from '../shards/shard-ids.js';
@@ -381,7 +382,10 @@ export class SessionTokens {
     });
     if (typeof outcome === 'string') return unlessRefused(outcome);
     const { sid, generation } = outcome.result as Partial<SessionGrant & PeekedSession>;
-    const isRevoked = isOnShard && (await checked.endIfRevoked(place, sidOf(place, sid ?? generation ?? '')));
+    // The token has been rotated by now.
+    const isRevoked =
+      isOnShard &&
+      (await checked.endIfRevoked(place, sidOf(place, sid ?? generation ?? '')).catch(rethrowAsPartial));
     if (isRevoked) throw new RefreshRefused('revoked');
     return outcome as Granted;
   }

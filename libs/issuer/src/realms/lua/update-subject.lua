@@ -8,7 +8,8 @@
 --         in which case nothing has changed: the claims that `comparisons` lacks,
 --         or id → JSON of the records that `seals` lacks
 
-local refusal = args.role and role_refusal(args.roles, args.role)
+-- Judged once, before anything changes. A shard's list of admin roles may be older than the registry's.
+local refusal = args.role and not args.handover and role_refusal(args.roles, args.role)
 if refusal then return refusal end
 
 local sessions, uncompared = all_sessions(keys.sessions), {}
