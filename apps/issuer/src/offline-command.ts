@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { userInfo } from 'node:os';
+import { hostname, userInfo } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { COUNTS, Engine, type EngineOptions, type Origin, type Store } from '@keymesh/issuer/engine';
 import { checkIdentity, type IdentityUse, lapseOf } from '@keymesh/issuer/trust';
@@ -53,7 +53,11 @@ export async function openOffline(
     ]),
   );
   const redis = given?.redis && { KEYMESH_REDIS_URL: given.redis, KEYMESH_REDIS_URL_FILE: undefined };
-  const config = new Config(new Settings({ ...Settings.load().environment, ...unset, ...redis }));
+  // The default has a port, which would make its audit entries look like a server's.
+  const instance = { KEYMESH_INSTANCE: `${hostname()}:command` };
+  const config = new Config(
+    new Settings({ ...instance, ...Settings.load().environment, ...unset, ...redis }),
+  );
   await checkIdentity(config, use).catch((error: unknown) => refuseIdentity((error as Error).message));
   const log = new Log('silent', config.instance);
   const options = { ...engineOptions(config, log), ...given, redis: config.registry.redis };

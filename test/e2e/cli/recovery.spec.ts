@@ -36,7 +36,11 @@ describe('keymesh recover-admin', () => {
     await operator.json(['recover-admin', username], { input: `${PASSWORD}\r\n` });
     const admin = await Operator.loggedIn(cluster.issuer.url, { username, password: PASSWORD });
     expect(await admin.json(['audit'])).toContainEqual(
-      expect.objectContaining({ event: 'admin.recovered', target: username }),
+      expect.objectContaining({
+        event: 'admin.recovered',
+        target: username,
+        instance: expect.stringMatching(/:command$/),
+      }),
     );
   });
 
