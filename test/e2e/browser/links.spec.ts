@@ -112,7 +112,7 @@ describe('an invitation', () => {
     await browser().open(link);
     const visitor = browser();
     const page = await visitor.open(`${link}).`);
-    expect(page.text).toContain(`${username}. Its address is zoe@example.com`);
+    expect(page.text).toContain(`${username}. Password resets go to zoe@example.com`);
     const refused = await visitor.submit(page, { password: 'short' });
     expect(refused).toMatchObject({ status: 400, alert: expect.stringMatching(/^The password must/) });
 

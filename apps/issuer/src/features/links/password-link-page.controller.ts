@@ -103,7 +103,8 @@ export class PasswordLinkPageController {
     ]);
     // Whoever made the account chose its address, and its user should know whose mailbox can reset the password.
     const details = isInvitation
-      ? email && html`Its address is <strong>${email}</strong>. If that is not yours, do not go on.`
+      ? email &&
+        html`Password resets go to <strong>${email}</strong>. If that is not your address, do not go on.`
       : ['This ends its sessions and API keys.', factors && ' You still need your second factor to log in.'];
     const intro = html`<p>
       Choose ${isInvitation ? 'a' : 'a new'} password for the account <strong><bdi>${username}</bdi></strong
