@@ -3,7 +3,7 @@ import type { FastifyReply } from 'fastify';
 import { Config } from '../../base/config.js';
 import { assertPassword } from '../accounts/account-rules.js';
 import { Users } from '../accounts/users.js';
-import { button, field } from '../pages/controls.js';
+import { button, newPasswordField } from '../pages/controls.js';
 import { textIn } from '../pages/form-fields.js';
 import { HostedPage } from '../pages/hosted-page.js';
 import { PageError } from '../pages/page-error.js';
@@ -26,12 +26,9 @@ export class PasswordPageController {
     private readonly forms: ChangeForms,
     private readonly users: Users,
   ) {
-    const newPassword = field({
+    const newPassword = newPasswordField(config.passwordMinLength, {
       name: 'new_password',
       label: 'New password',
-      type: 'password',
-      autocomplete: 'new-password',
-      hint: `At least ${config.passwordMinLength} characters. A few unrelated words make a good one.`,
     });
     const controls = [newPassword, button('Change password')];
     this.form = {

@@ -2,8 +2,7 @@ import { Public } from '@keymesh/guard';
 import { Controller, Get, Header } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import { Config } from '../../base/config.js';
-
-const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
+import { html } from '../pages/html.js';
 
 /** Tells someone who opens an issuer's address what it is. */
 @Controller()
@@ -18,7 +17,7 @@ export class HomeController {
   home(): string {
     const { publicUrl } = this.config;
     // A proxy may strip `/auth` as it does `/auth/`, and from the first a relative link would leave the prefix.
-    const base = new URL(publicUrl).pathname === '/' ? '' : `${escapeHtml(publicUrl)}/`;
+    const base = new URL(publicUrl).pathname === '/' ? '' : html`${publicUrl}/`.markup;
     return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">

@@ -5,7 +5,7 @@ import { Config } from '../../base/config.js';
 import type { Account } from '../accounts/user-record.js';
 import { BrowserLogin } from '../login-pages/browser-login.js';
 import { Mailer } from '../mail/mailer.js';
-import { alert, button, field, hidden } from '../pages/controls.js';
+import { alert, button, hidden, newPasswordField } from '../pages/controls.js';
 import { textIn } from '../pages/form-fields.js';
 import { HostedPage } from '../pages/hosted-page.js';
 import { html } from '../pages/html.js';
@@ -91,12 +91,9 @@ export class PasswordLinkPageController {
       hidden({ token, proof: proof || undefined }),
       // A password manager saves the password under this name.
       html`<input autocomplete="username" value="${username}" hidden />`,
-      field({
+      newPasswordField(this.config.passwordMinLength, {
         name: 'password',
         label: isInvitation ? 'Password' : 'New password',
-        type: 'password',
-        autocomplete: 'new-password',
-        hint: `At least ${this.config.passwordMinLength} characters. A few unrelated words make a good one.`,
         autofocus: true,
       }),
       button(isInvitation ? 'Set password' : 'Change password'),

@@ -32,6 +32,14 @@ export function field({ name, label, id = name, type = 'text', hint, optional, .
   </div>`;
 }
 
+export function newPasswordField(
+  minLength: number,
+  given: Pick<Field, 'name' | 'label' | 'autofocus'>,
+): Html {
+  const hint = `At least ${minLength} characters. A few unrelated words make a good one.`;
+  return field({ type: 'password', autocomplete: 'new-password', hint, ...given });
+}
+
 /** Leaves out those that have no value. */
 export function hidden(fields: Readonly<Record<string, string | undefined>>): Html {
   const inputs = Object.entries(fields).map(
