@@ -1,4 +1,3 @@
-import { type ErrorCode, KeymeshError } from '@keymesh/token';
 import type { EngineOptions } from '../../base/options.js';
 import { wellFormed } from '../../base/text.js';
 import type { AuditTrail } from './audit-trail.js';
@@ -71,14 +70,5 @@ export class BrokenSeals {
       address,
       detail: { kind, record: name, realm },
     });
-  }
-
-  /** Reports the record, and gives the error with which to refuse it. */
-  async refusal(record: BrokenRecord, code: ErrorCode = 'conflict'): Promise<KeymeshError> {
-    await this.report(record);
-    return new KeymeshError(
-      code,
-      `The ${NOUNS[record.kind]}'s record has no valid seal, so it may have been changed in Redis.`,
-    );
   }
 }
