@@ -71,6 +71,21 @@ describeWithEachRelease("an account's claims beside a release that knows none", 
 
   if (release === '52eff4c') return;
 
+  test('it is hidden too if that release has looked at the reset first', async () => {
+    const user = { ...(await cluster.createUser({ claims })), password: 'another long password 72' };
+    await cluster.issuer.stop();
+    await change(old, user, { password: user.password });
+    const entries = async (at: IssuerApi, event: string) =>
+      (await bodyOf(at.asAdmin(`/api/v1/audit?user=${user.username}&event=${event}`), 200)).items;
+    const [reset] = await entries(old, 'user.updated');
+    const itsCursor = () => cluster.redis.client.hget('{keymesh}:resets-checked', 'user.updated');
+    await eventually(async () => expect(await itsCursor()).toBe(reset.id));
+
+    await cluster.issuer.start();
+    await eventually(async () => expect(await entries(cluster, 'user.repaired')).toHaveLength(1));
+    expect(outcome(await logIn(released, user))).toBe('401 invalid_credentials');
+  });
+
   test('it takes no passkey of the account, and finishes no login', async () => {
     const user = await userWithPasskey(cluster);
     await change(cluster, user, { claims });

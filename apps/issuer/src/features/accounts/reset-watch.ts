@@ -1,5 +1,5 @@
 import { AuditTrail } from '@keymesh/issuer/engine';
-import type { AuditItem } from '@keymesh/api';
+import type { AuditItem, Page } from '@keymesh/api';
 import { Injectable } from '@nestjs/common';
 import { Chore } from '../../base/chore.js';
 import { AccountStore } from './account-store.js';
@@ -7,7 +7,10 @@ import { Users } from './users.js';
 
 /** What an older issuer records when it sets the password of an account that exists, or renames it. */
 const EVENTS = ['user.updated', 'admin.recovered', 'users.imported', 'user.renamed'];
-const ENTRIES_A_RUN = 100;
+const PAGE_SIZE = 100;
+
+/** A released issuer keeps its cursors in the same hash, and moves them past resets that it cannot repair. */
+const cursorField = (event: string): string => `2:${event}`;
 
 function resetIn({ target, detail = {} }: AuditItem): string[] {
   if (Array.isArray(detail.updated)) return detail.updated as string[];
@@ -33,14 +36,21 @@ export class ResetWatch extends Chore {
     const key = this.store.names.of('resets-checked');
     const checked = await this.store.read((redis) => redis.hgetall(key));
     for (const event of EVENTS) {
-      const after = checked[event] ?? '0-0';
-      const { items } = await this.trail.search.listIndexed({ event, after, limit: ENTRIES_A_RUN });
-      for (const item of items) {
-        await this.users.repairExposed(resetIn(item));
-        if (event === 'user.renamed' && item.target) await this.accounts.reindex(item.target);
+      const field = cursorField(event);
+      let after: string | null = checked[field] ?? '0-0';
+      // To the end, so that a new reset does not wait behind a long trail.
+      while (after !== null) {
+        const page: Page<AuditItem> = await this.trail.search.listIndexed({ event, after, limit: PAGE_SIZE });
+        for (const item of page.items) await this.follow(item);
+        const last = page.items.at(-1);
+        if (last) await this.store.read((redis) => redis.hset(key, field, last.id));
+        after = page.next_cursor;
       }
-      const last = items.at(-1);
-      if (last) await this.store.read((redis) => redis.hset(key, event, last.id));
     }
+  }
+
+  private async follow(item: AuditItem): Promise<void> {
+    await this.users.repairExposed(resetIn(item));
+    if (item.event === 'user.renamed' && item.target) await this.accounts.reindex(item.target);
   }
 }
