@@ -3,11 +3,11 @@ import type { ExportedUser } from '@keymesh/api';
 import { type Command, Option } from 'commander';
 import { connect } from '../api/connect.js';
 import { CommandError } from '../errors/command-error.js';
-import { writePrivateFile } from '../files/private-file.js';
 import { count } from '../terminal/format.js';
 import { printResult, wantsJson, write } from '../terminal/output.js';
 import { confirm, YES_OPTION } from '../terminal/prompt.js';
-import { type Format, FORMATS, NeedsColumns, type OptionalColumn } from './formats.js';
+import { INCOMPLETE, writeExport } from './export-file.js';
+import { type Format, FORMATS, NeedsColumns } from './formats.js';
 
 function formatOf(path: string): Format {
   if (/\.(xlsx?|ods|numbers|tsv|gz|zip)$/i.test(path)) {
@@ -36,20 +36,13 @@ async function exportUsers(path: string, { format }: { format?: Format }, comman
         await write(text);
     } catch (error) {
       if (!(error instanceof NeedsColumns)) throw error;
-      throw new CommandError(
-        'The export is incomplete: a later user has a second factor, claims, an address or a provider link, and the header has no column for that. Name a file, or give --format jsonl.',
-      );
+      throw new CommandError(INCOMPLETE);
     }
     return;
   }
   const writer = FORMATS[format ?? formatOf(path)];
   if (existsSync(path)) await confirm(command, `Replace ${path}?`);
-  const writeWith = (columns: readonly OptionalColumn[]): Promise<void> =>
-    writePrivateFile(path, writer(pages(), columns)).catch((error: unknown) => {
-      if (!(error instanceof NeedsColumns)) throw error;
-      return writeWith(error.columns);
-    });
-  await writeWith([]);
+  await writeExport(path, (columns) => writer(pages(), columns));
   await printResult(command, { exported, file: path }, `Exported ${count(exported, 'user')} to ${path}.`);
 }
 
