@@ -12,14 +12,14 @@ const WHITE_ON_BLACK = '\x1b[97;40m';
 
 export const OTP_OPTION = ['--otp <code>', 'a code from your authenticator app, or a recovery code'] as const;
 
-export function proofOf(code: string): FactorProof {
+function proofOf(code: string): FactorProof {
   return code.replace(/[^\p{L}\p{N}]/gu, '').length > LONGEST_APP_CODE
     ? { recovery_code: code }
     : { otp: code };
 }
 
 /** Asks again after a typing error. */
-export async function askUntilAccepted<Result>(
+async function askUntilAccepted<Result>(
   question: string,
   use: (code: string) => Promise<Result>,
 ): Promise<Result> {

@@ -10,7 +10,7 @@ import { collectList } from '../terminal/arguments.js';
 import { fields, formatTime } from '../terminal/format.js';
 import { note, printResult } from '../terminal/output.js';
 import { confirm, readPassword, YES_OPTION } from '../terminal/prompt.js';
-import { type Columns, printList } from '../terminal/table.js';
+import { cellsOf, type Columns, printList } from '../terminal/table.js';
 
 interface CreateOptions {
   readonly ttl?: string;
@@ -43,8 +43,7 @@ async function create(name: string, options: CreateOptions, command: Command): P
     { method: 'POST', path: keysOf(undefined), body },
     otp,
   );
-  const cells = Object.entries(COLUMNS).map(([label, cell]) => [label.toLowerCase(), cell(created)] as const);
-  await printResult(command, created, ...fields({ ...Object.fromEntries(cells), key: created.key }));
+  await printResult(command, created, ...fields({ ...cellsOf(created, COLUMNS), key: created.key }));
   note('Store the key now: it is not shown again.');
 }
 

@@ -7,7 +7,7 @@ import { collectList } from '../terminal/arguments.js';
 import { fields, formatTime } from '../terminal/format.js';
 import { note, printResult } from '../terminal/output.js';
 import { confirm, YES_OPTION } from '../terminal/prompt.js';
-import { type Columns, printList } from '../terminal/table.js';
+import { cellsOf, type Columns, printList } from '../terminal/table.js';
 import { readJwksFile } from './jwks-file.js';
 
 interface ClientOptions {
@@ -30,6 +30,21 @@ interface ClientOptions {
   readonly enable?: true;
 }
 
+const JWKS = ['--jwks <file>', 'its public keys, with which it can sign in without its secret'] as const;
+const REALM = [
+  '--realm <name>',
+  "let it manage the sessions of this realm's users; it needs the audience keymesh",
+] as const;
+const REALM_ROLES = [
+  '--realm-roles <roles>',
+  'the roles that it may give them, joined by commas',
+  collectList,
+] as const;
+const REALM_SHARDED = [
+  '--realm-sharded',
+  "spread the realm over a Redis Cluster's primaries, for good",
+] as const;
+
 const COLUMNS: Columns<Client> = {
   CLIENT: (client) => client.client_id,
   ROLE: (client) => client.role,
@@ -43,7 +58,6 @@ const COLUMNS: Columns<Client> = {
 };
 
 async function printClient(command: Command, client: CreatedClient): Promise<void> {
-  const cells = Object.entries(COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(client)] as const);
   const login = client.redirect_uris && {
     'redirects to': client.redirect_uris.join(' '),
     'after logout': client.post_logout_redirect_uris?.join(' '),
@@ -55,7 +69,7 @@ async function printClient(command: Command, client: CreatedClient): Promise<voi
     'old secret ends': formatTime(client.previous_secret_expires_at),
     secret: client.client_secret,
   };
-  await printResult(command, client, ...fields({ ...Object.fromEntries(cells), ...login, ...secrets }));
+  await printResult(command, client, ...fields({ ...cellsOf(client, COLUMNS), ...login, ...secrets }));
   if (client.client_secret) note('Store the secret now: it is not shown again.');
 }
 
@@ -195,13 +209,10 @@ export function registerClients(program: Command): void {
     .option('--role <role>', 'the role in its tokens')
     .option('--audience <names>', 'the services that it may call, joined by commas', collectList)
     .option('--exchange', "let it exchange a user's token, to act for them")
-    .option('--jwks <file>', 'its public keys, with which it can sign in without its secret')
-    .option(
-      '--realm <name>',
-      "let it manage the sessions of this realm's users; it needs the audience keymesh",
-    )
-    .option('--realm-roles <roles>', 'the roles that it may give them, joined by commas', collectList)
-    .option('--realm-sharded', "spread the realm over a Redis Cluster's primaries, for good")
+    .option(...JWKS)
+    .option(...REALM)
+    .option(...REALM_ROLES)
+    .option(...REALM_SHARDED)
     .addHelpText(
       'after',
       '\nExamples:\n  keymesh clients create orders --role service --audience inventory\n' +
@@ -214,13 +225,10 @@ export function registerClients(program: Command): void {
     .option('--audience <names>', 'all the services that it may call, joined by commas', collectList)
     .option('--exchange', "let it exchange a user's token")
     .option('--no-exchange', 'stop that')
-    .option('--jwks <file>', 'its public keys, with which it can sign in without its secret')
-    .option(
-      '--realm <name>',
-      "let it manage the sessions of this realm's users; it needs the audience keymesh",
-    )
-    .option('--realm-roles <roles>', 'the roles that it may give them, joined by commas', collectList)
-    .option('--realm-sharded', "spread the realm over a Redis Cluster's primaries, for good")
+    .option(...JWKS)
+    .option(...REALM)
+    .option(...REALM_ROLES)
+    .option(...REALM_SHARDED)
     .option('--no-jwks', 'remove its public keys')
     .option('--no-realm', 'take its realm away')
     .option('--no-redirect-uri', 'stop it logging users in')

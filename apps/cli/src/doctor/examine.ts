@@ -120,14 +120,13 @@ export async function examine(): Promise<Finding[]> {
   const given = Settings.load();
   const settings = guardSettings(given);
   const waitReplicas = given.integer('WAIT_REPLICAS', 0, { min: 0, max: 16 });
+  const ownTrust = trustSettings(given);
   const [redis, issuers, policy] = await Promise.all([
-    examineRedis(settings, waitReplicas, trustSettings(given).trust !== undefined),
+    examineRedis(settings, waitReplicas, ownTrust.trust !== undefined),
     examineIssuers(settings),
     checkPolicy(),
   ]);
   const hasRedis = redis[0]?.status === 'ok';
-  const trust = hasRedis
-    ? await examineTrust(trustSettings(given))
-    : [{ check: 'trust', ...skipped('Needs Redis.') }];
+  const trust = hasRedis ? await examineTrust(ownTrust) : [{ check: 'trust', ...skipped('Needs Redis.') }];
   return [...redis, ...issuers, ...(policy ? [{ check: 'policy', ...policy }] : []), ...trust];
 }

@@ -7,7 +7,7 @@ import { collectList } from '../terminal/arguments.js';
 import { fields, formatTime } from '../terminal/format.js';
 import { note, printResult } from '../terminal/output.js';
 import { confirm, readPassword, YES_OPTION } from '../terminal/prompt.js';
-import { type Columns, printList } from '../terminal/table.js';
+import { cellsOf, type Columns, printList } from '../terminal/table.js';
 
 interface ProviderOptions {
   readonly name?: string;
@@ -51,9 +51,8 @@ const LINK_COLUMNS: Columns<ProviderLink> = {
 };
 
 async function printProvider(command: Command, provider: Provider): Promise<void> {
-  const cells = Object.entries(COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(provider)] as const);
   const client = { 'client id': provider.client_id, 'redirect uri': provider.redirect_uri };
-  await printResult(command, provider, ...fields({ ...Object.fromEntries(cells), ...client }));
+  await printResult(command, provider, ...fields({ ...cellsOf(provider, COLUMNS), ...client }));
 }
 
 function toBody({ name, issuer, clientId, emailDomains, disable, enable }: ProviderOptions): ProviderChange {

@@ -12,7 +12,8 @@ const UNITS = [
 ] as const;
 
 /** How far a Unix time is from now: "in 9 min", "3 h ago". */
-export function formatDistance(seconds: number, now = Date.now() / 1000): string {
+export function formatDistance(seconds: number): string {
+  const now = Date.now() / 1000;
   const distance = Math.abs(seconds - now);
   const [unit, size] = UNITS.find(([, size]) => distance >= 2 * size) ?? ['s', 1];
   const span = `${Math.round(distance / size)} ${unit}`;

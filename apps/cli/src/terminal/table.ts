@@ -6,6 +6,13 @@ import { printable, printableJson } from './printable.js';
 export type Columns<Item> = Record<string, (item: Item) => string | undefined>;
 export type Pages<Item> = AsyncIterable<readonly Item[]> | Iterable<readonly Item[]>;
 
+/** One item's cells by their headings in lower case, for `fields`. */
+export function cellsOf<Item>(item: Item, columns: Columns<Item>): Record<string, string | undefined> {
+  return Object.fromEntries(
+    Object.entries(columns).map(([heading, cell]) => [heading.toLowerCase(), cell(item)] as const),
+  );
+}
+
 /** Prints each page as it comes, so a list may be endless. Columns widen as needed. Returns the number of rows. */
 export async function printTable<Item>(pages: Pages<Item>, columns: Columns<Item>): Promise<number> {
   const { default: widthOf } = await import('string-width');

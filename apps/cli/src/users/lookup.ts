@@ -7,7 +7,7 @@ import { route } from '../api/http.js';
 import { parseLimit } from '../terminal/arguments.js';
 import { fields, formatTime } from '../terminal/format.js';
 import { printResult } from '../terminal/output.js';
-import { type Columns, printList } from '../terminal/table.js';
+import { cellsOf, type Columns, printList } from '../terminal/table.js';
 import { hasWrongCodes, noteObstacles } from './obstacles.js';
 
 function statusOf(user: User): string {
@@ -36,10 +36,9 @@ const WIDE_COLUMNS: Columns<User> = {
 };
 
 export async function printUser(command: Command, user: User): Promise<void> {
-  const cells = Object.entries(WIDE_COLUMNS).map(([name, cell]) => [name.toLowerCase(), cell(user)] as const);
   const claims = user.claims && JSON.stringify(user.claims);
   const email = user.email && `${user.email} (${user.email_verified ? 'verified' : 'not verified'})`;
-  await printResult(command, user, ...fields({ ...Object.fromEntries(cells), email, claims }));
+  await printResult(command, user, ...fields({ ...cellsOf(user, WIDE_COLUMNS), email, claims }));
   noteObstacles(user);
 }
 
