@@ -6,7 +6,7 @@ import type { PlacedAccount, UserProblem, UsersFile } from './users-file.js';
 type Entry = PlacedAccount | UserProblem;
 
 /** The name under which the issuer files a user. */
-export function canonicalUsername(username: string): string {
+function canonicalUsername(username: string): string {
   return username.trim().normalize('NFC').toLowerCase().normalize('NFC');
 }
 

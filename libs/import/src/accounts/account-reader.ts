@@ -118,7 +118,7 @@ export class AccountReader {
     private readonly onMapping: (mapping: Mapping) => void,
   ) {}
 
-  mappingOf(names: readonly string[]): Mapping {
+  private mappingOf(names: readonly string[]): Mapping {
     if (this.last?.names === names) return this.last.mapping;
     const key = names.join('\n');
     let mapping = this.mappings.get(key);
@@ -196,8 +196,7 @@ export class AccountReader {
         index >= cutFrom &&
         (isLock(meaning) ||
           ['role', 'factors', 'provider_links', 'claims', 'second_factor'].includes(meaning) ||
-          (meaning === 'email' && this.source.hasIds) ||
-          (meaning === 'id' && this.source.hasIds) ||
+          (['email', 'id'].includes(meaning) && this.source.hasIds) ||
           (!hasSecret && isSecret(meaning as Meaning))),
     );
     if (doubtful.length === 0) return;

@@ -81,7 +81,7 @@ function mattersToOwnFile(
 
 export function mapColumns(
   names: readonly string[],
-  { system, isOwn, hasIds = false }: { system?: System; isOwn: boolean; hasIds?: boolean },
+  { system, isOwn, hasIds }: { system?: System; isOwn: boolean; hasIds: boolean },
   options: ReadingOptions,
 ): Mapping {
   const readings = readingsOf(names, system, options);

@@ -117,7 +117,7 @@ export function isConfirmation(value: unknown): boolean {
 }
 
 /** JSON that may have been put in a string. */
-export function parseNested(value: unknown): unknown {
+function parseNested(value: unknown): unknown {
   if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return value;
   try {
     return JSON.parse(value);
