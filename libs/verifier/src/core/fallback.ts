@@ -1,5 +1,6 @@
 import { isUuid } from '@keymesh/token';
 import { RESERVED_CLAIMS } from '@keymesh/token/sessions';
+import { badOption } from './options.js';
 import { freezeDeeply, type Principal } from './principal.js';
 
 type Found =
@@ -23,19 +24,17 @@ export function claimsToBeOurs(token: string): boolean {
   return member(header, 'alg') === 'ES256' && isUuid(member(payload, 'iss'));
 }
 
-function badAnswer(problem: string): Error {
-  return new Error(`The Keymesh option "fallback" ${problem}.`);
-}
-
 /** A copy, as a token would carry them. Freezing the app's own objects could break it. */
 function copyClaims(claims: unknown): object {
   if (claims === undefined || claims === null) return {};
   const copy: unknown = typeof claims === 'object' ? JSON.parse(JSON.stringify(claims)) : undefined;
   if (typeof copy !== 'object' || copy === null || Array.isArray(copy)) {
-    throw badAnswer('must give its claims as an object');
+    throw badOption('fallback', 'must give its claims as an object');
   }
   const reserved = Object.keys(copy).find((name) => RESERVED_CLAIMS.has(name));
-  if (reserved !== undefined) throw badAnswer(`gave the claim "${reserved}", which is reserved`);
+  if (reserved !== undefined) {
+    throw badOption('fallback', `gave the claim "${reserved}", which is reserved`);
+  }
   return copy;
 }
 
@@ -44,7 +43,7 @@ export function principalFromFallback(found: Found): Principal | undefined {
   if (!found) return undefined;
   const { sub, role, claims } = found;
   if (![sub, role].every((value) => typeof value === 'string' && value !== '')) {
-    throw badAnswer('must give { sub, role }, both strings, or nothing');
+    throw badOption('fallback', 'must give { sub, role }, both strings, or nothing');
   }
   return freezeDeeply({ sub, role, ...copyClaims(claims) }) as Principal;
 }

@@ -67,6 +67,7 @@ export class KeyTokens {
   }
 
   private renew(given: string, recipient: Recipient | undefined): Promise<Principal> {
+    // First, so that a mistyped key costs the issuer no call.
     if (!parseApiKey(given)) {
       throw new KeymeshError(
         'invalid_token',
