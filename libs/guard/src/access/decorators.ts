@@ -14,6 +14,7 @@ function checkNames(decorator: string, names: readonly unknown[]): void {
 
 /** Lets in a token that has any one of these roles, or with `policy: 'fleet'` a role that includes one. */
 export function Roles(...roles: string[]): ClassDecorator & MethodDecorator {
+  // Only their form can be checked: the guard does not know which roles the issuers have.
   checkNames('Roles', roles);
   return mark({ rule: { access: 'roles', roles } });
 }

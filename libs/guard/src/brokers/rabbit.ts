@@ -59,6 +59,7 @@ export class RabbitConsumer {
       clearInterval(this.timer);
     });
     // An app's exception filter may settle a refused message too, and RabbitMQ would close the channel for that.
+    // So once the guard has settled a message, a second `ack`, `nack` or `reject` of it is ignored.
     for (const name of ['ack', 'nack', 'reject'] as const) {
       const settle = channel[name].bind(channel);
       channel[name] = (message, ...flags) => {
@@ -127,6 +128,7 @@ export class RabbitConsumer {
     }).catch(() => false);
   }
 
+  /** A temporary queue is never paused, since the broker would then delete it. */
   private shouldConsume(): boolean {
     return this.queue.isTemporary || (!this.isFinishing && this.held === 0 && this.mayConsume());
   }

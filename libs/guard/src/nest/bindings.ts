@@ -1,5 +1,5 @@
-// Where Nest has no hook, Keymesh wraps a method of one of the app's own objects. It changes no prototype, so other
-// apps in the process are not affected. The manual lists these under "What Keymesh does to its host".
+// Where Nest has no hook, Keymesh wraps a method of one of the app's own objects, so other apps in the process are not
+// affected. servers.ts has the one exception. The manual lists them all under "What Keymesh does to its host".
 import { RequestMethod } from '@nestjs/common';
 import type { ExternalContextCreator, ModulesContainer } from '@nestjs/core';
 import type { HostClass } from '../access/marks.js';
@@ -34,7 +34,10 @@ export interface Binding {
   readonly contextType: string;
 }
 
-/** GraphQL binds its resolvers this way, and so do libraries for queues and bots. */
+/**
+ * GraphQL binds its resolvers this way, and so do libraries for queues and bots. Nothing else tells which methods
+ * they serve behind the guards, and so whose rules are enforced.
+ */
 export function watchBindings(creator: ExternalContextCreator, found: (binding: Binding) => void): void {
   wrapMethod(creator, 'create', (create, ...args: Parameters<ExternalContextCreator['create']>) => {
     const [instance, callback, name, , , , , options = { guards: true }, contextType = 'http'] = args;
