@@ -6,6 +6,7 @@ import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
 import { type AuditRange, AuditSearch, LAST_SEQUENCE, MAX_CATCH_UP, stillIndexing } from './audit-search.js';
 import { closeTrail } from './audit.scripts.js';
+import { compareIds } from './entry-ids.js';
 
 /** Each stream has its own range of an id's second part, so that no two entries share an id. */
 const SEQUENCES_A_STREAM = 10n ** 12n;
@@ -63,11 +64,6 @@ class Stream {
     if (sequence >= this.firstSequence) return `${ms}-${sequence - this.firstSequence}`;
     return ms === 0n ? '0-0' : `${ms - 1n}-${LAST_SEQUENCE}`;
   }
-}
-
-function compareIds(id: string, other: string): number {
-  const sequenceOf = (text: string): number => Number(text.slice(text.indexOf('-') + 1));
-  return parseInt(id) - parseInt(other) || sequenceOf(id) - sequenceOf(other);
 }
 
 /** The first `limit` entries of all the streams. Each gives a few, and more only while it may have some of those. */

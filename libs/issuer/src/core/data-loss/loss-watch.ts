@@ -4,6 +4,7 @@ import { KeymeshError } from '@keymesh/token';
 import type { Origin } from '../../base/audit-entry.js';
 import type { EngineLog } from '../../base/options.js';
 import type { Store } from '../../storage/store.js';
+import { compareIds } from '../audit/entry-ids.js';
 import {
   acknowledgeLoss,
   checkHistory,
@@ -28,10 +29,6 @@ function describe({ id, cause, noticedMs, keptMs }: LossRecord): DataLoss {
     noticed_at: Math.floor(noticedMs / 1000),
     kept_until: keptMs === undefined ? undefined : Math.floor(keptMs / 1000),
   };
-}
-
-function compareIds(id: string, other: string): number {
-  return id.localeCompare(other, 'en', { numeric: true });
 }
 
 /** Notices when Redis no longer has a change that this issuer saw there, and tells the fleet. */
@@ -116,7 +113,7 @@ export class LossWatch {
       this.onShards.lostSinceMs = undefined;
     if (lastEntry !== undefined) this.firstWritten = undefined;
     for (const [connection, id] of this.written) {
-      if (entries.includes(id) || compareIds(id, history.lastEntry ?? '') <= 0)
+      if (entries.includes(id) || compareIds(id, history.lastEntry ?? '0-0') <= 0)
         this.written.delete(connection);
     }
     const { loss } = history;
