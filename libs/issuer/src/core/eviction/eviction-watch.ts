@@ -1,10 +1,11 @@
 import type { EngineOptions } from '../../base/options.js';
+import { scanPages } from '../../storage/scan.js';
 import type { Store } from '../../storage/store.js';
 import type { Evictions } from '../signing/signing.scripts.js';
 import { adoptSessions, watchEviction, type WatchResult } from './eviction.scripts.js';
 
 const REPEAT_ALARM_MS = 60_000;
-/** Between two searches of the whole Redis, which go on for as long as a released issuer runs. */
+/** Between two searches of the whole Redis, which go on for as long as the first release runs. */
 const REST_MS = 10_000;
 const SCAN_COUNT = 500;
 
@@ -84,13 +85,10 @@ export class EvictionWatch {
   private async adopt(): Promise<void> {
     const { store } = this;
     const { names } = store;
-    let cursor = '0';
-    do {
-      const from = cursor;
-      const [next, found] = await store.read((redis) =>
-        redis.scan(from, 'MATCH', names.allSessions, 'COUNT', SCAN_COUNT),
-      );
-      cursor = next;
+    const pages = scanPages(store, (redis, cursor) =>
+      redis.scan(cursor, 'MATCH', names.allSessions, 'COUNT', SCAN_COUNT),
+    );
+    for await (const found of pages) {
       if (found.length === 0) continue;
       const handles = found.map((name) => name.slice(names.sessions('').length));
       await store.run(adoptSessions, {
@@ -98,6 +96,6 @@ export class EvictionWatch {
         moreKeys: found,
         args: { handles },
       });
-    } while (cursor !== '0');
+    }
   }
 }

@@ -1,6 +1,7 @@
 import type { Page, RefusalItem } from '@keymesh/api';
 import { clip, type Report, type ReportedRefusal } from '@keymesh/registry/reports';
 import { digest } from '../../base/text.js';
+import { scanPages } from '../../storage/scan.js';
 import type { Store } from '../../storage/store.js';
 import { addRefusals, type NewRefusal, type RowChoice, type RowFacts } from './reports.scripts.js';
 
@@ -127,16 +128,12 @@ export class RefusalRecord {
 
   private async readDay(day: number): Promise<Map<string, Row>> {
     const rows = new Map<string, Row>();
-    let cursor = '0';
-    do {
-      const from = cursor;
-      const [next, fields] = await this.store.read((redis) =>
-        redis.hscan(this.rowsKey(day), from, 'COUNT', 1000),
-      );
+    const key = this.rowsKey(day);
+    const pages = scanPages(this.store, (redis, cursor) => redis.hscan(key, cursor, 'COUNT', 1000));
+    for await (const fields of pages) {
       for (let i = 0; i < fields.length; i += 2)
         rows.set(fields[i] ?? '', JSON.parse(fields[i + 1] ?? '') as Row);
-      cursor = next;
-    } while (cursor !== '0');
+    }
     return rows;
   }
 

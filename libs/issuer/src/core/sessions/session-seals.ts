@@ -1,4 +1,5 @@
 import { DURATIONS } from '../../base/options.js';
+import { scanPages } from '../../storage/scan.js';
 import type { Shard } from '../../storage/shards.js';
 import type { Store } from '../../storage/store.js';
 import { isOfRealm } from './realm-certificates.js';
@@ -67,32 +68,29 @@ export class SessionSeals {
   private async *scan(): AsyncGenerator<string[]> {
     const { store } = this;
     const { names } = store;
-    let cursor = '0';
-    do {
-      const [next, keys] = await store.read((redis) =>
-        redis.scan(cursor, 'MATCH', names.allSessions, 'COUNT', SCAN_COUNT, 'TYPE', 'hash'),
-      );
+    const pages = scanPages(store, (redis, cursor) =>
+      redis.scan(cursor, 'MATCH', names.allSessions, 'COUNT', SCAN_COUNT, 'TYPE', 'hash'),
+    );
+    for await (const keys of pages) {
       // Another fleet's prefix may start like these names.
       yield keys.map((key) => key.slice(names.sessions('').length)).filter(isHandle);
-      cursor = next;
-    } while (cursor !== '0');
+    }
   }
 
   /** Every record that an issuer has put on a shard is in one of its indexes, and those follow a slot that moves. */
   private async *indexedOn(shard: Shard): AsyncGenerator<string[]> {
     const seen = new Set<string>();
     for (const index of [shard.names.sessionExpiries, shard.names.credentialExpiries]) {
-      let cursor = '0';
-      do {
-        const [next, entries] = await this.store.read(
-          (redis) => redis.zscan(index, cursor, 'COUNT', SCAN_COUNT),
-          shard,
-        );
+      const pages = scanPages(
+        this.store,
+        (redis, cursor) => redis.zscan(index, cursor, 'COUNT', SCAN_COUNT),
+        shard,
+      );
+      for await (const entries of pages) {
         const handles = entries.filter((entry, at) => at % 2 === 0 && isHandle(entry) && !seen.has(entry));
         for (const handle of handles) seen.add(handle);
         yield handles;
-        cursor = next;
-      } while (cursor !== '0');
+      }
     }
   }
 

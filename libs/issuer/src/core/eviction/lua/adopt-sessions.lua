@@ -1,4 +1,4 @@
--- Takes the expiry off session hashes that a released issuer wrote, and leaves them to the sweep.
+-- Takes the expiry off session hashes that the first release wrote, and leaves them to the sweep.
 -- keys:   expiries; more_keys holds the session hash of each handle
 -- args:   handles
 -- result: true
