@@ -15,7 +15,7 @@ const READING_MS = 1000;
 const HANDLING_MS = 10_000;
 
 /** Resolves once the event loop has read its sockets again. The first turn may be the one under way. */
-export async function readSockets(): Promise<void> {
+async function readSockets(): Promise<void> {
   await nextTurn();
   await nextTurn();
 }

@@ -18,7 +18,7 @@ const TAGS = `
   .trim()
   .split(/\s+/);
 
-export const SHARD_COUNT = TAGS.length;
+const SHARD_COUNT = TAGS.length;
 const SLOTS_PER_SHARD = 16_384 / SHARD_COUNT;
 
 /** A share of the sharded realms' subjects. One script can touch all of its names, and no others. */

@@ -1,15 +1,15 @@
 import { type KeyObject, randomUUID, sign } from 'node:crypto';
+import { encodeJson } from '@keymesh/registry/trust';
 import type { Claims } from '@keymesh/token';
 import type { EngineOptions } from '../../base/options.js';
 import { unavailable } from '../../storage/failures.js';
 import type { Heartbeat } from './heartbeat.js';
 
-const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
 const HEADER = { alg: 'ES256', typ: 'JWT' };
-const ENCODED_HEADER = encode(HEADER);
+const ENCODED_HEADER = encodeJson(HEADER);
 
 function signJwt(header: string, claims: object, key: KeyObject): string {
-  const signed = `${header}.${encode(claims)}`;
+  const signed = `${header}.${encodeJson(claims)}`;
   const signature = sign('sha256', Buffer.from(signed), { key, dsaEncoding: 'ieee-p1363' });
   return `${signed}.${signature.toString('base64url')}`;
 }
@@ -75,7 +75,7 @@ export class TokenSigner {
         const { iss, expiresAt } = signing.key;
         const iat = Math.floor(now);
         const fullExp = Math.min(iat + this.options.tokenTtl, expiresAt);
-        const header = this.options.tokenKid ? encode({ ...HEADER, kid: iss }) : ENCODED_HEADER;
+        const header = this.options.tokenKid ? encodeJson({ ...HEADER, kid: iss }) : ENCODED_HEADER;
         return {
           iat,
           close: () => signing.end(),
@@ -91,7 +91,7 @@ export class TokenSigner {
           signForClient: (typ, claims, life = Infinity) => {
             signing.use();
             const all = { ...claims, iat, exp: Math.min(fullExp, iat + life), jti: randomUUID() };
-            return signJwt(encode({ ...HEADER, typ, kid: iss }), all, signing.privateKey);
+            return signJwt(encodeJson({ ...HEADER, typ, kid: iss }), all, signing.privateKey);
           },
         };
       }
