@@ -61,16 +61,20 @@ const SAME_ON_EVERY_SERVER = [
 /** What under test/e2e is left to `npm run test:slow`. Each feature keeps a file in `npm test`. */
 const SLOW = [
   '(?!cluster/stored-).*beside-released',
-  'browser/(front-end|journey)',
-  'browser/relying-parties',
-  'browser/pages-in-chromium',
-  'cli/(import-export|import-systems|login|manage\\.)',
-  'console/(?!console\\.)',
-  'demo/demo-redis',
-  'issuer/(generated-input|limits|model)',
-  'proxies/(jwks-recipes|not-run|path-prefix)',
-  'realms/shop',
-  'scripts/import-rules',
+  'accounts/(audit-filter|logout|names-and-passwords|seals)',
+  'browser/(front-end|journey|pages-in-chromium|providers|relying-parties|sessions)',
+  'cli/(?!import-foreign|manage-api-keys)',
+  'cluster/(alert-rules|redis-access)',
+  'console/(?!realms)',
+  'demo/(?!first-start)',
+  'factors/(command|data-keys)',
+  'guard/(closing|connections|earlier-guards|inventory|wrapped-handlers)',
+  'issuer/(eviction|fleet|generated-input|keys|limits|model|process|script-errors|throttling)',
+  'proxies/(forward-auth-recipes|jwks-recipes|not-run|path-prefix)',
+  'realms/(credentials-contract|embedded|lost-data|server|sharded-audit|shop)',
+  'registry/(databases|time)',
+  'scripts/import-',
+  'trust/(keys|policy|redis-writer)',
 ];
 
 const inE2e = (paths) => paths.map((path) => `/test/e2e/${path}`);
