@@ -21,6 +21,7 @@ import {
   OPTIONS,
   SOURCE,
   TEST_SOURCE,
+  warnOfUnknownOptions,
 } from './keymesh-options.js';
 import { GuardSlot, Presence } from './presence.js';
 
@@ -28,6 +29,7 @@ import { GuardSlot, Presence } from './presence.js';
 const RESOLVED = Symbol('Keymesh resolved options');
 
 function resolveOptions(options: KeymeshOptions, apiKeys: ApiKeysProvider): KeymeshOptions {
+  warnOfUnknownOptions(options);
   return options.apiKeys === true ? { ...options, apiKeys } : options;
 }
 

@@ -1,5 +1,6 @@
 import type { VerifierOptions } from '@keymesh/verifier';
-import type { FactoryProvider, ModuleMetadata, Type } from '@nestjs/common';
+import { unknownOptions } from '@keymesh/verifier/engine';
+import { type FactoryProvider, Logger, type ModuleMetadata, type Type } from '@nestjs/common';
 import type { RefusedEventHook } from '../brokers/refused-events.js';
 import type { ExceptionFactory } from '../handlers/keymesh-guard.js';
 
@@ -21,6 +22,22 @@ export interface KeymeshOptions<User = unknown, OwnClaims = unknown> extends Ver
   readonly requireRule?: boolean;
   /** Where the app enforces a rule that no guard sees: classes, or names such as `Jobs.purge`. */
   readonly selfEnforced?: readonly (string | Type)[];
+}
+
+const OWN_OPTIONS: Record<Exclude<keyof KeymeshOptions, keyof VerifierOptions>, true> = {
+  lookUpEarly: true,
+  exceptionFactory: true,
+  onRefusedEvent: true,
+  requireRule: true,
+  selfEnforced: true,
+};
+
+/** Only a warning, since released apps may pass an object that holds more. It names no value, which may be a secret. */
+export function warnOfUnknownOptions(options: KeymeshOptions): void {
+  const { logger = new Logger('Keymesh') } = options;
+  for (const name of unknownOptions(options).filter((name) => !Object.hasOwn(OWN_OPTIONS, name))) {
+    logger.warn(`KeymeshModule has no option "${name}", and ignores it. Is it misspelt?`);
+  }
 }
 
 /** For `useClass` and `useExisting`. */

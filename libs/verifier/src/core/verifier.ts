@@ -64,6 +64,11 @@ const OPTION_NAMES: Record<keyof VerifierOptions, true> = {
   metrics: true,
 };
 
+/** A misspelt `realm` or `audience` would switch its check off. */
+export function unknownOptions(options: object): string[] {
+  return Object.keys(options).filter((name) => !Object.hasOwn(OPTION_NAMES, name));
+}
+
 /** What the adapters and the guard work with. */
 export interface Parts {
   readonly gate: Gate;
@@ -197,8 +202,7 @@ export async function openVerifier(verifier: Verifier): Promise<void> {
 export async function createVerifier<User = unknown, OwnClaims = unknown>(
   options: VerifierOptions<User, OwnClaims>,
 ): Promise<Verifier> {
-  // A misspelt `realm` or `audience` would switch its check off.
-  const unknown = Object.keys(options).find((name) => !Object.hasOwn(OPTION_NAMES, name));
+  const [unknown] = unknownOptions(options);
   if (unknown !== undefined) throw badOption(unknown, "is not one of the verifier's");
   const verifier = new BaseVerifier(options);
   await openVerifier(verifier);

@@ -28,6 +28,6 @@ export {
   stricterStepUp,
 } from '../core/rule.js';
 export { SIGNATURE_ONLY, type SignatureCheck, type StrategyFactory } from '../core/signature.js';
-export { BaseVerifier, createParts, openVerifier, partsOf } from '../core/verifier.js';
+export { BaseVerifier, createParts, openVerifier, partsOf, unknownOptions } from '../core/verifier.js';
 export { httpRouteOf } from '../reports/decisions.js';
 export { Reporter } from '../reports/reporter.js';
