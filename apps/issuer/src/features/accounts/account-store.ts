@@ -1,4 +1,4 @@
-import { type AuditEntry, Engine, nonce } from '@keymesh/issuer/engine';
+import { type AuditEntry, Engine, handleOf, nonce } from '@keymesh/issuer/engine';
 import { KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import { Config } from '../../base/config.js';
@@ -67,10 +67,12 @@ export class AccountStore extends SealedRecords<UserRecord> {
     return hinted.filter((account) => holdsLink(account, link));
   }
 
-  /** For an account that an older issuer has renamed, which knows neither index. */
+  /** For an account that an older issuer has renamed, which knows none of these indexes. */
   async reindex(username: string): Promise<void> {
     const account = await this.read(username);
-    const { emails, provider_links } = indexKeys(this.store.names);
+    const { account_ids, emails, provider_links } = indexKeys(this.store.names);
+    const id = account?.id;
+    if (id) await this.store.read((redis) => redis.hset(account_ids, id, handleOf(username)));
     const email = account && emailEntry(account);
     if (email) await this.store.read((redis) => redis.zadd(emails, 0, email));
     for (const entry of providerLinkEntries(account))

@@ -86,9 +86,10 @@ export function hasCredential(account: UserRecord): boolean {
 }
 
 /** An older issuer has reset the password, and admits it with no second factor, or with no claims. */
-export function isExposed({ hash, factors, claims }: UserRecord): boolean {
-  if (hash === UNMATCHABLE_HASH) return false;
-  return factors !== undefined || (claims !== undefined && withoutMark(hash) === hash);
+export function isExposed({ hash, realHash, factors, claims }: UserRecord): boolean {
+  if (hash !== UNMATCHABLE_HASH && factors !== undefined) return true;
+  const stored = hash === UNMATCHABLE_HASH ? realHash : hash;
+  return claims !== undefined && stored !== undefined && withoutMark(stored) === stored;
 }
 
 /** The id that it has, or that `id_of` in lua/account-record.lua would give it. */

@@ -40,8 +40,9 @@ end
 
 -- An older issuer has reset the password, and admits it with no second factor, or with no claims.
 local function is_exposed(user)
-  if user.hash == UNMATCHABLE_HASH then return false end
-  return user.factors ~= nil or (user.claims ~= nil and without_mark(user.hash) == user.hash)
+  if user.hash ~= UNMATCHABLE_HASH and user.factors then return true end
+  local stored = user.hash ~= UNMATCHABLE_HASH and user.hash or user.realHash
+  return user.claims ~= nil and stored ~= nil and without_mark(stored) == stored
 end
 
 -- A UUID. It is derived, so that a write which a failover loses is made again with the same result.
