@@ -16,6 +16,7 @@ import { AccountStore } from '../accounts/account-store.js';
 import type { Account, UserRecord } from '../accounts/user-record.js';
 import { wrongCredentials } from '../accounts/users.js';
 import { accountSubjects } from '../accounts/users.scripts.js';
+import { Site } from '../pages/site.js';
 
 const COOKIE = 'keymesh_session';
 
@@ -42,9 +43,9 @@ export class BrowserSessions {
     private readonly engine: Engine,
     private readonly accounts: AccountStore,
     private readonly accountSessions: AccountSessions,
+    site: Site,
   ) {
-    const { protocol, pathname } = new URL(config.publicUrl);
-    const [secure, path] = [protocol === 'https:', pathname.replace(/\/$/, '') || '/'];
+    const [secure, path] = [site.isSecure, site.path('') || '/'];
     // Lax, since apps on other sites send the browser here.
     this.scope = { path, secure, sameSite: 'lax' };
     // No sibling subdomain can plant a __Host- cookie. But its path is `/`, so under a prefix every service would get it.

@@ -5,7 +5,6 @@ import { Body, Controller, Get, Header, Post, Req, Res } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Registry } from 'prom-client';
-import { Config } from '../../base/config.js';
 import { outcomeCounter } from '../../base/metrics.js';
 import { OAuthError, type OAuthErrorCode } from '../../http/oauth-error.js';
 import { Answers } from '../../http/openapi.js';
@@ -48,7 +47,6 @@ export class OAuthController {
   private readonly count: (outcome: (typeof OUTCOMES)[number]) => void;
 
   constructor(
-    private readonly config: Config,
     private readonly authentication: ClientAuthentication,
     private readonly signer: TokenSigner,
     private readonly grants: Grants,
@@ -113,8 +111,7 @@ export class OAuthController {
   @ApiExcludeEndpoint()
   metadataUnderPrefix(@Req() { url }: FastifyRequest): Promise<Record<string, unknown>> {
     const [path = ''] = url.split('?', 1);
-    const prefix = new URL(this.config.publicUrl).pathname.replace(/\/$/, '');
-    if (path.replace(/\/$/, '') === `/${METADATA}${prefix}`) return this.metadata();
+    if (path.replace(/\/$/, '') === `/${METADATA}${this.site.path('')}`) return this.metadata();
     throw new KeymeshError('not_found', 'No issuer has this path. Check KEYMESH_PUBLIC_URL.');
   }
 

@@ -35,11 +35,7 @@ export class BrowserIdentity {
   isOwnForm(request: FastifyRequest): boolean {
     const { headers, body } = request;
     // Under `Referrer-Policy: no-referrer`, browsers send `Origin: null` with a form.
-    const ownOrigins = [
-      'null',
-      this.site.origin,
-      `${this.site.isSecure ? 'https' : 'http'}://${request.host}`,
-    ];
+    const ownOrigins = ['null', ...this.site.ownOrigins(request.host)];
     const secret = this.heldBy(request);
     if (!secret || !isSameOrigin(headers, ownOrigins)) return false;
     const [sent, expected] = [Buffer.from(textIn(body, CSRF_FIELD)), Buffer.from(derive('csrf', secret))];

@@ -41,6 +41,11 @@ export class Site {
     return this.origin + this.path(path, query);
   }
 
+  /** Where the server's own pages are, for a request that came to this host. */
+  ownOrigins(host: string): string[] {
+    return [this.origin, `${this.isSecure ? 'https' : 'http'}://${host}`];
+  }
+
   /** Nothing turns the pages off again, so Redis is asked only until it has said yes. */
   async isOn(): Promise<boolean> {
     if (!this.isKnownOn && (await this.store.read((redis) => redis.get(this.mark)))) this.isKnownOn = true;

@@ -16,6 +16,7 @@ import { ISSUER_AUDIENCE, KeymeshError } from '@keymesh/token';
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Config } from '../../base/config.js';
+import { Site } from '../pages/site.js';
 import {
   type Choice,
   chooseToken,
@@ -57,15 +58,12 @@ export interface PresentedCookie extends Choice {
  */
 @Injectable()
 export class SessionCookies {
-  private readonly publicUrl: URL;
-
   constructor(
     private readonly config: Config,
     private readonly store: Store,
     private readonly sessions: SessionStore,
-  ) {
-    this.publicUrl = new URL(config.publicUrl);
-  }
+    private readonly site: Site,
+  ) {}
 
   assertNotForged({ headers }: FastifyRequest, audience: string | undefined): void {
     // No other origin can send JSON without a preflight.
@@ -73,8 +71,7 @@ export class SessionCookies {
       throw new KeymeshError('invalid_request', 'cookie needs the Content-Type application/json.');
     }
     const { origin, host = '' } = headers;
-    const ownOrigins = [this.publicUrl.origin, `${this.publicUrl.protocol}//${host}`];
-    if (isSameOrigin(headers, ownOrigins)) return;
+    if (isSameOrigin(headers, this.site.ownOrigins(host))) return;
     if (audience === ISSUER_AUDIENCE) {
       throw new KeymeshError(
         'forbidden',
@@ -165,12 +162,8 @@ export class SessionCookies {
     this.write(reply, tokenCookieName(base, rotating));
   }
 
-  private get secure(): boolean {
-    return this.publicUrl.protocol === 'https:';
-  }
-
   private baseName(audience: string | undefined): string {
-    return cookieName(audience === ISSUER_AUDIENCE ? 'keymesh_admin' : 'keymesh_refresh', this.secure);
+    return cookieName(audience === ISSUER_AUDIENCE ? 'keymesh_admin' : 'keymesh_refresh', this.site.isSecure);
   }
 
   private pointAt({ sessionId, audience }: IssuedTokens, base: string, reply: FastifyReply): string {
@@ -198,6 +191,6 @@ export class SessionCookies {
 
   /** The narrow path keeps a cookie from the services behind the same gateway. */
   private scope(route: 'login' | 'refresh'): CookieScope {
-    return { path: `${this.publicUrl.pathname.replace(/\/$/, '')}/api/v1/${route}`, secure: this.secure };
+    return { path: this.site.path(`/api/v1/${route}`), secure: this.site.isSecure };
   }
 }
