@@ -11,6 +11,7 @@ import { LoginChoices } from './login-choices.js';
 import { LoginPageController } from './login-page.controller.js';
 import { LoginPage } from './login-page.js';
 import { LogoutPageController } from './logout-page.controller.js';
+import { LogoutPage } from './logout-page.js';
 import { SecondFactorPageController } from './second-factor-page.controller.js';
 import { Steps } from './steps.js';
 
@@ -18,7 +19,7 @@ import { Steps } from './steps.js';
 @Module({
   imports: [AccountsModule, BrowserSessionsModule, FactorsModule, LoginModule, PagesModule],
   controllers: [LoginPageController, SecondFactorPageController, EnrolPageController, LogoutPageController],
-  providers: [BrowserLogin, FactorForms, LoginChoices, LoginPage, Steps],
-  exports: [BrowserLogin, FactorForms, LoginChoices],
+  providers: [BrowserLogin, FactorForms, LoginChoices, LoginPage, LogoutPage, Steps],
+  exports: [BrowserLogin, FactorForms, LoginChoices, LogoutPage],
 })
 export class LoginPagesModule {}

@@ -1,11 +1,11 @@
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { BrowserSessions } from '../browser-sessions/browser-sessions.js';
-import { button } from '../pages/controls.js';
 import { HostedPage } from '../pages/hosted-page.js';
 import { html } from '../pages/html.js';
 import { Pages } from '../pages/pages.js';
 import { Site } from '../pages/site.js';
+import { LogoutPage } from './logout-page.js';
 
 @Controller('logout')
 @HostedPage()
@@ -13,6 +13,7 @@ export class LogoutPageController {
   constructor(
     private readonly site: Site,
     private readonly pages: Pages,
+    private readonly page: LogoutPage,
     private readonly sessions: BrowserSessions,
   ) {}
 
@@ -25,15 +26,7 @@ export class LogoutPageController {
       this.pages.send(reply, { title: 'You are logged out', body: link });
       return;
     }
-    this.pages.send(reply, {
-      title: 'Log out?',
-      body: html`<p>
-          You are logged in as <strong><bdi>${session.username}</bdi></strong
-          >. This also ends the sessions that apps got from this login.
-        </p>
-        ${this.pages.form(reply, '/logout', button('Log out'))}
-        <div class="links"><a href="${this.site.path('/account')}">Stay logged in</a></div>`,
-    });
+    this.page.ask(reply, session, { path: '/logout' });
   }
 
   @Post()

@@ -2,13 +2,11 @@ import { Controller, Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { type BrowserSession, BrowserSessions } from '../browser-sessions/browser-sessions.js';
 import { Clients } from '../clients/clients.js';
-import { button, hidden } from '../pages/controls.js';
+import { LogoutPage } from '../login-pages/logout-page.js';
 import { textIn } from '../pages/form-fields.js';
 import { HostedPage } from '../pages/hosted-page.js';
-import { html } from '../pages/html.js';
 import { PageError } from '../pages/page-error.js';
 import { Pages } from '../pages/pages.js';
-import { Site } from '../pages/site.js';
 import { fieldsOf, redirectToClient } from './client-redirect.js';
 import { type Hint, IdTokens } from './id-tokens.js';
 
@@ -27,8 +25,8 @@ function badRequest(problem: string): PageError {
 @Controller(PATH)
 export class EndSessionController {
   constructor(
-    private readonly site: Site,
     private readonly pages: Pages,
+    private readonly page: LogoutPage,
     private readonly clients: Clients,
     private readonly browsers: BrowserSessions,
     private readonly idTokens: IdTokens,
@@ -92,21 +90,11 @@ export class EndSessionController {
 
   private askToConfirm(
     reply: FastifyReply,
-    { username }: BrowserSession,
+    session: BrowserSession,
     { id_token_hint, ...request }: LogoutRequest,
   ): void {
-    this.pages.send(reply, {
-      title: 'Log out?',
-      leavesSite: request.post_logout_redirect_uri !== '',
-      body: [
-        html`<p>
-          You are logged in as <strong><bdi>${username}</bdi></strong
-          >. This also ends the sessions that apps got from this login.
-        </p>`,
-        this.pages.form(reply, `${PATH}/confirm`, [hidden(request), button('Log out')]),
-        html`<div class="links"><a href="${this.site.path('/account')}">Stay logged in</a></div>`,
-      ],
-    });
+    const leavesSite = request.post_logout_redirect_uri !== '';
+    this.page.ask(reply, session, { path: `${PATH}/confirm`, fields: request, leavesSite });
   }
 
   private async finish(
