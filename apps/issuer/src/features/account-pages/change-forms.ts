@@ -31,8 +31,9 @@ export class ChangeForms {
     private readonly own: OwnAccount,
   ) {}
 
-  async show(reply: FastifyReply, form: ChangeForm): Promise<void> {
-    this.send(reply, form, await this.own.recentSession(reply.request, form.path));
+  /** `known` is what `OwnAccount.session` gave, for a caller that has asked it already. */
+  async show(reply: FastifyReply, form: ChangeForm, known?: BrowserSession): Promise<void> {
+    this.send(reply, form, await this.recentSession(reply, form, known));
   }
 
   /** `change` answers the request. If it or the proof is refused, the form is shown again. */
@@ -40,8 +41,9 @@ export class ChangeForms {
     reply: FastifyReply,
     form: ChangeForm,
     change: (user: ProvenUser) => Promise<void>,
+    known?: BrowserSession,
   ): Promise<void> {
-    const session = await this.own.recentSession(reply.request, form.path);
+    const session = await this.recentSession(reply, form, known);
     try {
       await change(await this.own.prove(session, reply.request));
     } catch (error) {
@@ -52,6 +54,16 @@ export class ChangeForms {
 
   get cancelLink(): Html {
     return html`<div class="links"><a href="${this.site.path(TO_ACCOUNT.path)}">Cancel</a></div>`;
+  }
+
+  private async recentSession(
+    { request }: FastifyReply,
+    { path }: ChangeForm,
+    known: BrowserSession | undefined,
+  ): Promise<BrowserSession> {
+    const session = known ?? (await this.own.session(request, path));
+    this.own.assertRecent(session, path);
+    return session;
   }
 
   private send(

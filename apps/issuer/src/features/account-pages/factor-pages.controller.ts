@@ -1,6 +1,7 @@
 import { Body, Controller, Get, Param, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { addressOf } from '../../http/request-origin.js';
+import type { BrowserSession } from '../browser-sessions/browser-sessions.js';
 import { ChallengeGone } from '../factors/challenges.js';
 import { type Added, type Enroller, Enrolment } from '../factors/enrolment.js';
 import { FactorChanges, type ProvenUser } from '../factors/factor-changes.js';
@@ -136,15 +137,18 @@ export class FactorPagesController {
 
   @Get('passkeys/:id/remove')
   async askToRemovePasskey(@Param('id') id: string, @Res() reply: FastifyReply): Promise<void> {
-    await this.forms.show(reply, await this.removalOf(id, reply));
+    const session = await this.own.session(reply.request);
+    await this.forms.show(reply, this.removalOf(id, session), session);
   }
 
   @Post('passkeys/:id/remove')
   async removePasskey(@Param('id') id: string, @Res() reply: FastifyReply): Promise<void> {
-    await this.forms.submit(reply, await this.removalOf(id, reply), async (user) => {
+    const session = await this.own.session(reply.request);
+    const remove = async (user: ProvenUser): Promise<void> => {
       await this.changes.removePasskey(user, id);
       this.pages.redirect(reply, donePath('removed'));
-    });
+    };
+    await this.forms.submit(reply, this.removalOf(id, session), remove, session);
   }
 
   @Get('recovery-codes')
@@ -193,8 +197,7 @@ export class FactorPagesController {
     this.pages.send(reply, { title: ADD_PASSKEY.title, status: problem?.status, usesPasskeys: true, body });
   }
 
-  private async removalOf(id: string, { request }: FastifyReply): Promise<ChangeForm> {
-    const { account } = await this.own.session(request);
+  private removalOf(id: string, { account }: BrowserSession): ChangeForm {
     const passkey = factorsOf(account).passkeys.find((held) => held.id === id);
     if (!passkey)
       throw new PageError(404, 'No such passkey', 'It may have been removed already.', TO_ACCOUNT);

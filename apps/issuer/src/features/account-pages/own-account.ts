@@ -45,14 +45,12 @@ export class OwnAccount {
   }
 
   /** For a form that needs `prove`. It has the user log in again first if that would be needed. */
-  async recentSession(request: FastifyRequest, backTo: string): Promise<BrowserSession> {
-    const session = await this.session(request, backTo);
+  assertRecent(session: BrowserSession, backTo: string): void {
     try {
       this.reauthentication.assertRecentLogin(loginOf(session), session.account);
     } catch (error) {
       throw error instanceof StepUpError ? logInAgain(backTo) : error;
     }
-    return session;
   }
 
   /** Goes inside the form. */

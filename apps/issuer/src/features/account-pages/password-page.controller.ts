@@ -3,6 +3,8 @@ import type { FastifyReply } from 'fastify';
 import { Config } from '../../base/config.js';
 import { assertPassword } from '../accounts/account-rules.js';
 import { Users } from '../accounts/users.js';
+import type { BrowserSession } from '../browser-sessions/browser-sessions.js';
+import type { ProvenUser } from '../factors/factor-changes.js';
 import { button, newPasswordField } from '../pages/controls.js';
 import { textIn } from '../pages/form-fields.js';
 import { HostedPage } from '../pages/hosted-page.js';
@@ -41,14 +43,12 @@ export class PasswordPageController {
 
   @Get()
   async show(@Res() reply: FastifyReply): Promise<void> {
-    await this.assertHasPassword(reply);
-    await this.forms.show(reply, this.form);
+    await this.forms.show(reply, this.form, await this.sessionWithPassword(reply));
   }
 
   @Post()
   async change(@Body() form: unknown, @Res() reply: FastifyReply): Promise<void> {
-    await this.assertHasPassword(reply);
-    await this.forms.submit(reply, this.form, async ({ username, stamp, sessionId, address }) => {
+    const change = async ({ username, stamp, sessionId, address }: ProvenUser): Promise<void> => {
       const password = textIn(form, 'new_password');
       assertPassword(this.config, password, 'The new password');
       await this.users.changePassword(
@@ -58,12 +58,14 @@ export class PasswordPageController {
         { actor: username, address },
       );
       this.pages.redirect(reply, donePath('password'));
-    });
+    };
+    await this.forms.submit(reply, this.form, change, await this.sessionWithPassword(reply));
   }
 
   /** Someone who comes in through their company's provider must not give themselves a way around it. */
-  private async assertHasPassword({ request }: FastifyReply): Promise<void> {
-    if (hasPassword(await this.own.session(request, PATH))) return;
+  private async sessionWithPassword({ request }: FastifyReply): Promise<BrowserSession> {
+    const session = await this.own.session(request, PATH);
+    if (hasPassword(session)) return session;
     throw new PageError(
       403,
       'Your account has no password',

@@ -5,6 +5,7 @@ import { type ChangeForm, ChangeForms } from '../account-pages/change-forms.js';
 import { OwnAccount, TO_ACCOUNT } from '../account-pages/own-account.js';
 import { providerLinkId, type StoredProviderLink } from '../accounts/provider-link.js';
 import type { BrowserSession } from '../browser-sessions/browser-sessions.js';
+import type { ProvenUser } from '../factors/factor-changes.js';
 import { button } from '../pages/controls.js';
 import { HostedPage } from '../pages/hosted-page.js';
 import { html, type Html } from '../pages/html.js';
@@ -62,24 +63,25 @@ export class OwnLinksController {
 
   @Get('provider-links/:id')
   async askToUnlink(@Param('id') id: string, @Res() reply: FastifyReply): Promise<void> {
-    await this.forms.show(reply, await this.unlinkForm(id, reply));
+    const session = await this.own.session(reply.request, unlinkPath(id));
+    await this.forms.show(reply, await this.unlinkForm(id, session), session);
   }
 
   @Post('provider-links/:id')
   async unlink(@Param('id') id: string, @Res() reply: FastifyReply): Promise<void> {
-    await this.forms.submit(reply, await this.unlinkForm(id, reply), async (owner) => {
+    const session = await this.own.session(reply.request, unlinkPath(id));
+    const unlink = async (owner: ProvenUser): Promise<void> => {
       await this.links.unlinkOwn(owner, id);
       this.pages.redirect(reply, TO_ACCOUNT.path);
-    });
+    };
+    await this.forms.submit(reply, await this.unlinkForm(id, session), unlink, session);
   }
 
-  private async unlinkForm(id: string, { request }: FastifyReply): Promise<ChangeForm> {
-    const path = unlinkPath(id);
-    const { account } = await this.own.session(request, path);
+  private async unlinkForm(id: string, { account }: BrowserSession): Promise<ChangeForm> {
     const link = account.providerLinks?.find((each) => providerLinkId(each) === id);
     if (!link) throw new PageError(404, 'No such link', 'It may have been removed already.', TO_ACCOUNT);
     return {
-      path,
+      path: unlinkPath(id),
       title: `Unlink ${nameOf(link, await this.providers.all())}`,
       text: 'This logs you out everywhere else.',
       controls: button('Unlink', 'danger'),
