@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import type { Settings } from '@keymesh/settings';
 import { canonicalEmail, emailProblem } from './email.js';
+import { isLoopback } from './loopback.js';
 
 /** The options of nodemailer that a URL may set. Its others could log a mail, or send it by other means. */
 const URL_OPTIONS = ['ignoreTLS', 'requireTLS', 'tls.rejectUnauthorized'];
-const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|::1)$/;
 
 /** As nodemailer takes it. */
 export interface SmtpServer {
@@ -50,13 +50,13 @@ function readServer(settings: Settings, text: string): SmtpServer {
   const host = url.hostname.replace(/^\[|\]$/g, '').toLowerCase();
   const secure = url.protocol === 'smtps:' || url.port === '465';
   // A link is as good as a password, and whoever is on the path can strip an offer of STARTTLS.
-  const requireTLS = option('requireTLS') ?? !(option('ignoreTLS') ?? LOOPBACK.test(host));
+  const requireTLS = option('requireTLS') ?? !(option('ignoreTLS') ?? isLoopback(url));
   return {
     host,
     port: Number(url.port || (secure ? 465 : 587)),
     secure,
     requireTLS,
-    ignoreTLS: !requireTLS && (option('ignoreTLS') ?? LOOPBACK.test(host)),
+    ignoreTLS: !requireTLS && (option('ignoreTLS') ?? isLoopback(url)),
     tls: { rejectUnauthorized: option('tls.rejectUnauthorized') ?? true },
     auth: user === '' ? undefined : { user, pass },
   };

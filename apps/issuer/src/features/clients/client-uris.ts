@@ -1,18 +1,20 @@
 import type { z } from 'zod';
+import { isLoopback } from '../../base/loopback.js';
 import { checkedText } from '../../http/fields.js';
 
 // The addresses of an app that logs users in: which may be registered, and which match those.
 
 const MAX_LENGTH = 600;
-const LOOPBACK_HOST = /^(127(\.\d+){3}|\[::1\]|(.+\.)?localhost)$/;
+/** Browsers keep these names on their own machine: RFC 6761 §6.3. */
+const UNDER_LOCALHOST = /.\.localhost$/;
 /** A native app listens on whichever port is free: RFC 8252 §7.3. */
 const LOOPBACK_PORT = /^(http:\/\/(?:127\.0\.0\.1|\[::1\]|localhost)):\d{1,5}(?=[/?]|$)/;
 
 export const isWebUri = (uri: string): boolean => /^https?:\/\//.test(uri);
 
 export function isUnencrypted(uri: string): boolean {
-  const { protocol, hostname } = new URL(uri);
-  return protocol === 'http:' && !LOOPBACK_HOST.test(hostname);
+  const url = new URL(uri);
+  return url.protocol === 'http:' && !isLoopback(url) && !UNDER_LOCALHOST.test(url.hostname);
 }
 
 function uriProblem(uri: string): string | undefined {

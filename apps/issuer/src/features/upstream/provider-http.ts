@@ -1,10 +1,10 @@
 // How Keymesh calls a provider: where it may, for how long, and what a failure then says.
 import type { CustomFetch } from 'openid-client';
+import { isLoopback } from '../../base/loopback.js';
 
 /** For one request, with its answer's body. */
 export const TIMEOUT_SECONDS = 10;
 const MAX_ANSWER_KIB = 256;
-const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 const NETWORK_CODE = /^[A-Z][A-Z\d_]{2,63}$/;
 const OAUTH_CODE = /^[a-z_]{1,40}$/;
 
@@ -13,8 +13,6 @@ export class ProviderFault extends Error {}
 
 /** The provider has sent the browser back with a no. The message may hold its own words. */
 export class ProviderRefusal extends ProviderFault {}
-
-export const isLoopback = ({ hostname }: URL): boolean => LOOPBACK.test(hostname);
 
 /** Only a provider on this machine may use plain HTTP, or name an address on this machine. */
 export function isAllowedFor(issuer: URL, url: URL): boolean {

@@ -3,13 +3,13 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { Configuration, ServerMetadata } from 'openid-client';
 import { Config } from '../../base/config.js';
 import { CLOCK } from '../../base/engine.module.js';
+import { isLoopback } from '../../base/loopback.js';
 import { type ProviderSubject, SUBJECT } from '../accounts/provider-link.js';
 import { type ClaimedEmail, claimedEmail } from './claimed-email.js';
 import {
   asFault,
   fetchFor,
   isAllowedFor,
-  isLoopback,
   ProviderFault,
   ProviderRefusal,
   TIMEOUT_SECONDS,
