@@ -180,7 +180,10 @@ describe('a reset', () => {
     await bodyOf(askLink(user, 'reset'), 201);
     expect(outcome(await logIn(cluster.issuer, user))).toBe('200');
 
-    expect((await choosePassword((await mail.nth(user.email, 1)).links[0]!)).title).toBe('Your account');
+    expect(await choosePassword((await mail.nth(user.email, 1)).links[0]!)).toMatchObject({
+      title: 'Your account',
+      text: expect.stringContaining('Your password is changed.'),
+    });
     expect((await refresh(cluster.issuer, session.refresh_token)).status).toBe(401);
     expect(outcome(await logIn(cluster.issuer, user))).toBe('401 invalid_credentials');
     expect(await titleOf(other)).toBe(DEAD);
@@ -197,7 +200,10 @@ describe('a reset', () => {
 
     expect((await visitor.open('/account')).title).toBe('Log in');
     expect(await read(user)).toMatchObject({ email_verified: false, second_factors: ['totp'] });
-    expect((await visitor.submit(step, { otp: app.next() })).title).toBe('Your account');
+    expect(await visitor.submit(step, { otp: app.next() })).toMatchObject({
+      title: 'Your account',
+      text: expect.stringContaining('Your password is changed.'),
+    });
   });
 });
 

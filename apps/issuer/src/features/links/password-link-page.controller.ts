@@ -2,6 +2,7 @@ import { networkOf, SessionStore } from '@keymesh/issuer/engine';
 import { Controller, Get, Post, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { Config } from '../../base/config.js';
+import { donePath } from '../account-pages/account-page.controller.js';
 import type { Account } from '../accounts/user-record.js';
 import { BrowserLogin } from '../login-pages/browser-login.js';
 import { Mailer } from '../mail/mailer.js';
@@ -67,8 +68,9 @@ export class PasswordLinkPageController {
     const { username, id: uid, stamp } = account;
     const version = await this.sessions.version(undefined);
     const user = { username, uid, stamp, version, network: networkOf(link.address) };
+    const returnTo = link.purpose === 'reset' ? donePath('password') : undefined;
     // The link stands for the password alone, so the second step follows as at any login.
-    await this.login.finish(user, { methods: ['pwd'] }, request, reply);
+    await this.login.finish(user, { methods: ['pwd'] }, request, reply, returnTo);
   }
 
   private async open(link: PresentedLink): Promise<Account> {
