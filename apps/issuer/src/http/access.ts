@@ -146,7 +146,7 @@ function admissionOf(context: ExecutionContext): Admission {
   return admission;
 }
 
-/** On a `@Needs()` route: the caller's `Reach`, for the script that changes a user or a client. */
+/** On a `@Needs()` route: the caller's `Reach`, for what changes a user or a client. */
 export const CallerReach: () => ParameterDecorator = createParamDecorator(
   (_data: unknown, context) => admissionOf(context).reach,
 );

@@ -20,7 +20,8 @@ export function agentOf({ headers }: FastifyRequest): string {
   return (headers['user-agent'] ?? '').slice(0, MAX_AGENT_LENGTH);
 }
 
-export function originOf(request: Request, user = request.user): Origin {
+export function originOf(request: Request): Origin {
+  const { user } = request;
   return { actor: user && wellFormed(user.sub), address: addressOf(request) };
 }
 

@@ -20,7 +20,7 @@ const recoveryCode = checkedText(
   canonicalRecoveryCode,
 );
 
-export const passkeyId = base64url(1364);
+const passkeyId = base64url(1364);
 
 export const assertion = z
   .object({

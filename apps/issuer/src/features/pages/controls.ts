@@ -3,8 +3,6 @@ import { type Content, html, type Html } from './html.js';
 export interface Field {
   readonly name: string;
   readonly label: string;
-  /** Needed only where a page has two fields of one name. */
-  readonly id?: string;
   readonly type?: 'text' | 'password' | 'email';
   readonly value?: string;
   readonly autocomplete?: string;
@@ -22,11 +20,11 @@ function attributes(values: Record<string, string | number | boolean | undefined
   });
 }
 
-export function field({ name, label, id = name, type = 'text', hint, optional, ...rest }: Field): Html {
-  const hintId = hint && `${id}-hint`;
-  const all = attributes({ id, name, type, ...rest, required: !optional, 'aria-describedby': hintId });
+export function field({ name, label, type = 'text', hint, optional, ...rest }: Field): Html {
+  const hintId = hint && `${name}-hint`;
+  const all = attributes({ id: name, name, type, ...rest, required: !optional, 'aria-describedby': hintId });
   return html`<div class="field">
-    <label for="${id}">${label}</label>
+    <label for="${name}">${label}</label>
     <input${all} autocapitalize="none" spellcheck="false" />
     ${hint && html`<small id="${hintId}">${hint}</small>`}
   </div>`;

@@ -70,7 +70,7 @@ export function hashKind(hash: string): string {
   return !result || result instanceof BadHash ? 'unreadable' : result.kind;
 }
 
-/** Whether an issuer of version 0.1.0, which throws on any other, can check this hash. */
+/** Whether an issuer of the first release, which throws on any other, can check this hash. */
 export function releasedCanRead(hash: string): boolean {
   if (hash.length > MAX_HASH_LENGTH || !/^[!-~]+$/.test(hash)) return false;
   const result = attempt(() => readWith(COMMON_FORMATS, hash));

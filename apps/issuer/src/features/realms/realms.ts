@@ -9,7 +9,7 @@ import { ISSUER_AUDIENCE, KeymeshError, SERVICE_PREFIX } from '@keymesh/token';
 import { checkSubject, type RefreshRules, type Sessions } from '@keymesh/token/sessions';
 import { Injectable } from '@nestjs/common';
 import type { ClientRecord } from '../../base/client-record.js';
-import { principalIn } from '../../http/access.js';
+import { isForIssuer, principalIn } from '../../http/access.js';
 import { originOf, type Request } from '../../http/request-origin.js';
 import { Clients } from '../clients/clients.js';
 
@@ -76,12 +76,12 @@ export class Realms {
 
   /** The realm of the client that calls. Its `Keymesh-Realm` header may say which realm it believes it has. */
   async ofCaller(request: Request, rules?: RefreshRules): Promise<ServedRealm> {
-    const { sub, sid, act, aud } = principalIn(request);
+    const caller = principalIn(request);
     const origin = originOf(request);
     const expected = request.headers['keymesh-realm']?.toString();
-    const client = !act && String(aud) === ISSUER_AUDIENCE ? await this.clientOf(sub) : undefined;
+    const client = isForIssuer(caller) ? await this.clientOf(caller.sub) : undefined;
     // The record decides, so a change to it holds at once, ahead of its revocation.
-    const realm = client?.sid === sid ? client?.realm : undefined;
+    const realm = client?.sid === caller.sid ? client?.realm : undefined;
     if (realm && (expected ?? realm.name) === realm.name) {
       return new ServedRealm(this.engine, {
         ...rules,

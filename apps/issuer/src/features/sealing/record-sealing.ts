@@ -23,7 +23,7 @@ type Part = 'accounts' | 'clients' | 'providers' | 'challenges' | 'sessions';
 interface Options {
   /** Vouches for every record, and not only for those that have a seal under a key that is held. */
   readonly takeUnsealed: boolean;
-  readonly onProgress?: (examined: number, part: Part) => void;
+  readonly onProgress?: (examined: number) => void;
 }
 
 type SealOptions = Options & { readonly dryRun: boolean };
@@ -61,7 +61,6 @@ export interface Review {
 
 /** One kind of record. */
 interface Walk<Item extends Sealed> {
-  readonly part: Part;
   readonly records: SealedRecords<Item>;
   /** The fields that it must be given before it is sealed. */
   missingFrom(record: Item): Partial<Item>;
@@ -137,7 +136,7 @@ export class RecordSealing {
     const sessions = await this.engine.sessionSeals.sealAll({
       takeUnsealed,
       dryRun,
-      onProgress: (done) => onProgress?.(this.examined + done, 'sessions'),
+      onProgress: (done) => onProgress?.(this.examined + done),
       ownerOf: (handle) => this.ownerOf(handle, takeUnsealed && dryRun),
     });
     return { accounts, clients, providers, challenges, sessions };
@@ -145,7 +144,7 @@ export class RecordSealing {
 
   /** Needs no seal key. */
   async hasUnsealedAccount(): Promise<boolean> {
-    for await (const keys of this.scan(this.accounts.definition.keyName, 'accounts', {})) {
+    for await (const keys of this.scan(this.accounts.definition.keyName, {})) {
       const batch = await readBatch(this.accounts, keys);
       if (batch.some(({ record }) => record && record.seal === undefined)) return true;
     }
@@ -156,19 +155,16 @@ export class RecordSealing {
     const privileged = await rolesWithRights(this.engine, this.config);
     return {
       accounts: {
-        part: 'accounts',
         records: this.accounts,
         missingFrom: (account) => ({ id: idOf(account) }),
         isListed: ({ role }) => privileged.has(role),
       },
       clients: {
-        part: 'clients',
         records: new ClientStore(this.engine),
         missingFrom: () => ({}),
         isListed: () => true,
       },
       providers: {
-        part: 'providers',
         records: new ProviderStore(this.engine),
         missingFrom: () => ({}),
         isListed: () => true,
@@ -180,11 +176,11 @@ export class RecordSealing {
     walk: Walk<Item>,
     options: Options,
   ): Promise<{ listed: Item[]; total: number }> {
-    const { records, part } = walk;
+    const { records } = walk;
     // A scan may give a key twice.
     const listed = new Map<string, Item>();
     let total = 0;
-    for await (const keys of this.scan(records.definition.keyName, part, options)) {
+    for await (const keys of this.scan(records.definition.keyName, options)) {
       for (const { record } of await readBatch(records, keys)) {
         if (!record || !(options.takeUnsealed || records.hasGoodSeal(record))) continue;
         total++;
@@ -197,7 +193,7 @@ export class RecordSealing {
   }
 
   private async sealKind<Item extends Sealed>(walk: Walk<Item>, options: SealOptions): Promise<Tally> {
-    const { records, part } = walk;
+    const { records } = walk;
     const tally = newTally();
     const { keyName } = records.definition;
     const nameOf = (record: Item): string => records.definition.nameOf(record);
@@ -229,7 +225,7 @@ export class RecordSealing {
       return moreKeys.filter((_, index) => !done[index]);
     };
 
-    for await (const batch of this.scan(keyName, part, options)) {
+    for await (const batch of this.scan(keyName, options)) {
       let keys = await sealBatch(batch, false);
       for (let round = 0; keys.length > 0 && round < MAX_ROUNDS; round++) keys = await sealBatch(keys, true);
       tally.refused.push(...keys);
@@ -254,7 +250,7 @@ export class RecordSealing {
         tally.sealed++;
       }
     };
-    for await (const keys of this.scan('challenge', 'challenges', options))
+    for await (const keys of this.scan('challenge', options))
       await Promise.all(keys.map(sealOne));
     return tally;
   }
@@ -271,11 +267,7 @@ export class RecordSealing {
     return isVouchedFor ? { uid: idOf(account), sessionStamp: account.sessionStamp } : undefined;
   }
 
-  private async *scan(
-    keyName: string,
-    part: Part,
-    { onProgress }: Pick<Options, 'onProgress'>,
-  ): AsyncGenerator<string[]> {
+  private async *scan(keyName: string, { onProgress }: Pick<Options, 'onProgress'>): AsyncGenerator<string[]> {
     const { store } = this.engine;
     const pattern = store.names.allOf(keyName);
     let cursor = '0';
@@ -284,7 +276,7 @@ export class RecordSealing {
         redis.scan(cursor, 'MATCH', pattern, 'COUNT', SCAN_COUNT),
       );
       if (keys.length > 0) yield [...new Set(keys)];
-      onProgress?.((this.examined += keys.length), part);
+      onProgress?.((this.examined += keys.length));
       cursor = next;
     } while (cursor !== '0');
   }

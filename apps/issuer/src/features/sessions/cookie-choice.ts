@@ -16,7 +16,7 @@ const POINTER_VALUE = /^([\w-]{12})\.(\d{1,15})$/;
 const LOGIN_ENTRY = /[\w-]{6}\.[\w-]{6}\.[\w-]{8}/g;
 
 /** How many apps keep a session in one browser. Their cookies fit in half of the 8 KB that proxies allow a header. */
-export const MAX_APPS = 16;
+const MAX_APPS = 16;
 
 /** A web app, as its requests show it. */
 export interface WebApp {

@@ -8,7 +8,7 @@ import { isAllowedFor } from './provider-http.js';
 const MAX_ISSUER_LENGTH = 255;
 const MAX_DOMAINS = 100;
 
-export function issuerProblem(text: string): string | undefined {
+function issuerProblem(text: string): string | undefined {
   const url = /^https?:\/\/[\x21-\x7e]+$/.test(text) ? URL.parse(text) : null;
   if (!url || !isAllowedFor(url, url)) return 'must be an https URL. Only localhost may use http';
   if (url.username || url.password || /[?#]/.test(text)) return 'must have no user, query or fragment';
