@@ -5,7 +5,7 @@ export const OPERATIONS = 5000;
 /** So each operation is written under five roles. */
 const GRANTS_EACH = 125;
 
-export const roleName = (index: number): string => `role_${index}`;
+const roleName = (index: number): string => `role_${index}`;
 export const operationName = (index: number): string =>
   `resource${Math.floor(index / 10)}:action${index % 10}`;
 

@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import { type Issuer, PASSWORD } from '../lab/issuer.js';
 
 /** The issuer's default. */
-export const ARGON2_COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
+const ARGON2_COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
 /** As many rows as fit in a request. */
 const BATCH = 90;
 

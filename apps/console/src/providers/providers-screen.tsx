@@ -39,7 +39,7 @@ const COLUMNS: Column<Provider>[] = [
 ];
 
 export function ProvidersScreen(): VNode {
-  const pages = usePages<Provider>('/providers', {});
+  const pages = usePages<Provider>('/providers');
   const [creating, setCreating] = useState(false);
 
   return (

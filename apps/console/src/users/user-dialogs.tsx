@@ -94,9 +94,12 @@ export function CreateUser({
       <RoleField />
       <TextField label="E-mail address" name="email" hint="Optional. For invitations and password resets." />
       {!without && <PasswordFields />}
-      <div onChange={(event) => setWithout((event.target as HTMLInputElement).checked)}>
-        <Checkbox label="No password" name="without" hint="They cannot log in with one until it is set." />
-      </div>
+      <Checkbox
+        label="No password"
+        name="without"
+        hint="They cannot log in with one until it is set."
+        onChange={setWithout}
+      />
       {without && (
         <Checkbox
           label="Invite them to choose one"
