@@ -30,6 +30,7 @@ static_resources:
                       routes:
                         # Envoy matches the path as it was sent. Refuse what a service could read as another: ; \ # or
                         # //, a segment that hides behind dots or spaces, and needless or double encoding.
+                        # Tomcat reads /public/..;/admin as /admin, and URL parsers read \ as /.
                         - match:
                             safe_regex:
                               regex: '(?i).*([;\\#]|//|/%20|/(\.|%20)+(/|%3f|%23|$)).*'
@@ -44,6 +45,7 @@ static_resources:
                               regex: '(?i).*%([01].|2[ef]|3[0-9b]|[46][1-9a-f]|[57][0-9a]|5c|7f|25[0-9a-f]{2}).*'
                           direct_response: { status: 400 }
                           typed_per_filter_config: *no-check
+                        # Case counts here, because to some services /PUBLIC/ is another path.
                         - match: { prefix: /public/ }
                           route: { cluster: reports }
                           typed_per_filter_config: *no-check
@@ -56,6 +58,7 @@ static_resources:
                           typed_per_filter_config: { needs-admin: *off }
                 http_filters:
                   # Before the checks: a route's request_headers_to_remove would run after them.
+                  # It drops X_Auth_User and X.Auth.User too, which some frameworks would read as X-Auth-User.
                   - name: drop-identity
                     typed_config:
                       '@type': type.googleapis.com/envoy.extensions.filters.http.lua.v3.Lua
@@ -71,7 +74,8 @@ static_resources:
                             end
                             for _, name in ipairs(forged) do handle:headers():remove(name) end
                           end
-                  # A preflight has no token, so it is answered here and never reaches the service.
+                  # A preflight has no token, and some handlers run for any method.
+                  # So it is answered here, not by the service.
                   - name: envoy.filters.http.cors
                     typed_config:
                       '@type': type.googleapis.com/envoy.extensions.filters.http.cors.v3.Cors

@@ -5,12 +5,14 @@ http:
   routers:
     # What a service could read as another path than Traefik does: ; \ or an encoded /, a control character, a second
     # layer of encoding, or a segment that hides behind dots or spaces.
+    # Tomcat reads /public/..;/admin as /admin, and URL parsers read \ as /.
     odd-paths:
       entryPoints: [web]
       priority: 40
       rule: PathRegexp(`(?i)[;\\\x00-\x1f\x7f]|%(2f|3b|25[0-9a-f]{2})|//|/ |/[. ]+([/?#]|%3f|%23|$)`)
       middlewares: [refuse]
       service: noop@internal
+    # Case counts here, because to some services /PUBLIC/ is another path.
     public:
       entryPoints: [web]
       priority: 30
@@ -54,7 +56,8 @@ http:
       forwardAuth:
         <<: *check
         address: http://127.0.0.1:8001/ping
-    # A preflight has no token, so it is answered here and never reaches the service.
+    # A preflight has no token, and some handlers run for any method.
+    # So it is answered here, not by the service.
     cors:
       headers:
         accessControlAllowOriginList: ['https://app.example.com']
