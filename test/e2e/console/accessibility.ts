@@ -8,6 +8,8 @@ const AXE = readFileSync(join(ROOT, 'node_modules/axe-core/axe.min.js'), 'utf8')
 
 /** Checks what is on the screen, light and dark. `TEST_SCREENSHOTS` names a folder to keep a picture of each in. */
 export async function expectAccessible(page: Page, name: string) {
+  // A list is dimmed while its next page loads.
+  await page.locator('[aria-busy="true"]').first().waitFor({ state: 'detached' });
   await page.evaluate(`window.axe ?? void (() => { ${AXE} })()`);
   for (const colorScheme of ['dark', 'light'] as const) {
     await page.emulateMedia({ colorScheme, reducedMotion: 'reduce' });

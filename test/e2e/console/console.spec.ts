@@ -46,7 +46,7 @@ describeInBrowser('the console', (openTab) => {
     test('a reload keeps the session and the screen, until the admin signs out', async () => {
       const page = await openAsAdmin();
       await page.getByRole('link', { name: 'Users' }).click();
-      await page.getByRole('searchbox').fill('adm');
+      await fill(page, { 'Username starts with': 'adm' });
       await page.waitForURL(/q=adm$/);
       await page.reload();
       await page.getByRole('cell', { name: 'admin You' }).waitFor();
@@ -184,7 +184,7 @@ describeInBrowser('the console', (openTab) => {
       const listed = (expected: string[]) =>
         eventually(async () => expect(await page.locator('td a').allTextContents()).toEqual(expected));
       await go(page, 'users');
-      await page.getByRole('searchbox').fill(' Paged-');
+      await fill(page, { 'Username starts with': ' Paged-' });
       await listed(names.slice(0, 25));
       await button(page, 'Next').click();
       await listed(names.slice(25));

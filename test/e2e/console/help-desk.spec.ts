@@ -4,11 +4,9 @@ import { FOREIGN_HASHES } from '../issuer/foreign-hashes.js';
 import { logIn, outcome, QUICK, refresh, userPath } from '../issuer/scene.js';
 import { expectAccessible } from './accessibility.js';
 import { describeInBrowser } from './browser.js';
-import { act, button, fill, go, heading, see, signIn } from './steps.js';
+import { act, button, fill, go, heading, link, see, signIn } from './steps.js';
 
 const BCRYPT = Object.values(FOREIGN_HASHES).find((hash) => hash.startsWith('$2'))!;
-
-const link = (page: Page, name: string | RegExp) => page.getByRole('link', { name, exact: true });
 
 /** Waits until the table's rows are these, in this order. */
 async function seeRows(page: Page, ...texts: string[]) {

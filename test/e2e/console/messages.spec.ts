@@ -198,10 +198,12 @@ describeInBrowser("the console's messages and searches", (openTab) => {
   test('finds a client and its events in any case, and by a date with no time', async () => {
     await cluster.createClient({ client_id: 'Billing' });
     const page = await open('clients', { timezoneId: 'Pacific/Auckland' });
-    await page.getByRole('searchbox').fill('bIL');
+    await fill(page, { 'Client id starts with': 'bIL' });
     await eventually(async () => expect(await page.locator('td a').allInnerTexts()).toEqual(['Billing']));
 
     await go(page, 'audit');
+    // The whole trail must have come, or its arrival would pass for the filter's answer.
+    await page.getByRole('row').nth(2).waitFor();
     await pick(page, { User: 'billing' });
     await page.getByRole('row').nth(2).waitFor({ state: 'detached' });
     const row = page.getByRole('row').filter({ hasText: 'client.created' });

@@ -11,7 +11,7 @@ import { QUICK, times } from '../issuer/scene.js';
 import { applyPolicy, POLICY, startDepot } from '../reports/depot.js';
 import { expectAccessible } from './accessibility.js';
 import { describeInBrowser } from './browser.js';
-import { act, button, fill, go, heading, see, signIn } from './steps.js';
+import { act, button, fill, go, heading, link, see, signIn } from './steps.js';
 
 const PHONE = { width: 375, height: 740 };
 
@@ -19,7 +19,6 @@ const box = (page: Page, role: string, operation: string) =>
   page.getByRole('checkbox', { name: `Grant ${operation} to ${role}`, exact: true });
 const cell = (page: Page, role: string, operation: string) =>
   page.getByRole('cell').filter({ has: box(page, role, operation) });
-const link = (page: Page, name: string | RegExp) => page.getByRole('link', { name, exact: true });
 
 async function expectFitsPhone(page: Page, name: string) {
   const size = page.viewportSize()!;

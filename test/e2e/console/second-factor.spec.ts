@@ -189,7 +189,11 @@ describeInBrowser("the console's second factors", (openTab) => {
 
   test('a session that ends during a step up is signed out', async () => {
     const { admin, page, app } = await atStepUp();
-    await bodyOf(cluster.asAdmin(`/api/v1/users/${admin.username}/sessions`, { method: 'DELETE' }), 204);
+    // Only once the code is on its way: before that, a poll could find it out and close the dialog.
+    await page.route('**/api/v1/refresh/step-up', async (route) => {
+      await bodyOf(cluster.asAdmin(`/api/v1/users/${admin.username}/sessions`, { method: 'DELETE' }), 204);
+      await route.continue();
+    });
     await submit(stepUp(page), { Code: app.next() }, 'Continue');
     await heading(page, 'Sign in').waitFor();
     await see(page, 'has ended');

@@ -3,6 +3,7 @@ import { ADMIN } from '../../support/issuer-api.js';
 
 export const button = (within: Page | Locator, name: string | RegExp) =>
   within.getByRole('button', { name, exact: true });
+export const link = (page: Page, name: string | RegExp) => page.getByRole('link', { name, exact: true });
 export const heading = (page: Page, name: string) =>
   page.getByRole('heading', { name, exact: true, level: 1 });
 export const see = (within: Page | Locator, text: string | RegExp) =>
@@ -13,6 +14,8 @@ export async function fill(within: Page | Locator, fields: Record<string, string
   for (const [label, value] of Object.entries(fields)) {
     const field = within.getByLabel(label, { exact: true });
     const isList = (await field.evaluate((element) => element.tagName)) === 'SELECT';
+    // A new screen moves the focus and sets its filters just after the next frame, which would undo the typing.
+    await field.page().evaluate('new Promise((done) => requestAnimationFrame(() => setTimeout(done)))');
     await (isList ? field.selectOption(value) : field.fill(value));
   }
 }

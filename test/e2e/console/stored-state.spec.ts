@@ -5,12 +5,11 @@ import { newDataKey } from '../factors/steps.js';
 import { QUICK, times, userPath } from '../issuer/scene.js';
 import { expectAccessible } from './accessibility.js';
 import { describeInBrowser } from './browser.js';
-import { act, button, fill, go, heading, see, signIn, submitSignIn } from './steps.js';
+import { act, button, fill, go, heading, link, see, signIn, submitSignIn } from './steps.js';
 
 const MAYBE = 'The change may have been made.';
 const OVERTAKEN = 'This has changed since you opened the dialog, so nothing was saved.';
 
-const link = (page: Page, name: string) => page.getByRole('link', { name, exact: true });
 const alert = (page: Page) => page.getByRole('dialog').getByRole('alert');
 const readKey = async (page: Page) =>
   new OtpApp((await page.locator('.totp-key').innerText()).replaceAll(' ', ''));
@@ -273,8 +272,8 @@ describeInBrowser('the console shows what is stored', (openTab) => {
     await see(page.getByRole('alert'), 'Your role, local_admin, has no right to it.');
     await expectAccessible(page, 'refused-screen');
     await change(userPath(desk), { role: 'global_admin' });
-    await button(page, 'New client').waitFor();
     await see(page, 'Your role is now global_admin.');
+    await button(page, 'New client').waitFor();
 
     await go(page, `users/${desk.username}`);
     await act(page, 'Change role', 'Change role', { Role: 'local_client' });
