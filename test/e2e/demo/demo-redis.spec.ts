@@ -90,7 +90,9 @@ test('a set-up that cannot log in as the admin still applies the policy, where t
 
   await demo.start(env);
   const login = await request(`${demo.url(1)}/api/v1/login`, { json: demo.account('demo_local_client') });
-  expect((await request(`${demo.url(10)}/api/v1/stock`, { token: login.body.token })).status).toBe(200);
+  const stock = () => request(`${demo.url(10)}/api/v1/stock`, { token: login.body.token });
+  // Inventory reads a new policy in its own time.
+  await eventually(async () => expect((await stock()).status).toBe(200));
   await demo.pressCtrlC();
 });
 

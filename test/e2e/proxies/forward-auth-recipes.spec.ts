@@ -10,6 +10,7 @@ import {
   startProxy,
   startRedis,
   type TcpProxy,
+  testWithin,
 } from '../../support/index.js';
 import { isSurelyPublic, mayBeAdmin, ODD_PATHS, PLAIN_PATHS } from './odd-paths.js';
 import { startCaddy, startNginx, startService, startTraefik, type Visit, visit } from './proxies.js';
@@ -287,12 +288,20 @@ for (const [name, start] of [
         stale.cut();
       });
 
-      test('without Redis tokens pass, until the issuers give 503, which is passed on', async () => {
+      testWithin(5000, 'without Redis tokens pass at first', async () => {
+        // An earlier attempt leaves it cut.
+        redisLink.resume();
+        await cluster.issuer.ready();
+        await serving();
         redisLink.cut();
         await eventually(async () => (await cluster.issuer.request('/readyz')).status === 503);
         // Anyone can cause a 503 with a made-up key, so it must not take the issuers out of service.
         expect((await send('/x', { token: sign({ iss: randomUUID() }) })).status).toBe(503);
         expect((await send('/x', { token })).status).toBe(200);
+      });
+
+      test('without Redis the issuers come to give 503, which is passed on', async () => {
+        redisLink.cut();
         await eventually(
           async () => (await cluster.issuer.request('/api/v1/verify', { token })).status === 503,
         );

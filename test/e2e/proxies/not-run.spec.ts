@@ -1,6 +1,13 @@
 // Neither Envoy nor Kubernetes runs here. These tests ask a real issuer what the files would have them ask.
 import { parse, parseAllDocuments } from 'yaml';
-import { eventually, publishForeignKey, startCluster, startProxy, startRedis } from '../../support/index.js';
+import {
+  eventually,
+  publishForeignKey,
+  startCluster,
+  startProxy,
+  startRedis,
+  testWithin,
+} from '../../support/index.js';
 import { isSurelyPublic, mayBeAdmin, ODD_PATHS, PLAIN_PATHS } from './odd-paths.js';
 import { readRecipe, visit } from './proxies.js';
 import { RECIPES } from './recipes.js';
@@ -75,8 +82,11 @@ describe('the recipe for Envoy, read as its documentation says', () => {
   });
 });
 
-test('the Kubernetes probes keep a pod in service without Redis for as long as it can check tokens', async () => {
+testWithin(6000, 'without Redis, Kubernetes keeps a pod in service while it can check tokens', async () => {
   const { issuer, link, token } = scene;
+  // An earlier attempt leaves it cut.
+  link.resume();
+  await issuer.ready();
   const [deployment] = parseAllDocuments(readRecipe('deploy/kubernetes/issuer.yaml'));
   const [container] = deployment!.toJS().spec.template.spec.containers;
   const statuses = async () => {

@@ -14,7 +14,7 @@ const STEPS: ((path: string) => string)[] = [
 ];
 
 /** Every path that a service could take this one for, in up to four steps. */
-export function readingsOf(target: string) {
+function readingsOf(target: string) {
   const readings = new Set([target.split('?')[0]!]);
   for (let depth = 0; depth < 4; depth++) {
     for (const path of [...readings]) for (const step of STEPS) readings.add(step(path));

@@ -86,6 +86,8 @@ export async function visit(port: number, path: string, { method, token, headers
     },
     agent: false,
   });
+  // A proxy that refuses a large request may reset the connection after its answer, when nothing else listens.
+  sent.on('error', () => undefined);
   const [answer] = await once(sent.end(body), 'response');
   return {
     status: answer.statusCode as number,
