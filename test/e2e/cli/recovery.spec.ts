@@ -44,6 +44,17 @@ describe('keymesh recover-admin', () => {
     );
   });
 
+  test("needs none of the files that only a server's pages and mails use", async () => {
+    const { username } = await cluster.createUser();
+    const env = {
+      KEYMESH_SITE_LOGO: 'missing.svg',
+      KEYMESH_SMTP_URL_FILE: 'missing',
+      KEYMESH_MAIL_FROM: 'login@example.com',
+    };
+    await operator.json(['recover-admin', username], { input: PASSWORD, env });
+    expect((await cluster.login({ username, password: PASSWORD })).token).toBeDefined();
+  });
+
   test('refuses a weak password, and a Redis with no Keymesh data under the prefix', async () => {
     expect(await operator.run(['recover-admin', 'admin'], { input: 'short' })).toEqual(failure(/password/));
     const env = { KEYMESH_REDIS_PREFIX: '{other}:' };
