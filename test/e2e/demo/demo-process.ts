@@ -71,3 +71,6 @@ export async function newDemo() {
   const env = redis && { ...redis.env, PATH: [dirname(redis.path), process.env.PATH].join(delimiter) };
   return new Demo(await freePort(80), env ?? {});
 }
+
+/** The statuses that the printed commands promise. */
+export const TOUR = ['401', '201', '403', '201', '204', '401', '200'];

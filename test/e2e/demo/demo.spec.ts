@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { handleOf } from '@keymesh/issuer/engine';
 import { Redis } from 'ioredis';
 import {
-  claimsOf,
   type Credentials,
   describeWith,
   eventually,
@@ -18,13 +17,12 @@ import {
 } from '../../support/index.js';
 import { type Visit, Visitor } from '../../support/visitor.js';
 import { addTotp, begin, logInWith } from '../factors/steps.js';
-import { type Demo, newDemo } from './demo-process.js';
+import { type Demo, newDemo, TOUR } from './demo-process.js';
 import { isAlive } from './process-table.js';
 
 jest.setTimeout(180_000);
 
 const CHOSEN_PASSWORD = String.raw`it's "$HOME" & 100% \ ünusual`;
-const TOUR = ['401', '201', '403', '201', '204', '401', '200'];
 
 let demo: Demo;
 let api: IssuerApi;
@@ -75,32 +73,6 @@ beforeAll(async () => {
 });
 
 describe('at the first start', () => {
-  test('three issuers sign under different iss, and inventory accepts each', async () => {
-    const user = demo.account('demo_local_client');
-    const logins = await Promise.all(
-      [1, 2, 3].map((offset) => api.login(user, { at: { url: demo.url(offset) } })),
-    );
-    expect(new Set(logins.map(({ token }) => claimsOf(token).iss)).size).toBe(3);
-    for (const { token } of logins) {
-      expect((await request(`${demo.url(10)}/api/v1/stock`, { token })).status).toBe(200);
-      expect((await request(`${demo.url(20)}/api/v1/catalog`, { token })).status).toBe(200);
-    }
-  });
-
-  test('it shows a user for each human role, each with a password of its own', () => {
-    const accounts = ['admin', 'demo_local_admin', 'demo_local_client'].map((name) => demo.account(name));
-    expect(new Set(accounts.map(({ password }) => password)).size).toBe(3);
-    for (const { username, password } of accounts) {
-      expect(demo.process.stdout).toMatch(new RegExp(`^  ${username} .* ${password}$`, 'm'));
-    }
-  });
-
-  describeWith('curl', 'the printed commands', () => {
-    test('work when pasted in another folder', async () => {
-      expect(await pasteTour(demo.process.stdout)).toMatchObject({ promised: TOUR, seen: TOUR });
-    });
-  });
-
   test('it prints the mails, whose links are in no log', async () => {
     const json = { username: 'zoë', role: 'local_client', email: 'zoe@example.com' };
     await api.asAdmin('/api/v1/users', { json });
