@@ -223,6 +223,8 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
     const login = (more = {}) => rig.sessions.start({ subject, role: 'customer', ...more });
     const { key } = await rig.apiKeys.create({ subject, role: 'customer', name: 'CI' });
     const first = await login();
+    // So that no other was used in the same millisecond.
+    await sleep(5);
     await Promise.all([login(), login(), login(), login()]);
     expect(await rig.sessions.list(subject)).toHaveLength(2);
     await eventually(async () =>
@@ -355,7 +357,8 @@ describe.each(Object.keys(IMPLEMENTATIONS))('Sessions, %s', (name) => {
     expect(await sessions.list(subject)).toEqual([]);
     expect(await codeOf(start({ version, subject: 'unaffected' }))).toBe('ok');
     expect(await codeOf(start({ version: await sessions.version() }))).toBe('ok');
-    expect(await codeOf(start({ version: version + 1000 }))).toBe('invalid_credentials');
+    // A sharded realm counts by the clock, so a slightly higher number may be that of the change.
+    expect(await codeOf(start({ version: version + 1e9 }))).toBe('invalid_credentials');
   });
 
   test("refuses another realm's or an account's refresh token or principal", async () => {

@@ -19,6 +19,7 @@ import {
 } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
 import { implementations, type Rig } from './implementations.js';
+import { startMonitor } from './monitor.js';
 import { codeOf, SHOP, ShopController } from './shop-app.js';
 
 const LIMIT = 50;
@@ -379,9 +380,8 @@ describe.each([
   const seen: string[][] = [];
   beforeAll(async () => {
     rig = await IMPLEMENTATIONS[name]!({});
-    const monitor = await cluster.redis.client.monitor();
+    const monitor = await startMonitor(cluster.redis.client);
     monitor.on('monitor', (_time, args: string[], source: string) => source !== 'lua' && seen.push(args));
-    onCleanup(() => monitor.disconnect());
   });
 
   async function sentDuring(call: () => Promise<unknown>) {

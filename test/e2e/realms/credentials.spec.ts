@@ -7,6 +7,7 @@ import { Test } from '@nestjs/testing';
 import { bodyOf, claimsOf, type Cluster, eventually, startCluster, startRedis } from '../../support/index.js';
 import { WITH_FACTORS } from '../factors/steps.js';
 import { atService, metric, outcome, refusedAt, tally, times } from '../issuer/scene.js';
+import { startMonitor } from './monitor.js';
 import { codeOf, shopModule, startShop } from './shop-app.js';
 
 const ROLES = ['local_client', 'local_admin'];
@@ -37,7 +38,7 @@ const hashOf = (link: string) =>
 /** The commands that name `text`, outside scripts, while `work` runs. */
 async function commandsNaming(text: string, work: () => Promise<unknown>) {
   const { client } = cluster.redis;
-  const monitor = await client.monitor();
+  const monitor = await startMonitor(client);
   const seen: string[] = [];
   monitor.on(
     'monitor',
@@ -137,7 +138,8 @@ test('a flood of resets pushes out only resets, and the 51st key is refused', as
 
 test('expired ones are freed beside a live session, and a token ends with its key', async () => {
   await shop.sessions.start({ subject: count, role });
-  const [link, { key }] = [await newLink({ ttl: 1 }), await newKey({ ttl: 1 })];
+  // The key comes first, so that it is over once the link is.
+  const [{ key }, link] = [await newKey({ ttl: 1 }), await newLink({ ttl: 1 })];
   const short = await newKey({ subject: `${count}-other`, ttl: '1m' });
   expect(claimsOf((await shop.apiKeys.exchange(short.key)).token).exp).toBe(short.expires_at);
 

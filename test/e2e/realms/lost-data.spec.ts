@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { RemoteSessions } from '@keymesh/client';
 import type { Sessions } from '@keymesh/issuer';
 import {
@@ -25,6 +26,8 @@ const nextSecond = () => {
   const second = Math.floor(Date.now() / 1000);
   return eventually(() => Date.now() > (second + 1) * 1000 + 50);
 };
+/** A cut-off goes by the slowest issuer, whose clock seems up to 1.3 s slow after a late heartbeat. */
+const nextSecondEverywhere = () => nextSecond().then(() => sleep(1300));
 
 async function remote() {
   const client = await cluster.createClient({
@@ -52,7 +55,7 @@ describe.each<[string, () => Promise<Sessions>]>([
     await gone.close();
     const sessions = await make();
     const kept = await sessions.start({ subject: banned, role: 'local_admin' });
-    await nextSecond();
+    await nextSecondEverywhere();
 
     await sessions.endAll(banned, { except: kept.session_id });
     await sessions.update(demoted, { role: 'local_client' }, { ifChanged: true });
@@ -159,7 +162,7 @@ test("an account's or a client's lost tokens are refused after any change that w
   await cluster.createClient({ client_id });
   lost.push({ token, path: `/api/v1/clients/${client_id}`, change: changes[0]! });
   await signer.stop();
-  await nextSecond();
+  await nextSecondEverywhere();
 
   for (const { token, path, change } of lost) {
     expect(await atService(cluster.inventory, token)).toBe('200');

@@ -39,6 +39,7 @@ const total = (rows: { count: number }[]) => rows.reduce((sum, { count }) => sum
 async function verifierOf(options: VerifierOptions) {
   const verifier = await createVerifier({ redis: cluster.redis.url, ...options });
   onCleanup(() => verifier.close());
+  await eventually(() => verifier.health().ready);
   return verifier;
 }
 
