@@ -63,7 +63,7 @@ export function subscribe(url: string, field: string, token?: string) {
   onCleanup(() => client.terminate());
   const state = { open: true, received: [] } as Listener;
   const end = (reason: string) => void Object.assign(state, { open: false, ended: state.ended ?? reason });
-  const stop = client.subscribe(
+  client.subscribe(
     { query: `subscription { ${field} }` },
     {
       next: ({ data, errors }: any) => {
@@ -74,5 +74,5 @@ export function subscribe(url: string, field: string, token?: string) {
       complete: () => end('complete'),
     },
   );
-  return Object.assign(state, { stop });
+  return state;
 }

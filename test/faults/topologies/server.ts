@@ -97,6 +97,6 @@ export async function startServer({ config = [], tls, sentinel = false, clock }:
 
 export type Server = Awaited<ReturnType<typeof startServer>>;
 
-export function startReplica(of: { port: number }, { config = [], tls }: ServerOptions = {}) {
-  return startServer({ config: [...config, `replicaof 127.0.0.1 ${of.port}`], tls });
+export function startReplica(of: { port: number }, { config = [] }: Pick<ServerOptions, 'config'> = {}) {
+  return startServer({ config: [...config, `replicaof 127.0.0.1 ${of.port}`] });
 }
