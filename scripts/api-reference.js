@@ -32,8 +32,9 @@ const INTRODUCTION = `# API reference
 What each package exports. For examples, start with the [guides](../README.md#manual). An issuer describes its HTTP API at
 \`/docs\`. Entry points that are not listed here, such as \`@keymesh/issuer/engine\`, serve Keymesh's own programs.`;
 
-/** Private names, symbols, an error's name and brand, and Nest's lifecycle hooks. */
-const NO_API = /^(#|__@|(name|brand)$|(on|before)(Module|Application)[A-Z])/;
+/** Private names, symbols, and Nest's lifecycle hooks. */
+const NO_API = /^(#|__@|(on|before)(Module|Application)[A-Z])/;
+const isErrorsMark = (name, node) => /^(name|brand)$/.test(name) && ts.isClassDeclaration(node.parent);
 const isHidden = (node) =>
   ts.getCombinedModifierFlags(node) & (ts.ModifierFlags.Private | ts.ModifierFlags.Protected) ||
   ts.getJSDocTags(node).some(({ tagName }) => tagName.text === 'internal');
@@ -95,7 +96,7 @@ function describeMember(member, prefix = '') {
 function describeMembers(symbol, exported) {
   const isListedHere = ({ name, declarations: [node] = [] }) => {
     if (!node || node.getSourceFile().fileName.includes('/node_modules/')) return false;
-    if (NO_API.test(name) || isHidden(node)) return false;
+    if (NO_API.test(name) || isErrorsMark(name, node) || isHidden(node)) return false;
     const owner = node.parent.name && checker.getSymbolAtLocation(node.parent.name);
     return owner === symbol || !exported.has(owner);
   };
