@@ -99,9 +99,10 @@ test('a request with a known key causes no Redis command', async () => {
     expect(await Promise.all(tokens.map(readStock))).toEqual([200, 200, 200, 200]);
   }
   await catchUp();
-  // A mirror checks its link and the format by the clock, each at most once a second.
+  // By the clock, a mirror checks its link and the format, and a service reports that it is there.
   const sent = fromServices().slice(before);
-  expect(sent.filter((command) => !/^(hello\b|get \S+:format$)/i.test(command))).toEqual([]);
+  const timed = /^(hello\b|get \S+:format$|publish \S+:reports )/i;
+  expect(sent.filter((command) => !timed.test(command))).toEqual([]);
   expect(sent.length).toBeLessThanOrEqual(services.length * 2 * Math.ceil((Date.now() - started) / 1000 + 1));
 });
 

@@ -67,10 +67,11 @@ test.concurrent('heartbeats read no old key, and still prune one that has run ou
 test.concurrent('one server does the chores, and another takes over when it dies', async () => {
   const cluster = await startCluster({ env: QUICK });
   const { redis } = cluster;
+  const holders = () => redis.client.hmget(name('chores'), 'fleet:holder', 'server:holder');
+  // While it is alone, since it may lose a lease to one that starts.
+  const first = await holders();
   await cluster.addIssuer();
   await startShop({ redis: redis.url });
-  const holders = () => redis.client.hmget(name('chores'), 'fleet:holder', 'server:holder');
-  const first = await holders();
 
   const { log, calls, heartbeats } = await record(redis);
   await heartbeats(6);

@@ -4,6 +4,7 @@ import {
   claimsOf,
   type Cluster,
   eventually,
+  onCleanup,
   publishForeignKey,
   startCluster,
 } from '../../support/index.js';
@@ -162,7 +163,10 @@ test.each([
 test('pages cover a prefix exactly, in order, and read only their own rows', async () => {
   const wanted = [...times(25, (i) => `page-${String(i).padStart(2, '0')}`), 'page-é', 'page-😀'];
   await bodyOf(importBatch([...wanted, 'page', 'page.', 'pagf'].map((name) => row(name))), 200);
-  await cluster.redis.client.config('RESETSTAT');
+  const monitor = await cluster.redis.client.monitor();
+  onCleanup(() => monitor.disconnect());
+  const commands: string[] = [];
+  monitor.on('monitor', (_time, args: string[]) => commands.push(args.slice(0, 2).join(' ').toLowerCase()));
 
   const found = [];
   let cursor = '';
@@ -173,7 +177,12 @@ test('pages cover a prefix exactly, in order, and read only their own rows', asy
   } while (cursor);
 
   expect(found).toEqual([wanted.slice(0, 9), wanted.slice(9, 18), wanted.slice(18)]);
-  expect(await cluster.redis.client.info('commandstats')).not.toMatch(/cmdstat_(scan|keys|zrange):/);
+  await cluster.redis.client.echo('done');
+  await eventually(() => commands.includes('echo done'));
+  monitor.disconnect();
+  // Heartbeats read these two meanwhile.
+  const others = commands.filter((command) => !/:(issuer-clocks|key-index)$/.test(command));
+  expect(others.filter((command) => /^(scan|keys|zrange) /.test(command))).toEqual([]);
 });
 
 test('a password change needs the current password, and keeps the session that made it', async () => {

@@ -124,6 +124,8 @@ test('nothing that a writer can see or edit revives what has expired', async () 
   const old = await start(app.shop(), { sessionMax: 1 });
   const { key, id } = await app.shop().apiKeys.create({ subject, role: 'customer', name: 'CI', ttl: 1 });
   const link = await app.shop().oneTimeTokens.issue({ subject, purpose: 'reset', ttl: 1 });
+  // Or a sweep could take the key before it is edited.
+  await redis.del(`${prefix}credential-expiries`);
   await sleep(1050);
   for (const field of await redis.hkeys((await stored()).key)) {
     await (await stored(field)).edit({ used: Date.now(), ends: FAR });

@@ -15,7 +15,7 @@ const prefix = '{keymesh}:';
 describeWithEachRelease("a release's sessions", (released) => {
   test('are sealed, bound to their account, and served by the release again', async () => {
     const root = new TestRoot();
-    const cluster = await startCluster({ released, env: QUICK });
+    const cluster = await startCluster({ released, env: { ...QUICK, KEYMESH_REFRESH_GRACE: '5m' } });
     const old = cluster.issuer;
     const [sealing, enforcing] = await Promise.all([
       cluster.addIssuer({ KEYMESH_IDENTITY: await root.server() }),
@@ -56,7 +56,7 @@ describeWithEachRelease("a release's sessions", (released) => {
 
     await bodyOf(asAdmin(userPath(user), { method: 'DELETE' }), 204);
     await bodyOf(asAdmin('/api/v1/users', { json: { ...user, role: 'local_admin' } }), 201);
-    await redis.del(`${prefix}revoked`);
+    // With another generation, the list of revoked tokens does not know it.
     await record.put(JSON.stringify({ ...JSON.parse(saved), generation: 'AAAAAAAA' }));
     expect(outcome(await refresh(enforcing, sealed.refresh_token))).toBe('401 revoked_token');
   }, 180_000);
