@@ -103,17 +103,20 @@ describeWith('prometheus', 'in Prometheus', (program) => {
     );
   });
 
+  // After a scrape that timed out, a target has no series until the next.
   test.each(queries)("the dashboard's %s has data", async (query) => {
-    const values = await valuesOf(query);
-    expect(values).not.toEqual([]);
-    expect(values.filter(Number.isNaN)).toEqual([]);
+    await eventually(async () => {
+      const values = await valuesOf(query);
+      expect(values).not.toEqual([]);
+      expect(values.filter(Number.isNaN)).toEqual([]);
+    });
   });
 
   test('every rule runs on data, and a healthy fleet of one issuer raises only that', async () => {
     const loaded = await loadedRules();
     expect(loaded.map(({ health }) => health)).toEqual(rules.match(/- alert:/g)!.map(() => 'ok'));
     for (const selector of selectors)
-      expect([selector, await valuesOf(selector)]).not.toEqual([selector, []]);
+      await eventually(async () => expect([selector, await valuesOf(selector)]).not.toEqual([selector, []]));
     await eventually(async () => expect(await raised()).toEqual(['KeymeshOneIssuerLeft']));
   });
 

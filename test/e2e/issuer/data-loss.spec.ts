@@ -49,6 +49,8 @@ test.concurrent('a first start, a trimmed trail and a restart with persistence r
   await busy.change();
   const idle = await startIssuer(redis.url);
   await Promise.all(Array.from({ length: 30 }, busy.change));
+  // While the disk is busy, Redis answers before it has written.
+  await eventually(async () => (await redis.client.info('persistence')).includes('aof_buffer_length:0'));
   await redis.kill();
   await redis.start();
 

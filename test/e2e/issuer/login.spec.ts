@@ -1,5 +1,13 @@
 import { hashSync } from '@node-rs/bcrypt';
-import { bodyOf, claimsOf, type Cluster, eventually, startCluster, testRoot } from '../../support/index.js';
+import {
+  bodyOf,
+  claimsOf,
+  type Cluster,
+  eventually,
+  startCluster,
+  testRoot,
+  testWithin,
+} from '../../support/index.js';
 import { DECOMPOSED_HASH, FOREIGN_HASHES, FOREIGN_PASSWORD } from './foreign-hashes.js';
 import { logIn, metric, outcome, QUICK, userPath } from './scene.js';
 
@@ -141,35 +149,40 @@ describe('a hash from another system', () => {
 describe('while a login is being hashed', () => {
   const password = 'the old password';
   const slowHash = hashSync(password, 14);
+  /** The least that this hash takes. */
+  const HASH_MS = 500;
+  let users = 0;
 
-  test.each([
-    ['the password changes', { method: 'PATCH', json: { password: 'a new password 4471' } }],
-    ['the user is disabled', { method: 'PATCH', json: { disabled: true } }],
-    ['the user is deleted', { method: 'DELETE' }],
-  ])('%s, and that login fails', async (username, change) => {
-    const slowIssuer = cluster.issuers[1]!;
-    await importUser(username, slowHash);
-    const login = logIn(slowIssuer, { username, password });
+  async function beginLogin() {
+    const [slowIssuer, user] = [cluster.issuers[1]!, { username: `hashed-${++users}`, password }];
+    await importUser(user.username, slowHash);
+    const login = logIn(slowIssuer, user);
     await eventually(async () => (await metric(slowIssuer, 'keymesh_hash_queue_running')) === 1, {
       interval: 5,
     });
-    expect((await cluster.asAdmin(userPath({ username }), change)).status).toBeLessThan(300);
+    return { slowIssuer, user, login };
+  }
 
-    expect(outcome(await login)).toBe('401 invalid_credentials');
-    // The password did match: it is the later check that refused.
-    const { items } = await bodyOf(cluster.asAdmin('/api/v1/audit?limit=1'), 200);
-    expect(items[0].event).toMatch(/^user\./);
-    expect((await logIn(slowIssuer, { username, password })).status).toBe(401);
-  });
+  for (const [what, change] of [
+    ['the password changes', { method: 'PATCH', json: { password: 'a new password 4471' } }],
+    ['the user is disabled', { method: 'PATCH', json: { disabled: true } }],
+    ['the user is deleted', { method: 'DELETE' }],
+  ] as const) {
+    testWithin(HASH_MS, `${what}, and that login fails`, async () => {
+      const { slowIssuer, user, login } = await beginLogin();
+      expect((await cluster.asAdmin(userPath(user), change)).status).toBeLessThan(300);
 
-  test('the role changes, and the token has the new one', async () => {
-    const user = { username: 'promoted', password };
-    await importUser(user.username, slowHash);
-    const login = cluster.login(user, { at: cluster.issuers[1]! });
-    await eventually(async () => (await metric(cluster.issuers[1]!, 'keymesh_hash_queue_running')) === 1, {
-      interval: 5,
+      expect(outcome(await login)).toBe('401 invalid_credentials');
+      // The password did match: it is the later check that refused.
+      const { items } = await bodyOf(cluster.asAdmin('/api/v1/audit?limit=1'), 200);
+      expect(items[0].event).toMatch(/^user\./);
+      expect((await logIn(slowIssuer, user)).status).toBe(401);
     });
+  }
+
+  testWithin(HASH_MS, 'the role changes, and the token has the new one', async () => {
+    const { user, login } = await beginLogin();
     await cluster.asAdmin(userPath(user), { method: 'PATCH', json: { role: 'local_admin' } });
-    expect(claimsOf((await login).token).role).toBe('local_admin');
+    expect(claimsOf((await bodyOf(login, 200)).token).role).toBe('local_admin');
   });
 });

@@ -12,6 +12,7 @@ import {
   startApp,
   startCluster,
   tempFolder,
+  testWithin,
 } from '../../support/index.js';
 import { logIn, metric, outcome, QUICK } from './scene.js';
 
@@ -76,9 +77,9 @@ test('settings come from a .env file and a secret from a file', async () => {
   await issuer.stop();
 });
 
-test('SIGTERM lets a login that is under way finish, then exits', async () => {
+testWithin(250, 'SIGTERM lets a login that is under way finish, then exits', async () => {
   const issuer = await cluster.addIssuer();
-  const user = { username: 'slow', password: 'slow to check' };
+  const user = { username: `slow-${issuer.port}`, password: 'slow to check' };
   const json = { username: user.username, role: 'local_client', password_hash: hashSync(user.password, 13) };
   await bodyOf(cluster.asAdmin('/api/v1/users', { json }), 201);
 

@@ -42,7 +42,7 @@ test('an unknown user is throttled alike', async () => {
   expect(counts).toEqual({ '401 invalid_credentials': 10, '429 too_many_requests': 2 });
 });
 
-test('right passwords are never throttled, even in parallel with one attempt left', async () => {
+testWithin(3000, 'right passwords are never throttled, even in parallel with one attempt left', async () => {
   const user = await cluster.createUser();
   await guess(
     9,

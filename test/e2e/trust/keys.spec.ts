@@ -18,6 +18,7 @@ import {
   runProcess,
   startCluster,
   TestRoot,
+  testWithin,
 } from '../../support/index.js';
 import { Operator } from '../cli/operator.js';
 import { bearer, connectSocketIo } from '../guard/socket-clients.js';
@@ -286,7 +287,7 @@ test('keymesh token inspect says why trust refuses a token', async () => {
   expect(await inspect(planted.sign())).toMatch(/^1 .*its endorsement is missing/s);
 });
 
-test('no token outlives the identity, and then its issuer stands aside', async () => {
+testWithin(3000, 'no token outlives the identity, and then its issuer stands aside', async () => {
   const identity = await shopIdentity(4);
   const shop = await startShop({ redis: cluster.redis.url, trust: root.trust, identity });
   const start = () => shop.sessions.start({ subject: 8, role: 'customer' });
