@@ -1,4 +1,4 @@
-import { generateKeyPairSync, type KeyObject, randomUUID, sign } from 'node:crypto';
+import { createPrivateKey, generateKeyPairSync, type KeyObject, randomUUID, sign } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -14,7 +14,11 @@ import {
 
 export const CLIENT = { client_id: 'keymesh', client_secret: 'up~stream_secret.7Q-+/=' };
 
-export const newKey = () => generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
+/** By way of PEM: on Node 20, exporting a generated key as a JWK can deadlock with the collector. */
+export function newKey() {
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  return createPrivateKey(privateKey.export({ type: 'pkcs8', format: 'pem' }));
+}
 
 export interface Person {
   sub: string;

@@ -73,7 +73,8 @@ export class SoftPasskey {
 
   create(options: any, quirks: Quirks = {}) {
     this.userHandle = options.user.id;
-    const { x, y } = this.keys.publicKey.export({ format: 'jwk' });
+    // Not as a JWK: on Node 20, that export of a new key can deadlock with the collector.
+    const point = this.keys.publicKey.export({ type: 'spki', format: 'der' }).subarray(-64);
     const id = Buffer.from(this.id, 'base64url');
     const authData = Buffer.concat([
       this.header(options.rp.id, quirks, 0x40),
@@ -81,9 +82,9 @@ export class SoftPasskey {
       Buffer.of(0, id.length),
       id,
       Buffer.from('a501020326200121', 'hex'),
-      cborBytes(Buffer.from(x!, 'base64url')),
+      cborBytes(point.subarray(0, 32)),
       Buffer.of(0x22),
-      cborBytes(Buffer.from(y!, 'base64url')),
+      cborBytes(point.subarray(32)),
     ]);
     const attestationObject = Buffer.concat([
       Buffer.of(0xa3),
