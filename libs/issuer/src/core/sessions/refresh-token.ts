@@ -43,6 +43,8 @@ export class RefreshToken {
 
   static create(handle: string, realm?: string, hasNewRules = false, isOnShard = false): RefreshToken {
     const bytes = Buffer.concat([Buffer.from(handle, 'base64url'), randomBytes(ROTATING - HANDLE)]);
+    // So that the id does not start with a dash, which a command would take for an option.
+    bytes.writeUInt8(bytes.readUInt8(HANDLE) & 0x7f, HANDLE);
     if (isOnShard) markForShard(bytes.subarray(HANDLE, ID));
     return new RefreshToken(bytes, realm, hasNewRules);
   }
