@@ -178,7 +178,7 @@ export class TestSessions extends Sessions implements IssuerStatus {
     };
     const stored: Session = { ...session, tokens: [], refreshTokens: [] };
     this.sessions.add(stored);
-    const answer = this.issue(stored);
+    const answer = this.issue(stored, now);
     return Promise.resolve(
       start.refresh === false ? answer : { ...answer, refresh_token: this.nextRefreshToken(stored) },
     );
@@ -322,10 +322,10 @@ export class TestSessions extends Sessions implements IssuerStatus {
     return Math.min(seconds, MAX_HOOK_SECONDS);
   }
 
-  private issue(session: Session): StartedSession {
+  private issue(session: Session, now = this.now()): StartedSession {
     const { id, start, role, claims = '{}', generation, created } = session;
     const sub = `${this.realm}:${start.subject}`;
-    const iat = Math.floor((session.used = this.now()));
+    const iat = Math.floor((session.used = now));
     const { tokenTtl, sessionMax } = { ...this.limits, ...start };
     const exp = Math.min(iat + tokenTtl, Math.ceil(created + sessionMax));
     const own = {
