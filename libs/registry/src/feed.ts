@@ -24,6 +24,7 @@ interface FeedOptions extends Omit<RedisLinkOptions, 'prepare'> {
 
 const KNOWN_FORMAT = String(REGISTRY_FORMAT);
 const PING_MS = 1000;
+const PATIENCE_STEP_MS = 100;
 const PINGS_PER_REVIEW = 5;
 const MAX_WARNINGS_PER_REVIEW = 20;
 
@@ -92,9 +93,18 @@ export class Feed {
     this.time.start();
     this.link.open();
     await new Promise<void>((resolve) => {
-      const impatience = setTimeout(resolve, patience * 1000);
+      // Counted in steps, so that the app's own blocking work at start-up does not use it up.
+      let leftMs = patience * 1000;
+      const impatience = setInterval(
+        () => {
+          if ((leftMs -= PATIENCE_STEP_MS) > 0) return;
+          clearInterval(impatience);
+          resolve();
+        },
+        Math.min(leftMs, PATIENCE_STEP_MS),
+      );
       this.onLoad = () => {
-        clearTimeout(impatience);
+        clearInterval(impatience);
         // The link hands out its connection only after the load has returned.
         setImmediate(resolve);
       };

@@ -63,6 +63,20 @@ test.each(['Express', 'Fastify'])('two instances on %s need nothing but an empty
   expect(outcome(await request(`${a.url}/refresh`, { json: second }))).toBe('401 invalid_token');
 });
 
+test('start-up still waits for Redis after the app has blocked the process for longer than that wait', async () => {
+  const options = place();
+  await startShop(options);
+  const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2500);
+  // Redis holds its answers until the block has begun.
+  const useFactory = async () => {
+    await redis.client.call('CLIENT', 'PAUSE', 1000);
+    setTimeout(block, 200);
+  };
+  const { sessions, verifier } = await startShop(options, { providers: [{ provide: 'slow', useFactory }] });
+  expect(verifier.health().ready).toBe(true);
+  expect(await codeOf(sessions.start(ANN))).toBe('ok');
+});
+
 test('keeps a mirror of its own when the guard watches another registry', async () => {
   const [own, other] = [place(), place()];
   await startShop(other);

@@ -30,6 +30,8 @@ const GUARD_SOURCE = 'keymesh:source';
 const START_PATIENCE_MS = 1500;
 /** How much longer, if Redis answers: on an empty one, an issuer first lets older ones restore what it lost. */
 const SET_UP_PATIENCE_MS = 2 * HEARTBEAT_MS;
+/** The wait is counted in steps, so that another module's blocking work does not use it up. */
+const PATIENCE_STEP_MS = 100;
 
 const textOf = (trust: Trust | undefined): string => formatTrust([...(trust?.roots.values() ?? [])]);
 
@@ -125,8 +127,12 @@ export class EmbeddedIssuer
       // On an empty Redis, the guard's mirror loads only once that heartbeat has set up the registry.
       while (!engine.mirror.health().ready && !patience.signal.aborted) await sleep(5);
     });
-    const runFor = (ms: number): Promise<void> =>
-      Promise.race([running, sleep(ms, undefined, { signal: patience.signal })]);
+    const runFor = async (ms: number): Promise<void> => {
+      const done = running.then(() => true);
+      for (let left = ms; left > 0; left -= PATIENCE_STEP_MS) {
+        if (await Promise.race([done, sleep(PATIENCE_STEP_MS, false, { signal: patience.signal })])) return;
+      }
+    };
     try {
       await runFor(START_PATIENCE_MS);
       if (engine.store.connected) await runFor(SET_UP_PATIENCE_MS);
