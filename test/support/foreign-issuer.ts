@@ -1,4 +1,4 @@
-import { generateKeyPairSync, randomUUID, sign } from 'node:crypto';
+import { createPrivateKey, createPublicKey, generateKeyPairSync, randomUUID, sign } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import { onCleanup } from './cleanup.js';
 
@@ -8,7 +8,10 @@ const encode = (value: unknown) => Buffer.from(JSON.stringify(value)).toString('
 
 /** An issuer as another program would be one: it knows the documented formats, and none of our code. */
 export function foreignIssuer({ prefix = '{keymesh}:', expiresAt = nowSeconds() + 3600 } = {}) {
-  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  // By way of PEM: on Node 20, exporting a freshly generated KeyObject as a JWK can deadlock with the collector.
+  const made = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
+  const privateKey = createPrivateKey(made.export({ type: 'pkcs8', format: 'pem' }));
+  const publicKey = createPublicKey(privateKey);
   const iss = randomUUID();
   const jwk = publicKey.export({ format: 'jwk' });
   return {

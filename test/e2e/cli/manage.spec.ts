@@ -1,8 +1,8 @@
-import { generateKeyPairSync } from 'node:crypto';
 import {
   claimsOf,
   type Cluster,
   eventually,
+  foreignIssuer,
   nowSeconds,
   publishForeignKey,
   request,
@@ -58,7 +58,7 @@ test('a client is created, changed, given a new secret and deleted', async () =>
   expect(client).toMatchObject({ audiences: ['a', 'b', 'c'], may_exchange: false });
   expect(claimsOf(await cluster.clientToken(client, 'a')).sub).toBe('service:billing');
 
-  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const { publicKey, privateKey } = foreignIssuer();
   const update = ['clients', 'update', 'billing'];
   admin.write('key.json', JSON.stringify(privateKey.export({ format: 'jwk' })));
   expect(await admin.run([...update, '--jwks', 'key.json'])).toEqual(

@@ -1,5 +1,6 @@
-import { createECDH, generateKeyPairSync, hkdfSync } from 'node:crypto';
+import { createECDH, hkdfSync } from 'node:crypto';
 import { isRecord, type PrivateJwk, publicJwkOf } from '@keymesh/registry/trust';
+import { newPrivateKey } from '../base/private-key.js';
 
 export const SEAL_KEY_BYTES = 32;
 
@@ -20,9 +21,7 @@ export const realmKey = (ofEpoch: Buffer, realm: string): Buffer => derive(ofEpo
 export const serverKey = (ofEpoch: Buffer): Buffer => derive(ofEpoch, 'server');
 
 export function newPrivateJwk(): PrivateJwk {
-  return generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({
-    format: 'jwk',
-  }) as PrivateJwk;
+  return newPrivateKey().export({ format: 'jwk' }) as PrivateJwk;
 }
 
 /** Undefined unless it is a P-256 key whose halves belong together, which an import does not check. */

@@ -1,4 +1,4 @@
-import { generateKeyPairSync, randomUUID, sign } from 'node:crypto';
+import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyPairKeyObjectResult, randomUUID, sign } from 'node:crypto';
 import type { PublicJwk, RegistrySource } from '@keymesh/registry';
 import { type Claims, decodeUnverified, MAX_CLOCK_SKEW, narrowClaims } from '@keymesh/token';
 import type { PolicyDocument } from '@keymesh/token/policy';
@@ -11,10 +11,17 @@ export type TestClaims = Partial<Omit<Claims, 'role'>> & Readonly<Record<string,
 const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
 const now = (): number => Math.floor(Date.now() / 1000);
 
+/** By way of PEM: on Node 20, exporting a freshly generated KeyObject as a JWK can deadlock with the collector. */
+function newKeyPair(): KeyPairKeyObjectResult {
+  const made = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
+  const privateKey = createPrivateKey(made.export({ type: 'pkcs8', format: 'pem' }));
+  return { privateKey, publicKey: createPublicKey(privateKey) };
+}
+
 /** Signs real tokens for the real verifier, with no Redis and no issuer. Its key is made afresh, in memory. */
 export class TestIssuer {
   private readonly iss = randomUUID();
-  private readonly keys = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  private readonly keys = newKeyPair();
   private readonly registry = new MemorySource({
     iss: this.iss,
     publicKey: this.keys.publicKey,

@@ -1,13 +1,8 @@
-import {
-  createPrivateKey,
-  createPublicKey,
-  generateKeyPairSync,
-  type KeyObject,
-  randomUUID,
-} from 'node:crypto';
+import { createPublicKey, type KeyObject, randomUUID } from 'node:crypto';
 import { HEARTBEAT_MS, type PublicJwk } from '@keymesh/registry';
 import { MAX_CLOCK_SKEW, type Revocations } from '@keymesh/token';
 import { DEFAULT_KEY_LEAD, type EngineOptions } from '../../base/options.js';
+import { newPrivateKey } from '../../base/private-key.js';
 
 const HOUR = 3600;
 /** By default an issuer has at most this many retired keys in the registry, however long their tokens live. */
@@ -223,17 +218,8 @@ export class KeyRing {
   }
 }
 
-// By way of DER: on Node 20, exporting a freshly generated KeyObject as a JWK can deadlock with the collector.
 function generateKey(): { jwk: PublicJwk; privateKey: KeyObject } {
-  const pair = generateKeyPairSync('ec', {
-    namedCurve: 'P-256',
-    publicKeyEncoding: { type: 'spki', format: 'der' },
-    privateKeyEncoding: { type: 'pkcs8', format: 'der' },
-  });
-  const privateKey = createPrivateKey({ key: pair.privateKey, type: 'pkcs8', format: 'der' });
-  pair.privateKey.fill(0);
-  const { x = '', y = '' } = createPublicKey({ key: pair.publicKey, type: 'spki', format: 'der' }).export({
-    format: 'jwk',
-  });
+  const privateKey = newPrivateKey();
+  const { x = '', y = '' } = createPublicKey(privateKey).export({ format: 'jwk' });
   return { jwk: { kty: 'EC', crv: 'P-256', x, y }, privateKey };
 }
