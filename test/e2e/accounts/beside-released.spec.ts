@@ -10,6 +10,7 @@ import {
   IssuerApi,
   startCluster,
 } from '../../support/index.js';
+import { freeze } from '../../support/time.js';
 import { logIn, outcome, QUICK, refresh, userPath } from '../issuer/scene.js';
 import { editRecord } from './records.js';
 
@@ -67,13 +68,16 @@ describeWithRelease('52eff4c', 'accounts beside a release with no factors or ids
   test("an enrolled account's reset is repaired, and what the released issuer let in is ended", async () => {
     const user = await cluster.createUser();
     await editRecord(cluster, user, { factors: { data: '{}' } });
-    await change(old, user, { password: NEW_PASSWORD });
     const reset = { ...user, password: NEW_PASSWORD };
-    const slipped = await logIn(released, reset);
+    // No repair may come before the session has started: it cannot stop a login that is being hashed there.
+    const thaw = await freeze(current);
+    const slipped = await change(old, user, { password: NEW_PASSWORD })
+      .then(() => old.login(reset))
+      .finally(thaw);
 
     expect(outcome(await logIn(current, user))).toBe('401 invalid_credentials');
     expect(outcome(await logIn(released, reset))).toBe('401 invalid_credentials');
-    expect((await refresh(released, slipped.body.refresh_token ?? 'none')).status).toBe(401);
+    expect((await refresh(released, slipped.refresh_token)).status).toBe(401);
 
     await editRecord(cluster, user, { factors: undefined });
     await change(cluster, user, { role: 'local_admin' });

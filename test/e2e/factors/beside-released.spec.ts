@@ -7,6 +7,7 @@ import {
   IssuerApi,
   startCluster,
 } from '../../support/index.js';
+import { freeze } from '../../support/time.js';
 import { atService, logIn, outcome, refresh, userPath } from '../issuer/scene.js';
 import {
   addTotp,
@@ -69,13 +70,15 @@ describeWithRelease('52eff4c', 'second factors beside a release that knows none'
 
   test('a password reset there removes no factor, and is repaired by the next login here', async () => {
     const user = { ...(await userWithPasskey(cluster)), password: 'another long password 71' };
-    await changeThere(user, { password: user.password });
-    // Absent if a heartbeat has repaired it already.
-    const slippedIn = (await logIn(released, user)).body.refresh_token;
+    // No repair may come before the session has started: it cannot stop a login that is being hashed there.
+    const thaw = await freeze(current);
+    const slippedIn = await changeThere(user, { password: user.password })
+      .then(() => old.login(user))
+      .finally(thaw);
 
     expect(outcome(await logInWithPasskeyAlone(current, user.key))).toBe('200');
     expect(outcome(await logIn(released, user))).toBe(REFUSED);
-    if (slippedIn) expect((await refresh(released, slippedIn)).status).toBe(401);
+    expect((await refresh(released, slippedIn.refresh_token)).status).toBe(401);
     expect(outcome(await logIn(current, user))).toBe('401 second_factor_required');
   });
 

@@ -19,7 +19,6 @@ import {
 } from '../../support/index.js';
 import { QUICK } from '../issuer/scene.js';
 import { implementations, type Rig } from './implementations.js';
-import { startMonitor } from './monitor.js';
 import { codeOf, SHOP, ShopController } from './shop-app.js';
 
 const LIMIT = 50;
@@ -380,7 +379,8 @@ describe.each([
   const seen: string[][] = [];
   beforeAll(async () => {
     rig = await IMPLEMENTATIONS[name]!({});
-    const monitor = await startMonitor(cluster.redis.client);
+    const monitor = await cluster.redis.client.monitor();
+    onCleanup(() => monitor.disconnect());
     monitor.on('monitor', (_time, args: string[], source: string) => source !== 'lua' && seen.push(args));
   });
 

@@ -7,7 +7,6 @@ import { Test } from '@nestjs/testing';
 import { bodyOf, claimsOf, type Cluster, eventually, startCluster, startRedis } from '../../support/index.js';
 import { WITH_FACTORS } from '../factors/steps.js';
 import { atService, metric, outcome, refusedAt, tally, times } from '../issuer/scene.js';
-import { startMonitor } from './monitor.js';
 import { codeOf, shopModule, startShop } from './shop-app.js';
 
 const ROLES = ['local_client', 'local_admin'];
@@ -38,7 +37,7 @@ const hashOf = (link: string) =>
 /** The commands that name `text`, outside scripts, while `work` runs. */
 async function commandsNaming(text: string, work: () => Promise<unknown>) {
   const { client } = cluster.redis;
-  const monitor = await startMonitor(client);
+  const monitor = await client.monitor();
   const seen: string[] = [];
   monitor.on(
     'monitor',

@@ -23,7 +23,6 @@ import {
   testWithin,
 } from '../../support/index.js';
 import { outcome } from '../issuer/scene.js';
-import { startMonitor } from './monitor.js';
 import { codeOf, SHOP, ShopModule, shopModule, startShop } from './shop-app.js';
 
 const ANN = { subject: 1, role: 'customer' };
@@ -140,7 +139,8 @@ test('start and refresh take one command each, and two with onRefresh', async ()
   const hooked = (await startShop({ ...options, onRefresh: () => ({}) })).sessions;
   await hooked.refresh((await plain.start(ANN)).refresh_token);
 
-  const monitor = await startMonitor(redis.client);
+  const monitor = await redis.client.monitor();
+  onCleanup(() => monitor.disconnect());
   const seen: string[] = [];
   monitor.on('monitor', (_time: string, args: string[], source: string) => {
     if (source !== 'lua' && (args[0] === 'echo' || args.some((arg) => arg.includes('logins:'))))
@@ -164,7 +164,8 @@ test.each(['noeviction', 'volatile-lru'])(
     const started = [];
     for (let count = 0; count < 100; count++) started.push(await sessions.start(ANN));
 
-    const monitor = await startMonitor(own.client);
+    const monitor = await own.client.monitor();
+    onCleanup(() => monitor.disconnect());
     const seen: string[][] = [];
     monitor.on('monitor', (_time: string, args: string[]) => seen.push(args));
     for (let count = 0; count < 100; count++) started.push(await sessions.start(ANN));
