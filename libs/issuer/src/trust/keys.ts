@@ -1,6 +1,6 @@
 import { createECDH, hkdfSync } from 'node:crypto';
 import { isRecord, type PrivateJwk, publicJwkOf } from '@keymesh/registry/trust';
-import { newPrivateKey } from '../base/private-key.js';
+import { newPrivateKey } from './private-key.js';
 
 export const SEAL_KEY_BYTES = 32;
 

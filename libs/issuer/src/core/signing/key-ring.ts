@@ -2,7 +2,7 @@ import { createPublicKey, type KeyObject, randomUUID } from 'node:crypto';
 import { HEARTBEAT_MS, type PublicJwk } from '@keymesh/registry';
 import { MAX_CLOCK_SKEW, type Revocations } from '@keymesh/token';
 import { DEFAULT_KEY_LEAD, type EngineOptions } from '../../base/options.js';
-import { newPrivateKey } from '../../base/private-key.js';
+import { newPrivateKey } from '../../trust/private-key.js';
 
 const HOUR = 3600;
 /** By default an issuer has at most this many retired keys in the registry, however long their tokens live. */
