@@ -2,7 +2,11 @@ import { startNestApp } from './nest-app.js';
 
 async function warningsWith(options: object) {
   const warnings: string[] = [];
-  const logger = { log: () => undefined, error: () => undefined, warn: (line: string) => warnings.push(line) };
+  const logger = {
+    log: () => undefined,
+    error: () => undefined,
+    warn: (line: string) => warnings.push(line),
+  };
   await startNestApp({ keymesh: { logger, ...options } });
   return warnings;
 }

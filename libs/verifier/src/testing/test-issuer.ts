@@ -1,4 +1,11 @@
-import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyPairKeyObjectResult, randomUUID, sign } from 'node:crypto';
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  type KeyPairKeyObjectResult,
+  randomUUID,
+  sign,
+} from 'node:crypto';
 import type { PublicJwk, RegistrySource } from '@keymesh/registry';
 import { type Claims, decodeUnverified, MAX_CLOCK_SKEW, narrowClaims } from '@keymesh/token';
 import type { PolicyDocument } from '@keymesh/token/policy';

@@ -250,8 +250,7 @@ export class RecordSealing {
         tally.sealed++;
       }
     };
-    for await (const keys of this.scan('challenge', options))
-      await Promise.all(keys.map(sealOne));
+    for await (const keys of this.scan('challenge', options)) await Promise.all(keys.map(sealOne));
     return tally;
   }
 
@@ -267,7 +266,10 @@ export class RecordSealing {
     return isVouchedFor ? { uid: idOf(account), sessionStamp: account.sessionStamp } : undefined;
   }
 
-  private async *scan(keyName: string, { onProgress }: Pick<Options, 'onProgress'>): AsyncGenerator<string[]> {
+  private async *scan(
+    keyName: string,
+    { onProgress }: Pick<Options, 'onProgress'>,
+  ): AsyncGenerator<string[]> {
     const { store } = this.engine;
     const pattern = store.names.allOf(keyName);
     let cursor = '0';
