@@ -8,7 +8,8 @@ const FINDERS = {
   chromium: () =>
     firstFile(
       process.env.CHROMIUM_PATH,
-      findProgram('chromium', 'chromium-browser', 'google-chrome'),
+      // The same engine with no window around each tab, so it takes less processor time.
+      findProgram('chromium-headless-shell', 'chromium', 'chromium-browser', 'google-chrome'),
       '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome',
     ),
   // Debian keeps it off an ordinary user's PATH.
