@@ -78,6 +78,7 @@ describe.each(OLDER)('on Nest $nest', ({ nest, graphql, others }) => {
        ...e2e,
        rootDir: ${JSON.stringify(ROOT)},
        testMatch: ['<rootDir>/test/**/*.spec.ts'],
+       testPathIgnorePatterns: [],
        testTimeout: base.testTimeout,
        // These are CommonJS already.
        transformIgnorePatterns: [...e2e.transformIgnorePatterns, ${JSON.stringify(modules)}],
