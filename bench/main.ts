@@ -31,13 +31,13 @@ function save(path: string, content: string): void {
   console.log(`Wrote ${relative(ROOT, path)}`);
 }
 
-/** Scenarios that were named replace their part of the record, which notes when they ran. */
-function saveRecord(run: Recording, chosen: string[]): void {
+/** Unless the run is whole, its scenarios replace their part of the record, which notes when they ran. */
+function saveRecord(run: Recording, isWhole: boolean): void {
   const path = join(ROOT, 'bench/results.json');
   let recording = run;
-  if (chosen.length > 0) {
+  if (!isWhole) {
     const { machine, reruns, results } = JSON.parse(readFileSync(path, 'utf8')) as Recording;
-    const machines = Object.fromEntries(chosen.map((name) => [name, run.machine]));
+    const machines = Object.fromEntries(Object.keys(run.results).map((name) => [name, run.machine]));
     recording = { machine, reruns: { ...reruns, ...machines }, results: { ...results, ...run.results } };
   }
   save(path, toJson(recording));
@@ -77,9 +77,11 @@ async function run(chosen: string[], { quick, smoke, profile, record }: Options)
   }
 
   save(join(STATE, 'results.json'), toJson({ machine, results }));
+  // One failure must not cost the hours that the others took.
+  const isWhole = chosen.length === 0 && failed.length === 0;
+  if (record) saveRecord({ machine, results }, isWhole);
   if (failed.length > 0) throw new Error(`These scenarios failed: ${failed.join(', ')}.`);
   const figures = Object.values(results).flat();
-  if (record) saveRecord({ machine, results }, chosen);
   const missed = figures.filter((figure) => !meetsTarget(figure));
   if (smoke) console.log('A smoke run is short and small, so its figures mean nothing.');
   else if (missed.length > 0) throw new Error(`Missed targets:\n\n${formatTable(missed)}`);

@@ -13,7 +13,7 @@ import { longRounds } from '../plan.js';
 import { type Figures, median } from '../report/figures.js';
 
 /** Time to answer each connection once. In shorter turns the backlog grows until requests time out. */
-const EXPRESS_TURN_MS = 25;
+const EXPRESS_TURN_MS = 100;
 
 async function startStock(
   lab: Lab,
