@@ -8,12 +8,20 @@ import {
   IssuerApi,
   startCluster,
 } from '../../support/index.js';
-import { begin, logInWithPasskeyAlone, post, userWithPasskey, WITH_FACTORS } from '../factors/steps.js';
+import {
+  begin,
+  eventsOf,
+  logInWith,
+  logInWithPasskeyAlone,
+  post,
+  userWithPasskey,
+  WITH_FACTORS,
+} from '../factors/steps.js';
 import { logIn, outcome, refresh, userPath } from '../issuer/scene.js';
 
 const claims = { warehouse: 'north' };
 
-describeWithEachRelease("an account's claims beside a release that knows none", (release) => {
+describeWithEachRelease("an account's claims and id beside a release", (release) => {
   let cluster: Cluster;
   let released: App;
   let old: IssuerApi;
@@ -69,6 +77,18 @@ describeWithEachRelease("an account's claims beside a release that knows none", 
     expect(claimsOf((await cluster.login(user)).token)).toMatchObject(claims);
   });
 
+  test('the new password of a user with both claims and a second factor is hidden from it', async () => {
+    const user = { ...(await userWithPasskey(cluster)), password: 'another long password 73' };
+    await change(cluster, user, { claims });
+    await change(old, user, { password: user.password });
+    await eventually(async () => {
+      expect((await eventsOf(cluster, user)).map(({ event }) => event)).toContain('user.repaired');
+      expect(outcome(await logIn(released, user))).toBe('401 invalid_credentials');
+    });
+    const { token } = await bodyOf(logInWith(cluster.issuer, user, { recovery_code: user.codes[0] }), 200);
+    expect(claimsOf(token)).toMatchObject(claims);
+  });
+
   if (release === '52eff4c') return;
 
   test('it is hidden too if that release has looked at the reset first', async () => {
@@ -99,5 +119,19 @@ describeWithEachRelease("an account's claims beside a release that knows none", 
       await bodyOf(logInWithPasskeyAlone(cluster.issuer, user.key), 200),
     ];
     for (const { token } of answers) expect(claimsOf(token)).toMatchObject(claims);
+  });
+
+  test('an import gives no second account the id of one that it has renamed', async () => {
+    const user = await cluster.createUser();
+    const { id, username, role } = await bodyOf(cluster.asAdmin(userPath(user)), 200);
+    const newName = `new-${user.username}`;
+    await change(old, user, { username: newName });
+    const json = { users: [{ id, username, role, password: null }], dry_run: true };
+    await eventually(async () => {
+      const { problems } = await bodyOf(cluster.asAdmin('/api/v1/user-imports', { json }), 200);
+      expect(problems).toEqual([
+        { index: 0, message: `id belongs to another account, which is named ${newName}.` },
+      ]);
+    });
   });
 });
